@@ -1,0 +1,1 @@
+"""The compiled circuit, with all that is needed to read its output."""

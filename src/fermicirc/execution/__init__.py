@@ -1,0 +1,1 @@
+"""Running circuits: Aer, IBM Runtime, decoding of counts, sweeps."""

@@ -1,0 +1,1 @@
+"""Lattices, operators, models and states. Nothing here imports Qiskit."""

@@ -1,0 +1,151 @@
+"""The Hubbard model and its usual extensions."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fermicirc.fermions.lattices import Lattice, graph, next_nearest
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.operators import FermionOperator, products
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import finite
+
+Values = complex | Sequence[complex] | Array | Mapping[Any, complex]
+
+
+def hubbard(
+    lattice: Lattice,
+    *,
+    t: Values = 1.0,
+    u: Values | None = None,
+    epsilon: Values = 0.0,
+    spinless: bool = False,
+    t2: Values = 0.0,
+    v: Values = 0.0,
+    flux: float = 0.0,
+    pairing: Values = 0.0,
+) -> Model:
+    """H = -Σ (t a†_i a_j + h.c.) + U Σ n↑n↓ + ε Σ n + V Σ n_i n_j + Σ (Δ a†a† + h.c.).
+
+    Each value is one number, a sequence over sites or `lattice.edges`, or a mapping from sites or
+    (i, j) pairs, in which anything left out is 0. U defaults to 4, and a spinless model has none.
+    `t2` is the next-nearest hop. `flux` is in flux quanta per unit cell. `pairing` is
+    Δ a†_i↑ a†_i↓ on each site, or Δ a†_i a†_j on each bond of a spinless model.
+    """
+    if not isinstance(lattice, Lattice):
+        lattice = graph(lattice)
+    count, bonds = lattice.num_sites, lattice.edges
+    sites, offsets = np.arange(count), (0,) if spinless else (0, count)
+    u = (0.0 if spinless else 4.0) if u is None else u
+    repulsion = _site_values("u", u, lattice)
+    if spinless and repulsion.any():
+        raise ValueError("a spinless model has no on-site U; use v for a neighbour interaction")
+
+    shells = [("t", t, bonds, None)]
+    if not (isinstance(t2, numbers.Number) and t2 == 0):
+        shells.append(("t2", t2, *next_nearest(lattice)))
+    one_way = FermionOperator()
+    for name, value, pairs, wraps in shells:
+        amplitudes = -_bond_values(name, value, lattice, pairs)
+        if finite("flux", flux):
+            amplitudes = amplitudes * _peierls_factors(lattice, pairs, wraps, flux)
+        for offset in offsets:
+            one_way += products(list(pairs.T + offset), (1, 0), amplitudes)
+    if spinless:
+        gaps = _bond_values("pairing", pairing, lattice, bonds)
+        one_way += products(list(bonds.T), (1, 1), gaps)
+    else:
+        gaps = _site_values("pairing", pairing, lattice)
+        one_way += products([sites, sites + count], (1, 1), gaps)
+
+    hamiltonian = one_way + one_way.adjoint()
+    if not spinless:
+        hamiltonian += _densities(sites, sites + count, repulsion)
+    energies = _site_values("epsilon", epsilon, lattice)
+    neighbour_repulsion = _bond_values("v", v, lattice, bonds)
+    for offset in offsets:
+        hamiltonian += products([sites + offset] * 2, (1, 0), energies)
+        for other in offsets:
+            hamiltonian += _densities(
+                bonds[:, 0] + offset, bonds[:, 1] + other, neighbour_repulsion
+            )
+
+    shown = {"t": t, "U": u, "ε": epsilon, "t2": t2, "V": v, "flux": flux, "Δ": pairing}
+    settings = [
+        f"{symbol}={value:g}" if isinstance(value, numbers.Number) else f"{symbol} varies"
+        for symbol, value in shown.items()
+        if not isinstance(value, numbers.Number) or value != 0
+    ]
+    name = ", ".join([f"{'spinless ' if spinless else ''}Hubbard {lattice}", *settings])
+    return Model(hamiltonian, count, spinful=not spinless, lattice=lattice, name=name)
+
+
+def _densities(first: Array, second: Array, values: Array) -> FermionOperator:
+    return products([first, first, second, second], (1, 0, 1, 0), values)
+
+
+def _site_index(lattice: Lattice) -> dict[Any, int]:
+    return {name: site for site, name in enumerate(lattice.site_names or range(lattice.num_sites))}
+
+
+def _site_values(name: str, value: Values, lattice: Lattice) -> Array:
+    if isinstance(value, Mapping):
+        index = _site_index(lattice)
+        if unknown := [site for site in value if site not in index]:
+            raise ValueError(f"{name} names the site {unknown[0]!r}, which is not in the lattice")
+        value = [value.get(site, 0) for site in index]
+    return _numbers(name, value, lattice.num_sites, "site")
+
+
+def _bond_values(name: str, value: Values, lattice: Lattice, pairs: Array) -> Array:
+    if not isinstance(value, Mapping):
+        return _numbers(name, value, len(pairs), "bond")
+    site = _site_index(lattice)
+    row = {pair: k for k, pair in enumerate(map(tuple, pairs.tolist()))}
+    amounts = _numbers(name, list(value.values()), len(value), "bond")
+    given: dict[int, complex] = {}
+    for key, amount in zip(value, amounts, strict=True):
+        ends = tuple(site.get(end, -1) for end in key) if isinstance(key, tuple) else ()
+        bond = row.get(tuple(sorted(ends)))
+        if bond is None:
+            raise ValueError(f"{name} names {key!r}, which is not one of its bonds on this lattice")
+        if bond in given:
+            raise ValueError(f"{name} gives the bond {key!r} in both directions; give it once")
+        if ends[0] > ends[1]:
+            amount = -amount if name == "pairing" else amount.conjugate()
+        given[bond] = amount
+    return np.array([given.get(bond, 0) for bond in range(len(pairs))], dtype=complex)
+
+
+def _numbers(name: str, value: object, count: int, unit: str) -> Array:
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
+        shown = f", got {value!r}" if array.ndim == 0 else f" on every {unit}"
+        raise ValueError(f"{name} must be a finite number{shown}")
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{name} has {array.size} values; give one, or one per {unit} ({count})")
+    if name in ("u", "epsilon", "v") and np.iscomplex(array).any():
+        raise ValueError(f"{name} must be real, or the Hamiltonian is not Hermitian")
+    return np.broadcast_to(array.astype(complex), count)
+
+
+def _peierls_factors(lattice: Lattice, pairs: Array, wraps: Array | None, flux: float) -> Array:
+    """exp(2πi ∫A) from j to i in the Landau gauge A = flux·x dy, in cell coordinates."""
+    tiling = lattice._tiling
+    if tiling is None or len(tiling.shape) < 2:
+        raise ValueError("flux needs a lattice with x and y axes; elsewhere give complex hops t")
+    quanta = flux * tiling.shape[0] * tiling.shape[1]
+    wraps = tiling.bonds(0)[1] if wraps is None else wraps
+    if wraps[:, :2].any(axis=0).all() and abs(quanta - round(quanta)) > 1e-9:
+        raise ValueError(
+            f"flux={flux:g} puts {quanta:g} quanta through the torus, which must be a whole "
+            f"number; use a multiple of 1/{tiling.shape[0] * tiling.shape[1]}"
+        )
+    here = tiling.coordinates[pairs[:, 0]]
+    there = tiling.coordinates[pairs[:, 1]] + wraps * tiling.shape
+    integral = (here[:, 0] + there[:, 0]) / 2 * (here[:, 1] - there[:, 1])
+    # Wrapping in x shifts A by a gradient, which the boundary bonds take back.
+    integral += wraps[:, 0] * tiling.shape[0] * there[:, 1]
+    return np.exp(2j * np.pi * flux * integral)

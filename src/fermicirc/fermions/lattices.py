@@ -1,0 +1,256 @@
+"""Lattices: sites, bonds and, where there is one, a geometry."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import TooLargeError, whole
+
+MAX_SITES = 250_000
+MAX_AXES = 16
+_AXIS_NAMES = "xyz"
+_SLANTED = ((1.0, 0.0), (0.5, math.sqrt(3) / 2))
+
+Periodic = bool | str | Sequence[bool]
+# From a site of one cell to a site of the cell at an offset.
+_Link = tuple[int, int, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """A repeated unit cell. `basis` is in units of the cell's `vectors`."""
+
+    kind: str
+    shape: tuple[int, ...]
+    periodic: tuple[bool, ...]
+    vectors: tuple[tuple[float, ...], ...]
+    basis: tuple[tuple[float, ...], ...]
+
+    @cached_property
+    def cells(self) -> Array:
+        """The whole-number coordinates of each cell, first axis fastest."""
+        index = np.arange(math.prod(self.shape))
+        return np.stack(np.unravel_index(index, self.shape, order="F"), axis=1)
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """Each site's place in units of the cell's vectors."""
+        return (self.cells[:, None] + np.array(self.basis)).reshape(-1, len(self.shape))
+
+    def bonds(self, shell: int) -> tuple[Array, Array]:
+        """Nearest (shell 0) or next-nearest (1) pairs, and how each wraps round each axis."""
+        shape, per_cell = np.array(self.shape), len(self.basis)
+        pairs, wraps = [np.empty((0, 2), dtype=np.int64)], [np.empty((0, len(shape)), dtype=int)]
+        for source, target, offset in self._links(shell):
+            wrap, landing = np.divmod(self.cells + offset, shape)
+            inside = ((wrap == 0) | np.array(self.periodic)).all(axis=1)
+            cell = np.ravel_multi_index(tuple(landing.T), self.shape, order="F")
+            ends = np.stack([np.arange(len(cell)) * per_cell + source, cell * per_cell + target], 1)
+            pairs.append(ends[inside])
+            wraps.append(wrap[inside])
+        pair, wrap = np.concatenate(pairs), np.concatenate(wraps)
+        wrap = np.where(pair[:, :1] > pair[:, 1:], -wrap, wrap)
+        pair = np.sort(pair, axis=1)
+        # A short periodic side names a bond twice, or joins a site to itself: keep the direct one.
+        order = np.lexsort((np.abs(wrap).sum(axis=1), pair[:, 1], pair[:, 0]))
+        pair, wrap = pair[order], wrap[order]
+        keep = pair[:, 0] != pair[:, 1]
+        keep[1:] &= (pair[1:] != pair[:-1]).any(axis=1)
+        return pair[keep], wrap[keep]
+
+    def _links(self, shell: int) -> list[_Link]:
+        if self.kind == "grid":
+            units = np.eye(len(self.shape), dtype=int)[np.array(self.shape) > 1]
+            diagonals = [a + s * b for a, b in itertools.combinations(units, 2) for s in (1, -1)]
+            offsets = units if shell == 0 else diagonals or 2 * units
+            return [(0, 0, tuple(offset)) for offset in offsets]
+        basis, sites = np.array(self.basis), range(len(self.basis))
+        length: dict[_Link, float] = {
+            (a, b, offset): round(math.hypot(*(basis[b] + offset - basis[a]) @ self.vectors), 6)
+            for a, b, offset in itertools.product(
+                sites, sites, itertools.product(range(-2, 3), repeat=2)
+            )
+        }
+        wanted = sorted(set(length.values()))[shell + 1]
+        return [link for link, distance in length.items() if distance == wanted]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lattice:
+    """Sites 0..num_sites-1 and `edges`, one row (i, j) with i < j per bond.
+
+    Build one with `grid`, `triangular`, `honeycomb`, `kagome` or `graph`.
+    """
+
+    num_sites: int
+    edges: Array
+    site_names: tuple[Hashable, ...] | None = None
+    _tiling: Tiling | None = None
+
+    def __repr__(self) -> str:
+        if self._tiling is None:
+            return f"graph of {self.num_sites} sites and {len(self.edges)} bonds"
+        tiling = self._tiling
+        words = ["x".join(map(str, tiling.shape))]
+        if tiling.kind != "grid":
+            words.append(tiling.kind)
+        if axes := [axis for axis, wraps in enumerate(tiling.periodic) if wraps]:
+            names = (_AXIS_NAMES[axis] if axis < 3 else f" axis {axis}" for axis in axes)
+            words.append(f"periodic in {''.join(names).strip()}")
+        return " ".join(words)
+
+
+def grid_of(lattice: Lattice | None) -> Tiling | None:
+    """The geometry of a chain, rectangle or hypercubic lattice; None for anything else."""
+    tiling = lattice._tiling if lattice else None
+    return tiling if tiling and tiling.kind == "grid" else None
+
+
+def grid(*shape: int, periodic: Periodic = False) -> Lattice:
+    """A chain, rectangle or hypercubic lattice; site = x + W·y + W·H·z.
+
+    `periodic` is a bool, axis letters such as "xy", or one bool per axis.
+    """
+    if not 1 <= len(shape) <= MAX_AXES:
+        raise ValueError(f"a grid needs 1 to {MAX_AXES} side lengths, such as grid(3, 2)")
+    vectors = tuple(map(tuple, np.eye(len(shape)).tolist()))
+    return _tiled("grid", shape, periodic, vectors, ((0.0,) * len(shape),))
+
+
+def triangular(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
+    """A rhombus of the triangular lattice, numbered like `grid`."""
+    return _tiled("triangular", (width, height), periodic, _SLANTED, ((0, 0),))
+
+
+def honeycomb(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
+    """Width by height cells of two sites; site = 2·(x + W·y) + place in the cell."""
+    return _tiled("honeycomb", (width, height), periodic, _SLANTED, ((0, 0), (1 / 3, 1 / 3)))
+
+
+def kagome(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
+    """Width by height cells of three sites; site = 3·(x + W·y) + place in the cell."""
+    return _tiled("kagome", (width, height), periodic, _SLANTED, ((0, 0), (0.5, 0), (0, 0.5)))
+
+
+def graph(edges: Any, *, sites: int | Iterable[Hashable] | None = None) -> Lattice:
+    """Any graph: pairs of sites, or a rustworkx or networkx graph.
+
+    Whole-number sites keep their numbers. Other names are numbered in the order of `sites`, of
+    the graph's nodes, or of first appearance. `sites` (a count or names) adds isolated ones.
+    """
+    nodes: list[Hashable] | None = None
+    if isinstance(edges, rx.PyGraph | rx.PyDiGraph):
+        nodes, edges = list(edges.node_indices()), edges.edge_list()
+    elif hasattr(edges, "nodes") and hasattr(edges, "edges"):
+        nodes, edges = list(edges.nodes), edges.edges()
+    try:
+        pairs = [(first, second) for first, second in edges]
+    except (TypeError, ValueError):
+        raise ValueError("edges must be pairs of sites, or a rustworkx or networkx graph") from None
+    names = _site_names(pairs, nodes, sites)
+    index = {name: site for site, name in enumerate(names)}
+    if len(index) != len(names):
+        raise ValueError("sites lists a name twice; each site needs its own")
+    for first, second in pairs:
+        if first == second:
+            raise ValueError(f"site {first!r} is joined to itself; use epsilon for on-site energy")
+        if first not in index or second not in index:
+            raise ValueError(f"the bond ({first!r}, {second!r}) names a site that is not in sites")
+    bonds = np.array([(index[a], index[b]) for a, b in pairs], dtype=np.int64).reshape(-1, 2)
+    numbered = list(names) == list(range(len(names)))
+    return Lattice(
+        len(names), np.unique(np.sort(bonds, axis=1), axis=0), None if numbered else tuple(names)
+    )
+
+
+def _site_names(
+    pairs: list[tuple[Any, Any]],
+    nodes: list[Any] | None,
+    sites: int | Iterable[Hashable] | None,
+) -> Sequence[Hashable]:
+    names: Sequence[Any]
+    if isinstance(sites, Iterable):
+        names = list(sites)
+    elif sites is not None:
+        names = range(require_sites(whole("sites", sites)))
+    else:
+        names = nodes if nodes is not None else list(dict.fromkeys(itertools.chain(*pairs)))
+        if names and all(isinstance(name, int | np.integer) for name in names):
+            if nodes is None and min(names) < 0:
+                raise ValueError(f"site numbers start at 0, got {min(names)}")
+            names = sorted(names) if nodes else range(require_sites(int(max(names)) + 1))
+    if not require_sites(len(names)):
+        raise ValueError("the graph has no sites; give bonds or sites=")
+    return names
+
+
+def require_sites(count: int) -> int:
+    """Return `count` if a model may have that many sites."""
+    if count > MAX_SITES:
+        raise TooLargeError(f"{count:,} sites is past the limit of {MAX_SITES:,}; use fewer")
+    return count
+
+
+def _tiled(
+    kind: str,
+    shape: Sequence[int],
+    periodic: Periodic,
+    vectors: tuple[tuple[float, ...], ...],
+    basis: tuple[tuple[float, ...], ...],
+) -> Lattice:
+    label = "x".join(map(str, shape))
+    shape = tuple(whole(f"each side of the lattice {label}", side) for side in shape)
+    num_sites = require_sites(math.prod(shape) * len(basis))
+    tiling = Tiling(kind, shape, _periodic_axes(periodic, len(shape)), vectors, basis)
+    return Lattice(num_sites, tiling.bonds(0)[0], None, tiling)
+
+
+def _periodic_axes(periodic: Periodic, count: int) -> tuple[bool, ...]:
+    if isinstance(periodic, bool):
+        return (periodic,) * count
+    if isinstance(periodic, str):
+        letters = _AXIS_NAMES[:count]
+        if not set(periodic.lower()) <= set(letters):
+            raise ValueError(
+                f"periodic is {periodic!r}, but this lattice's axes are {', '.join(letters)}"
+            )
+        return tuple(axis < 3 and letters[axis] in periodic.lower() for axis in range(count))
+    if not isinstance(periodic, Sequence) or len(periodic) != count:
+        raise ValueError(f"periodic must be a bool, axis letters or {count} bools, not {periodic}")
+    return tuple(map(bool, periodic))
+
+
+def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
+    """Second-shell pairs that are not bonds, with their wraps; on a graph, those two bonds apart."""
+    bonds = set(map(tuple, lattice.edges.tolist()))
+    if lattice._tiling:
+        pairs, wraps = lattice._tiling.bonds(1)
+        new = np.array([tuple(pair) not in bonds for pair in pairs.tolist()], dtype=bool)
+        return pairs[new], wraps[new]
+    around = neighbours(lattice.num_sites, lattice.edges)
+    found = {pair for sites in around for pair in itertools.combinations(sorted(sites), 2)}
+    return np.array(sorted(found - bonds), dtype=np.int64).reshape(-1, 2), None
+
+
+def neighbours(count: int, edges: Array) -> list[list[int]]:
+    """Adjacency lists, in the order of `edges`."""
+    around: list[list[int]] = [[] for _ in range(count)]
+    for first, second in edges.tolist():
+        around[first].append(second)
+        around[second].append(first)
+    return around
+
+
+def as_graph(count: int, edges: Array) -> rx.PyGraph:
+    """A rustworkx graph whose node indices are 0..count-1."""
+    result: rx.PyGraph = rx.PyGraph(multigraph=False)
+    result.add_nodes_from(range(count))
+    result.add_edges_from_no_data(list(map(tuple, edges.tolist())))
+    return result

@@ -1,0 +1,140 @@
+"""The canonical form of an operator: a sum of Majorana monomials.
+
+Majorana 2j is c_j = a_j + a†_j and 2j+1 is d_j = i(a†_j - a_j). A monomial is an ascending row of
+k of them, standing for the Hermitian operator i^(k(k-1)/2) times their product. An operator is
+therefore Hermitian exactly when its coefficients are real.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from fermicirc.fermions.operators import FermionOperator, from_blocks
+from fermicirc.support.arrays import (
+    POWERS_OF_I,
+    Array,
+    distinct_rows,
+    group_sums,
+    inversions,
+    sorted_rows,
+    stacked,
+    without_pairs,
+    without_round_off,
+)
+from fermicirc.support.checks import TooLargeError
+from fermicirc.support.memory import require_memory
+
+MAX_MODES_IN_A_TERM = 12
+
+
+@dataclass(frozen=True)
+class MajoranaSum:
+    """Distinct monomials, padded with -1, and their nonzero coefficients."""
+
+    monomials: Array
+    coefficients: Array
+
+
+def hermitian_phase(monomials: Array) -> Array:
+    """The power of i that makes each row's product Hermitian."""
+    length = (monomials >= 0).sum(axis=1)
+    return length * (length - 1) // 2 % 4
+
+
+def flipped_modes(monomials: Array) -> Array:
+    """The modes whose occupation each monomial changes."""
+    return without_pairs(monomials >> 1)
+
+
+def collected(monomials: Array, values: Array, magnitudes: Array | None = None) -> MajoranaSum:
+    """Sum equal rows, dropping zeros and the round-off of what cancelled."""
+    rows, group = distinct_rows(monomials)
+    scale = np.bincount(group, abs(values) if magnitudes is None else magnitudes, len(rows))
+    sums = without_round_off(group_sums(group, values, len(rows)), scale)
+    return MajoranaSum(rows[sums != 0], sums[sums != 0])
+
+
+def to_majoranas(operator: FermionOperator) -> MajoranaSum:
+    """Expand `operator` in Majorana monomials."""
+    pieces = [(np.empty((0, 0), dtype=np.int32), np.empty(0, dtype=complex), np.empty(0))]
+    for codes, values in operator._blocks:
+        pieces += [_expanded(*group) for group in _by_mode(codes, values)]
+    rows, values, magnitudes = zip(*pieces, strict=True)
+    return collected(stacked(rows), np.concatenate(values), np.concatenate(magnitudes))
+
+
+def hermitian_majoranas(operator: FermionOperator, role: str = "the Hamiltonian") -> MajoranaSum:
+    """`to_majoranas` with real coefficients, refusing an operator that is not Hermitian."""
+    expansion = to_majoranas(operator)
+    values = expansion.coefficients
+    if (abs(values.imag) > 1e-12 * abs(values).max(initial=0)).any():
+        row = expansion.monomials[abs(values.imag).argmax()]
+        modes = sorted(set((row[row >= 0] >> 1).tolist()))
+        place = (
+            f"its terms on modes {modes} lack their conjugate" if modes else "its trace is not real"
+        )
+        raise ValueError(f"{role} is not Hermitian: {place}; add operator.adjoint()")
+    keep = values.real != 0
+    return MajoranaSum(expansion.monomials[keep], values.real[keep])
+
+
+def from_majoranas(monomials: Array, coefficients: Array) -> FermionOperator:
+    """The ladder form of a sum of monomials."""
+    blocks = []
+    phases = POWERS_OF_I[hermitian_phase(monomials)]
+    for row, value in zip(monomials, coefficients * phases, strict=True):
+        row = row[row >= 0]
+        creates = np.arange(2 ** len(row))[:, None] >> np.arange(len(row)) & 1
+        factors = np.where(row & 1, np.where(creates, 1j, -1j), 1)
+        blocks.append(((row & ~1) + creates, value * factors.prod(axis=1)))
+    return from_blocks(blocks)
+
+
+def _by_mode(codes: Array, values: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Reduce each term to one factor a mode, in ascending order, grouped by their number.
+
+    A word on one mode vanishes unless it alternates, and is then a, a†, aa† or a†a. Yields
+    2·mode + (1 for the last two), whether the word starts with a†, and the coefficients.
+    """
+    values = np.where(inversions(codes >> 1), -values, values)
+    codes = np.take_along_axis(codes, np.argsort(codes >> 1, axis=1, kind="stable"), axis=1)
+    alive = (codes[:, 1:] != codes[:, :-1]).all(axis=1)
+    codes, values = codes[alive], values[alive]
+    starts, ends = np.ones(codes.shape, dtype=bool), np.ones(codes.shape, dtype=bool)
+    starts[:, 1:] = ends[:, :-1] = codes[:, 1:] >> 1 != codes[:, :-1] >> 1
+    counts = starts.sum(axis=1)
+    for count in np.flatnonzero(np.bincount(counts)).tolist():
+        chosen = counts == count
+        shape = (int(chosen.sum()), count)
+        first = codes[starts & chosen[:, None]].reshape(shape)
+        last = codes[ends & chosen[:, None]].reshape(shape)
+        yield (first & ~1) + (first ^ last), first & 1, values[chosen]
+
+
+def _expanded(factors: Array, creates: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Expand a, a† = (c ± i·d)/2 and aa†, a†a = (1 ∓ i·cd)/2 by a Hadamard transform."""
+    count = factors.shape[1]
+    if count > MAX_MODES_IN_A_TERM:
+        raise TooLargeError(
+            f"a term acts on {count} modes, past the limit of {MAX_MODES_IN_A_TERM}"
+        )
+    rows, group = distinct_rows(factors)
+    size = len(rows) << count
+    require_memory(80 * size, f"expanding {len(rows):,} terms", "use a smaller operator")
+    cells = (group << count) + creates @ (1 << np.arange(count))
+    signs = hadamard(2**count, dtype=float) / 2**count
+    table = [
+        np.bincount(cells, part, size).reshape(len(rows), -1) for part in (values.real, values.imag)
+    ]
+    scale = np.bincount(group, abs(values), len(rows)) / 2**count
+    sums = without_round_off(table[0] @ signs + 1j * (table[1] @ signs), scale[:, None])
+    row, choice = np.nonzero(sums)
+    second = (choice[:, None] >> np.arange(count) & 1).astype(bool)
+    diagonal, c = (rows[row] & 1).astype(bool), rows[row] & ~1
+    monomials = sorted_rows(
+        np.hstack([np.where(diagonal == second, c, -1), np.where(second, c + 1, -1)])
+    )
+    turns = second.sum(axis=1) + 2 * (second & diagonal).sum(axis=1) - hermitian_phase(monomials)
+    return monomials, sums[row, choice] * POWERS_OF_I[turns % 4], scale[row]

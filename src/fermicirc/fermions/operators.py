@@ -1,0 +1,196 @@
+"""Sums of products of creation and annihilation operators."""
+
+from __future__ import annotations
+
+import numbers
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from fermicirc.fermions.lattices import MAX_SITES
+from fermicirc.support.arrays import Array, distinct_rows, group_sums, without_round_off
+from fermicirc.support.checks import whole
+from fermicirc.support.memory import require_memory
+
+MAX_MODES = 2 * MAX_SITES
+
+# Terms of one length: a row of codes 2·mode + (1 if it creates) each, and their coefficients.
+Block = tuple[Array, Array]
+Term = tuple[tuple[int, int], ...]
+
+
+class FermionOperator:
+    """An immutable sum of ladder-operator products, with +, -, * and `adjoint`.
+
+    `terms` maps a product to its coefficient. A factor is (mode, 1) for a† and (mode, 0) for a:
+    ``FermionOperator({((0, 1), (2, 0)): 0.5})`` is 0.5·a†_0 a_2.
+    """
+
+    # Makes NumPy scalars defer to the reflected operators below.
+    __array_ufunc__ = None
+
+    def __init__(self, terms: Mapping[Term, complex] | None = None) -> None:
+        by_length: dict[int, list[tuple[list[int], complex]]] = defaultdict(list)
+        for term, coefficient in (terms or {}).items():
+            codes = _codes(term)
+            by_length[len(codes)].append((codes, coefficient))
+        self._parts = tuple(
+            _block([codes for codes, _ in rows], [coefficient for _, coefficient in rows])
+            for rows in by_length.values()
+        )
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        by_length: dict[int, list[Block]] = defaultdict(list)
+        for part in self._parts:
+            if len(part[0]):
+                by_length[part[0].shape[1]].append(part)
+        return [
+            (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
+            for _, parts in sorted(by_length.items())
+        ]
+
+    @property
+    def terms(self) -> dict[Term, complex]:
+        """Each product, in the order it was written, with its summed coefficient."""
+        result: dict[Term, complex] = {}
+        for codes, coefficients in self._blocks:
+            rows, group = distinct_rows(codes)
+            sums = without_round_off(
+                group_sums(group, coefficients, len(rows)), np.bincount(group, abs(coefficients))
+            )
+            for row, value in zip(rows.tolist(), sums.tolist(), strict=True):
+                if value:
+                    result[tuple(divmod(code, 2) for code in row)] = value
+        return result
+
+    @property
+    def num_modes(self) -> int:
+        """One more than the highest mode that appears."""
+        return max((int(codes.max(initial=-1)) // 2 + 1 for codes, _ in self._blocks), default=0)
+
+    def adjoint(self) -> FermionOperator:
+        """The Hermitian conjugate."""
+        return from_blocks((codes[:, ::-1] ^ 1, values.conj()) for codes, values in self._blocks)
+
+    def __add__(self, other: FermionOperator | complex) -> FermionOperator:
+        if isinstance(other, numbers.Number):
+            other = FermionOperator({(): other})
+        if not isinstance(other, FermionOperator):
+            return NotImplemented
+        result = FermionOperator()
+        result._parts = self._parts + other._parts
+        return result
+
+    __radd__ = __add__
+
+    def __neg__(self) -> FermionOperator:
+        return self * -1
+
+    def __sub__(self, other: FermionOperator | complex) -> FermionOperator:
+        return self + -other
+
+    def __rsub__(self, other: complex) -> FermionOperator:
+        return -self + other
+
+    def __mul__(self, other: FermionOperator | complex) -> FermionOperator:
+        if isinstance(other, numbers.Number):
+            return from_blocks((codes, values * other) for codes, values in self._blocks)
+        if not isinstance(other, FermionOperator):
+            return NotImplemented
+        count = sum(len(a) * len(b) for a, _ in self._blocks for b, _ in other._blocks)
+        require_memory(100 * count, f"a product of {count:,} terms", "multiply smaller operators")
+        return from_blocks(
+            (
+                np.hstack([np.repeat(left, len(right), axis=0), np.tile(right, (len(left), 1))]),
+                np.outer(left_values, right_values).ravel(),
+            )
+            for left, left_values in self._blocks
+            for right, right_values in other._blocks
+        )
+
+    def __rmul__(self, other: complex) -> FermionOperator:
+        return self * other
+
+    def __truediv__(self, other: complex) -> FermionOperator:
+        return self * (1 / other)
+
+    def __repr__(self) -> str:
+        count = sum(len(codes) for codes, _ in self._blocks)
+        if count > 12:
+            return f"<FermionOperator of {count} terms on {self.num_modes} modes>"
+        return f"FermionOperator({self.terms})"
+
+
+def creation(mode: int) -> FermionOperator:
+    """a† on `mode`."""
+    return FermionOperator({((mode, 1),): 1})
+
+
+def annihilation(mode: int) -> FermionOperator:
+    """a on `mode`."""
+    return FermionOperator({((mode, 0),): 1})
+
+
+def number(mode: int) -> FermionOperator:
+    """n = a†a on `mode`."""
+    return FermionOperator({((mode, 1), (mode, 0)): 1})
+
+
+def products(modes: Sequence[Array], creates: Sequence[int], values: object) -> FermionOperator:
+    """Σ_k values[k] times the product whose i-th factor acts on modes[i][k]."""
+    codes = 2 * np.stack(modes, axis=1) + np.array(creates)
+    return from_blocks([(codes, np.broadcast_to(np.asarray(values), len(codes)))])
+
+
+def from_blocks(blocks: Iterable[Block]) -> FermionOperator:
+    """An operator straight from arrays."""
+    result = FermionOperator()
+    result._parts = tuple(_block(codes, values) for codes, values in blocks)
+    return result
+
+
+def relabelled(operator: FermionOperator, new_mode: Array) -> FermionOperator:
+    """`operator` with each mode j replaced by new_mode[j]."""
+    return from_blocks(
+        (2 * new_mode[codes >> 1] + (codes & 1), values) for codes, values in operator._blocks
+    )
+
+
+def require_operator(operator: object, num_modes: int) -> FermionOperator:
+    """Return `operator` if it is ours and stays within `num_modes` modes."""
+    if not isinstance(operator, FermionOperator):
+        raise ValueError(
+            f"expected a fermicirc FermionOperator, got {type(operator).__name__}; "
+            "fermicirc.as_operator converts other libraries' operators"
+        )
+    if operator.num_modes > num_modes:
+        raise ValueError(
+            f"the operator acts on mode {operator.num_modes - 1}, "
+            f"but the model has modes 0 to {num_modes - 1}"
+        )
+    return operator
+
+
+def _block(codes: object, values: object) -> Block:
+    coefficients = np.asarray(values, dtype=complex)
+    if not np.isfinite(coefficients).all():
+        bad = coefficients[~np.isfinite(coefficients)][0]
+        raise ValueError(f"coefficients must be finite, got {bad}")
+    keep = coefficients != 0
+    return np.asarray(codes, dtype=np.int32)[keep], coefficients[keep]
+
+
+def _codes(term: Term) -> list[int]:
+    try:
+        factors = [(mode, creates) for mode, creates in term]
+    except (TypeError, ValueError):
+        raise ValueError(f"a term is a tuple of (mode, 1 or 0) pairs, got {term!r}") from None
+    for mode, creates in factors:
+        if whole("a mode", mode, 0) >= MAX_MODES or creates not in (0, 1):
+            raise ValueError(
+                f"a factor is (mode below {MAX_MODES:,}, 1 or 0), got {(mode, creates)!r}"
+            )
+    return [2 * mode + int(creates) for mode, creates in factors]

@@ -1,0 +1,1 @@
+"""Schedules to gates, codespace preparation and device layouts."""

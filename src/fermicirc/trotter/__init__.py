@@ -1,0 +1,1 @@
+"""Product formulas: which fermionic terms, in which order, with what error."""
