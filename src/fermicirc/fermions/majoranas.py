@@ -7,6 +7,7 @@ therefore Hermitian exactly when its coefficients are real.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -37,6 +38,10 @@ class MajoranaSum:
     coefficients: Array
 
 
+# Choosing an encoding, mapping and scheduling all start from the same expansion.
+_EXPANSIONS: WeakKeyDictionary[FermionOperator, MajoranaSum] = WeakKeyDictionary()
+
+
 def hermitian_phase(monomials: Array) -> Array:
     """The power of i that makes each row's product Hermitian."""
     length = (monomials >= 0).sum(axis=1)
@@ -58,11 +63,14 @@ def collected(monomials: Array, values: Array, magnitudes: Array | None = None) 
 
 def to_majoranas(operator: FermionOperator) -> MajoranaSum:
     """Expand `operator` in Majorana monomials."""
+    if operator in _EXPANSIONS:
+        return _EXPANSIONS[operator]
     pieces = [(np.empty((0, 0), dtype=np.int32), np.empty(0, dtype=complex), np.empty(0))]
     for codes, values in operator._blocks:
         pieces += [_expanded(*group) for group in _by_mode(codes, values)]
-    rows, values, magnitudes = zip(*pieces, strict=True)
-    return collected(stacked(rows), np.concatenate(values), np.concatenate(magnitudes))
+    rows, sums, magnitudes = zip(*pieces, strict=True)
+    expansion = collected(stacked(rows), np.concatenate(sums), np.concatenate(magnitudes))
+    return _EXPANSIONS.setdefault(operator, expansion)
 
 
 def hermitian_majoranas(operator: FermionOperator, role: str = "the Hamiltonian") -> MajoranaSum:

@@ -79,7 +79,7 @@ def slater(
         raise TooLargeError(f"Slater determinants are limited to {MAX_SLATER_MODES} modes")
     if quadratic is None:
         quadratic = from_blocks(b for b in model.hamiltonian._blocks if b[0].shape[1] == 2)
-    matrix = _one_body_matrix(require_operator(quadratic, count))
+    matrix = one_body_matrix(require_operator(quadratic, count))
     matrix = np.pad(matrix, (0, count - len(matrix)))
     component = connected_components(matrix != 0, directed=False)[1]
     blocks = [np.flatnonzero(component == label) for label in range(component.max() + 1)]
@@ -130,7 +130,8 @@ def _require_closed_shell(energies: Array, amount: int) -> None:
         )
 
 
-def _one_body_matrix(operator: FermionOperator) -> Array:
+def one_body_matrix(operator: FermionOperator) -> Array:
+    """The h of a Hermitian Σ h_jk a†_j a_k, constants aside."""
     matrix = np.zeros((operator.num_modes,) * 2, dtype=complex)
     for term, value in operator.terms.items():
         if not term:

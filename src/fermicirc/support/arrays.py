@@ -38,6 +38,12 @@ def stacked(matrices: Sequence[Array]) -> Array:
     return result
 
 
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The runs start, start + 1, ... of each length, end to end."""
+    offsets = np.cumsum(lengths) - lengths
+    return np.arange(lengths.sum()) + np.repeat(starts - offsets, lengths)
+
+
 def sorted_rows(matrix: Array) -> Array:
     """Each row ascending with its padding last, and all-padding columns dropped."""
     result = np.sort(np.where(matrix < 0, _LAST, matrix), axis=1)

@@ -1,0 +1,34 @@
+"""The worst Pauli weight of each kind of term, measured from the operators."""
+
+import numpy as np
+
+from fermicirc.encodings.core import Encoding
+from fermicirc.fermions.lattices import grid_of
+from fermicirc.fermions.majoranas import flipped_modes, to_majoranas
+from fermicirc.fermions.models import parts_of
+from fermicirc.support.arrays import Array, stacked
+
+
+def measure_locality(encoding: Encoding) -> dict[str, int | None]:
+    """Weights of `density` terms, `horizontal` (x) and `vertical` (y) hops, and any `hop`.
+
+    A kind of term that the model lacks is None. Only a grid has directions.
+    """
+    model = encoding._model
+    monomials = stacked([to_majoranas(part).monomials for part in parts_of(model)])
+    weights = encoding._map(monomials).weights
+    flips = stacked([flipped_modes(monomials), np.zeros((0, 2), dtype=int)])
+    hops = flips[:, 0] >= 0
+
+    def worst(chosen: Array) -> int | None:
+        return int(weights[chosen].max()) if chosen.any() else None
+
+    result = {"density": worst(~hops & (monomials >= 0).any(axis=1))}
+    tiling = grid_of(model.lattice)
+    for axis, name in enumerate(("horizontal", "vertical")):
+        result[name] = None
+        if tiling and axis < len(tiling.shape):
+            cells = tiling.cells[flips[:, :2] % model.num_sites]
+            differs = cells[:, 0] != cells[:, 1]
+            result[name] = worst(hops & differs[:, axis] & (differs.sum(axis=1) == 1))
+    return result | {"hop": worst(hops)}

@@ -1,0 +1,150 @@
+"""Orders in which modes are laid on a line. Each lists the mode at every position."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from fermicirc.encodings.graphs import adjacency, component_labels, flip_pairs, term_flips
+from fermicirc.fermions.lattices import grid_of, neighbours
+from fermicirc.fermions.models import Model
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import one_of
+
+ORDERINGS = ("cheapest", "paper", "snake")
+Ordering = str | Sequence[int] | Array
+
+
+def line_order(model: Model, ordering: Ordering) -> Array:
+    """The order that a name or an explicit list of modes stands for."""
+    if not isinstance(ordering, str):
+        order = np.asarray(ordering)
+        if order.dtype.kind not in "iu" or sorted(order.tolist()) != list(range(model.num_modes)):
+            raise ValueError(f"an ordering must list each mode 0 to {model.num_modes - 1} once")
+        return order.astype(np.int64)
+    if one_of("ordering", ordering, ORDERINGS) == "paper":
+        return np.arange(model.num_modes)
+    if ordering == "snake":
+        return for_each_spin(model, snake(model))
+    flips = term_flips(model)
+    if flips.shape[1] > 2:
+        return np.arange(model.num_modes)
+    tiled = model.lattice and model.lattice._tiling
+    bases = [for_each_spin(model, snake(model))] if tiled else []
+    return meeting_order(model.num_modes, flip_pairs(flips), bases)
+
+
+def for_each_spin(model: Model, sites: Array) -> Array:
+    """Spin up in the given order of sites, then spin down."""
+    return (np.arange(0, model.num_modes, model.num_sites)[:, None] + sites).ravel()
+
+
+def short_side_first(model: Model) -> tuple[Array, tuple[int, ...]]:
+    """A grid's sites with its shortest axis fastest, and its sides in that order."""
+    tiling = grid_of(model.lattice)
+    shape = tiling.shape if tiling else (model.num_sites,)
+    axes = np.argsort(shape, kind="stable")
+    sites = np.arange(model.num_sites).reshape(shape, order="F").transpose(axes)
+    return sites.ravel(order="F"), tuple(shape[axis] for axis in axes)
+
+
+def snake(model: Model, *, short_rows: bool = True) -> Array:
+    """A path through the sites that follows bonds wherever it can."""
+    tiling = model.lattice._tiling if model.lattice else None
+    if tiling is None:
+        edges = model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
+        return _greedy_path(model.num_sites, edges)
+    shape = (tiling.shape[0] * len(tiling.basis), *tiling.shape[1:])
+    sites = np.arange(model.num_sites)
+    if short_rows and tiling.kind == "grid":
+        sites, shape = short_side_first(model)
+    path = np.zeros(1, dtype=np.int64)
+    for side in shape:
+        layers = np.where(np.arange(side)[:, None] % 2, path[::-1], path)
+        path = (layers + len(path) * np.arange(side)[:, None]).ravel()
+    return sites[path]
+
+
+def breadth_first(count: int, edges: Array) -> Array:
+    """Each connected piece in breadth-first order from one of its far ends: diagonals on a grid."""
+    graph, labels = adjacency(count, edges), component_labels(count, edges)
+    firsts = np.unique(labels, return_index=True)[1]
+    degree = np.diff(graph.indptr)
+    ends = np.lexsort((degree, labels))[np.searchsorted(np.sort(labels), labels[firsts])]
+    around, seen, order = neighbours(count, edges), [False] * count, []
+    for end in ends.tolist():
+        piece = [end]
+        seen[end] = True
+        for vertex in piece:
+            for other in around[vertex]:
+                if not seen[other]:
+                    seen[other] = True
+                    piece.append(other)
+        order += piece
+    return np.array(order)
+
+
+def meeting_order(count: int, edges: Array, bases: Sequence[Array] = ()) -> Array:
+    """A start from which few fermionic swaps bring the ends of every edge together.
+
+    On a bipartite graph one class of modes slides through the other, each starting beside its
+    first neighbour. Any other graph gets the order with the shortest edges.
+    """
+    natural = np.arange(count)
+    if (edges[:, 1] - edges[:, 0] == 1).all():
+        return natural
+    labels = component_labels(count, edges)
+    candidates = [natural, *bases, breadth_first(count, edges)]
+    candidates = [order[np.argsort(labels[order], kind="stable")] for order in candidates]
+    roots = np.unique(labels, return_index=True)[1]
+    distance = dijkstra(adjacency(count, edges), indices=roots, unweighted=True, min_only=True)
+    odd = distance % 2 == 1
+    if (odd[edges[:, 0]] == odd[edges[:, 1]]).any():
+        return min(candidates, key=lambda order: np.ptp(np.argsort(order)[edges], axis=1).sum())
+    starts = [
+        _sliding_start(order, edges, movers) for order in candidates for movers in (odd, ~odd)
+    ]
+    order = min(starts, key=lambda start: start[0])[1]
+    return order[np.argsort(labels[order], kind="stable")]
+
+
+def _sliding_start(base: Array, edges: Array, moves: Array) -> tuple[int, Array]:
+    """The swaps needed, and the order, when the modes marked in `moves` slide to the right."""
+    still = base[~moves[base]]
+    rank = np.zeros(len(base), dtype=np.int64)
+    rank[still] = np.arange(len(still))
+    mover, partner = np.where(moves[edges[:, :1]], edges, edges[:, ::-1]).T
+    first, last = np.full(len(base), len(base)), np.full(len(base), -1)
+    np.minimum.at(first, mover, rank[partner])
+    np.maximum.at(last, mover, rank[partner])
+    movers = base[moves[base]]
+    movers = movers[np.lexsort((last[movers], first[movers]))]
+    # Gap g lies just before still[g]. Only the leftmost mover in a gap touches the mode behind it.
+    gaps, ceiling = [], len(still)
+    for nearest, farthest in zip(
+        first[movers].tolist()[::-1], last[movers].tolist()[::-1], strict=True
+    ):
+        leans = nearest < min(ceiling, farthest) or nearest == farthest == ceiling - 1
+        gaps.append(min(nearest + leans, ceiling))
+        ceiling = gaps[-1] - leans
+    gap = np.array(gaps[::-1], dtype=np.int64)
+    keys = np.concatenate([2 * gap, 2 * np.arange(len(still)) + 1])
+    order = np.concatenate([movers, still])[np.argsort(keys, kind="stable")]
+    overtaken = np.maximum(np.maximum.accumulate(last[movers]) - last[movers], 0)
+    return int(np.maximum(last[movers] - gap, 0).sum() + overtaken[last[movers] >= 0].sum()), order
+
+
+def _greedy_path(count: int, edges: Array) -> Array:
+    """Always step to the free neighbour with the fewest ways on (Warnsdorff's rule)."""
+    around = neighbours(count, edges)
+    ways, free, path = [len(others) for others in around], [True] * count, []
+    for start in sorted(range(count), key=ways.__getitem__):
+        site = start if free[start] else None
+        while site is not None:
+            free[site] = False
+            path.append(site)
+            for other in around[site]:
+                ways[other] -= 1
+            options = [other for other in around[site] if free[other]]
+            site = min(options, key=ways.__getitem__, default=None)
+    return np.array(path)

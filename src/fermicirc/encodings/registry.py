@@ -1,0 +1,86 @@
+"""Encodings by name."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+from fermicirc.encodings import fenwick
+from fermicirc.encodings.auxiliary import auxiliary_fermions
+from fermicirc.encodings.compact import compact
+from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.lsfs import loop_stabilized
+from fermicirc.encodings.orderings import ORDERINGS, Ordering
+from fermicirc.encodings.parity import parity
+from fermicirc.encodings.ternary import ternary
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.states import Initial, initial_state
+from fermicirc.support.checks import one_of
+
+Builder = Callable[..., Encoding]
+
+_BUILDERS: dict[str, Builder] = {
+    "jw": fenwick.jordan_wigner,
+    "bk": fenwick.bravyi_kitaev,
+    "sbk": fenwick.segmented,
+    "lsfs": loop_stabilized,
+    "af": auxiliary_fermions,
+    "compact": compact,
+    "parity": parity,
+    "ternary": ternary,
+    "bk-seeley": fenwick.seeley,
+}
+_RESERVED = ("all", "auto", *_BUILDERS)
+
+
+def encoding_names() -> list[str]:
+    """The names that `get_encoding` knows."""
+    return list(_BUILDERS)
+
+
+def register_encoding(name: str, builder: Builder) -> None:
+    """Make `builder(model)` available as `name`.
+
+    A builder that has a parameter `occupations` (the initial pattern, by mode) or `ordering`
+    is given it.
+    """
+    if not re.fullmatch(r"[a-z][a-z0-9_-]*", name) or name in _RESERVED:
+        raise ValueError(
+            f"cannot register {name!r}: use lower-case letters, digits, - and _, "
+            "and no built-in name"
+        )
+    _BUILDERS[name] = builder
+
+
+def takes(name: str, option: str) -> bool:
+    """Whether the named encoding has that option."""
+    return option in inspect.signature(_BUILDERS[one_of("encoding", name, _BUILDERS)]).parameters
+
+
+def get_encoding(
+    name: str,
+    model: Model,
+    *,
+    initial: Initial = None,
+    ordering: Ordering = "cheapest",
+    **options: Any,
+) -> Encoding:
+    """Encode the modes of `model`. Where an encoding fixes the parity, `initial` picks it.
+
+    `ordering` is "cheapest" (fewest gates), "paper", "snake" or a list of all modes. `sbk` takes
+    `segments`: one size, or sizes to repeat.
+    """
+    for option in options:
+        if not takes(name, option):
+            raise ValueError(f"the encoding {name} has no option {option!r}")
+    if isinstance(ordering, str):
+        one_of("ordering", ordering, ORDERINGS)
+    elif not takes(name, "ordering"):
+        raise ValueError(f"the encoding {name} takes no list of modes as its ordering")
+    if takes(name, "ordering"):
+        options["ordering"] = ordering
+    if takes(name, "occupations"):
+        options["occupations"] = initial_state(model, initial).occupations
+    elif initial is not None:
+        initial_state(model, initial)
+    return _BUILDERS[name](model, **options)
