@@ -1,0 +1,91 @@
+"""Sorting terms into layers that commute."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from fermicirc.trotter.terms import Terms
+
+
+class Footprint:
+    """The modes that some terms flip and touch. Two terms commute if neither flips the other's."""
+
+    def __init__(self, terms: Terms, indices: Iterable[int] = ()) -> None:
+        self._items = terms.items
+        self._flipped: set[int] = set()
+        self._touched: set[int] = set()
+        for index in indices:
+            self.add(index)
+
+    def add(self, index: int) -> None:
+        """Include one more term."""
+        self._flipped.update(self._items[index].flips)
+        self._touched.update(self._items[index].modes)
+
+    def commutes(self, index: int) -> bool:
+        """Whether the term commutes with every one included."""
+        term = self._items[index]
+        return self._flipped.isdisjoint(term.modes) and self._touched.isdisjoint(term.flips)
+
+
+def directions(terms: Terms) -> list[list[int]]:
+    """The moving terms grouped by the shape of their modes: on a lattice, by bond direction."""
+    groups = defaultdict(list)
+    for index in terms.moving:
+        flips = terms.items[index].flips
+        groups[tuple(mode - flips[0] for mode in flips)].append(index)
+    return [
+        sorted(groups[shape], key=lambda index: terms.items[index].flips)
+        for shape in sorted(groups, key=lambda shape: (len(shape), shape))
+    ]
+
+
+def first_fit(terms: Terms, bundles: Iterable[Sequence[int]]) -> list[list[int]]:
+    """Put each bundle of terms into the first layer that it commutes with."""
+    layers: list[tuple[Footprint, list[int]]] = []
+    for bundle in bundles:
+        for footprint, layer in layers:  # noqa: B007
+            if all(map(footprint.commutes, bundle)):
+                break
+        else:
+            footprint, layer = Footprint(terms), []
+            layers.append((footprint, layer))
+        layer += bundle
+        for index in bundle:
+            footprint.add(index)
+    return [layer for _, layer in layers]
+
+
+def moving_layers(terms: Terms) -> list[list[int]]:
+    """Commuting layers. Colouring each direction first keeps a lattice's layers regular."""
+    fine = [first_fit(terms, ([index] for index in group)) for group in directions(terms)]
+    return first_fit(terms, (layer for layers in fine for layer in layers))
+
+
+def leading(terms: Terms, order: Sequence[int]) -> set[int]:
+    """The terms of `order` that commute with everything before them."""
+    earlier, result = Footprint(terms), set()
+    for index in order:
+        if earlier.commutes(index):
+            result.add(index)
+        earlier.add(index)
+    return result
+
+
+def earliest_layers(terms: Terms, order: Sequence[int]) -> list[list[int]]:
+    """The same product as `order`, with each term moved into the earliest layer it can join."""
+    after_flip: dict[int, int] = defaultdict(int)
+    after_touch: dict[int, int] = defaultdict(int)
+    layers: list[list[int]] = []
+    for index in order:
+        term = terms.items[index]
+        level = max(
+            [0, *(after_flip[m] for m in term.modes), *(after_touch[m] for m in term.flips)]
+        )
+        if level == len(layers):
+            layers.append([])
+        layers[level].append(index)
+        for mode in term.modes:
+            after_touch[mode] = max(after_touch[mode], level + 1)
+        for mode in term.flips:
+            after_flip[mode] = level + 1
+    return layers
