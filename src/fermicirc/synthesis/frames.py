@@ -1,0 +1,238 @@
+"""Proof without a statevector that gates equal a product of Pauli rotations.
+
+Clifford gates go into a tableau. Each other gate is pulled back through it to a rotation on the
+input qubits, which must be next in the schedule up to commutation and stabilizers.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import stim
+
+from fermicirc.encodings.paulis import LETTERS, Paulis
+from fermicirc.support.memory import require_memory
+
+_QUARTER = math.pi / 4
+_TOLERANCE = 1e-11
+_CLIFFORDS = {
+    "h": "H", "s": "S", "sdg": "S_DAG", "x": "X", "y": "Y", "z": "Z", "sx": "SQRT_X",
+    "sxdg": "SQRT_X_DAG", "cx": "CX", "cz": "CZ", "swap": "SWAP", "id": "I",
+}  # fmt: skip
+_ROTATIONS = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "rzz": "ZZ"}
+
+# A tableau or the letters of a rotation exp(-i·angle·P), its qubits, and its angle.
+Action = tuple[stim.Tableau | str, Sequence[int], float]
+
+
+class VerificationError(ValueError):
+    """A circuit does not do what its schedule says."""
+
+
+def actions(operation: Any, qubits: Sequence[int]) -> Iterator[Action]:
+    """A gate as Cliffords and rotations that are not Clifford."""
+    name = operation.name
+    if name in _CLIFFORDS or name == "ecr":
+        yield _tableau(name), qubits, 0.0
+    elif name in _ROTATIONS:
+        yield _rotation(_ROTATIONS[name], operation.params[0], qubits)
+    elif name == "u":
+        theta, phi, lam = operation.params
+        yield from (_rotation(*part, qubits) for part in (("Z", lam), ("Y", theta), ("Z", phi)))
+    elif definition := getattr(operation, "definition", None):
+        for inner in definition.data:
+            places = [qubits[definition.find_bit(qubit).index] for qubit in inner.qubits]
+            yield from actions(inner.operation, places)
+    elif name != "barrier":
+        raise VerificationError(f"cannot verify a circuit with the instruction {name!r}")
+
+
+def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
+    angle = float(gate_angle) / 2
+    turns = _quarter_turns(angle, abs(angle))
+    return (letters, qubits, angle) if turns is None else (_turn(letters, turns % 4), qubits, 0.0)
+
+
+def strings(paulis: Paulis) -> list[stim.PauliString]:
+    """Stim's form of Hermitian strings."""
+    result = []
+    for word, sign in zip(paulis.words(), paulis.signs.tolist(), strict=True):
+        string = stim.PauliString(paulis.num_qubits)
+        for qubit, letter in word.items():
+            string[qubit] = LETTERS[letter]
+        result.append(string * sign)
+    return result
+
+
+class FrameCheck:
+    """Compares gates with `rotations`: (row of `paulis`, angle) in the order they should act."""
+
+    def __init__(
+        self, paulis: Paulis, rotations: Iterable[tuple[int, float]], stabilizers: Paulis
+    ) -> None:
+        self._stabilizers = stabilizers
+        self._inverse = stim.Tableau(paulis.num_qubits)
+        self._strings = strings(paulis)
+        self._exact: dict[int, int] = {}
+        kinds = [self._exact.setdefault(_mask(s), row) for row, s in enumerate(self._strings)]
+        sharing = np.bincount(paulis.letters.indices).astype(float)
+        pairs = min(sharing @ sharing, len(paulis) ** 2)
+        require_memory(24 * pairs, "verifying this circuit", "verify a smaller model")
+        self._clashes = paulis.anticommutes(paulis)
+        # For each distinct string, its rotations still to come: [place in the schedule, angle].
+        self._queues: list[deque[list[Any]]] = [deque() for _ in kinds]
+        self._front = np.full(len(kinds), np.inf)
+        signs = paulis.signs.tolist()
+        self._has_cliffords = False
+        for place, (row, angle) in enumerate(rotations):
+            if angle and self._strings[row].weight:
+                kind = kinds[row]
+                self._queues[kind].append([place, angle * signs[row] * signs[kind]])
+                self._front[kind] = self._queues[kind][0][0]
+                self._has_cliffords |= _quarter_turns(angle, abs(angle)) is not None
+        self.matched = 0
+        self._absorb_cliffords(range(len(kinds)))
+
+    def apply(self, action: Action) -> None:
+        """Take in one more gate."""
+        what, qubits, angle = action
+        if isinstance(what, stim.Tableau):
+            self._inverse.prepend(what.inverse(), qubits)
+            return
+        string = stim.PauliString(len(self._inverse))
+        for letter, qubit in zip(what, qubits, strict=True):
+            string *= getattr(self._inverse, f"{letter.lower()}_output")(qubit)
+        found = self._identify(string)
+        if found is None:
+            return
+        kind, sign = found
+        if not self._is_next(kind, self._front[kind]):
+            raise VerificationError(f"the rotation about {_short(string)} is not due at this point")
+        queue, angle = self._queues[kind], angle * sign
+        scale = max(abs(angle), abs(queue[0][1]))
+        queue[0][1] -= angle
+        while _quarter_turns(queue[0][1], scale) is None:
+            if len(queue) < 2 or not self._is_next(kind, queue[1][0]):
+                return
+            merged = queue.popleft()[1]
+            queue[0][1] += merged
+            self._front[kind] = queue[0][0]
+        self.matched += 1
+        self._retire(kind, scale)
+        self._absorb_cliffords([kind, *self._neighbours(kind)] if self._has_cliffords else ())
+
+    def finish(self, before: Paulis, after: Paulis, stabilizers: Paulis) -> None:
+        """Require the schedule to be used up, and the frame to take `before` to `after` and the
+        codespace to that of `stabilizers`."""
+        if len(self._front) and self._front.min() < np.inf:
+            kind = int(self._front.argmin())
+            raise VerificationError(
+                f"the rotation about {_short(self._strings[kind])} is off by the angle "
+                f"{self._queues[kind][0][1]:.3g}"
+            )
+        for start, end in zip(strings(before), strings(after), strict=True):
+            image = self._inverse(end)
+            if image != start and self._reduced(image) != self._reduced(start):
+                raise VerificationError(f"the Clifford gates do not restore {_short(start)}")
+        for start, end in zip(strings(self._stabilizers), strings(stabilizers), strict=True):
+            image = self._inverse(end)
+            if image != start and self._reduced(image) != stim.PauliString(len(image)):
+                raise VerificationError(f"the circuit leaves the codespace of {_short(end)}")
+
+    def _neighbours(self, kind: int) -> Any:
+        return self._clashes.indices[self._clashes.indptr[kind] : self._clashes.indptr[kind + 1]]
+
+    def _is_next(self, kind: int, place: float) -> bool:
+        return bool(place < self._front[self._neighbours(kind)].min(initial=np.inf))
+
+    def _retire(self, kind: int, scale: float) -> None:
+        """Drop the first rotation of a kind, moving what is left of it into the frame."""
+        queue = self._queues[kind]
+        turns = (_quarter_turns(queue.popleft()[1], scale) or 0) % 4
+        self._front[kind] = queue[0][0] if queue else np.inf
+        if turns:
+            string = self._strings[kind]
+            qubits = string.pauli_indices()
+            letters = "".join("_XYZ"[string[qubit]] for qubit in qubits)
+            self._inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
+
+    def _absorb_cliffords(self, kinds: Iterable[int]) -> None:
+        """A scheduled rotation by a Clifford angle looks like any other Clifford in the circuit."""
+        waiting = list(kinds) if self._has_cliffords else []
+        while waiting:
+            kind = waiting.pop()
+            if self._queues[kind]:
+                place, angle = self._queues[kind][0]
+                if _quarter_turns(angle, abs(angle)) is not None and self._is_next(kind, place):
+                    self._retire(kind, abs(angle))
+                    waiting += [kind, *self._neighbours(kind)]
+
+    def _identify(self, string: stim.PauliString) -> tuple[int, float] | None:
+        """The scheduled string that this one is, and their relative sign; None for a phase."""
+        kind = self._exact.get(_mask(string))
+        if kind is not None:
+            return kind, (string.sign * self._strings[kind].sign).real
+        reduced = self._reduced(string)
+        if not reduced.weight:
+            return None
+        if _mask(reduced) not in self._equivalent:
+            raise VerificationError(f"the schedule has no rotation about {_short(string)}")
+        kind, sign = self._equivalent[_mask(reduced)]
+        return kind, (reduced.sign / sign).real
+
+    @cached_property
+    def _equivalent(self) -> dict[int, tuple[int, complex]]:
+        reduced = {kind: self._reduced(self._strings[kind]) for kind in self._exact.values()}
+        return {_mask(string): (kind, string.sign) for kind, string in reduced.items()}
+
+    @cached_property
+    def _echelon(self) -> dict[int, tuple[int, stim.PauliString]]:
+        """Stabilizers by their highest bit, which no two share."""
+        rows: dict[int, tuple[int, stim.PauliString]] = {}
+        for string in strings(self._stabilizers):
+            mask = _mask(string)
+            while mask.bit_length() in rows:
+                other, factor = rows[mask.bit_length()]
+                mask, string = mask ^ other, string * factor
+            if mask:
+                rows[mask.bit_length()] = mask, string
+        return dict(sorted(rows.items(), reverse=True))
+
+    def _reduced(self, string: stim.PauliString) -> stim.PauliString:
+        """One representative for all strings that differ by a stabilizer."""
+        mask = _mask(string)
+        for length, (other, factor) in self._echelon.items():
+            if mask >> length - 1 & 1:
+                mask, string = mask ^ other, string * factor
+        return string
+
+
+def _quarter_turns(angle: float, scale: float) -> int | None:
+    """The angle in quarter turns if it is a whole number of them, to round-off in `scale`."""
+    turns = round(angle / _QUARTER)
+    return turns if abs(angle - turns * _QUARTER) <= _TOLERANCE * scale else None
+
+
+def _mask(string: stim.PauliString) -> int:
+    x, z = string.to_numpy(bit_packed=True)
+    return int.from_bytes(x.tobytes() + z.tobytes(), "little")
+
+
+def _short(string: stim.PauliString) -> str:
+    return " ".join(f"{'_XYZ'[string[qubit]]}{qubit}" for qubit in string.pauli_indices())
+
+
+@cache
+def _tableau(name: str) -> stim.Tableau:
+    if name == "ecr":
+        return _turn("ZX", 1).then(stim.PauliString("X_").to_tableau())
+    return stim.Tableau.from_named_gate(_CLIFFORDS[name])
+
+
+@cache
+def _turn(letters: str, turns: int) -> stim.Tableau:
+    product = "*".join(f"{letter}{place}" for place, letter in enumerate(letters))
+    return stim.Tableau.from_circuit(stim.Circuit(f"SPP {product}")) ** turns
