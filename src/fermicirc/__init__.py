@@ -14,6 +14,10 @@ _PUBLIC = {
     "fermions.molecules": ("molecule",),
     "fermions.states": ("slater",),
     "exact": ("ground_energy",),
+    "encodings.core": ("Encoding",),
+    "evolution.core": ("Evolution",),
+    "evolution.compiler": ("trotterize",),
+    "encodings.registry": ("encoding_names", "get_encoding", "register_encoding"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULE_OF)
