@@ -13,6 +13,7 @@ _PUBLIC = {
     "fermions.hubbard": ("hubbard",),
     "fermions.molecules": ("molecule",),
     "fermions.states": ("slater",),
+    "fermions.interop": ("as_model", "as_operator"),
     "exact": ("ground_energy",),
     "encodings.core": ("Encoding",),
     "evolution.core": ("Evolution",),
