@@ -15,6 +15,7 @@ _PUBLIC = {
     "fermions.states": ("slater",),
     "fermions.interop": ("as_model", "as_operator"),
     "exact": ("ground_energy",),
+    "formats.models": ("read_model",),
     "encodings.core": ("Encoding",),
     "evolution.core": ("Evolution",),
     "evolution.compiler": ("trotterize",),

@@ -30,10 +30,7 @@ def molecule(
             f"integrals must have shapes (n, n) and (n, n, n, n), got {one_body.shape} and "
             f"{two_body.shape}"
         )
-    if count > MAX_ORBITALS:
-        raise TooLargeError(
-            f"{count} orbitals is past the limit of {MAX_ORBITALS}; choose an active space"
-        )
+    require_orbitals(count)
     one_body = _symmetrized(one_body, (1, 0), "one_body must be Hermitian")
     two_body = _symmetrized(two_body, (1, 0, 3, 2), "two_body must obey (pq|rs) = (qp|sr)*")
     two_body = (two_body + two_body.transpose(2, 3, 0, 1)) / 2
@@ -52,6 +49,14 @@ def molecule(
         hamiltonian += products(modes, (1, 1, 0, 0), same_spin[p, q, r, s])
     initial = None if electrons is None else lowest_orbitals(count, electrons)
     return Model(hamiltonian, count, initial=initial, name=name)
+
+
+def require_orbitals(count: int) -> None:
+    """Refuse more orbitals than a molecule may have."""
+    if count > MAX_ORBITALS:
+        raise TooLargeError(
+            f"{count} orbitals is past the limit of {MAX_ORBITALS}; choose an active space"
+        )
 
 
 def lowest_orbitals(count: int, electrons: tuple[int, int]) -> str:

@@ -1,0 +1,300 @@
+"""A CSV edge list: one bond of a Hubbard model a row."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fermicirc.fermions.hubbard import hubbard
+from fermicirc.fermions.lattices import graph, require_sites
+from fermicirc.fermions.models import Model
+from fermicirc.formats.text import located, parse_number, quoted
+from fermicirc.support.checks import one_of
+
+_END_COLUMNS = (
+    ("source", "target"),
+    ("from", "to"),
+    ("i", "j"),
+    ("site1", "site2"),
+    ("sitei", "sitej"),
+    ("sitea", "siteb"),
+    ("node1", "node2"),
+    ("u", "v"),
+)
+_BOND_VALUES = ("t", "v", "pairing")
+_SITE_VALUES = ("u", "epsilon")
+_SYNONYMS = {"hopping": "t", "weight": "t", "comment": "note", "notes": "note", "label": "note"}
+_DELIMITERS = ",;\t| "
+_MAX_TITLE_LINES = 200
+_WHOLE = re.compile(r"[+-]?\d{1,18}(?=([.,]0*)?$)")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    columns: list[str]
+    header: list[str]
+    lines_above: int
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A bond, or one site's values when both ends are the same."""
+
+    line: int
+    ends: tuple[int | str, int | str]
+    values: dict[str, complex]
+
+
+def parse_edge_list(
+    text: str,
+    name: str,
+    *,
+    t: complex | None = None,
+    u: float | None = None,
+    epsilon: float | None = None,
+    spinless: bool = False,
+) -> Model:
+    """The Hubbard model on the listed graph. The options fill what the rows leave out."""
+    lines = text.split("\n")
+    rows = _without_mirrors(list(_rows(lines, _layout(lines))))
+    if not rows:
+        raise ValueError("the edge list has no rows under its header; add one a bond")
+    sites = _sites(rows)
+    bonds = {row.ends: row for row in rows if row.ends[0] != row.ends[1]}
+    site_rows = {row.ends[0]: row for row in rows if row.ends[0] == row.ends[1]}
+    if not spinless and (paired := [row for row in rows if "pairing" in row.values]):
+        raise ValueError(f"line {paired[0].line}: pairing on a bond needs spinless; give it")
+    by_site = {site: site_rows.get(site) for site in sites}
+    parameters: dict[str, Any] = {
+        "t": _column("t", bonds, t),
+        "v": _column("v", bonds, None),
+        "pairing": _column("pairing", bonds, None),
+        "u": _column("u", by_site, u),
+        "epsilon": _column("epsilon", by_site, epsilon),
+    }
+    given = {key: value for key, value in parameters.items() if value is not None}
+    model = hubbard(graph(bonds, sites=sites), spinless=spinless, **given)
+    shift = ", the file's site 1 as site 0" if sites[0] == 1 else ""
+    return replace(model, name=f"{name}: {model.name}{shift}")
+
+
+def _layout(lines: list[str]) -> _Layout:
+    """Find the header, which settles the delimiter. NumPy writes it as a comment."""
+    commented, titled = None, False
+    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        is_comment = line.lstrip().startswith("#")
+        for delimiter in _DELIMITERS:
+            cells = _header_cells(line.lstrip("# "), delimiter)
+            if ends := _end_columns(cells, delimiter):
+                if is_comment:
+                    commented = (index, cells, ends, delimiter)
+                    break
+                return _named_layout(index, cells, ends, delimiter)
+            if not is_comment and len(cells) > 1 and all(map(_WHOLE.match, cells[:2])):
+                if commented:
+                    return _named_layout(*commented[:3], delimiter)
+                # A title over bare numbers might be a header that gives them another meaning.
+                if not titled:
+                    return _Layout(delimiter, ["source", "target", "t"], [], index)
+        titled |= not is_comment and bool(line.strip(_DELIMITERS))
+    if commented:
+        return _named_layout(*commented)
+    index, first = next((k, line) for k, line in enumerate(lines) if line.strip())
+    raise ValueError(
+        f"line {index + 1}: {quoted(first)} starts no known format; an edge list needs a header "
+        "such as source,target,t (TOML descriptions, FCIDUMP and OpenFermion text are also read)"
+    )
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    line = _uncommented(line).replace('"', "")
+    return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
+
+
+def _uncommented(line: str) -> str:
+    return "" if line.lstrip().startswith("#") else re.sub(r"\s#\s[^\"]*$", "", line)
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\s_-]", "", cell.lower())
+
+
+def _end_columns(cells: list[str], delimiter: str) -> tuple[str, str] | None:
+    # Split at spaces, a title could hold "from" and "to" anywhere.
+    keys = set(map(_key, cells[:2] if delimiter == " " else cells))
+    return next((pair for pair in _END_COLUMNS if keys.issuperset(pair)), None)
+
+
+def _named_layout(index: int, cells: list[str], ends: tuple[str, str], delimiter: str) -> _Layout:
+    names = _SYNONYMS | dict(zip(ends, ("source", "target"), strict=True))
+    columns = [names.get(key, key) for key in map(_key, cells)]
+    # Data frames write their row numbers in a first column with no name.
+    columns[0] = columns[0] or "note"
+    with located(f"line {index + 1}"):
+        for column in filter(None, columns):
+            one_of("column", column, ("source", "target", *_BOND_VALUES, *_SITE_VALUES, "note"))
+            if column != "note" and columns.count(column) > 1:
+                raise ValueError(f"two columns give {column}; keep one")
+    return _Layout(delimiter, columns, cells, index + 1)
+
+
+def _records(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+    body = (_uncommented(line) for line in lines[layout.lines_above :])
+    if layout.delimiter == " ":
+        body = (" ".join(line.split()) for line in body)
+    reader = csv.reader(
+        (line.rstrip(" ") for line in body),
+        delimiter=layout.delimiter,
+        skipinitialspace=True,
+        strict=True,
+    )
+    try:
+        for record in reader:
+            cells = [cell.strip() for cell in record]
+            if any(cells) and cells != layout.header:
+                yield layout.lines_above + reader.line_num, cells
+    except csv.Error as error:
+        line = layout.lines_above + reader.line_num
+        raise ValueError(f"line {line}: {error}; check the quotation marks") from None
+
+
+def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
+    decimal_marks: set[str] = set()
+    end_headings = {
+        heading
+        for heading, column in zip(layout.header, layout.columns, strict=False)
+        if column in ("source", "target")
+    }
+    for line, record in _records(lines, layout):
+        with located(f"line {line}"):
+            cells = {}
+            for column, cell in itertools.zip_longest(layout.columns, record):
+                if cell and not column:
+                    raise ValueError(
+                        f"{quoted(cell)} is under no heading; name its column in a header, or "
+                        "separate cells with ; if commas mark decimals"
+                    )
+                if cell and column != "note":
+                    cells[column] = cell
+            source, target = cells.pop("source", ""), cells.pop("target", "")
+            if not source or not (target or cells):
+                raise ValueError(
+                    f"{quoted(layout.delimiter.join(record))} does not name two sites; complete "
+                    "it, or start a comment with #"
+                )
+            if clash := end_headings & {source, target}:
+                raise ValueError(
+                    f"{quoted(min(clash))} is both a heading and a site; start the file with "
+                    "the header source,target"
+                )
+            decimal_marks.update(mark for cell in cells.values() for mark in ".," if mark in cell)
+            if len(decimal_marks) > 1:
+                raise ValueError("the numbers so far use both . and , so keep one decimal mark")
+            ends = _site(source), _site(target or source)
+            values = {key: _value(key, cell, layout.delimiter) for key, cell in cells.items()}
+            yield _Row(line, ends, _own_values(ends, values))
+
+
+def _site(cell: str) -> int | str:
+    number = _WHOLE.match(cell)
+    return int(number[0]) if number else " ".join(cell.split())
+
+
+def _value(column: str, cell: str, delimiter: str) -> complex:
+    if delimiter != ";" and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
+        raise ValueError(f"the comma in {cell!r} could mark decimals or thousands; use a point")
+    value = parse_number(cell.replace(",", "."))
+    if value.imag and column not in ("t", "pairing"):
+        raise ValueError(f"{column} must be real, got {quoted(cell)}")
+    return value
+
+
+def _own_values(ends: tuple[int | str, ...], values: dict[str, complex]) -> dict[str, complex]:
+    """The values that suit the row's kind. The others may only be zero."""
+    own = _SITE_VALUES if ends[0] == ends[1] else _BOND_VALUES
+    for column, value in values.items():
+        if value and column in _BOND_VALUES and column not in own:
+            raise ValueError(
+                f"{column} needs two different sites, and this row names only {quoted(ends[0])}; "
+                "use epsilon for an on-site energy"
+            )
+        if value and column not in own:
+            raise ValueError(f"{column} belongs to a site; give it in a row with no target")
+    return {column: value for column, value in values.items() if column in own}
+
+
+def _without_mirrors(rows: list[_Row]) -> list[_Row]:
+    """Each bond once, though a list may also give it backwards with the matching values."""
+    seen: dict[tuple[int | str, int | str], _Row] = {}
+    kept = []
+    for row in rows:
+        first, second = row.ends
+        if row.ends in seen:
+            raise ValueError(
+                f"line {row.line}: {quoted(row.ends)} repeats line {seen[row.ends].line}; "
+                "keep one row"
+            )
+        mirror = seen.get((second, first))
+        seen[row.ends] = row
+        if mirror is None:
+            kept.append(row)
+        elif mirror.values != {
+            column: -value if column == "pairing" else value.conjugate()
+            for column, value in row.values.items()
+        }:
+            raise ValueError(
+                f"line {row.line}: {quoted(row.ends)} is the bond of line {mirror.line} backwards, "
+                "with values that do not match; keep one row"
+            )
+    return kept
+
+
+def _sites(rows: list[_Row]) -> list[Any]:
+    first_line: dict[int | str, int] = {}
+    for row in rows:
+        for site in row.ends:
+            first_line.setdefault(site, row.line)
+    require_sites(len(first_line))
+    numbers = [site for site in first_line if isinstance(site, int)]
+    names = [site for site in first_line if isinstance(site, str)]
+    if numbers and names:
+        odd = names[0] if len(names) <= len(numbers) else numbers[0]
+        raise ValueError(
+            f"line {first_line[odd]}: the site {quoted(odd)} mixes names with numbers; use one kind"
+        )
+    spellings: dict[str, str] = {}
+    for site in names:
+        if (other := spellings.setdefault(site.casefold(), site)) != site:
+            raise ValueError(
+                f"line {first_line[site]}: {quoted(site)} and {quoted(other)} differ only in "
+                "case; spell one site one way, and two sites differently"
+            )
+    numbers.sort()
+    for expected, number in enumerate(numbers, 1 if numbers[:1] == [1] else 0):
+        if number != expected:
+            raise ValueError(
+                f"line {first_line[number]}: site {number} comes where site {expected} should; "
+                f"count from 0 or 1 without gaps, or list a lone site as {expected},{expected}"
+            )
+    return numbers or names
+
+
+def _column(name: str, rows: dict[Any, Any], option: complex | None) -> Any:
+    """One parameter of `hubbard`: the column's values, with the option in its empty cells."""
+    values = {key: row.values[name] for key, row in rows.items() if row and name in row.values}
+    if not values:
+        return option
+    missing = [key for key in rows if key not in values]
+    if option is not None and not missing:
+        raise ValueError(f"the file gives every {name} itself; leave the option {name} out")
+    # Only these two default to something other than zero, so an empty cell could mean either.
+    if missing and option is None and name in ("t", "u"):
+        row = rows[missing[0]]
+        raise ValueError(
+            f"{f'line {row.line}: ' if row else ''}{quoted(missing[0])} has no {name}, though "
+            f"others do; fill it in, or give the option {name} for the rest"
+        )
+    return values | dict.fromkeys(missing, option or 0)

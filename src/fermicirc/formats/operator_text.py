@@ -1,0 +1,110 @@
+"""The text of an OpenFermion FermionOperator: `0.5 [0^ 1] + ...`, printed or saved."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fermicirc.fermions.interop import as_model
+from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, to_majoranas
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.operators import MAX_MODES, FermionOperator, from_blocks
+from fermicirc.formats.text import line_at, located, parse_number, quoted
+from fermicirc.support.checks import TooLargeError
+
+MAX_FACTORS = 2 * MAX_MODES_IN_A_TERM
+
+_HEADER = re.compile(r"^[ \t]*(\w+Operator) *:", re.IGNORECASE | re.MULTILINE)
+_TERM = re.compile(
+    r"(?P<signs>[-+\s]*+)"
+    r"(?P<coefficient>\([^()\[\]]*+\)|(?:[eE][-+]|[^-+\s\[\]])*+)"
+    r"\s*+\[(?P<factors>[^\[\]]*+)\]"
+)
+
+
+def parse_operator_text(text: str, name: str, *, spins: str | None = None) -> Model:
+    """The operator as a model. Without `spins`, the file's modes are spinless sites."""
+    text = re.sub(r"#.*", "", text)
+    header = _HEADER.search(text)
+    if header and header[1].lower() != "fermionoperator":
+        raise ValueError(f"it holds a {header[1]}; save a FermionOperator instead")
+    if header and "[" in text[: header.start()] and _TERM.match(text):
+        raise ValueError(
+            f"line {line_at(text, header.end())}: terms come before this header; keep one operator"
+        )
+    by_length: dict[int, tuple[list[list[int]], list[complex]]] = defaultdict(lambda: ([], []))
+    for codes, value in _terms(text, header.end() if header else 0):
+        by_length[len(codes)][0].append(codes)
+        by_length[len(codes)][1].append(value)
+    operator = from_blocks((np.array(c), np.array(v)) for c, v in by_length.values())
+    if not operator.num_modes:
+        raise ValueError("the operator acts on no modes; write terms like 0.5 [0^ 1]")
+    require_hermitian(operator, "add the missing terms")
+    model = as_model(operator, spins=spins or "none")
+    reading = f"{model.num_sites} sites with {spins} spins"
+    if not model.spinful:
+        reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"
+    return replace(model, name=f"{name}, read as {reading}")
+
+
+def require_hermitian(operator: FermionOperator, fix: str) -> None:
+    """Refuse terms typed into a file that do not add up to a Hamiltonian."""
+    expansion = to_majoranas(operator)
+    excess = abs(expansion.coefficients.imag)
+    if (excess > 1e-12 * abs(expansion.coefficients).max(initial=0)).any():
+        row = expansion.monomials[excess.argmax()]
+        modes = sorted(set((row[row >= 0] >> 1).tolist()))
+        if not modes:
+            raise ValueError("the terms are not Hermitian; constants and densities must be real")
+        raise ValueError(
+            f"the terms are not Hermitian: those on modes {modes} lack their conjugate; {fix}"
+        )
+
+
+def _terms(text: str, start: int) -> Iterator[tuple[list[int], complex]]:
+    position = start
+    while term := _TERM.match(text, position):
+        try:
+            if position > start and not set(term["signs"]) & set("+-\n"):
+                raise ValueError(f"no + comes before {quoted(term[0])}; add one")
+            value = parse_number(term["coefficient"] or "1") * (-1) ** term["signs"].count("-")
+            codes = _codes(term["factors"])
+        except ValueError:
+            # Counting lines takes a pass over the text, so it waits for an error.
+            with located(f"line {line_at(text, term.start('coefficient'))}"):
+                raise
+        yield codes, value
+        position = term.end()
+    if rest := text[position:].strip():
+        unread = rest.lstrip("+ \t\n")
+        line = line_at(text, text.index(unread or rest, position))
+        if not unread:
+            raise ValueError(f"line {line}: no term follows the last +, so the file is cut short")
+        shown = quoted(unread.partition("\n")[0])
+        raise ValueError(
+            f"line {line}: {shown} is not a term; write it like -0.5 [0^ 1] or (1+2j) [0^ 1], "
+            "and start a comment with #"
+        )
+
+
+def _codes(factors: str) -> list[int]:
+    codes = []
+    for factor in factors.split():
+        if not re.fullmatch(r"\d{1,18}\^?", factor):
+            raise ValueError(
+                f"{quoted(factor)} is not a fermionic factor; write 3^ to create in mode 3 and 3 "
+                "to annihilate"
+            )
+        if (mode := int(factor.rstrip("^"))) >= MAX_MODES:
+            raise TooLargeError(f"mode {mode} is past the limit of {MAX_MODES - 1:,}")
+        codes.append(2 * mode + factor.endswith("^"))
+    require_factors(len(codes))
+    return codes
+
+
+def require_factors(count: int) -> None:
+    """Refuse a product too long to expand."""
+    if count > MAX_FACTORS:
+        raise TooLargeError(f"a term of {count:,} factors is past the limit of {MAX_FACTORS}")

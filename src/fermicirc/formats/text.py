@@ -1,0 +1,131 @@
+"""What every model file shares: bytes to text, text to numbers, and errors that name a line."""
+
+import cmath
+import codecs
+import re
+import stat
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fermicirc.support.checks import TooLargeError
+from fermicirc.support.memory import format_bytes
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTAINERS = {
+    b"\x1f\x8b": "it is compressed; unpack it first",
+    b"PK\x03\x04": "it is a spreadsheet or an archive; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "it is a spreadsheet; save it as CSV",
+}
+_TYPOGRAPHY = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\N{MINUS SIGN}": "-",
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{ZERO WIDTH SPACE}": "",
+    "\N{ZERO WIDTH NO-BREAK SPACE}": "",
+}
+_CONTROLS = bytes([*range(9), *range(14, 26)])
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text with plain newlines, spaces and minus signs."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
+            raise ValueError(f"it is {kind}; give the name of a model file")
+        require_size(status.st_size, limit)
+        data = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{error.strerror}; give the name of a readable model file") from None
+    text = _decoded(data)
+    for fancy, plain in _TYPOGRAPHY.items():
+        text = text.replace(fancy, plain)
+    # DOS programs end a file with Ctrl-Z.
+    text = unicodedata.normalize("NFC", text).rstrip("\x1a")
+    if not text or text.isspace():
+        raise ValueError("the file is empty; give one that describes a model")
+    return text
+
+
+def require_size(size: int, limit: int) -> None:
+    """Refuse a file of more than `limit` bytes."""
+    if size > limit:
+        raise TooLargeError(
+            f"{format_bytes(size)} is past the limit of {format_bytes(limit)} for such a file; "
+            "use a smaller model"
+        )
+
+
+def _decoded(data: bytes) -> str:
+    for mark, reason in _CONTAINERS.items():
+        if data.startswith(mark):
+            raise ValueError(reason)
+    encoding = _encoding(data)
+    start = data[:4096].decode(encoding, "ignore").encode()
+    if start.translate(None, _CONTROLS) != start:
+        saved = b"FermionOperator" in data[:32]
+        fix = "save the operator with plain_text=True" if saved else "save the model as UTF-8 text"
+        raise ValueError(f"it is a binary file; {fix}")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
+        raise ValueError(
+            f"line {line}: the byte {data[error.start]:#04x} is not {encoding.upper()} text; "
+            "save the file as UTF-8"
+        ) from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte of Latin text.
+    even, odd = data[:512:2], data[1:512:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and 10 * others.count(0) < len(others):
+            return encoding
+    return "utf-8"
+
+
+def parse_number(text: str) -> float | complex:
+    """A finite real or complex number such as 1e-3, 0.5+0.2j or (1 - 2i)."""
+    compact = re.sub(r" ?([+-]) ?", r"\1", " ".join(text.lower().split()))
+    try:
+        value = complex(re.sub(r"i(?=\)?$)", "j", compact))
+    except ValueError:
+        value = cmath.nan
+    if "_" in text or not cmath.isfinite(value):
+        raise ValueError(f"{quoted(text)} is not a finite number; write it like -0.5 or 0.5+0.2j")
+    return value if value.imag else value.real
+
+
+def quoted(value: object) -> str:
+    """`value` for a message, cut short if it is long."""
+    shown = repr(value.strip() if isinstance(value, str) else value)
+    return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def line_at(text: str, position: int) -> int:
+    """The number of the line that holds `position`."""
+    return text.count("\n", 0, position) + 1
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any ValueError raised inside."""
+    try:
+        yield
+    except ValueError as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"{place}: {error}") from None
