@@ -164,10 +164,11 @@ def graph(edges: Any, *, sites: int | Iterable[Hashable] | None = None) -> Latti
         if first not in index or second not in index:
             raise ValueError(f"the bond ({first!r}, {second!r}) names a site that is not in sites")
     bonds = np.array([(index[a], index[b]) for a, b in pairs], dtype=np.int64).reshape(-1, 2)
+    bonds = np.sort(bonds, axis=1)
+    # The caller's order is kept, because a list of values by bond follows it.
+    bonds = bonds[np.sort(np.unique(bonds, axis=0, return_index=True)[1])]
     numbered = list(names) == list(range(len(names)))
-    return Lattice(
-        len(names), np.unique(np.sort(bonds, axis=1), axis=0), None if numbered else tuple(names)
-    )
+    return Lattice(len(names), bonds, None if numbered else tuple(names))
 
 
 def _site_names(
@@ -222,13 +223,17 @@ def _periodic_axes(periodic: Periodic, count: int) -> tuple[bool, ...]:
                 f"periodic is {periodic!r}, but this lattice's axes are {', '.join(letters)}"
             )
         return tuple(axis < 3 and letters[axis] in periodic.lower() for axis in range(count))
-    if not isinstance(periodic, Sequence) or len(periodic) != count:
+    if (
+        not isinstance(periodic, Sequence)
+        or len(periodic) != count
+        or any(wraps not in (True, False) for wraps in periodic)
+    ):
         raise ValueError(f"periodic must be a bool, axis letters or {count} bools, not {periodic}")
     return tuple(map(bool, periodic))
 
 
 def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
-    """Second-shell pairs that are not bonds, with their wraps; on a graph, those two bonds apart."""
+    """Second-shell pairs that are not bonds, and their wraps; on a graph, those two bonds apart."""
     bonds = set(map(tuple, lattice.edges.tolist()))
     if lattice._tiling:
         pairs, wraps = lattice._tiling.bonds(1)
