@@ -11,7 +11,9 @@ from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import graph, require_sites
 from fermicirc.fermions.models import Model
 from fermicirc.formats.text import located, parse_number, quoted
-from fermicirc.support.checks import one_of
+from fermicirc.support.checks import TooLargeError, one_of
+
+MAX_LINES = 1_000_000
 
 _END_COLUMNS = (
     ("source", "target"),
@@ -25,10 +27,11 @@ _END_COLUMNS = (
 )
 _BOND_VALUES = ("t", "v", "pairing")
 _SITE_VALUES = ("u", "epsilon")
-_SYNONYMS = {"hopping": "t", "weight": "t", "comment": "note", "notes": "note", "label": "note"}
+_NOTES = ("notes", "comment", "comments", "remark", "remarks", "label", "description")
+_SYNONYMS = {"hopping": "t", "weight": "t"} | dict.fromkeys(_NOTES, "note")
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 200
-_WHOLE = re.compile(r"[+-]?\d{1,18}(?=([.,]0*)?$)")
+_NUMERAL = re.compile(r"[+-]?\d{1,15}([.,]\d*([eE][+-]\d\d)?)?")
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ def parse_edge_list(
     spinless: bool = False,
 ) -> Model:
     """The Hubbard model on the listed graph. The options fill what the rows leave out."""
+    if (count := text.count("\n")) > MAX_LINES:
+        raise TooLargeError(f"{count:,} lines is past the limit of {MAX_LINES:,}; use fewer bonds")
     lines = text.split("\n")
     rows = _without_mirrors(list(_rows(lines, _layout(lines))))
     if not rows:
@@ -93,7 +98,7 @@ def _layout(lines: list[str]) -> _Layout:
                     commented = (index, cells, ends, delimiter)
                     break
                 return _named_layout(index, cells, ends, delimiter)
-            if not is_comment and len(cells) > 1 and all(map(_WHOLE.match, cells[:2])):
+            if not is_comment and [type(_site(cell)) for cell in cells[:2]] == [int, int]:
                 if commented:
                     return _named_layout(*commented[:3], delimiter)
                 # A title over bare numbers might be a header that gives them another meaning.
@@ -199,13 +204,17 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
 
 
 def _site(cell: str) -> int | str:
-    number = _WHOLE.match(cell)
-    return int(number[0]) if number else " ".join(cell.split())
+    # Numerical libraries write site numbers as floats.
+    if _NUMERAL.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
+        return int(number)
+    return " ".join(cell.split())
 
 
 def _value(column: str, cell: str, delimiter: str) -> complex:
     if delimiter != ";" and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
         raise ValueError(f"the comma in {cell!r} could mark decimals or thousands; use a point")
+    if re.fullmatch(r"\([^ij]*\)", cell, re.IGNORECASE):
+        raise ValueError(f"spreadsheets bracket negative numbers; write {quoted(cell)} with a sign")
     value = parse_number(cell.replace(",", "."))
     if value.imag and column not in ("t", "pairing"):
         raise ValueError(f"{column} must be real, got {quoted(cell)}")
