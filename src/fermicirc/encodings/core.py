@@ -105,8 +105,7 @@ class Encoding:
 
     def penalty(self, gap: float) -> SparsePauliOp:
         """-(gap/2) Σ stabilizers: each violated one costs `gap`."""
-        strengths = np.full(len(self._stabilizers), -finite("gap", gap) / 2)
-        return PauliSum(self._stabilizers, strengths).to_sparse_pauli_op()
+        return self._penalty(gap).to_sparse_pauli_op()
 
     def decode(self, counts: str | Mapping[str, float]) -> Array:
         """Occupations by mode, of one measured bit string or averaged over counts."""
@@ -121,6 +120,9 @@ class Encoding:
     def _stabilizers(self) -> Paulis:
         build = self._build_stabilizers
         return build() if build else Paulis.identities(0, self.num_qubits)
+
+    def _penalty(self, gap: float) -> PauliSum:
+        return PauliSum(self._stabilizers, np.full(len(self._stabilizers), -finite("gap", gap) / 2))
 
     def _own(self, operator: Any, spins: str | None) -> FermionOperator:
         model = self._model

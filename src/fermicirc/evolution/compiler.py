@@ -14,9 +14,9 @@ from fermicirc.evolution.program import Program
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import Initial, State, initial_state
 from fermicirc.support.arrays import Array
+from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
 from fermicirc.support.memory import require_memory
-from fermicirc.synthesis.backends import load_backend
 from fermicirc.synthesis.device import Device
 from fermicirc.synthesis.fitting import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.lowering import BASES, GateSet
@@ -67,7 +67,7 @@ def trotterize(
     if accuracy is None:
         steps = whole("steps", DEFAULT_STEPS if steps is None else steps)
     else:
-        _require_boundable(model, accuracy, steps, order, is_symbolic)
+        require_boundable(model, accuracy, steps, order, time)
     device = None if backend is None else Device.of(load_backend(backend))
     gate_set = _gate_set(basis, device, is_symbolic)
     if prepare == "measured" and device and not device.has_feed_forward:
@@ -78,14 +78,14 @@ def trotterize(
     chosen, reorder = _encoding(model, encoding, state, ordering, options)
 
     terms = model_terms(model)
-    _require_size(len(terms.fixed), steps or 1, order)
+    require_size(len(terms.fixed), steps or 1, order)
     problem = Problem(chosen, terms, order, objective, gate_set.rzz)
     routed = device if device and device.links is not None else None
     plan = plan_on_device(problem, routed, reorder) if routed else plan_all_to_all(problem)
     chosen = plan.problem.encoding
     if steps is None:
         steps = steps_for(plan.formula, time, require_accuracy(accuracy))
-        _require_size(len(terms.fixed), steps, order)
+        require_size(len(terms.fixed), steps, order)
 
     preparation = prepare_state(chosen, state, measured=prepare == "measured", rzz=gate_set.rzz)
     width = chosen.num_qubits + len(preparation.checks)
@@ -98,19 +98,21 @@ def trotterize(
     return Evolution(model, chosen, schedule, state, program, prepare != "none")
 
 
-def _require_boundable(
-    model: Model, accuracy: float, steps: int | None, order: int, is_symbolic: bool
+def require_boundable(
+    model: Model, accuracy: float, steps: int | None, order: int, time: Any
 ) -> None:
+    """Refuse an `accuracy` for which there is no error bound."""
     require_accuracy(accuracy)
     if steps is not None:
         raise ValueError("give steps or accuracy, not both")
     if order > 2:
         raise ValueError(f"accuracy has a bound for orders 1 and 2, not {order}; give steps")
-    if is_symbolic or model._drive:
+    if isinstance(time, ParameterExpression) or model._drive:
         raise ValueError("accuracy needs a numeric time and a fixed Hamiltonian; give steps")
 
 
-def _require_size(rotations: int, steps: int, order: int) -> None:
+def require_size(rotations: int, steps: int, order: int) -> None:
+    """Refuse a circuit that is past the limit or this machine's memory."""
     total = max(rotations, 1) * steps * len(suzuki_shares(order)) * min(order, 2)
     remedy = "use fewer steps, a lower order or a smaller model"
     if total > MAX_ROTATIONS:

@@ -10,12 +10,13 @@ from scipy.linalg import expm
 
 from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.paulis import Paulis, Z
+from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.program import Program
 from fermicirc.fermions.operators import relabelled
 from fermicirc.fermions.states import State, one_body_matrix
-from fermicirc.support.arrays import Array, inversions, sorted_rows
+from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
-from fermicirc.synthesis.frames import FrameCheck, VerificationError, actions, strings
+from fermicirc.synthesis.frames import FrameCheck, VerificationError, actions
 from fermicirc.synthesis.preparation import Preparation, pattern_stabilizers
 from fermicirc.synthesis.sweep import Layout
 from fermicirc.trotter.schedule import Formula, Schedule
@@ -127,9 +128,7 @@ class _Checker:
         return [self.index[qubit] for qubit in gate.qubits]
 
     def _images(self, monomials: Array, layout: Layout) -> Paulis:
-        renamed = np.where(monomials < 0, -1, 2 * layout.roles[monomials >> 1] + (monomials & 1))
-        images = self.encoding._map(sorted_rows(renamed)).turned(2 * inversions(renamed))
-        return images.placed(layout.wires, self.width)
+        return layout.images(self.encoding, monomials).placed(layout.wires, self.width)
 
     def _with_idle_qubits(self, stabilizers: Paulis, wires: Array) -> Paulis:
         """Qubits outside the encoding stay in |0⟩."""

@@ -213,6 +213,12 @@ def _tiled(
     return Lattice(num_sites, tiling.bonds(0)[0], None, tiling)
 
 
+def resized(tiling: Tiling, side: int) -> Lattice:
+    """A lattice of the same kind with `side` cells along each axis that has more than one."""
+    shape = [side if length > 1 else 1 for length in tiling.shape]
+    return _tiled(tiling.kind, shape, tiling.periodic, tiling.vectors, tiling.basis)
+
+
 def _periodic_axes(periodic: Periodic, count: int) -> tuple[bool, ...]:
     if isinstance(periodic, bool):
         return (periodic,) * count

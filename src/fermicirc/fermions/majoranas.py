@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import hadamard
 
 from fermicirc.fermions.operators import FermionOperator, from_blocks
@@ -53,6 +54,18 @@ def flipped_modes(monomials: Array) -> Array:
     return without_pairs(monomials >> 1)
 
 
+def incidence(monomials: Array, size: int) -> sparse.csr_array:
+    """Rows whose overlap is odd exactly when two monomials anticommute.
+
+    Two odd monomials anticommute when they share an even number, so those get the last of `size` columns.
+    """
+    odd = (monomials >= 0).sum(axis=1, keepdims=True) % 2
+    entries = np.hstack([monomials, np.where(odd, size - 1, -1)])
+    rows, places = np.nonzero(entries >= 0)
+    ones = np.ones(len(rows), dtype=np.int64)
+    return sparse.csr_array((ones, (rows, entries[rows, places])), shape=(len(monomials), size))
+
+
 def collected(monomials: Array, values: Array, magnitudes: Array | None = None) -> MajoranaSum:
     """Sum equal rows, dropping zeros and the round-off of what cancelled."""
     rows, group = distinct_rows(monomials)
@@ -73,17 +86,19 @@ def to_majoranas(operator: FermionOperator) -> MajoranaSum:
     return _EXPANSIONS.setdefault(operator, expansion)
 
 
-def hermitian_majoranas(operator: FermionOperator, role: str = "the Hamiltonian") -> MajoranaSum:
+def hermitian_majoranas(
+    operator: FermionOperator, role: str = "the Hamiltonian", fix: str = "add operator.adjoint()"
+) -> MajoranaSum:
     """`to_majoranas` with real coefficients, refusing an operator that is not Hermitian."""
     expansion = to_majoranas(operator)
     values = expansion.coefficients
     if (abs(values.imag) > 1e-12 * abs(values).max(initial=0)).any():
         row = expansion.monomials[abs(values.imag).argmax()]
         modes = sorted(set((row[row >= 0] >> 1).tolist()))
-        place = (
-            f"its terms on modes {modes} lack their conjugate" if modes else "its trace is not real"
+        place = f"its terms on modes {modes} lack their conjugate; {fix}"
+        raise ValueError(
+            f"{role} is not Hermitian: {place if modes else 'constants and densities must be real'}"
         )
-        raise ValueError(f"{role} is not Hermitian: {place}; add operator.adjoint()")
     keep = values.real != 0
     return MajoranaSum(expansion.monomials[keep], values.real[keep])
 

@@ -28,11 +28,12 @@ def whole(name: str, value: object, minimum: int = 1) -> int:
     return int(value)
 
 
-def one_of(name: str, value: object, choices: Iterable[str]) -> str:
-    """Return `value` if it is among `choices`; otherwise name them and the nearest one."""
+def one_of(name: str, value: object, choices: Iterable[str], listed: Iterable[str] = ()) -> str:
+    """Return `value` if it is among `choices`; otherwise name the nearest, and all or `listed`."""
     choices = list(choices)
     if isinstance(value, str) and value in choices:
         return value
     nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(choices)}")
+    options = f"try {', '.join(listed)}" if listed else f"choose from {', '.join(choices)}"
+    raise ValueError(f"unknown {name} {value!r}{hint}; {options}")

@@ -103,6 +103,18 @@ class Device:
         """The calibrated error of an instruction, or 0 if there is none."""
         return getattr(self._properties(name, qubits), "error", None) or 0.0
 
+    def require_native(self, circuit: QuantumCircuit) -> None:
+        """Refuse a circuit that is not ISA, or uses a dead coupler. IBM's client checks neither."""
+        index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+        used = {(gate.name, tuple(index[q] for q in gate.qubits)) for gate in circuit.data}
+        for name, qubits in sorted(used):
+            # Aer's target stops at the qubits that fit in memory, which is checked elsewhere.
+            place = None if self.links is None else qubits
+            if not self.target.instruction_supported(name, place) or (
+                len(qubits) == 2 and self.error(name, qubits) >= _DEAD
+            ):
+                raise ValueError(f"{self.name} cannot run {name} on qubits {list(qubits)}")
+
     def estimate(self, circuit: QuantumCircuit) -> tuple[float, float]:
         """Seconds on the critical path, and the chance that no gate or measurement fails."""
         clock: dict[Any, float] = defaultdict(float)
@@ -119,7 +131,7 @@ class Device:
         return max(clock.values(), default=0.0), success
 
     def _properties(self, name: str, qubits: tuple[int, ...]) -> Any:
-        return self.target[name].get(qubits) if name in self.target else None
+        return (self.target[name] or {}).get(qubits) if name in self.target else None
 
     def _errors(self, qubit: int) -> list[float]:
         return [self.error(name, (qubit,)) for name in ("sx", "x", "measure")]

@@ -12,12 +12,13 @@ from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.device import Device
 from fermicirc.synthesis.greedy import Synthesizer
-from fermicirc.synthesis.network import LINE, RAILS, network_pairs, network_sweep
+from fermicirc.synthesis.network import FREE, LINE, RAILS, network_pairs, network_sweep
 from fermicirc.synthesis.ops import inverse
 from fermicirc.synthesis.peephole import polished
 from fermicirc.synthesis.planner import Plan, all_to_all_sweeps, cheapest
 from fermicirc.synthesis.preparation import Preparation
 from fermicirc.synthesis.problem import Problem
+from fermicirc.synthesis.rails import on_rails
 from fermicirc.synthesis.routing import Routed, on_better_qubits, route, usage_of, without_swaps
 from fermicirc.synthesis.sweep import Layout, Sweep
 
@@ -41,19 +42,23 @@ def plan_on_device(
     """The cheapest plan on the device. `reorder` gives the encoding in another order of modes."""
     require_fit(device, problem.encoding)
     candidates = []
-    for plan in _logical_plans(problem, reorder):
+    for plan, wiring in _logical_plans(problem, reorder):
         ops, width = polished(plan.sweep.ops), plan.problem.encoding.num_qubits
         if direct := without_swaps(device, ops, width):
             options = [direct]
         else:
             options = [route(device, ops, width, seed=seed) for seed in range(_SEEDS)]
+            if wiring == RAILS and problem.encoding._model.spinful:
+                options += filter(None, [on_rails(device, plan.sweep.ops, width)])
         candidates += [(_placed(plan, routed), plan, routed) for routed in options]
     best = cheapest(placed for placed, _, _ in candidates)
     plan, routed = next((plan, routed) for placed, plan, routed in candidates if placed is best)
     return _placed(plan, on_better_qubits(device, routed))
 
 
-def _logical_plans(problem: Problem, reorder: Callable[[Array], Encoding] | None) -> Iterator[Plan]:
+def _logical_plans(
+    problem: Problem, reorder: Callable[[Array], Encoding] | None
+) -> Iterator[tuple[Plan, int]]:
     pairs = network_pairs(problem, LINE)
     on_line = problem
     if pairs and reorder and problem.encoding._line:
@@ -66,9 +71,9 @@ def _logical_plans(problem: Problem, reorder: Callable[[Array], Encoding] | None
         on_line = replace(problem, encoding=reorder(order))
     for variant, wiring in ((on_line, LINE), (problem, RAILS)):
         if sweep := network_sweep(variant, Synthesizer(), wiring):
-            yield Plan(variant, sweep)
+            yield Plan(variant, sweep), wiring
     free = [Plan(problem, sweep) for sweep in all_to_all_sweeps(problem)]
-    yield from sorted(free, key=lambda plan: plan.cost)[:_SWEEPS_ROUTED]
+    yield from ((plan, FREE) for plan in sorted(free, key=lambda plan: plan.cost)[:_SWEEPS_ROUTED])
 
 
 def _placed(plan: Plan, routed: Routed) -> Plan:

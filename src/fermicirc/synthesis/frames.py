@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import stim
 
-from fermicirc.encodings.paulis import LETTERS, Paulis
+from fermicirc.encodings.paulis import Paulis
+from fermicirc.encodings.stabilizer_group import StabilizerGroup, mask_of, strings
 from fermicirc.support.memory import require_memory
 
 _QUARTER = math.pi / 4
@@ -56,17 +57,6 @@ def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
     return (letters, qubits, angle) if turns is None else (_turn(letters, turns % 4), qubits, 0.0)
 
 
-def strings(paulis: Paulis) -> list[stim.PauliString]:
-    """Stim's form of Hermitian strings."""
-    result = []
-    for word, sign in zip(paulis.words(), paulis.signs.tolist(), strict=True):
-        string = stim.PauliString(paulis.num_qubits)
-        for qubit, letter in word.items():
-            string[qubit] = LETTERS[letter]
-        result.append(string * sign)
-    return result
-
-
 class FrameCheck:
     """Compares gates with `rotations`: (row of `paulis`, angle) in the order they should act."""
 
@@ -77,7 +67,7 @@ class FrameCheck:
         self._inverse = stim.Tableau(paulis.num_qubits)
         self._strings = strings(paulis)
         self._exact: dict[int, int] = {}
-        kinds = [self._exact.setdefault(_mask(s), row) for row, s in enumerate(self._strings)]
+        kinds = [self._exact.setdefault(mask_of(s), row) for row, s in enumerate(self._strings)]
         sharing = np.bincount(paulis.letters.indices).astype(float)
         pairs = min(sharing @ sharing, len(paulis) ** 2)
         require_memory(24 * pairs, "verifying this circuit", "verify a smaller model")
@@ -135,11 +125,11 @@ class FrameCheck:
             )
         for start, end in zip(strings(before), strings(after), strict=True):
             image = self._inverse(end)
-            if image != start and self._reduced(image) != self._reduced(start):
+            if image != start and not self._group.contains(image * start):
                 raise VerificationError(f"the Clifford gates do not restore {_short(start)}")
         for start, end in zip(strings(self._stabilizers), strings(stabilizers), strict=True):
             image = self._inverse(end)
-            if image != start and self._reduced(image) != stim.PauliString(len(image)):
+            if image != start and not self._group.contains(image):
                 raise VerificationError(f"the circuit leaves the codespace of {_short(end)}")
 
     def _neighbours(self, kind: int) -> Any:
@@ -172,53 +162,31 @@ class FrameCheck:
 
     def _identify(self, string: stim.PauliString) -> tuple[int, float] | None:
         """The scheduled string that this one is, and their relative sign; None for a phase."""
-        kind = self._exact.get(_mask(string))
+        kind = self._exact.get(mask_of(string))
         if kind is not None:
             return kind, (string.sign * self._strings[kind].sign).real
-        reduced = self._reduced(string)
+        reduced = self._group.reduced(string)
         if not reduced.weight:
             return None
-        if _mask(reduced) not in self._equivalent:
+        if mask_of(reduced) not in self._equivalent:
             raise VerificationError(f"the schedule has no rotation about {_short(string)}")
-        kind, sign = self._equivalent[_mask(reduced)]
+        kind, sign = self._equivalent[mask_of(reduced)]
         return kind, (reduced.sign / sign).real
 
     @cached_property
     def _equivalent(self) -> dict[int, tuple[int, complex]]:
-        reduced = {kind: self._reduced(self._strings[kind]) for kind in self._exact.values()}
-        return {_mask(string): (kind, string.sign) for kind, string in reduced.items()}
+        reduced = {kind: self._group.reduced(self._strings[kind]) for kind in self._exact.values()}
+        return {mask_of(string): (kind, string.sign) for kind, string in reduced.items()}
 
     @cached_property
-    def _echelon(self) -> dict[int, tuple[int, stim.PauliString]]:
-        """Stabilizers by their highest bit, which no two share."""
-        rows: dict[int, tuple[int, stim.PauliString]] = {}
-        for string in strings(self._stabilizers):
-            mask = _mask(string)
-            while mask.bit_length() in rows:
-                other, factor = rows[mask.bit_length()]
-                mask, string = mask ^ other, string * factor
-            if mask:
-                rows[mask.bit_length()] = mask, string
-        return dict(sorted(rows.items(), reverse=True))
-
-    def _reduced(self, string: stim.PauliString) -> stim.PauliString:
-        """One representative for all strings that differ by a stabilizer."""
-        mask = _mask(string)
-        for length, (other, factor) in self._echelon.items():
-            if mask >> length - 1 & 1:
-                mask, string = mask ^ other, string * factor
-        return string
+    def _group(self) -> StabilizerGroup:
+        return StabilizerGroup(self._stabilizers)
 
 
 def _quarter_turns(angle: float, scale: float) -> int | None:
     """The angle in quarter turns if it is a whole number of them, to round-off in `scale`."""
     turns = round(angle / _QUARTER)
     return turns if abs(angle - turns * _QUARTER) <= _TOLERANCE * scale else None
-
-
-def _mask(string: stim.PauliString) -> int:
-    x, z = string.to_numpy(bit_packed=True)
-    return int.from_bytes(x.tobytes() + z.tobytes(), "little")
 
 
 def _short(string: stim.PauliString) -> str:

@@ -55,7 +55,9 @@ def network_sweep(problem: Problem, synthesizer: Synthesizer, wiring: int) -> Sw
     diagonal = [index for index in problem.terms.diagonal if index not in met]
     rounds = _rounds(plan, wiring)
     stages = [k for k, stage in enumerate(rounds) if any(m.interact for m in stage.meetings)]
-    place = stages[problem.diagonal_place(len(stages))] if stages and problem.order > 1 else 0
+    # Between rails the diagonal terms are the dear ones, so there they open the sweep.
+    opens = problem.order == 1 or wiring == RAILS or not stages
+    place = 0 if opens else stages[problem.diagonal_place(len(stages))]
 
     for stage in rounds[:place]:
         builder.run(stage)

@@ -11,10 +11,10 @@ _LOOK_BACK = 24
 
 def polished(ops: Sequence[Op], *, rzz: bool = False) -> list[Op]:
     """The same unitary with cancelling links gone, neighbouring ones merged, and gates packed."""
-    return packed(_Merger().run(_unwrapped(ops, most=2 if rzz else 0)))
+    return packed(_Merger().run(unwrapped(ops, most=2 if rzz else 0)))
 
 
-def _unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
+def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
     """Remove a link and its inverse where only one-qubit ops stand between them.
 
     Those that do not commute with the link become two-qubit rotations; `most` of them may.

@@ -49,26 +49,36 @@ def prepare_state(
     layers = earliest_layers(rotations, range(len(rotations.items)))
     sweep = problem.sweep(layer_block(problem, synthesizer, layer) for layer in layers)
 
-    table = pattern_stabilizers(encoding, pattern)
-    pivots, diagonal = eliminate(_strings(table), X)
-    bits = _solve(diagonal, encoding.name)
     checks: list[tuple[int, list[int]]] = []
     if measured:
-        originals = _strings(table)
-        chosen = [originals[string.origin] for _, string in pivots]
-        ops = [turn(qubit, Y, 2) for qubit in sorted(bits)] + _measuring(
-            chosen, encoding.num_qubits
-        )
-        corrections = _corrections([string.word for string in chosen])
-        checks = list(enumerate(corrections, start=encoding.num_qubits))
+        ops, checks = _by_measurement(encoding, pattern)
     else:
-        sweeps = [None] if encoding._sweep is None else [None, encoding._sweep.tolist()]
-        options = (polished(_imposing(table, bits, sweep)) for sweep in sweeps)
-        ops = min(options, key=lambda ops: (size := cost_of(ops)).gates * size.depth)
+        ops = pattern_ops(encoding, pattern)
     wires = np.arange(encoding.num_qubits)
-    return Preparation(
-        pattern, polished(ops), checks, wires, rotations, polished(sweep.ops, rzz=rzz)
-    )
+    return Preparation(pattern, ops, checks, wires, rotations, polished(sweep.ops, rzz=rzz))
+
+
+def pattern_ops(encoding: Encoding, pattern: Array) -> list[Op]:
+    """Clifford ops from |0...0⟩ to the encoded occupation pattern."""
+    table = pattern_stabilizers(encoding, pattern)
+    bits = _solve(eliminate(_strings(table), X)[1], encoding.name)
+    sweeps = [None] if encoding._sweep is None else [None, encoding._sweep.tolist()]
+    options = (polished(_imposing(table, bits, sweep)) for sweep in sweeps)
+    return min(options, key=lambda ops: (size := cost_of(ops)).gates * size.depth)
+
+
+def _by_measurement(
+    encoding: Encoding, pattern: Array
+) -> tuple[list[Op], list[tuple[int, list[int]]]]:
+    """Basis states satisfy the diagonal strings; the others are measured and corrected."""
+    table = pattern_stabilizers(encoding, pattern)
+    pivots, diagonal = eliminate(_strings(table), X)
+    originals = _strings(table)
+    chosen = [originals[string.origin] for _, string in pivots]
+    ops = [turn(qubit, Y, 2) for qubit in sorted(_solve(diagonal, encoding.name))]
+    corrections = _corrections([string.word for string in chosen])
+    checks = list(enumerate(corrections, start=encoding.num_qubits))
+    return polished(ops + _measuring(chosen, encoding.num_qubits)), checks
 
 
 def pattern_stabilizers(encoding: Encoding, pattern: Array) -> Paulis:

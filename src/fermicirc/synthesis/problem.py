@@ -57,10 +57,10 @@ class Problem:
     def diagonal_place(self, moving_stages: int) -> int:
         """How many stages of moving terms go before the diagonal ones.
 
-        In the middle of a sweep a symmetric formula applies them twice a step, evenly spaced,
-        which cuts the error by more than it adds gates.
+        A symmetric formula merges the stages at both ends of a sweep, so hops go there: they cost
+        more than the diagonal terms.
         """
-        return 0 if self.order == 1 else moving_stages // 2
+        return 0 if self.order == 1 else max(moving_stages - 1, 0)
 
     def with_diagonal(self, moving: Sequence[Stage], diagonal: Stage) -> list[Stage]:
         """The stages of a sweep in order."""

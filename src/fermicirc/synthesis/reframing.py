@@ -40,8 +40,7 @@ def reframed(encoding: Encoding) -> tuple[list[Op], Encoding] | None:
     frame.shorten_edges()
     frame.shrink_parities(least_gain=1)
     frame.shorten_edges()
-    table = Paulis.from_words(frame.words, encoding.num_qubits).turned(1 - np.array(frame.signs))
-    modes, edges = frame.modes, frame.edges
+    table, modes, edges = frame.paulis(), frame.modes, frame.edges
     images = EdgeImages(table[: modes.stop], images.edges, table[edges.start : edges.stop])
     return frame.ops, replace(encoding, _images=images, _build_stabilizers=None)
 

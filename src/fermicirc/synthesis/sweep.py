@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fermicirc.support.arrays import Array
+import numpy as np
+
+from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.paulis import Paulis
+from fermicirc.support.arrays import Array, inversions, sorted_rows
 from fermicirc.synthesis.ops import CLIFFORD, Op, inverse
 from fermicirc.trotter.schedule import BACK, FORWARD, Formula
 from fermicirc.trotter.terms import Terms
@@ -17,6 +21,11 @@ class Layout:
 
     wires: Array
     roles: Array
+
+    def images(self, encoding: Encoding, monomials: Array) -> Paulis:
+        """The strings of Hermitian monomials, on the encoding's own qubit numbers."""
+        renamed = np.where(monomials < 0, -1, 2 * self.roles[monomials >> 1] + (monomials & 1))
+        return encoding._map(sorted_rows(renamed)).turned(2 * inversions(renamed))
 
 
 @dataclass(frozen=True)

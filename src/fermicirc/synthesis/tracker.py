@@ -1,7 +1,11 @@
 """Pauli strings followed through a sequence of links."""
 
-from fermicirc.encodings.paulis import Word, X, Y, Z
-from fermicirc.synthesis.ops import turned_letter
+from collections.abc import Iterable
+
+import numpy as np
+
+from fermicirc.encodings.paulis import Paulis, Word, X, Y, Z
+from fermicirc.synthesis.ops import Op, turned_letter
 
 # (a, letter on a, b, letter on b), for one quarter turn.
 Link = tuple[int, int, int, int]
@@ -19,10 +23,16 @@ class Tracker:
 
     def __init__(self, words: list[Word], signs: list[int], width: int) -> None:
         self.words, self.signs = words, signs
-        self.columns: list[dict[int, Word]] = [{} for _ in range(width)]
+        # The extra column stays empty, and stands for qubit -1.
+        self.columns: list[dict[int, Word]] = [{} for _ in range(width + 1)]
         for row, word in enumerate(words):
             for qubit in word:
                 self.columns[qubit][row] = word
+
+    def paulis(self) -> Paulis:
+        """The strings as they now stand."""
+        table = Paulis.from_words(self.words, len(self.columns) - 1)
+        return table.turned(1 - np.array(self.signs, dtype=np.int64))
 
     def conjugate(self, a: int, sigma: int, b: int, tau: int) -> list[int]:
         """Take every string P to link·P·link†, and return the rows that got shorter."""
@@ -34,9 +44,20 @@ class Tracker:
             qubit, axis, other, letter = (a, sigma, b, tau) if clash_a else (b, tau, a, sigma)
             word[qubit], sign = turned_letter(axis, word[qubit])
             self.signs[row] *= sign
+            if other < 0:
+                continue
             if other in word:
                 del word[other], self.columns[other][row]
                 shortened.append(row)
             else:
                 word[other], self.columns[other][row] = letter, word
         return shortened
+
+
+def conjugated(paulis: Paulis, cliffords: Iterable[Op]) -> Paulis:
+    """C·P·C† for each Hermitian string P, where C applies the Clifford ops in order."""
+    tracker = Tracker(paulis.words(), paulis.signs.tolist(), paulis.num_qubits)
+    for a, p, b, q, turns, _ in cliffords:
+        for _ in range(turns % 4 if a >= 0 else 0):
+            tracker.conjugate(a, p, b, q)
+    return tracker.paulis()

@@ -12,10 +12,9 @@ bounded by the sum of their coefficients, which takes time linear in a lattice.
 import math
 
 import numpy as np
-from scipy import sparse
 
-from fermicirc.fermions.majoranas import MajoranaSum, collected, hermitian_phase
-from fermicirc.support.arrays import POWERS_OF_I, Array, without_pairs
+from fermicirc.fermions.majoranas import MajoranaSum, collected, hermitian_phase, incidence
+from fermicirc.support.arrays import POWERS_OF_I, without_pairs
 from fermicirc.support.checks import TooLargeError, finite
 from fermicirc.trotter.layers import earliest_layers
 from fermicirc.trotter.schedule import Formula
@@ -85,7 +84,7 @@ def _norm(operator: MajoranaSum) -> float:
 def _commutator(a: MajoranaSum, b: MajoranaSum, budget: int) -> MajoranaSum | None:
     """[a, b], or None if more than `budget` pairs of monomials would have to be looked at."""
     size = int(max(a.monomials.max(initial=0), b.monomials.max(initial=0))) + 2
-    left, right = _incidence(a.monomials, size), _incidence(b.monomials, size)
+    left, right = incidence(a.monomials, size), incidence(b.monomials, size)
     if left.sum(axis=0) @ right.sum(axis=0) > budget:
         return None
     shared = (left @ right.T).tocoo()
@@ -98,15 +97,3 @@ def _commutator(a: MajoranaSum, b: MajoranaSum, budget: int) -> MajoranaSum | No
     product = without_pairs(np.hstack([first, second]))
     turns = hermitian_phase(first) + hermitian_phase(second) - hermitian_phase(product) + 2 * swaps
     return collected(product, 2 * a.coefficients[i] * b.coefficients[j] * POWERS_OF_I[turns % 4])
-
-
-def _incidence(monomials: Array, size: int) -> sparse.csr_array:
-    """Rows whose overlap is odd exactly when two monomials anticommute.
-
-    Two odd monomials anticommute when they share an even number, so those get one more column.
-    """
-    odd = (monomials >= 0).sum(axis=1, keepdims=True) % 2
-    entries = np.hstack([monomials, np.where(odd, size - 1, -1)])
-    rows, places = np.nonzero(entries >= 0)
-    ones = np.ones(len(rows), dtype=np.int64)
-    return sparse.csr_array((ones, (rows, entries[rows, places])), shape=(len(monomials), size))

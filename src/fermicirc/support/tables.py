@@ -1,0 +1,67 @@
+"""One table, written as HTML, Markdown or CSV. Text stays text in each."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` under `columns`, with `notes` below. None is an empty cell."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    notes: Sequence[str] = ()
+
+    def cells(self) -> list[list[str]]:
+        """The rows as short text."""
+        return [[_shown(value) for value in row] for row in self.rows]
+
+    def to_html(self) -> str:
+        """A fragment of a page or a notebook."""
+
+        def line(tag: str, texts: Sequence[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
+
+        body = "".join(line("td", row) for row in self.cells())
+        notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes)
+        grid = f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+        grid = f'<div class="table">{grid}</div>' if self.columns else ""
+        return f'<p class="caption">{html.escape(self.title)}</p>{grid}{notes}'
+
+    def to_markdown(self) -> str:
+        """The title, a pipe table and the notes."""
+        lines = [[markdown_text(text) for text in row] for row in (self.columns, *self.cells())]
+        lines.insert(1, ["---", *["---:"] * (len(self.columns) - 1)])
+        table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        parts = [markdown_text(self.title), *([table] if self.columns else [])]
+        return "\n\n".join([*parts, *map(markdown_text, self.notes)])
+
+    def to_csv(self) -> str:
+        """Numbers in full. A quote keeps a spreadsheet from running text as a formula."""
+        stream = io.StringIO()
+        csv.writer(stream).writerows(
+            [f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA_STARTS) else v for v in row]
+            for row in (self.columns, *self.rows)
+        )
+        return stream.getvalue()
+
+
+def markdown_text(text: str) -> str:
+    """`text` on one line, with nothing in it read as markup."""
+    return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", " ".join(text.split()))
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, float):
+        return f"{value:.4f}" if 1e-3 <= abs(value) < 1e4 or not value else f"{value:.1e}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
