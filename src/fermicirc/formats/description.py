@@ -9,10 +9,11 @@ from typing import Any
 
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import Lattice, graph, grid, honeycomb, kagome, triangular
+from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, Term
 from fermicirc.fermions.states import initial_state
-from fermicirc.formats.operator_text import require_factors, require_hermitian
+from fermicirc.formats.operator_text import require_factors
 from fermicirc.formats.text import line_at, located, parse_number, quoted
 from fermicirc.support.checks import one_of
 
@@ -234,7 +235,7 @@ def _explicit_terms(
                 mirror = tuple((mode, 1 - creates) for mode, creates in reversed(term))
                 sums[mirror] = sums.get(mirror, 0) + value.conjugate()
     operator = FermionOperator(sums)
-    require_hermitian(operator, "set add_conjugate = true")
+    hermitian_majoranas(operator, "the sum of the terms", "set add_conjugate = true")
     return operator
 
 

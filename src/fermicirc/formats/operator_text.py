@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from fermicirc.fermions.interop import as_model
-from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, to_majoranas
+from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import MAX_MODES, FermionOperator, from_blocks
+from fermicirc.fermions.operators import MAX_MODES, from_blocks
 from fermicirc.formats.text import line_at, located, parse_number, quoted
 from fermicirc.support.checks import TooLargeError
 
@@ -41,26 +41,12 @@ def parse_operator_text(text: str, name: str, *, spins: str | None = None) -> Mo
     operator = from_blocks((np.array(c), np.array(v)) for c, v in by_length.values())
     if not operator.num_modes:
         raise ValueError("the operator acts on no modes; write terms like 0.5 [0^ 1]")
-    require_hermitian(operator, "add the missing terms")
+    hermitian_majoranas(operator, "the sum of the terms", "add the missing terms")
     model = as_model(operator, spins=spins or "none")
     reading = f"{model.num_sites} sites with {spins} spins"
     if not model.spinful:
         reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"
     return replace(model, name=f"{name}, read as {reading}")
-
-
-def require_hermitian(operator: FermionOperator, fix: str) -> None:
-    """Refuse terms typed into a file that do not add up to a Hamiltonian."""
-    expansion = to_majoranas(operator)
-    excess = abs(expansion.coefficients.imag)
-    if (excess > 1e-12 * abs(expansion.coefficients).max(initial=0)).any():
-        row = expansion.monomials[excess.argmax()]
-        modes = sorted(set((row[row >= 0] >> 1).tolist()))
-        if not modes:
-            raise ValueError("the terms are not Hermitian; constants and densities must be real")
-        raise ValueError(
-            f"the terms are not Hermitian: those on modes {modes} lack their conjugate; {fix}"
-        )
 
 
 def _terms(text: str, start: int) -> Iterator[tuple[list[int], complex]]:

@@ -1,0 +1,112 @@
+"""Circuits as OpenQASM 2, OpenQASM 3 and QPY."""
+
+import io
+import json
+import os
+from pathlib import Path
+
+from qiskit import qasm3, qpy
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.evolution.core import Evolution
+from fermicirc.support.checks import one_of
+from fermicirc.support.files import require_writable, write_atomically
+
+FORMATS = ("qasm2", "qasm3", "qpy")
+_SUFFIXES = {".qasm3": "qasm3", ".qpy": "qpy"}
+# The gates we emit that the original qelib1.inc lacks, each up to a global phase.
+_DEFINITIONS = {
+    "sx": "gate sx a { sdg a; h a; sdg a; }",
+    "rzz": "gate rzz(theta) a,b { cx a,b; rz(theta) b; cx a,b; }",
+    "ecr": "gate ecr a,b { s a; rx(pi/2) b; cx a,b; x a; }",
+    "u": "gate u(theta,phi,lambda) a { u3(theta,phi,lambda) a; }",
+}
+_LIBRARY = {
+    "h",
+    "s",
+    "sdg",
+    "x",
+    "y",
+    "z",
+    "rx",
+    "ry",
+    "rz",
+    "cx",
+    "cz",
+    "u1",
+    "u2",
+    "u3",
+    "measure",
+}
+
+
+def circuit_format(path: str | os.PathLike[str] | None, name: str | None, dynamic: bool) -> str:
+    """The format asked for; else that of the suffix; else the oldest QASM that can hold it."""
+    if name is not None:
+        return one_of("format", name, FORMATS)
+    return _SUFFIXES.get(Path(path or "").suffix.lower(), "qasm3" if dynamic else "qasm2")
+
+
+def write_circuit(
+    evolution: Evolution,
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    measure: bool = False,
+) -> None:
+    """Write "qasm2", "qasm3" or "qpy". OpenQASM 2 has no global phase; the others keep it."""
+    require_writable(path)
+    write_atomically(path, circuit_bytes(evolution, path, format, measure))
+
+
+def circuit_bytes(
+    evolution: Evolution, path: str | os.PathLike[str] | None, name: str | None, measure: bool
+) -> bytes:
+    """The content of the file."""
+    circuit = evolution.measured_circuit() if measure else evolution.circuit
+    dynamic = circuit.has_control_flow_op() or bool(circuit.num_parameters)
+    name = circuit_format(path, name, dynamic)
+    if name == "qpy":
+        stream = io.BytesIO()
+        qpy.dump(circuit, stream)
+        return stream.getvalue()
+    if name == "qasm2" and dynamic:
+        raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
+    header, _, body = (_qasm2 if name == "qasm2" else _qasm3)(circuit).partition("\n")
+    # As a JSON string, a model's name cannot break out of the comment.
+    return f"{header}\n// {json.dumps(repr(evolution)[1:-1])}\n{body}".encode()
+
+
+def _qasm3(circuit: QuantumCircuit) -> str:
+    # By default Qiskit rounds tiny angles to 0, and it never writes the global phase.
+    text = str(qasm3.dumps(circuit, disable_constants=True))
+    phase = circuit.global_phase
+    if not circuit.num_parameters:
+        return f"{text}gphase({float(phase)!r});\n"
+    return text
+
+
+def _qasm2(circuit: QuantumCircuit) -> str:
+    """Qiskit's writer rounds tiny angles, and leaves out definitions that strict readers need."""
+    used = set(circuit.count_ops())
+    if unknown := used - _LIBRARY - _DEFINITIONS.keys():
+        raise ValueError(f"OpenQASM 2 has no {min(unknown)} gate; use qasm3 or qpy")
+    lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
+    lines += [text for name, text in _DEFINITIONS.items() if name in used]
+    lines += [f"qreg q[{circuit.num_qubits}];"]
+    lines += [f"creg {register.name}[{register.size}];" for register in circuit.cregs]
+    names = {qubit: f"q[{index}]" for index, qubit in enumerate(circuit.qubits)}
+    bits = {bit: f"{r.name}[{index}]" for r in circuit.cregs for index, bit in enumerate(r)}
+    for gate in circuit.data:
+        angles = f"({','.join(map(_real, gate.params))})" if gate.params else ""
+        target = f" -> {bits[gate.clbits[0]]}" if gate.clbits else ""
+        lines.append(
+            f"{gate.name}{angles} {','.join(map(names.__getitem__, gate.qubits))}{target};"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _real(value: float) -> str:
+    """Exact, and with the decimal point that the grammar requires."""
+    text = repr(float(value))
+    return text if "." in text else text.replace("e", ".0e")

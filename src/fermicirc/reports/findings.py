@@ -1,0 +1,126 @@
+"""Reports of comparisons, simulations and sweeps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from fermicirc.execution.comparison import Comparison, compare, recommend
+from fermicirc.execution.simulation import Simulation
+from fermicirc.execution.sweeps import Sweep
+from fermicirc.execution.tables import dynamics_table, records_table
+from fermicirc.reports import studies
+from fermicirc.reports.plots import bars
+from fermicirc.reports.report import Panel, Report, Section
+from fermicirc.support.tables import Table
+
+
+def report_of(result: Comparison | Simulation | Sweep) -> Report:
+    """A single result is reported as a sweep of one model."""
+    if isinstance(result, Comparison):
+        content, model = result.to_dict(), result._model
+        shared = {key: content[key] for key in ("model", "order", "objective", "backend")}
+        rows = [{**shared, "sites": model.num_sites, **row} for row in content["rows"]]
+        single = Sweep("compare", rows, [], 0, [rows], [model], result._settings)
+        return replace(_of_comparisons(single), content=content)
+    if isinstance(result, Simulation):
+        rows, evolution = [result.to_dict()], result._evolution
+        settings = {"time": evolution.time, "order": evolution.order, "initial": evolution._state}
+        result = Sweep("simulate", rows, [], 0, [rows], [evolution.model], settings)
+    if not isinstance(result, Sweep):
+        raise ValueError("a report needs the result of compare, simulate or sweep")
+    return _of_comparisons(result) if result.task == "compare" else _of_simulations(result)
+
+
+def _of_comparisons(sweep: Sweep) -> Report:
+    rows, verdicts, tables = sweep.rows, sweep._verdicts(), sweep._tables()
+    several_sizes = len({row["sites"] for row in rows}) > 1
+    model, names, settings = sweep._models[0], _usable(rows), sweep._settings
+
+    def panels() -> list[Panel]:
+        if several_sizes:
+            return studies.size_panels(rows)
+        usable = [row for row in sweep._groups[0] if not row["note"]]
+        return [
+            bars(f"Two-qubit {word} of one step", {r["encoding"]: r[key] for r in usable})
+            for word, key in (("gates", "two_qubit_gates"), ("depth", "two_qubit_depth"))
+        ]
+
+    def sections() -> list[Section]:
+        sizes = Section("Cost against lattice size", panels=panels()) if several_sizes else None
+        best = [verdicts[0]["recommended"] or "jw"]
+        options = {key: value for key, value in settings.items() if value is not None}
+        return [
+            Section("Cost", tables=tables),
+            sizes or studies.size_section(model, names or best, settings),
+            *studies.dynamics_sections(model, best, options),
+            studies.drawings_section(model, names),
+        ]
+
+    return Report(
+        "compare",
+        _title("Encodings compared", sweep),
+        _lead(verdicts),
+        {"rows": rows, "recommendations": verdicts, "failures": sweep.failures},
+        tables,
+        lambda: _flat(rows),
+        panels,
+        sections,
+    )
+
+
+def _of_simulations(sweep: Sweep) -> Report:
+    results, tables, settings = sweep.rows, sweep._tables(), sweep._settings
+    first = [result for result in results if result["model"] == results[0]["model"]]
+    model = next(model for model in sweep._models if model.name == first[0]["model"])
+    names = _usable(first)
+    verdicts = [
+        {"model": rows[0]["model"], "reason": recommend(rows, "count", total="two_qubit_gates")[1]}
+        for rows in sweep._groups
+    ]
+
+    def sections() -> list[Section]:
+        keys = ("initial", "objective", "basis", "backend", "ordering", "segments")
+        options = {key: settings[key] for key in keys if key in settings}
+        options["order"] = first[0]["order"]
+        return [
+            Section("Results", tables=tables),
+            Section("Cost", tables=compare(model, names, **options)._tables()),
+            studies.size_section(model, names, options),
+            *studies.dynamics_sections(model, names, settings, first),
+            studies.drawings_section(model, names),
+        ]
+
+    return Report(
+        "simulate",
+        _title("Simulation", sweep),
+        _lead(verdicts),
+        {"results": results, "skipped": sweep.failures},
+        tables,
+        lambda: dynamics_table(results),
+        lambda: studies.dynamics_panels(first),
+        sections,
+    )
+
+
+def _title(kind: str, sweep: Sweep) -> str:
+    count = len(sweep._models)
+    return f"{kind}: {sweep._models[0].name if count == 1 else f'{count} models'}"
+
+
+def _lead(verdicts: Sequence[Mapping[str, Any]]) -> list[str]:
+    if len(verdicts) == 1:
+        return [verdicts[0]["reason"]]
+    return [f"{verdict['model']}. {verdict['reason']}" for verdict in verdicts]
+
+
+def _usable(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(row["encoding"] for row in rows if not row.get("note")))
+
+
+def _flat(rows: Sequence[Mapping[str, Any]]) -> Table:
+    records = [
+        {key: value for key, value in row.items() if key != "locality"}
+        | {f"locality_{kind}": weight for kind, weight in (row["locality"] or {}).items()}
+        for row in rows
+    ]
+    return records_table("Cost", records)

@@ -1,0 +1,71 @@
+"""Line and bar plots. Each encoding keeps one colour and marker throughout."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from fermicirc.encodings.registry import encoding_names
+from fermicirc.reports.report import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
+_MARKERS = "osD^v<>Ph*"
+_REFERENCES = {"exact": "-", "bound": "--"}
+_MOST_TICKS = 8
+_MOST_MARKERS = 16
+
+
+def style(label: str) -> dict[str, Any]:
+    """By the label's first word."""
+    name, names = label.split()[0], encoding_names()
+    if name not in names:
+        return {"color": "black", "linestyle": _REFERENCES.get(name, "-"), "linewidth": 1.2}
+    index = names.index(name) % len(_MARKERS)
+    return {"color": f"C{index}", "marker": _MARKERS[index], "markersize": 4, "linewidth": 1}
+
+
+def curves(
+    title: str, x_label: str, y_label: str, lines: Curves, *, log: str = "", dots: bool = False
+) -> Panel:
+    """`log` names the logarithmic axes. With `dots`, encodings are not joined by lines."""
+
+    def draw(axes: Axes) -> None:
+        dashes: dict[str, Any] = {}
+        for label, (x, y) in lines.items():
+            options = style(label)
+            if "marker" in options:
+                cycle = dashes.setdefault(label.split()[0], itertools.cycle(["-", "--", ":", "-."]))
+                options |= {"linestyle": "" if dots else next(cycle), "fillstyle": "none"}
+                options["markevery"] = len(x) // _MOST_MARKERS + 1
+            axes.plot(x, y, label=label, **options)
+        positive = any(value > 0 for _, y in lines.values() for value in y)
+        axes.set(
+            xlabel=x_label, ylabel=y_label, yscale="log" if "y" in log and positive else "linear"
+        )
+        if "x" in log:
+            axes.set_xscale("log", base=2)
+            ticks = sorted({value for x, _ in lines.values() for value in x})
+            if len(ticks) <= _MOST_TICKS:
+                axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+                axes.set_xticks([], minor=True)
+        axes.grid(alpha=0.25)
+        if lines:
+            axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+    return Panel(title, draw)
+
+
+def bars(title: str, values: Mapping[str, float]) -> Panel:
+    """One labelled bar for each encoding."""
+
+    def draw(axes: Axes) -> None:
+        colours = [style(name)["color"] for name in values]
+        axes.bar_label(axes.barh(list(values), list(values.values()), color=colours), padding=3)
+        axes.invert_yaxis()
+        axes.margins(x=0.15)
+
+    return Panel(title, draw)

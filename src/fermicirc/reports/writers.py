@@ -1,0 +1,103 @@
+"""A report as HTML, Markdown, CSV, JSON or a picture."""
+
+import base64
+import io
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from fermicirc.formats.documents import document, provenance
+from fermicirc.reports.findings import report_of
+from fermicirc.reports.report import Panel, Report
+from fermicirc.support.checks import one_of
+from fermicirc.support.files import require_writable, write_atomically
+from fermicirc.support.tables import markdown_text
+
+SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
+_PANEL_INCHES = (4.9, 3.3)
+
+
+def write_report(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write the result of `compare`, `simulate` or `sweep` in the format of the path's suffix.
+
+    The suffixes are .html (one self-contained page), .md, .csv, .json, .png, .svg and .pdf.
+    """
+    save_report(report_of(result), path, None)
+
+
+def report_suffix(path: str | os.PathLike[str]) -> str:
+    """Check a report's path before any work is done for it."""
+    suffix = one_of("report format", Path(path).suffix.lower(), SUFFIXES)
+    require_writable(path)
+    return suffix
+
+
+def save_report(report: Report, path: str | os.PathLike[str], command: str | None) -> None:
+    """`command` is the command line that reproduces it, if there is one."""
+    suffix = report_suffix(path)
+    content: str | bytes
+    if suffix == ".html":
+        content = _page(report, command)
+    elif suffix == ".md":
+        content = _markdown(report, command)
+    elif suffix == ".csv":
+        content = report.data().to_csv()
+    elif suffix == ".json":
+        content = report_json(report, command)
+    else:
+        content = picture(report.panels(), suffix[1:])
+    write_atomically(path, content)
+
+
+def report_json(report: Report, command: str | None) -> str:
+    """The same document as `--json` prints."""
+    return document(report.kind, {**report.content, "provenance": provenance(command)})
+
+
+def picture(panels: Sequence[Panel], kind: str) -> bytes:
+    """The panels side by side."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # A fixed salt makes the SVG repeatable.
+    with matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
+        width, height = _PANEL_INCHES
+        figure = Figure(figsize=(width * len(panels), height), layout="constrained")
+        for panel, axes in zip(
+            panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
+        ):
+            panel.draw(axes)
+            axes.set_title(panel.title, loc="left", fontsize=11, parse_math=False)
+            axes.spines[["top", "right"]].set_visible(False)
+        stream = io.BytesIO()
+        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        figure.savefig(stream, format=kind, dpi=160, metadata=undated)
+    return stream.getvalue()
+
+
+def _origin() -> str:
+    record = provenance(None)
+    versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
+    return f"Seed {record['seed']}. Made with {versions}."
+
+
+def _markdown(report: Report, command: str | None) -> str:
+    parts = [f"# {markdown_text(report.title)}", *map(markdown_text, report.lead)]
+    parts += [table.to_markdown() for table in report.tables]
+    parts += [f"    {' '.join(command.splitlines())}"] if command else []
+    return "\n\n".join([*parts, _origin()]) + "\n"
+
+
+def _page(report: Report, command: str | None) -> str:
+    import jinja2
+
+    def image(panel: Panel) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(picture([panel], "svg")).decode()
+
+    source = files("fermicirc.reports").joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True).from_string(source)
+    return template.render(
+        report=report, sections=report.sections(), image=image, command=command, origin=_origin()
+    )
