@@ -1,0 +1,33 @@
+"""The command line: parse, call the library, print."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Bad input exits 2 with a short message."""
+    import typer
+
+    from fermicirc.cli.commands import app
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return app(arguments, "fermicirc", standalone_mode=False, obj=arguments) or 0
+    except typer.Abort:
+        return _fail("interrupted", 130)
+    except typer.TyperException as error:
+        return _fail(f"{getattr(error, 'format_message', error.__str__)()} (see --help)", 2)
+    except ValueError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("out of memory; use a smaller model", 2)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,237 @@
+"""What each command does, once its options are parsed."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from fermicirc.cli import inputs, terminal
+from fermicirc.cli.options import CircuitOptions, ModelOptions, SweepOptions
+from fermicirc.encodings.registry import encoding_names, get_encoding
+from fermicirc.evolution.compiler import DEFAULT_STEPS, trotterize
+from fermicirc.evolution.core import Evolution
+from fermicirc.execution import sampling
+from fermicirc.execution.comparison import chosen_encodings, compare, settings_for
+from fermicirc.execution.estimates import Samples
+from fermicirc.execution.jobs import Job
+from fermicirc.execution.results import accuracy_report, plain
+from fermicirc.execution.sweeps import dask_executor, sweep
+from fermicirc.execution.tables import ERROR_MEANT, accuracy_note
+from fermicirc.fermions.majoranas import hermitian_majoranas
+from fermicirc.fermions.models import Model
+from fermicirc.formats.circuits import circuit_bytes, circuit_format
+from fermicirc.formats.documents import circuit_content, document, encoding_content
+from fermicirc.reports.findings import report_of
+from fermicirc.reports.paper import locality_report
+from fermicirc.reports.report import Report
+from fermicirc.reports.writers import report_json, report_suffix, save_report
+from fermicirc.support.checks import one_of
+from fermicirc.support.files import require_writable, write_atomically
+from fermicirc.support.progress import Progress
+
+_DEFAULT_STORE = "fermicirc-sweep"
+
+
+def encode(options: ModelOptions, name: str, penalty: float | None, as_json: bool) -> None:
+    """Print the qubit operators."""
+    model = inputs.only("--lattice and --u", inputs.models_of(options))
+    if options.ramp_from_u is not None:
+        raise ValueError("a ramp has no single Hamiltonian to encode; drop --ramp-from-u")
+    hermitian_majoranas(model.hamiltonian)
+    name, settings = _resolved(name, model, inputs.encoding_settings(options), 1)
+    content = encoding_content(get_encoding(name, model, **settings), penalty)
+    if as_json:
+        sys.stdout.write(document("encode", content))
+        return
+    terminal.say(f"{model.name} in {name}: {content['num_qubits']} qubits")
+    for part in ("hamiltonian", "penalty", "stabilizers", "parities"):
+        if content.get(part):
+            print(f"\n{part} ({len(content[part]):,} terms)")
+        for letters, qubits, value in content.get(part, ()):
+            factors = (f"{letter}{qubit}" for letter, qubit in zip(letters, qubits, strict=True))
+            print(f"{value:>+16.10g}  {' '.join(factors) or 'I'}")
+
+
+def circuit(
+    model: ModelOptions,
+    options: CircuitOptions,
+    name: str,
+    output: Path | None,
+    format: str | None,
+    prepare: bool,
+    measure: bool,
+    verify: bool,
+    as_json: bool,
+) -> None:
+    """Build a circuit, and verify it before writing it."""
+    if output:
+        require_writable(output)
+    circuit_format(output, format, False)
+    with terminal.progress_display() as progress:
+        evolution = _evolution(model, options, name, progress, prepare=prepare)
+        content = circuit_content(evolution)
+        if verify:
+            progress("verifying", 0, 0)
+            content["verified"] = plain(evolution.verify())
+        if options.accuracy is not None:
+            progress("measuring the error", 0, 0)
+            content["accuracy"] = accuracy_report(evolution, options.accuracy)
+        if output:
+            progress(f"writing {output}", 0, 0)
+            write_atomically(output, circuit_bytes(evolution, output, format, measure))
+    if as_json:
+        sys.stdout.write(document("circuit", content))
+        return
+    lines = [
+        repr(evolution).removeprefix("<").removesuffix(">"),
+        f"{len(content['output_qubits'])} qubits{(options.backend and ' on ' + content['backend']) or ''}, "
+        f"{evolution.two_qubit_gates:,} two-qubit gates at depth {evolution.two_qubit_depth:,}, "
+        f"{content['preparation_two_qubit_gates']:,} of them in the preparation.",
+    ]
+    if verify:
+        lines.append(f"Verified: all {content['verified']['gates']:,} gates follow the schedule.")
+    if options.accuracy is not None:
+        lines += [accuracy_note(content["accuracy"]), ERROR_MEANT]
+    hint = "--json says which qubits hold which modes."
+    terminal.say(*lines, f"Wrote {output}. {hint}" if output else "Give -o FILE to write it.")
+
+
+def study(
+    task: str,
+    model: ModelOptions,
+    options: CircuitOptions,
+    sweeping: SweepOptions,
+    encodings: str,
+    output: Path | None,
+    as_json: bool,
+    arguments: Sequence[str],
+    **extra: Any,
+) -> None:
+    """`compare` or `simulate`: in this process for one model, and as a sweep for several."""
+    if output:
+        report_suffix(output)
+    names = inputs.listed("--encoding", encodings.lower(), str)
+    is_auto = names == ["auto"]
+    names = chosen_encodings(None if is_auto else names)
+    counts, models = inputs.step_counts(options), inputs.models_of(model)
+    settings, steps = inputs.circuit_settings(model, options), counts[0] if counts else None
+    if is_auto and task == "simulate":
+        names = [_resolved("auto", inputs.only("--lattice", models), _ordered(settings), steps)[0]]
+    is_sweep = len(models) > 1 or len(counts or ()) > 1 or sweeping != SweepOptions()
+    with terminal.progress_display() as progress:
+        result: Any
+        if task == "compare" and not is_sweep:
+            result = compare(models[0], names, steps=steps, progress=progress, **settings)
+        else:
+            address = sweeping.scheduler
+            with dask_executor(address) if address else nullcontext() as executor:
+                result = sweep(
+                    task,
+                    models,
+                    names,
+                    steps=counts,
+                    executor=executor,
+                    workers=sweeping.workers if is_sweep else 0,
+                    store=sweeping.store or _DEFAULT_STORE if is_sweep else None,
+                    progress=progress,
+                    **settings,
+                    **extra,
+                )
+    _present(report_of(result), output, as_json, arguments)
+
+
+def locality(
+    lattice: str, side: int, output: Path | None, as_json: bool, arguments: Sequence[str]
+) -> None:
+    """The paper's tables."""
+    if output:
+        report_suffix(output)
+    if len(shape := inputs.shape_of(lattice)) != 2:
+        raise ValueError(f"Table I is for a rectangle, such as 8x8; got {lattice!r}")
+    _present(locality_report(shape[0], shape[1], side), output, as_json, arguments)
+
+
+def run(
+    model: ModelOptions,
+    options: CircuitOptions,
+    name: str,
+    record: Path | None,
+    yes: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Sample, asking first if it may cost money."""
+
+    def confirm(job: Job) -> bool:
+        terminal.say(f"{job}.", stderr=True)
+        return yes or terminal.confirmed("Submit?")
+
+    def announce(task: str, done: int, total: int) -> None:
+        terminal.say(f"{task[0].upper()}{task[1:]}.", stderr=True)
+
+    with terminal.progress_display() as progress:
+        evolution = _evolution(model, options, name, progress, prepare=True)
+    result = sampling.run(
+        evolution, record=record or True, confirm=confirm, progress=announce, **settings
+    )
+    _show_samples(result, as_json)
+
+
+def fetch(record: Path, wait: bool, as_json: bool) -> None:
+    """Collect a recorded run."""
+    _show_samples(sampling.fetch(record, wait=wait), as_json)
+
+
+def _show_samples(samples: Samples, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(document("samples", samples.to_dict()))
+    else:
+        terminal.show(samples._tables())
+
+
+def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequence[str]) -> None:
+    command = shlex.join(["fermicirc", *arguments])
+    if as_json:
+        sys.stdout.write(report_json(report, command))
+    else:
+        terminal.show(report.tables)
+        terminal.say(*report.lead)
+    if output:
+        with terminal.progress_display() as progress:
+            progress(f"writing {output}", 0, 0)
+            save_report(report, output, command)
+        terminal.say(f"Wrote {output}.", stderr=True)
+
+
+def _ordered(settings: dict[str, Any]) -> dict[str, Any]:
+    """With the order that circuits default to, which is not that of `compare`."""
+    return {"order": 2, **settings}
+
+
+def _evolution(
+    model: ModelOptions, options: CircuitOptions, name: str, progress: Progress, *, prepare: bool
+) -> Evolution:
+    steps = inputs.only("--steps", inputs.step_counts(options) or [None])
+    built = inputs.only("--lattice and --u", inputs.models_of(model))
+    settings = _ordered(inputs.circuit_settings(model, options))
+    settings |= {} if prepare else {"prepare": "none"}
+    progress("compiling", 0, 0)
+    name, settings = _resolved(name, built, settings, steps)
+    return trotterize(built, name, steps=steps, **settings)
+
+
+def _resolved(
+    name: str, model: Model, settings: dict[str, Any], steps: int | None
+) -> tuple[str, dict[str, Any]]:
+    """An encoding's name and its settings; for "auto", those that `compare` recommends."""
+    name = inputs.only("--encoding", name.lower().split(","))
+    if one_of("encoding", name, [*encoding_names(), "auto"]) != "auto":
+        return name, settings
+    steps = steps if "accuracy" in settings else steps or DEFAULT_STEPS
+    comparison = compare(model, steps=steps, **settings)
+    if comparison.recommended is None:
+        raise ValueError(f"no encoding can be used; for jw, {comparison.rows[0].note}")
+    terminal.say(comparison.reason, stderr=True)
+    return comparison.recommended, settings_for(comparison.recommended, settings)

@@ -1,0 +1,184 @@
+"""The commands and their own options. Each loads the library only when it runs."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Exit, Option, Typer
+
+from fermicirc import __version__
+from fermicirc.cli.options import (
+    CircuitOptions,
+    Encodings,
+    Json,
+    ModelOptions,
+    OneEncoding,
+    ReportPath,
+    SweepOptions,
+    text,
+    with_groups,
+)
+
+app = Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _actions() -> Any:
+    from fermicirc.cli import actions
+
+    return actions
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fermicirc {__version__}")
+        raise Exit
+
+
+@app.callback()
+def fermicirc(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fermionic lattice models as short, verified Qiskit circuits.
+
+    Start with: fermicirc compare --lattice 4x4
+    """
+
+
+@app.command()
+@with_groups
+def compare(
+    context: Context,
+    model: ModelOptions,
+    circuit: CircuitOptions,
+    sweep: SweepOptions,
+    encodings: Encodings = "all",
+    output: ReportPath = None,
+    as_json: Json = False,
+) -> None:
+    """Count what each encoding costs, and recommend one.
+
+    Comma lists in --lattice, --u and --steps make a sweep.
+    """
+    _actions().study("compare", model, circuit, sweep, encodings, output, as_json, context.obj)
+
+
+@app.command()
+@with_groups
+def simulate(
+    context: Context,
+    model: ModelOptions,
+    circuit: CircuitOptions,
+    sweep: SweepOptions,
+    encodings: Encodings = "all",
+    method: Annotated[str, Option(metavar="NAME", help="statevector or mps.")] = "statevector",
+    bond_dimension: Annotated[int, Option(metavar="N", help="The cut-off for mps.")] = 128,
+    samples: Annotated[int, Option(metavar="N", help="Read at most this many steps.")] = 200,
+    output: ReportPath = None,
+    as_json: Json = False,
+) -> None:
+    """Run circuits on Aer beside exact evolution.
+
+    Comma lists in --lattice, --u and --steps make a sweep.
+    """
+    extra = {"method": method, "bond_dimension": bond_dimension, "samples": samples}
+    arguments = (model, circuit, sweep, encodings, output, as_json, context.obj)
+    _actions().study("simulate", *arguments, **extra)
+
+
+@app.command()
+@with_groups
+def circuit(
+    model: ModelOptions,
+    options: CircuitOptions,
+    encoding: OneEncoding = "jw",
+    output: Annotated[
+        Path | None, text("--output", "-o", shown="FILE", help="Where to write the circuit.")
+    ] = None,
+    format: Annotated[
+        str | None, text(shown="NAME", help="qasm2, qasm3 or qpy. [default: by suffix, or qasm2]")
+    ] = None,
+    prepare: Annotated[bool, Option(help="Start with the initial state's preparation.")] = True,
+    measure: Annotated[bool, Option("--measure", help="Measure the encoding's qubits.")] = False,
+    verify: Annotated[bool, Option("--verify", help="Prove that it follows its schedule.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a Trotter circuit as OpenQASM or QPY."""
+    _actions().circuit(model, options, encoding, output, format, prepare, measure, verify, as_json)
+
+
+@app.command()
+@with_groups
+def encode(
+    model: ModelOptions,
+    encoding: OneEncoding = "jw",
+    penalty: Annotated[
+        float | None, text(shown="GAP", help="Also give the stabilizer penalty with this gap.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the qubit Hamiltonian, stabilizers and parities."""
+    _actions().encode(model, encoding, penalty, as_json)
+
+
+@app.command()
+@with_groups
+def run(
+    model: ModelOptions,
+    circuit: CircuitOptions,
+    encoding: OneEncoding = "jw",
+    shots: Annotated[int, Option(metavar="N", help="Shots for each circuit.")] = 4000,
+    samples: Annotated[int, Option(metavar="N", help="Measure at most this many steps.")] = 10,
+    energy: Annotated[str, Option(metavar="WHEN", help="final, all or none.")] = "final",
+    check_stabilizers: Annotated[
+        bool, Option("--check-stabilizers", help="Post-select on the stabilizers too.")
+    ] = False,
+    dynamical_decoupling: Annotated[
+        bool, Option("--dynamical-decoupling", help="Pulse idle qubits.")
+    ] = False,
+    twirling: Annotated[bool, Option("--twirling", help="Twirl gates and measurements.")] = False,
+    seed: Annotated[int | None, text(shown="N", help="For simulated backends.")] = None,
+    record: Annotated[
+        Path | None, text(shown="FILE", help="The run's record. [default: fermicirc-run-JOB.json]")
+    ] = None,
+    yes: Annotated[bool, Option("--yes", help="Submit to a real device without asking.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Sample on Aer, a device snapshot or an IBM device."""
+    _actions().run(
+        *(model, circuit, encoding, record, yes, as_json),
+        shots=shots,
+        samples=samples,
+        energy=energy,
+        check_stabilizers=check_stabilizers,
+        dynamical_decoupling=dynamical_decoupling,
+        twirling=twirling,
+        seed=seed,
+    )
+
+
+@app.command()
+def fetch(
+    record: Annotated[Path, Argument(help="The JSON record that run wrote.")],
+    wait: Annotated[bool, Option("--wait", help="Wait for a job that has not finished.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Get the result of a recorded run."""
+    _actions().fetch(record, wait, as_json)
+
+
+@app.command()
+def locality(
+    context: Context,
+    lattice: Annotated[str, Option(metavar="WxH", help="The lattice of Table I.")] = "8x8",
+    side: Annotated[int, Option(metavar="N", help="The side of Table II's hypercubes.")] = 4,
+    output: ReportPath = None,
+    as_json: Json = False,
+) -> None:
+    """Measure the locality tables of arXiv:1701.07072."""
+    _actions().locality(lattice, side, output, as_json, context.obj)

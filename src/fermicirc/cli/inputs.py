@@ -1,0 +1,113 @@
+"""From option values to models and library arguments."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fermicirc.cli.options import CircuitOptions, ModelOptions
+from fermicirc.fermions import lattices
+from fermicirc.fermions.hubbard import hubbard
+from fermicirc.fermions.models import Model, ramp
+from fermicirc.formats.models import read_model
+from fermicirc.support.backends import load_backend
+from fermicirc.support.checks import one_of, whole
+
+_Item = TypeVar("_Item")
+_TILINGS = {kind: getattr(lattices, kind) for kind in ("triangular", "honeycomb", "kagome")}
+_LATTICE_ONLY = ("periodic", "t2", "v", "flux", "pairing")
+
+
+def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_Item] | None:
+    """A comma list, each value once."""
+    if text is None:
+        return None
+    try:
+        return list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise ValueError(f"{flag} takes {wanted}, separated by commas; got {text!r}") from None
+
+
+def only(flag: str, values: list[_Item]) -> _Item:
+    """The one value of an option that some commands take a list for."""
+    if len(values) > 1:
+        raise ValueError(
+            f"this command takes one value for {flag}; compare and simulate take lists"
+        )
+    return values[0]
+
+
+def shape_of(text: str) -> list[int]:
+    """The sides in "3x2"."""
+    if not re.fullmatch(r"\d{1,12}([x×]\d{1,12})*", text, re.ASCII | re.IGNORECASE):
+        raise ValueError(f"cannot read the lattice {text!r}; write its sides as 8, 3x2 or 3x3x3")
+    return [int(side) for side in re.findall(r"\d+", text)]
+
+
+def models_of(options: ModelOptions) -> list[Model]:
+    """One model for each lattice and U."""
+    if (options.lattice is None) == (options.model is None):
+        raise ValueError("give the model as --lattice SHAPE (such as 3x2) or as --model FILE")
+    given = {key: getattr(options, key) for key in ("t", "epsilon", "spins", *_LATTICE_ONLY)}
+    given = {key: value for key, value in given.items() if value is not None}
+    given |= {"spinless": True} if options.spinless else {}
+    for key in ("spins",) if options.model is None else _LATTICE_ONLY:
+        if key in given:
+            raise ValueError(
+                f"--{key} does not go with {'--model' if options.model else '--lattice'}"
+            )
+    periodic = given.pop("periodic", False)
+
+    def build(lattice: lattices.Lattice | None, u: float | None) -> Model:
+        if lattice is None:
+            return read_model(options.model or "", u=u, **given)
+        return hubbard(lattice, u=u, **given)
+
+    shapes = listed("--lattice", options.lattice, str)
+    models = []
+    for lattice in [_lattice(shape, periodic) for shape in shapes] if shapes else [None]:
+        for u in listed("--u", options.u, float) or [None]:
+            model = build(lattice, u)
+            start = options.ramp_from_u
+            models.append(model if start is None else ramp(build(lattice, start), model))
+    return models
+
+
+def encoding_settings(options: ModelOptions) -> dict[str, Any]:
+    """Arguments for `get_encoding`."""
+    settings: dict[str, Any] = {"initial": options.initial, "ordering": options.ordering}
+    if options.segments is not None:
+        settings["segments"] = [
+            size
+            for item in options.segments.split(",")
+            for size in listed("--segments", item, int) or ()
+        ]
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def circuit_settings(model: ModelOptions, options: CircuitOptions) -> dict[str, Any]:
+    """Arguments for `trotterize`, but for the steps."""
+    keys = ("time", "accuracy", "order", "objective", "basis")
+    settings = {key: getattr(options, key) for key in keys}
+    settings["prepare"] = one_of("preparation", options.preparation, ("unitary", "measured"))
+    if options.fractional and options.backend is None:
+        raise ValueError("--fractional needs --backend; for all-to-all gates use --basis rzz")
+    settings["backend"] = load_backend(options.backend, fractional=options.fractional)
+    return encoding_settings(model) | {k: v for k, v in settings.items() if v is not None}
+
+
+def step_counts(options: CircuitOptions) -> list[int] | None:
+    """The checked values of --steps."""
+    counts = listed("--steps", options.steps, int)
+    return counts and [whole("steps", count) for count in counts]
+
+
+def _lattice(text: str, periodic: str | bool) -> lattices.Lattice:
+    kind, _, sides = text.lower().rpartition(":")
+    shape = shape_of(sides)
+    if not kind:
+        return lattices.grid(*shape, periodic=periodic)
+    build = _TILINGS[one_of("lattice kind", kind, _TILINGS)]
+    if len(shape) != 2:
+        raise ValueError(f"a {kind} lattice has two sides, such as {kind}:3x2; got {text!r}")
+    return build(*shape, periodic=periodic)

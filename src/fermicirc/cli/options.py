@@ -1,0 +1,149 @@
+"""Options that several commands share. Nothing heavy is imported, so that --help is instant."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+
+def text(*names: str, shown: str, help: str) -> Any:
+    """An option whose default is explained in its help."""
+    return Option(*names, metavar=shown, help=help, show_default=False)
+
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+ReportPath = Annotated[
+    Path | None,
+    text("--output", "-o", shown="FILE", help="Report: .html, .md, .csv, .json, .png, .svg, .pdf."),
+]
+OneEncoding = Annotated[
+    str,
+    Option(
+        "--encoding",
+        "-e",
+        metavar="NAME",
+        help="jw, bk, sbk, lsfs, af, compact, parity, ternary, bk-seeley, or auto for the "
+        "one that compare recommends.",
+    ),
+]
+Encodings = Annotated[
+    str,
+    Option(
+        "--encoding",
+        "-e",
+        metavar="LIST",
+        help="Any of jw, bk, sbk, lsfs, af, compact, parity, ternary, bk-seeley; all; or auto.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Which model, and how it starts."""
+
+    lattice: Annotated[
+        str | None,
+        text(shown="SHAPE", help="8, 3x2, 3x3x3, triangular:3x3, honeycomb:2x2 or kagome:2x2."),
+    ] = None
+    model: Annotated[
+        Path | None, text(shown="FILE", help="TOML, CSV edge list, FCIDUMP or OpenFermion text.")
+    ] = None
+    periodic: Annotated[str | None, text(shown="AXES", help="Such as x, y or xy.")] = None
+    spinless: Annotated[bool, Option("--spinless", help="One mode a site.")] = False
+    t: Annotated[float | None, text("--t", shown="X", help="Hopping. [default: 1]")] = None
+    u: Annotated[str | None, text("--u", shown="X", help="On-site repulsion. [default: 4]")] = None
+    epsilon: Annotated[float | None, text(shown="X", help="On-site energy. [default: 0]")] = None
+    t2: Annotated[float | None, text("--t2", shown="X", help="Next-nearest hopping.")] = None
+    v: Annotated[float | None, text("--v", shown="X", help="Neighbour repulsion.")] = None
+    flux: Annotated[float | None, text(shown="X", help="Flux quanta per unit cell.")] = None
+    pairing: Annotated[float | None, text(shown="X", help="Pairing amplitude.")] = None
+    ramp_from_u: Annotated[
+        float | None, text(shown="X", help="Ramp U linearly from this value to --u.")
+    ] = None
+    spins: Annotated[
+        str | None, text(shown="LAYOUT", help="For OpenFermion text: interleaved, blocked, none.")
+    ] = None
+    initial: Annotated[
+        str | None,
+        text(shown="STATE", help="u, d, 2 or 0 a site, or neel, alternating, empty, slater."),
+    ] = None
+    ordering: Annotated[
+        str | None, text(shown="NAME", help="Order of modes: cheapest (default), paper or snake.")
+    ] = None
+    segments: Annotated[str | None, text(shown="LIST", help="Tree sizes for sbk.")] = None
+
+
+@dataclass(frozen=True)
+class CircuitOptions:
+    """How the circuit is built."""
+
+    time: Annotated[float, Option(metavar="X", help="Total time.")] = 1.0
+    steps: Annotated[
+        str | None, text(shown="N", help="Trotter steps. [default: 10; for compare 1]")
+    ] = None
+    accuracy: Annotated[
+        float | None, text(shown="EPS", help="Pick the steps so that the state error is below EPS.")
+    ] = None
+    order: Annotated[
+        int | None, text(shown="N", help="1, 2, 4, ... [default: 2; for compare's one step 1]")
+    ] = None
+    objective: Annotated[str, Option(metavar="NAME", help="count or depth.")] = "count"
+    basis: Annotated[
+        str | None, text(shown="GATE", help="Two-qubit gate: cx (default), cz, ecr or rzz.")
+    ] = None
+    backend: Annotated[
+        str | None, text(shown="NAME", help="aer, a snapshot such as fake_fez, or ibm_*.")
+    ] = None
+    fractional: Annotated[
+        bool, Option("--fractional", help="Open an ibm_* device with its fractional rzz gate.")
+    ] = False
+    preparation: Annotated[
+        str, Option(metavar="KIND", help="unitary, or measured for constant depth.")
+    ] = "unitary"
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    """Comma lists in --lattice, --u or --steps make a sweep."""
+
+    scheduler: Annotated[
+        str | None, text(shown="ADDRESS", help="Run a sweep on this Dask scheduler.")
+    ] = None
+    workers: Annotated[
+        int | None, text(shown="N", help="Local processes for a sweep. [default: one a core]")
+    ] = None
+    store: Annotated[
+        Path | None,
+        text(shown="FOLDER", help="A sweep's finished cases. [default: fermicirc-sweep]"),
+    ] = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each dataclass parameter of a command into options, and gather them when it runs."""
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    groups, parameters = {}, []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if not is_dataclass(group := parameter.annotation):
+            parameters.append(parameter.replace(kind=keyword))
+            continue
+        groups[name] = parameter.annotation
+        parameters += [
+            inspect.Parameter(field.name, keyword, default=field.default, annotation=field.type)
+            for field in fields(group)
+        ]
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        gathered = {
+            name: group(**{field.name: values.pop(field.name) for field in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**gathered, **values)
+
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
