@@ -84,9 +84,10 @@ def circuit(
     if as_json:
         sys.stdout.write(document("circuit", content))
         return
+    where = f" on {content['backend']}" if options.backend else ""
     lines = [
         repr(evolution).removeprefix("<").removesuffix(">"),
-        f"{len(content['output_qubits'])} qubits{(options.backend and ' on ' + content['backend']) or ''}, "
+        f"{len(content['output_qubits'])} qubits{where}, "
         f"{evolution.two_qubit_gates:,} two-qubit gates at depth {evolution.two_qubit_depth:,}, "
         f"{content['preparation_two_qubit_gates']:,} of them in the preparation.",
     ]
@@ -213,7 +214,8 @@ def _ordered(settings: dict[str, Any]) -> dict[str, Any]:
 def _evolution(
     model: ModelOptions, options: CircuitOptions, name: str, progress: Progress, *, prepare: bool
 ) -> Evolution:
-    steps = inputs.only("--steps", inputs.step_counts(options) or [None])
+    counts = inputs.step_counts(options)
+    steps = inputs.only("--steps", counts) if counts else None
     built = inputs.only("--lattice and --u", inputs.models_of(model))
     settings = _ordered(inputs.circuit_settings(model, options))
     settings |= {} if prepare else {"prepare": "none"}

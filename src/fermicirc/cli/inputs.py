@@ -1,7 +1,7 @@
 """From option values to models and library arguments."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from fermicirc.cli.options import CircuitOptions, ModelOptions
@@ -64,9 +64,10 @@ def models_of(options: ModelOptions) -> list[Model]:
         return hubbard(lattice, u=u, **given)
 
     shapes = listed("--lattice", options.lattice, str)
+    repulsions: Sequence[float | None] = listed("--u", options.u, float) or (None,)
     models = []
     for lattice in [_lattice(shape, periodic) for shape in shapes] if shapes else [None]:
-        for u in listed("--u", options.u, float) or [None]:
+        for u in repulsions:
             model = build(lattice, u)
             start = options.ramp_from_u
             models.append(model if start is None else ramp(build(lattice, start), model))

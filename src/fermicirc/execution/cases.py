@@ -56,7 +56,7 @@ class Case:
         return result
 
     def path_in(self, store: Path) -> Path:
-        """Named by all that the result depends on, so that a changed case is never taken as done."""
+        """Named by all that the result depends on, so a changed case is never taken as done."""
         digest = hashlib.sha256(__version__.encode())
         settings = {**self.settings, "backend": load_backend(self.settings.get("backend"))}
         _absorb(digest, [self.task, self.model, self.encoding, self.steps, settings])

@@ -29,7 +29,8 @@ class Cost:
 
     `total_two_qubit_gates`, `duration` (seconds) and `success_probability` cover the preparation
     and all `steps`. For an accuracy, `fewest_steps` is what suffices by measurement on the initial
-    state, if that is cheap to find. Where the encoding cannot be used, `note` says why and the figures are None.
+    state, if that is cheap to find. Where the encoding cannot be used, `note` says why and the
+    figures are None.
     """
 
     encoding: str
@@ -125,18 +126,15 @@ def recommend(
     elif objective == "depth":
         key, text = "two_qubit_depth", "the least two-qubit depth a step"
     else:
-        key, text = total, "the fewest two-qubit gates, preparation included"
+        key, text = total, "the fewest two-qubit gates in all"
     best, *others = sorted(usable, key=lambda r: (-r[key] if by_success else r[key], r["qubits"]))
     if not others:
         return best["encoding"], f"Use {best['encoding']}: no other that was tried can be used."
-    if best[key] == others[0][key]:
-        rest = [row for row in others if row[key] != best[key]]
-        tied = ", ".join(row["encoding"] for row in others if row[key] == best[key])
-        text, others = f"{text}, level with {tied}", rest or others
     first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
+    rival = "level with" if best[key] == others[0][key] else f"against {second} for"
     return best["encoding"], (
-        f"Use {best['encoding']}: it has {text} ({first}, against {second} for "
-        f"{others[0]['encoding']}), on {best['qubits']} qubits."
+        f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
+        f"on {best['qubits']} qubits."
     )
 
 

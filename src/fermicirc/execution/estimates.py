@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,7 @@ def analyse(record: Mapping[str, Any], path: str | None) -> Samples:
             )
     by_time = [energy.get(index) for index in range(len(times))]
     return Samples(
-        *map(list, zip(*filtered, strict=True)),
+        **_by_field(filtered),
         **{
             key: record[key] for key in ("model", "encoding", "backend", "job_id", "times", "shots")
         },
@@ -99,9 +99,13 @@ def analyse(record: Mapping[str, Any], path: str | None) -> Samples:
         kept_share=shares,
         energy=[None if sums is None else sums[0] for sums in by_time],
         energy_errors=[None if sums is None else np.sqrt(sums[1]) for sums in by_time],
-        raw=Estimates(*map(list, zip(*raw, strict=True))),
+        raw=Estimates(**_by_field(raw)),
         notes=notes,
     )
+
+
+def _by_field(by_time: Sequence[tuple[Any, ...]]) -> dict[str, Any]:
+    return {f.name: [entry[k] for entry in by_time] for k, f in enumerate(fields(Estimates))}
 
 
 def _values(terms: Sequence[Sequence[Any]], bits: Array) -> Array:

@@ -33,7 +33,8 @@ class Job:
     def __str__(self) -> str:
         return (
             f"{self.circuits} circuits of up to {self.two_qubit_gates:,} two-qubit gates, "
-            f"{self.shots:,} shots each, on {self.backend}: about {self.seconds:.2g} s of device time"
+            f"{self.shots:,} shots each, on {self.backend}: "
+            f"about {self.seconds:.2g} s of device time"
         )
 
 

@@ -33,7 +33,8 @@ def readouts(
     for index, step in enumerate(steps):
         now = evolution._after(step)
         none = now._stabilizers[:0]
-        diagonal, groups = PauliSum(none, np.zeros(0)), []
+        diagonal = PauliSum(none, np.zeros(0))
+        groups: list[PauliSum] = []
         if step in energy_steps:
             diagonal, groups = _grouped(
                 now._observable(hamiltonian_at(now.model, step / steps[-1]))

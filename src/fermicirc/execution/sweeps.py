@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,11 @@ class Sweep(Result):
             else:
                 tables += [occupation_table(rows)] if len(self._groups) == 1 else []
                 tables.append(summary_table(rows))
+        # A note that every table shares is said once, under the last.
+        common = set.intersection(*(set(table.notes) for table in tables))
+        tables[:-1] = [
+            replace(t, notes=[n for n in t.notes if n not in common]) for t in tables[:-1]
+        ]
         if self.failures:
             several = len(self._models) > 1
             notes = [

@@ -43,7 +43,7 @@ def hubbard(
     if spinless and repulsion.any():
         raise ValueError("a spinless model has no on-site U; use v for a neighbour interaction")
 
-    shells = [("t", t, bonds, None)]
+    shells: list[tuple[str, Values, Array, Array | None]] = [("t", t, bonds, None)]
     if not (isinstance(t2, numbers.Number) and t2 == 0):
         shells.append(("t2", t2, *next_nearest(lattice)))
     one_way = FermionOperator()

@@ -57,7 +57,8 @@ def flipped_modes(monomials: Array) -> Array:
 def incidence(monomials: Array, size: int) -> sparse.csr_array:
     """Rows whose overlap is odd exactly when two monomials anticommute.
 
-    Two odd monomials anticommute when they share an even number, so those get the last of `size` columns.
+    Two odd monomials anticommute when they share an even number, so those also get the last of
+    the `size` columns.
     """
     odd = (monomials >= 0).sum(axis=1, keepdims=True) % 2
     entries = np.hstack([monomials, np.where(odd, size - 1, -1)])

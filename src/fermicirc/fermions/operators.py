@@ -76,7 +76,7 @@ class FermionOperator:
         return from_blocks((codes[:, ::-1] ^ 1, values.conj()) for codes, values in self._blocks)
 
     def __add__(self, other: FermionOperator | complex) -> FermionOperator:
-        if isinstance(other, numbers.Number):
+        if not isinstance(other, FermionOperator) and isinstance(other, numbers.Number):
             other = FermionOperator({(): other})
         if not isinstance(other, FermionOperator):
             return NotImplemented

@@ -39,14 +39,18 @@ def drawing(encoding: Encoding, lattice: Lattice) -> Panel:
         for ends in lattice.edges:
             axes.plot(*sites[ends].T, color="#cccccc", linewidth=1, zorder=0)
         axes.plot(*sites[bond].T, color=HOP_COLOUR, linewidth=4, alpha=0.45, zorder=1)
-        axes.scatter(*qubits.T, s=45, color="white", edgecolors="#555555", zorder=2)
+        axes.scatter(
+            qubits[:, 0], qubits[:, 1], s=45, color="white", edgecolors="#555555", zorder=2
+        )
         _mark(axes, qubits, stabilizer, STABILIZER_COLOUR, beside=hop)
         _mark(axes, qubits, hop, HOP_COLOUR, beside={})
         axes.set_aspect("equal")
         axes.margins(0.08)
         axes.axis("off")
 
-    return Panel(f"{encoding.name}: {encoding.num_qubits} qubits, hop weight {len(hop)}", draw)
+    return Panel(
+        f"{encoding.name}: {encoding.num_qubits} qubits, hop weight {len(hop)}", draw, (3.4, 3.4)
+    )
 
 
 def _mark(axes: Axes, qubits: Array, word: Word, colour: str, beside: Word) -> None:
@@ -93,6 +97,6 @@ def _qubit_positions(encoding: Encoding, sites: Array) -> Array:
     positions = np.array([sites[sorted(set(modes)) or [0]].mean(axis=0) for modes in near])
     if isinstance(images, EdgeImages) and images.singles:
         # Auxiliary modes follow their own site on the line.
-        for qubit in np.flatnonzero(extra):
+        for qubit in np.flatnonzero(extra).tolist():
             positions[qubit] = positions[qubit - 1] + _BESIDE_SITE
     return positions

@@ -18,6 +18,7 @@ class Panel:
 
     title: str
     draw: Callable[[Axes], None]
+    inches: tuple[float, float] = (4.9, 3.3)
 
 
 @dataclass(frozen=True)

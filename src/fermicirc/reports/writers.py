@@ -16,7 +16,6 @@ from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
 
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
-_PANEL_INCHES = (4.9, 3.3)
 
 
 def write_report(result: Any, path: str | os.PathLike[str]) -> None:
@@ -63,7 +62,7 @@ def picture(panels: Sequence[Panel], kind: str) -> bytes:
 
     # A fixed salt makes the SVG repeatable.
     with matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
-        width, height = _PANEL_INCHES
+        width, height = panels[0].inches
         figure = Figure(figsize=(width * len(panels), height), layout="constrained")
         for panel, axes in zip(
             panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True

@@ -23,7 +23,7 @@ def ibm_runtime() -> ModuleType:
 
 @contextmanager
 def talking_to_ibm(task: str) -> Iterator[None]:
-    """Turn the client's failures into short messages. Its own may quote a request, and so a token."""
+    """Turn the client's failures into short messages. Its own might quote a token."""
     from qiskit.exceptions import QiskitError
 
     ibm_runtime()
