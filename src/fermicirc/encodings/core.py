@@ -160,8 +160,8 @@ def read_counts(counts: str | Mapping[str, float], widths: list[int]) -> tuple[A
     """
     counts = {counts: 1} if isinstance(counts, str) else counts
     weights = np.array(list(counts.values()), dtype=float)
-    if not (np.isfinite(weights).all() and weights.sum() > 0):
-        raise ValueError("the counts hold no shots")
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
+        raise ValueError("counts must be finite, not negative, and hold at least one shot")
     keys = [str(key).strip().partition(" ")[0] for key in counts]
     for key in keys:
         if len(key) not in widths or len(key) != len(keys[0]) or not set(key) <= {"0", "1"}:

@@ -24,7 +24,7 @@ def loop_stabilized(model: Model, *, occupations: Array, ordering: str) -> Encod
     # The paper sorts the edges at a vertex by neighbour. Going round the vertex instead makes each
     # plaquette's stabilizer contain a whole B, which synthesis can use.
     goes_round = one_of("ordering", ordering, ORDERINGS) == "cheapest"
-    ends = np.lexsort((abs(other - vertex) if goes_round else other, other > vertex, vertex))
+    ends = np.lexsort((other, *(_bearings(model, vertex, other) if goes_round else ()), vertex))
     vertex, edge = vertex[ends], edge[ends]
     first_end: Array = np.asarray(np.searchsorted(vertex, vertex))
     earlier = np.arange(len(vertex)) - first_end
@@ -46,3 +46,18 @@ def loop_stabilized(model: Model, *, occupations: Array, ordering: str) -> Encod
     )
     images = EdgeImages(vertices.turned(2 * odd), edges, edge_operators.turned(2))
     return Encoding("lsfs", model, images, lambda: images.walks(padded(short_cycles(count, edges))))
+
+
+def _bearings(model: Model, vertex: Array, other: Array) -> tuple[Array, ...]:
+    """Sort keys that go round each vertex, the last being the most significant."""
+    tiling = model.lattice._tiling if model.lattice else None
+    if tiling is None:
+        return abs(other - vertex), other > vertex
+    step = (
+        tiling.coordinates[other % model.num_sites] - tiling.coordinates[vertex % model.num_sites]
+    )
+    step = step - np.round(step / tiling.shape) * tiling.shape * tiling.periodic
+    if len(tiling.shape) == 2:
+        return (np.arctan2(-step[:, 1], -step[:, 0]) % (2 * np.pi),)
+    offset = step @ np.cumprod((1, *tiling.shape[:-1]))
+    return abs(offset), offset > 0

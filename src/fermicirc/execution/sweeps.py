@@ -21,6 +21,7 @@ from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.tables import Table
+from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
 _CONNECTION_SECONDS = 10
@@ -94,6 +95,7 @@ def sweep(
     """
     one_of("task", task, ("compare", "simulate"))
     names = chosen_encodings(encodings)
+    require_order(1 if settings.get("order") is None else settings["order"])
     counts = [whole("steps", count) for count in steps] if steps is not None else [None]
     if not 0 < (size := len(models) * len(counts) * len(names)) <= MAX_CASES:
         raise TooLargeError(f"a sweep needs 1 to {MAX_CASES:,} cases, got {size:,}")

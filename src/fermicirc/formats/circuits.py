@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qiskit import qasm3, qpy
 from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import ECRGate
 
 from fermicirc.evolution.core import Evolution
 from fermicirc.support.checks import one_of
@@ -80,7 +81,10 @@ def circuit_bytes(
 def _qasm3(circuit: QuantumCircuit) -> str:
     # By default Qiskit rounds tiny angles to 0, and it never writes the global phase.
     text = str(qasm3.dumps(circuit, disable_constants=True))
-    phase = circuit.global_phase
+    # Its definition of ecr is written without a phase too.
+    phase = (
+        circuit.global_phase + circuit.count_ops().get("ecr", 0) * ECRGate().definition.global_phase
+    )
     if not circuit.num_parameters:
         return f"{text}gphase({float(phase)!r});\n"
     return text

@@ -77,13 +77,13 @@ def load_backend(backend: Any, *, fractional: bool = False) -> Any:
             f"unknown backend {backend!r}; use aer, a snapshot such as fake_fez, or a device such "
             "as ibm_fez"
         )
+    ibm_runtime()
     snapshots = _snapshots()
     return snapshots[one_of("backend", name, snapshots, listed=("fake_fez", "fake_miami"))]()
 
 
 @cache
 def _snapshots() -> dict[str, Any]:
-    ibm_runtime()
     from qiskit_ibm_runtime import fake_provider
 
     classes = (getattr(fake_provider, name) for name in dir(fake_provider) if "Fake" in name)

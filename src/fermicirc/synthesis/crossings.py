@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from fermicirc.encodings.paulis import X, Z
-from fermicirc.synthesis.greedy import connected
 from fermicirc.synthesis.ops import Op, controlled, inverse
+from fermicirc.synthesis.overlaps import connected
 
 # Running parities restart after this many longest runs, which keeps depth linear in a run.
 _RUNS_PER_CHAIN = 4

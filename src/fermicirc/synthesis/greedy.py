@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from fermicirc.encodings.paulis import Word, X, Y, Z
-from fermicirc.synthesis.ops import CLIFFORD, Op, inverse
+from fermicirc.synthesis.ops import CLIFFORD, Op, cost_of, inverse
+from fermicirc.synthesis.overlaps import connected, parallel_order
 from fermicirc.synthesis.tracker import LINK_LETTERS, Link, Tracker, link_gain
 
 # A string, its sign, and the ref of its angle.
@@ -72,31 +73,17 @@ class Synthesizer:
 
     def pieces(self, rows: Sequence[Row], *, commuting: bool = False) -> list[Op]:
         """`block` on each set of rows that shares no qubit with the rest."""
-        return [
-            op
-            for piece in connected([word for word, _, _ in rows])
-            for op in self.block([rows[index] for index in piece], commuting=commuting)
-        ]
-
-
-def connected(supports: Sequence[Iterable[int]]) -> list[list[int]]:
-    """Indices of `supports`, grouped where they overlap."""
-    parent = list(range(len(supports)))
-
-    def root(index: int) -> int:
-        while parent[index] != index:
-            parent[index] = parent[parent[index]]
-            index = parent[index]
-        return index
-
-    first: dict[int, int] = {}
-    for index, support in enumerate(supports):
-        for member in support:
-            parent[root(index)] = root(first.setdefault(member, index))
-    groups: dict[int, list[int]] = {}
-    for index in range(len(supports)):
-        groups.setdefault(root(index), []).append(index)
-    return list(groups.values())
+        ops = []
+        for indices in connected([word for word, _, _ in rows]):
+            piece = [rows[index] for index in indices]
+            joint = self.block(piece, commuting=commuting)
+            # On a dense graph of short strings, a link for one lengthens too many others.
+            apart = sum(2 * max(len(word) - 1, 0) for word, _, _ in piece)
+            if commuting and apart < cost_of(joint).gates:
+                order = parallel_order([set(word) for word, _, _ in piece])
+                joint = [op for index in order for op in self.block([piece[index]])]
+            ops += joint
+        return ops
 
 
 class _Reduction(Tracker):

@@ -2,16 +2,59 @@
 
 from collections.abc import Iterator, Sequence
 
-from fermicirc.synthesis.greedy import Synthesizer, connected
+import numpy as np
+
+from fermicirc.encodings.paulis import X, Z
+from fermicirc.synthesis.elimination import String, eliminate
+from fermicirc.synthesis.greedy import Synthesizer
+from fermicirc.synthesis.ops import CLIFFORD, Op, cost_of, inverse
+from fermicirc.synthesis.overlaps import connected, parallel_order
 from fermicirc.synthesis.problem import Block, Problem
 from fermicirc.synthesis.sweep import Sweep
+from fermicirc.synthesis.tracker import Tracker
 from fermicirc.trotter.layers import directions, first_fit, moving_layers
 
 
 def layer_block(problem: Problem, synthesizer: Synthesizer, layer: Sequence[int]) -> Block:
     """Terms that commute."""
-    commuting = not problem.terms.fixed.any()
+    commuting = not problem.terms.fixed[problem.terms.rotations_of(layer)].any()
     return layer, synthesizer.pieces(problem.rows(layer), commuting=commuting)
+
+
+def diagonal_block(problem: Problem, synthesizer: Synthesizer) -> Block:
+    """The diagonal terms. Where parities overlap, computing each just once may be cheaper."""
+    terms, parities = problem.terms, problem.encoding._parities
+    plain = layer_block(problem, synthesizer, terms.diagonal)
+    if problem.objective == "depth" or not parities.is_diagonal or parities.weights.max() <= 1:
+        return plain
+    # The parities of a connected piece may multiply to one: its first is then left out.
+    dependent = {
+        group[0]
+        for group in connected(problem.parity_words)
+        if not np.any(np.bincount(parities[np.array(group)].letters.indices) % 2)
+    }
+    words = enumerate(problem.parity_words)
+    pivots = eliminate([String(dict(w), 0, m) for m, w in words if m not in dependent], Z)[0]
+    links = [(q, Z, pivot, X) for pivot, string in pivots for q in string.word if q != pivot]
+    outside = [t for t in terms.diagonal if not dependent.isdisjoint(terms.items[t].modes)]
+    inside = [t for t in terms.diagonal if dependent.isdisjoint(terms.items[t].modes)]
+    rows = problem.rows(inside)
+    tracker = Tracker([dict(row[0]) for row in rows], [row[1] for row in rows], parities.num_qubits)
+    for link in links:
+        tracker.conjugate(*link)
+    rows = list(zip(tracker.words, tracker.signs, (row[2] for row in rows), strict=True))
+    frame: list[Op] = [(*link, 1, CLIFFORD) for link in links]
+    ops = [*frame, *synthesizer.pieces(rows, commuting=True), *inverse(frame)]
+    shared = inside + outside, ops + layer_block(problem, synthesizer, outside)[1]
+    return min(plain, shared, key=lambda block: cost_of(block[1]).gates)
+
+
+def by_pairs(problem: Problem, synthesizer: Synthesizer) -> Sweep:
+    """For dense models: terms in order of their modes, two at a time, so that strings cancel."""
+    order = sorted(problem.terms.moving, key=lambda index: problem.terms.items[index].flips)
+    pairs = (order[start : start + 2] for start in range(0, len(order), 2))
+    blocks = [(pair, synthesizer.block(problem.rows(pair))) for pair in pairs]
+    return problem.sweep([diagonal_block(problem, synthesizer), *blocks])
 
 
 def by_layers(problem: Problem, synthesizer: Synthesizer) -> Sweep:
@@ -21,13 +64,14 @@ def by_layers(problem: Problem, synthesizer: Synthesizer) -> Sweep:
         first, last = sorted(range(len(blocks)), key=lambda k: -len(blocks[k][1]))[:2]
         middle = [block for k, block in enumerate(blocks) if k not in (first, last)]
         blocks = [blocks[first], *middle, blocks[last]]
-    diagonal = layer_block(problem, synthesizer, problem.terms.diagonal)
-    return problem.sweep(problem.with_diagonal(blocks, diagonal))
+    return problem.sweep(problem.with_diagonal(blocks, diagonal_block(problem, synthesizer)))
 
 
-def by_lines(problem: Problem, synthesizer: Synthesizer, host: int) -> Sweep:
-    """Each line of hops in one frame, which its layers share; direction `host` takes the
-    diagonal terms too, so that they reuse the parities that its hops compute."""
+def by_lines(problem: Problem, synthesizer: Synthesizer, host: int | None) -> Sweep:
+    """Each line of hops in one frame, which its layers share.
+
+    Direction `host`, if given, takes the diagonal terms, which reuse the parities it computes.
+    """
     terms = problem.terms
     stages = []
     for direction, members in enumerate(directions(terms)):
@@ -37,26 +81,16 @@ def by_lines(problem: Problem, synthesizer: Synthesizer, host: int) -> Sweep:
         stage = [index for layer in layers for index in layer]
         groups = connected([terms.items[index].modes for index in stage])
         stages.append([[stage[k] for k in group] for group in groups])
-    return problem.sweep(
+    blocks: list[Block] = [diagonal_block(problem, synthesizer)] if host is None else []
+    blocks += [
         (line, synthesizer.block(problem.rows(line)))
         for lines in stages
         for line in spread_out(problem, lines)
-    )
+    ]
+    return problem.sweep(blocks)
 
 
 def spread_out(problem: Problem, lines: list[list[int]]) -> Iterator[list[int]]:
     """Groups of terms that commute, ordered so that shared qubits form no long chain of waits."""
     supports = [{qubit for word, _, _ in problem.rows(line) for qubit in word} for line in lines]
     return (lines[index] for index in parallel_order(supports))
-
-
-def parallel_order(supports: Sequence[set[int]]) -> list[int]:
-    """Indices of `supports` in an order that puts those without a shared qubit side by side."""
-    taken: dict[int, set[int]] = {}
-    colours = []
-    for support in supports:
-        used = set().union(*(taken.setdefault(qubit, set()) for qubit in support))
-        colours.append(min(set(range(len(used) + 1)) - used))
-        for qubit in support:
-            taken[qubit].add(colours[-1])
-    return sorted(range(len(supports)), key=colours.__getitem__)

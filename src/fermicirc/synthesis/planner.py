@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fermicirc.synthesis.anchored import anchored_sweeps
 from fermicirc.synthesis.greedy import Synthesizer
-from fermicirc.synthesis.layered import by_layers, by_lines
+from fermicirc.synthesis.layered import by_layers, by_lines, by_pairs
 from fermicirc.synthesis.network import FREE, network_sweep
 from fermicirc.synthesis.ops import Cost, Op, cost_of, inverse
 from fermicirc.synthesis.peephole import polished
@@ -18,6 +18,8 @@ from fermicirc.trotter.schedule import CARRIED, CONTINUING, FORWARD, Formula
 
 # Up to this many Pauli letters, every method is tried; past it, only the likeliest.
 _THOROUGH_LETTERS = 6000
+# Greedy reduction has not been seen to beat a structured sweep this cheap on a large model.
+_GOOD_GATES_PER_TERM = 10
 _MOST_DIRECTIONS = 6
 _HASTE = {"count": (0.01,), "depth": (1.0, 0.3)}
 
@@ -66,27 +68,34 @@ def plan_all_to_all(problem: Problem) -> Plan:
 
 
 def all_to_all_sweeps(problem: Problem) -> Iterator[Sweep]:
-    """Every sweep worth trying."""
+    """Every sweep worth trying: those that use the structure, then the greedy ones."""
     thorough = problem.paulis.weights.sum() <= _THOROUGH_LETTERS
     synthesizers = [Synthesizer(haste) for haste in _HASTE[problem.objective]]
-    network = network_sweep(problem, synthesizers[0], FREE)
-    if network:
-        yield network
-        # Greedy layers spend at least a gate on every fourth letter or so.
-        if not thorough and cost_of(network.ops).gates < 8 * len(problem.terms.moving):
-            return
-    frame = reframed(problem.encoding)
-    if frame:
-        links, inner = frame
-        for sweep in anchored_sweeps(replace(problem, encoding=inner), synthesizers[0]):
-            yield replace(sweep, ops=links + sweep.ops + inverse(links))
-    anchored = list(anchored_sweeps(problem, synthesizers[0])) if not (network or frame) else []
-    yield from anchored
-    if (anchored or frame) and not thorough:
+    structured = _structured_sweeps(problem, synthesizers[0], thorough)
+    yield from structured
+    enough = _GOOD_GATES_PER_TERM * len(problem.terms.moving) + len(problem.terms.diagonal)
+    if not thorough and any(cost_of(sweep.ops).gates <= enough for sweep in structured):
         return
     count = len(directions(problem.terms))
     for synthesizer in synthesizers if thorough else synthesizers[:1]:
         yield by_layers(problem, synthesizer)
-        if count <= _MOST_DIRECTIONS:
-            for host in range(count):
-                yield by_lines(problem, synthesizer, host)
+        if count > _MOST_DIRECTIONS:
+            yield by_pairs(problem, synthesizer)
+        elif thorough or problem.encoding._line is None:
+            hosts = [None, *range(count)] if thorough else [0 if count else None]
+            yield from (by_lines(problem, synthesizer, host) for host in hosts)
+
+
+def _structured_sweeps(problem: Problem, synthesizer: Synthesizer, thorough: bool) -> list[Sweep]:
+    if network := network_sweep(problem, synthesizer, FREE):
+        return [network]
+    sweeps = []
+    # A deeper frame usually saves gates, but not always.
+    for deep in (False, True) if thorough else (problem.objective == "count",):
+        frame = reframed(problem.encoding, deep=deep)
+        if frame is None:
+            return list(anchored_sweeps(problem, synthesizer))
+        links, inner = frame
+        for sweep in anchored_sweeps(replace(problem, encoding=inner), synthesizer):
+            sweeps.append(replace(sweep, ops=links + sweep.ops + inverse(links)))
+    return sweeps

@@ -12,8 +12,9 @@ from fermicirc.fermions.states import State
 from fermicirc.support.arrays import Array
 from fermicirc.synthesis.elimination import String, eliminate
 from fermicirc.synthesis.greedy import Synthesizer
-from fermicirc.synthesis.layered import layer_block, parallel_order
+from fermicirc.synthesis.layered import layer_block
 from fermicirc.synthesis.ops import Op, controlled, cost_of, phase, turn
+from fermicirc.synthesis.overlaps import parallel_order
 from fermicirc.synthesis.peephole import polished
 from fermicirc.synthesis.problem import Problem
 from fermicirc.trotter.givens import givens_rotations

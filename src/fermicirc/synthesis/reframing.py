@@ -18,27 +18,28 @@ from fermicirc.synthesis.ops import CLIFFORD, Op
 from fermicirc.synthesis.tracker import LINK_LETTERS, Link, Tracker, link_gain
 
 # The search is quadratic in a parity's weight, and gains nothing on dense graphs.
-_HEAVIEST_PARITY = 6
+_HEAVIEST_PARITY = 8
 _HEAVIEST_STABILIZER = 16
-_PLAQUETTE = 4
-# Along a boundary, links could otherwise form a chain as long as the side.
-_DEEPEST_FRAME = 3
+_LONGEST_FACE = 6
 
 
-def reframed(encoding: Encoding) -> tuple[list[Op], Encoding] | None:
+def reframed(encoding: Encoding, *, deep: bool) -> tuple[list[Op], Encoding] | None:
     """The links, and the encoding as it stands after them; None where there is nothing to gain."""
     images = encoding._images
     if not isinstance(images, EdgeImages) or images.singles:
         return None
-    if not 1 < images.vertex_operators.weights.max() <= _HEAVIEST_PARITY:
+    heaviest = int(images.vertex_operators.weights.max())
+    if not 1 < heaviest <= _HEAVIEST_PARITY:
         return None
     stabilizers = encoding._stabilizers
     local = stabilizers[np.flatnonzero(stabilizers.weights <= _HEAVIEST_STABILIZER)]
     frame = _Frame(Paulis.stack([images.vertex_operators, images.edge_operators, local]), images)
+    # Without a limit, links along a boundary would form a chain as long as the side.
+    deepest = 2 * heaviest - 2 if deep else heaviest - 1
     frame.choose_parities()
-    frame.shrink_parities(least_gain=2)
+    frame.shrink_parities(deepest, least_gain=2)
     frame.shorten_edges()
-    frame.shrink_parities(least_gain=1)
+    frame.shrink_parities(deepest, least_gain=1)
     frame.shorten_edges()
     table, modes, edges = frame.paulis(), frame.modes, frame.edges
     images = EdgeImages(table[: modes.stop], images.edges, table[edges.start : edges.stop])
@@ -67,11 +68,11 @@ class _Frame(Tracker):
                 continue
             options = [(len(self._product(word, row)), row) for row in self._stabilizers_on(word)]
             weight, row = min((o for o in options if o[1] not in spent), default=(0, -1))
-            if 0 < weight <= max(len(word), _PLAQUETTE):
+            if 0 < weight <= max(len(word), _LONGEST_FACE):
                 spent.add(row)
                 self._multiply(mode, row)
 
-    def shrink_parities(self, least_gain: int) -> None:
+    def shrink_parities(self, deepest: int, least_gain: int) -> None:
         """Apply links that save the parities that many letters; the edge operators break ties."""
         depth = self.depth
         for mode in sorted(self.modes, key=lambda mode: len(self.words[mode]) * (least_gain == 1)):
@@ -79,7 +80,7 @@ class _Frame(Tracker):
             while options := [
                 (gain, self._gain(link, self.edges), link)
                 for link in self._links_shortening(word)
-                if max(depth[link[0]], depth[link[2]]) < _DEEPEST_FRAME
+                if max(depth[link[0]], depth[link[2]]) < deepest
                 and (gain := self._gain(link, self.modes)) >= least_gain
             ]:
                 link = max(options, key=lambda option: option[:2])[2]
