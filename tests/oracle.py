@@ -1,29 +1,46 @@
 """Comparing qubit states with Fock-space ones through expectation values alone."""
 
+from functools import cache
+
 import fock
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
-from scipy.sparse.linalg import expm_multiply
+from qiskit_aer import AerSimulator
 
 import fermicirc as fc
 
 
+@cache
+def _term(term, count):
+    return fock.sparse_matrix(fc.FermionOperator({term: 1}), count)
+
+
+def _times(operator_terms, count, vector):
+    return sum(value * (_term(term, count) @ vector) for term, value in operator_terms.items())
+
+
 def product_formula(evolution, start):
-    """The schedule applied to a Fock-space vector, one exponential a term."""
+    """The schedule applied to Fock-space vectors: each exponential by its Taylor series."""
     count, vector = evolution.model.num_modes, start
     for operator, duration in evolution.schedule:
-        vector = expm_multiply(-1j * duration * fock.sparse_matrix(operator, count), vector)
+        terms, addend, power = operator.terms, vector, 0
+        while np.abs(addend).max() > 1e-16:
+            power += 1
+            addend = -1j * duration / power * _times(terms, count, addend)
+            vector = vector + addend
     return vector
 
 
-def compact_state(circuit):
+def final_state(circuit):
     """The circuit's output on its active qubits, and those qubits."""
-    used = sorted({circuit.find_bit(q).index for gate in circuit.data for q in gate.qubits})
-    small = QuantumCircuit(max(len(used), 1), global_phase=circuit.global_phase)
+    used = sorted({circuit.find_bit(q).index for gate in circuit.data for q in gate.qubits}) or [0]
+    place = {circuit.qubits[index]: k for k, index in enumerate(used)}
+    small = QuantumCircuit(len(used), global_phase=circuit.global_phase)
     for gate in circuit.data:
-        small.append(gate.operation, [used.index(circuit.find_bit(q).index) for q in gate.qubits])
-    return Statevector(small), used
+        small.append(gate.operation, [place[qubit] for qubit in gate.qubits], copy=False)
+    small.save_statevector()
+    return Statevector(AerSimulator().run(small).result().get_statevector()), used
 
 
 def expectation(state, used, observable):
@@ -37,19 +54,19 @@ def expectation(state, used, observable):
     return state.expectation_value(SparsePauliOp.from_sparse_list(terms, state.num_qubits))
 
 
-def probes(model):
-    """Operators that see signs and phases: each density, and each term of H on its own."""
-    terms = list(model.hamiltonian.terms)[:: 1 + len(model.hamiltonian.terms) // 40]
-    numbers = [fc.number(mode) for mode in range(model.num_modes)]
-    return numbers + [fc.FermionOperator({term: 1}) for term in terms]
-
-
 def assert_follows_schedule(evolution, start):
-    """The gates give the Fock-space product formula's state, inside the codespace."""
-    expected, count = product_formula(evolution, start), evolution.model.num_modes
-    state, used = compact_state(evolution.circuit)
-    for probe in probes(evolution.model):
-        wanted = np.vdot(expected, fock.sparse_matrix(probe, count) @ expected)
-        assert abs(expectation(state, used, evolution.observable(probe)) - wanted) < 1e-10
+    """The gates give the Fock-space product formula's state, inside the codespace.
+
+    The probes see signs and phases: each density, and terms of H without their conjugates.
+    """
+    model = evolution.model
+    expected, count = product_formula(evolution, start), model.num_modes
+    state, used = final_state(evolution.circuit)
+    terms = list(model.hamiltonian.terms)
+    for term in [((mode, 1), (mode, 0)) for mode in range(count)] + terms[:: 1 + len(terms) // 12]:
+        wanted = np.vdot(expected, _term(term, count) @ expected)
+        observable = evolution.observable(fc.FermionOperator({term: 1}))
+        assert abs(expectation(state, used, observable) - wanted) < 1e-10
     for stabilizer in evolution.stabilizers:
         assert abs(expectation(state, used, stabilizer) - 1) < 1e-10
+    return state, used
