@@ -1,0 +1,175 @@
+"""Two-qubit gates and depth, beside other tools. Every circuit of ours is verified first."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import peers
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeFez, FakeMiami
+from scipy.sparse.linalg import expm_multiply
+
+import fermicirc as fc
+
+SIDES = (3, 4, 6, 8, 16)
+PEER_SIDES = SIDES[:-1]
+ENCODINGS = ("jw", "bk", "sbk", "lsfs", "af", "compact", "parity", "ternary")
+INFIDELITY = 1e-3
+
+
+def ours(model, encoding, *, steps=1, order=1, **options):
+    evolution = fc.trotterize(
+        model, encoding, time=0.1 * steps, steps=steps, order=order, prepare="none", **options
+    )
+    evolution.verify()
+    return peers.cost(evolution.circuit)
+
+
+def added_step(model, encoding, **options):
+    """What one more second-order step adds."""
+    longer, shorter = (ours(model, encoding, steps=n, order=2, **options) for n in (3, 2))
+    return longer[0] - shorter[0], longer[1] - shorter[1]
+
+
+def cell(cost):
+    return f"{cost[0]}/{cost[1]}"
+
+
+def square(side):
+    return fc.hubbard(fc.grid(side, side))
+
+
+def all_to_all():
+    """One first-order step on all-to-all qubits: gates/depth"""
+    yield ["", *(f"{side}x{side}" for side in SIDES)]
+    for name in ENCODINGS:
+        rows = [
+            [cell(ours(square(side), name, objective=objective)) for side in SIDES]
+            for objective in ("count", "depth")
+        ]
+        yield [name, *rows[0]]
+        if rows[1] != rows[0]:
+            yield [f"{name}, least depth", *rows[1]]
+    yield ["jw, native RZZ", *(cell(ours(square(side), "jw", basis="rzz")) for side in SIDES)]
+    for plugin in peers.PLUGINS:
+        costs = (
+            peers.qiskit_best(peers.jordan_wigner_variants(square(n)), [plugin]) for n in PEER_SIDES
+        )
+        yield [f"Qiskit {plugin}, JW", *map(cell, costs), ""]
+    yield ["ffsim", *(cell(peers.cost(peers.ffsim_circuit(n, n))) for n in PEER_SIDES), ""]
+
+
+def other_models():
+    """One first-order step of other models: our gates / Qiskit's best on the same operator"""
+    rng = np.random.default_rng(0)
+    pairs = list(itertools.combinations(range(14), 2))
+    models = {
+        "4x4 torus": fc.hubbard(fc.grid(4, 4, periodic=True)),
+        "5x5 torus": fc.hubbard(fc.grid(5, 5, periodic=True)),
+        "3x3x3": fc.hubbard(fc.grid(3, 3, 3)),
+        "4x4 triangular": fc.hubbard(fc.triangular(4, 4)),
+        "3x3 honeycomb": fc.hubbard(fc.honeycomb(3, 3)),
+        "3x2 kagome": fc.hubbard(fc.kagome(3, 2)),
+        "4x4 with t2 and V": fc.hubbard(fc.grid(4, 4), t2=0.3, v=1),
+        "4x4 with flux": fc.hubbard(fc.grid(4, 4), flux=0.2),
+        "random graph": fc.hubbard([pairs[k] for k in rng.permutation(len(pairs))[:24]]),
+        "4 dense orbitals": fc.molecule(*peers.random_integrals(4)),
+    }
+    names = ENCODINGS[:5]
+    yield ["", *names]
+    for label, model in models.items():
+        row = [label]
+        for name in names:
+            operator = fc.get_encoding(name, model).encode(model.hamiltonian)
+            best = peers.qiskit_best([operator])[0]
+            row.append(f"{ours(model, name)[0]} / {best}")
+        yield row
+
+
+def accuracy():
+    """Gates to reach infidelity 0.001 at time 1 from the Néel state, order 2: gates (steps)"""
+    shapes = ((3, 2), (3, 3))
+    yield ["", *(f"{width}x{height}" for width, height in shapes)]
+    for name in ("jw", "compact"):
+        row = [name]
+        for shape in shapes:
+            model = fc.hubbard(fc.grid(*shape))
+            for steps in itertools.count(1):
+                evolution = fc.trotterize(model, name, steps=steps)
+                # The distance is quick, and never below the root of the infidelity.
+                is_near = evolution.trotter_error().measured < 2 * INFIDELITY**0.5
+                if is_near and fc.simulate(evolution, samples=1).infidelity[-1] <= INFIDELITY:
+                    break
+            evolution.verify()
+            row.append(f"{evolution.two_qubit_gates} ({steps})")
+        yield row
+
+    def suzuki(shape, steps, reorder):
+        operator = peers.jordan_wigner(fc.hubbard(fc.grid(*shape)))
+        return peers.qiskit_circuit(operator, time=1.0, order=2, steps=steps, reorder=reorder)
+
+    def split(shape, steps):
+        return peers.ffsim_circuit(*shape, time=1.0, order=2, steps=steps)
+
+    variants = [partial(suzuki, reorder=reorder) for reorder in (False, True)]
+    for label, builds in (("Qiskit SuzukiTrotter, JW", variants), ("ffsim", [split])):
+        best = (min(_peer_to_accuracy(build, shape) for build in builds) for shape in shapes)
+        yield [label, *(f"{gates} ({steps})" for gates, steps in best)]
+
+
+def _peer_to_accuracy(build, shape):
+    model = fc.hubbard(fc.grid(*shape))
+    up = [(site % shape[0] + site // shape[0]) % 2 == 0 for site in range(model.num_sites)]
+    filled = np.flatnonzero(up + [not is_up for is_up in up]).tolist()
+    start = np.zeros(2**model.num_modes, dtype=complex)
+    start[sum(1 << mode for mode in filled)] = 1
+    exact = expm_multiply(-1j * peers.jordan_wigner(model).to_matrix(sparse=True), start)
+    for steps in itertools.count(4):
+        body = build(shape, steps)
+        circuit = QuantumCircuit(model.num_modes)
+        circuit.x(filled)
+        circuit.compose(body, inplace=True)
+        circuit.save_statevector()
+        state = AerSimulator().run(circuit).result().get_statevector().data
+        # The transpiler may leave the qubits permuted.
+        wires = body.layout.final_index_layout() if body.layout else range(model.num_modes)
+        axes = [model.num_modes - 1 - wire for wire in reversed(wires)]
+        state = state.reshape([2] * model.num_modes).transpose(axes).ravel()
+        if 1 - abs(np.vdot(exact, state)) ** 2 <= INFIDELITY:
+            return peers.cost(body)[0], steps
+
+
+def devices():
+    """On device snapshots: gates/depth"""
+    fez, miami, chain = FakeFez(), FakeMiami(), fc.hubbard(fc.grid(30))
+    cases = [(square(side), backend) for backend in (fez, miami) for side in (4, 6)]
+    cases.append((chain, fez))
+    yield ["", *(f"{backend.name} {model.lattice}" for model, backend in cases)]
+    for objective in ("count", "depth"):
+        costs = (ours(m, "jw", backend=b, objective=objective) for m, b in cases)
+        yield [f"jw, one first-order step, by {objective}", *map(cell, costs)]
+    yield [
+        "jw, each added second-order step",
+        *(cell(added_step(m, "jw", backend=b)) for m, b in cases),
+    ]
+    yield [
+        "compact, one first-order step",
+        *(cell(ours(m, "compact", backend=b)) for m, b in cases),
+    ]
+    costs = (
+        peers.qiskit_best(peers.jordan_wigner_variants(m), ["default"], backend=b) for m, b in cases
+    )
+    yield ["Qiskit default, JW, one first-order step", *map(cell, costs)]
+
+
+def preparation():
+    """Preparing the Néel state at 12x12: gates/depth"""
+    yield ["", "unitary", "measured"]
+    for name in ("lsfs", "af", "compact"):
+        row = [name]
+        for kind in ("unitary", "measured"):
+            evolution = fc.trotterize(square(12), name, steps=1, order=1, prepare=kind)
+            evolution.verify()
+            row.append(cell(peers.cost(evolution.preparation)))
+        yield row
