@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import fermicirc as fc
@@ -86,33 +87,71 @@ def building():
         )
         check = seconds(fc.trotterize(square(16), name, order=1, steps=1).verify, 1)
         yield [name, f"{one:.2f}", f"{base / one:.1f}", f"{many:.2f}", f"{check:.2f}"]
-    yield ["Qiskit JW, built and transpiled", f"{base:.2f}", "", "", ""]
+    yield ["Qiskit JW, built and transpiled", f"{base:.2f}", "1", "", ""]
+    split = seconds(lambda: peers.ffsim_circuit(16, 16))
+    yield ["ffsim, built and transpiled", f"{split:.2f}", f"{base / split:.1f}", "", ""]
 
 
-def _written(name, side):
-    """Seconds, added MiB and peak MiB to write one step to QASM, in a fresh process."""
+def _write_step(name, side):
+    with tempfile.TemporaryDirectory() as folder:
+        evolution = fc.trotterize(square(side), name, order=1, steps=1)
+        fc.write_circuit(evolution, Path(folder) / "step.qasm")
 
-    def write(side):
-        with tempfile.TemporaryDirectory() as folder:
-            evolution = fc.trotterize(square(side), name, order=1, steps=1)
-            fc.write_circuit(evolution, Path(folder) / "step.qasm")
+
+def _map_sparse(name, side):
+    mapped(lambda: square(side), name, sparse=True)
+
+
+def _peer_work(name, side):
+    import ffsim
+    import openfermion
+    import peers
+    from qiskit_nature.second_q.mappers import JordanWignerMapper
+
+    if name == "ffsim":
+        ffsim.qiskit.jordan_wigner(ffsim.fermi_hubbard_2d(side, side, 1.0, 4.0))
+    elif name == "OpenFermion":
+        openfermion.bravyi_kitaev(peers.as_openfermion(square(side)))
+    elif name == "Qiskit Nature":
+        JordanWignerMapper().map(peers.as_qiskit_nature(square(side)))
+    else:
+        peers.qiskit_circuit(peers.jordan_wigner(square(side)))
+
+
+def _measured(work, name, side):
+    """Seconds, added MiB and peak MiB, in a fresh process whose imports are done."""
+
+    def peak():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
-    before, start = write(2), time.perf_counter()
-    peak = write(side)
-    return time.perf_counter() - start, peak - before, peak
+    work(name, 2)
+    before, spent = peak(), seconds(lambda: work(name, side))
+    return spent, peak() - before, peak()
 
 
 def growth():
-    """One step written to QASM, at 32x32 and at 100x100 (9.8 times the sites)"""
-    yield ["", "seconds at 100x100", "time grows", "peak MiB at 100x100", "added memory grows"]
+    """At ten times the sites"""
+    yield ["", "lattices", "seconds", "time grows", "peak MiB", "added memory grows"]
+    cases = [(f"{name}, step to QASM", _write_step, name, (32, 100)) for name in ("jw", *LOCAL)]
+    cases.append(("Qiskit JW, step", _peer_work, "Qiskit", (8, 25)))
+    cases += [(f"{name}, to SparseObservable", _map_sparse, name, (64, 200)) for name in LOCAL]
+    cases += [(f"{name}, mapping", _peer_work, name, (20, 64)) for name in ("ffsim", "OpenFermion")]
+    cases.append(("Qiskit Nature, mapping", _peer_work, "Qiskit Nature", (10, 32)))
     # A spawned process would inherit this one's peak.
     context = multiprocessing.get_context("forkserver")
-    for name in ("jw", *LOCAL):
+    for label, work, name, sides in cases:
         with ProcessPoolExecutor(1, mp_context=context, max_tasks_per_child=1) as pool:
-            small, large = pool.map(_written, [name] * 2, (32, 100))
-        time_ratio, memory_ratio = (f"{large[k] / small[k]:.1f}" for k in (0, 1))
-        yield [name, f"{large[0]:.1f}", time_ratio, f"{large[2]:.0f}", memory_ratio]
+            small, large = pool.map(partial(_measured, work, name), sides)
+        memory = f"{large[1] / small[1]:.1f}" if small[1] >= 1 else ""
+        sizes = " to ".join(f"{side}x{side}" for side in sides)
+        yield [
+            label,
+            sizes,
+            f"{large[0]:.1f}",
+            f"{large[0] / small[0]:.1f}",
+            f"{large[2]:.0f}",
+            memory,
+        ]
 
 
 def waiting():

@@ -25,6 +25,9 @@ from fermicirc.support.memory import require_memory
 MAX_DIMENSION = 20_000_000
 MAX_MODES = 62
 _DENSE_DIMENSION = 400
+# In matrix entries multiplied: a quarter of an hour or so.
+_MOST_WORK = 2e11
+_PRODUCT_OVERHEAD = 10_000
 
 
 @dataclass(frozen=True)
@@ -122,8 +125,8 @@ def conserved_sector(model: Model, state: State) -> Sector:
     return Sector((runs.shape[1],) * len(runs), particles, conserves_number, conserves_parity)
 
 
-def solvable_sector(model: Model, state: State) -> Sector:
-    """`conserved_sector`, refusing one that is too large to solve."""
+def solvable_sector(model: Model, state: State, time: float = 0.0) -> Sector:
+    """`conserved_sector`, refusing one that is too large to solve, or to evolve for `time`."""
     if model.num_modes > MAX_MODES:
         raise TooLargeError(
             f"the exact reference is limited to {MAX_MODES} modes; this model has {model.num_modes}"
@@ -134,10 +137,13 @@ def solvable_sector(model: Model, state: State) -> Sector:
     if sector.dimension > MAX_DIMENSION:
         raise TooLargeError(f"{work} is past the limit of {MAX_DIMENSION:,}; {remedy}")
     # A term with k factors acts on about one state in 2^k.
-    per_state = sum(
-        len(codes) / 2 ** codes.shape[1] for part in parts_of(model) for codes, _ in part._blocks
-    )
+    blocks = [block for part in parts_of(model) for block in part._blocks]
+    per_state = sum(len(codes) / 2 ** codes.shape[1] for codes, _ in blocks)
     require_memory(sector.dimension * (400 + 80 * per_state), work, remedy)
+    # Exponentiating takes a number of products that grows with the norm of H·time.
+    products = abs(time) * sum(abs(values).sum() for _, values in blocks)
+    if products * (sector.dimension * (1 + per_state) + _PRODUCT_OVERHEAD) > _MOST_WORK:
+        raise TooLargeError(f"{work} would take too long to reach time {time:g}")
     return sector
 
 

@@ -111,6 +111,7 @@ def test_tables_fit_80_columns_without_folding(cli, command, monkeypatch):
         ("compare --lattice 100000x100000", "past the limit"),
         ("compare --lattice 2x2 --t nan", "finite"),
         ("compare --lattice 2x2 --u inf", "finite"),
+        ("compare --lattice 2x2 --u 1e308", "at most 1e+100"),
         ("compare --lattice 2x2 --u four", "numbers"),
         ("compare --lattice 2x2 --time nan", "finite"),
         ("compare --lattice 2x2 --periodic z", "axes are x, y"),

@@ -122,3 +122,9 @@ def test_translated_gates_still_verify():
     evolution = evolved("af", prepare="none")
     translated = transpile(evolution.circuit, basis_gates=["cz", "u"], optimization_level=0)
     assert evolution.verify(translated).rotations == evolution.verify().rotations
+
+
+def test_a_ramp_whose_parts_nearly_cancel():
+    start, end = (fc.hubbard(fc.grid(3), t=t) for t in (1.0, -1.0))
+    model = fc.ramp(start, end, profile=lambda s: 0.5 + 1e-9 * s)
+    assert fc.trotterize(model, order=4, steps=3).verify().rotations

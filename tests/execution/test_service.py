@@ -135,7 +135,8 @@ def test_a_record_is_never_overwritten(cli, ibm):
 
 
 VERSION_1 = {
-    "format": "fermicirc-run", "version": 1, "job_id": "j", "backend": "ibm_test", "is_remote": True,
+    "format": "fermicirc-run", "version": 1, "job_id": "j", "backend": "ibm_test",
+    "is_remote": True,
     "model": "m", "encoding": "parity", "spinful": False, "bonds": [[0, 1]], "shots": 10,
     "conserved": [{"modes": [0, 2], "particles": 1, "parity_only": False}],
     "times": [0.5], "energy_times": [0],

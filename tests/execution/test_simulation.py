@@ -104,3 +104,9 @@ def test_what_cannot_be_simulated():
         fc.simulate(fc.trotterize(model, prepare="none"))
     with pytest.raises(ValueError, match="'hop' is not Hermitian"):
         fc.simulate(fc.trotterize(model), observables={"hop": fc.creation(0) * fc.annihilation(1)})
+
+
+def test_an_endless_exact_evolution_is_left_out():
+    result = fc.simulate(fc.trotterize(cases.MODELS["dimer"], time=1e9, steps=1))
+    assert result.exact_occupations is None
+    assert "too long" in result.notes[0]

@@ -103,7 +103,8 @@ class EdgeImages:
         turns = hermitian_phase(monomials) + is_d.sum(axis=1) + 2 * inversions(flips)
         result = Paulis.identities(len(monomials), self.vertex_operators.num_qubits)
         for first, second in zip(flips.T[::2], flips.T[1::2], strict=True):
-            result = result * self._pairs(first, second)
+            pairs = self._pairs(first, second)
+            result = result * pairs if result.letters.nnz else pairs.turned(result.phases)
         modes = -np.sort(-np.where(is_d, monomials >> 1, -1), axis=1)
         modes = modes[:, : is_d.sum(axis=1).max(initial=0)]
         return (result * self.vertex_operators.products(modes)).turned(turns)

@@ -74,8 +74,7 @@ class Paulis:
     def __mul__(self, other: Paulis) -> Paulis:
         """The row-by-row product."""
         pairs = self.letters * np.int8(4) + other.letters
-        running = np.concatenate([[0], np.cumsum(_PHASE_OF_PAIR[pairs.data], dtype=np.int64)])
-        phases = self.phases + other.phases + np.diff(running[pairs.indptr])
+        phases = self.phases + other.phases + _row_sums(_PHASE_OF_PAIR[pairs.data], pairs.indptr)
         pairs.data = (pairs.data >> 2) ^ (pairs.data & 3)
         pairs.eliminate_zeros()
         return Paulis(pairs, phases % 4)
@@ -161,12 +160,12 @@ class PauliSum:
         """Equal strings summed. A fixed parity makes some different monomials one string."""
         letters = self.paulis.letters
         # Rows are told apart by a 128-bit sum of random keys, one key a qubit and letter.
-        keys = np.random.default_rng(0).integers(2**64, size=(4 * letters.shape[1], 2), dtype="u8")
-        running = np.zeros((letters.nnz + 1, 2), dtype="u8")
-        np.cumsum(keys[4 * letters.indices + letters.data], axis=0, out=running[1:])
-        digests = np.diff(running[letters.indptr], axis=0)
-        if len(np.unique(digests[:, 0])) == len(digests):
+        keys = np.random.default_rng(0).integers(2**64, size=(2, 4 * letters.shape[1]), dtype="u8")
+        entries = 4 * letters.indices + letters.data
+        half = _row_sums(keys[0][entries], letters.indptr)
+        if np.diff(np.sort(half)).all():
             return self
+        digests = np.c_[half, _row_sums(keys[1][entries], letters.indptr)]
         _, first, group = np.unique(digests, axis=0, return_index=True, return_inverse=True)
         values, group = self._values, group.ravel()
         sums = without_round_off(
@@ -212,6 +211,14 @@ class PauliSum:
             ("".join(LETTERS[letter] for letter in word.values()), list(word), value)
             for word, value in zip(self.paulis.words(), self._values.real.tolist(), strict=True)
         ]
+
+
+def _row_sums(values: Array, bounds: Array) -> Array:
+    """The sum of each run of `values`, wrapping round in their own integer type."""
+    sums = np.zeros(len(bounds) - 1, dtype=values.dtype)
+    filled = bounds[1:] > bounds[:-1]
+    sums[filled] = np.add.reduceat(values, bounds[:-1][filled], dtype=values.dtype)
+    return sums
 
 
 def multiply(word: Word, factor: Word) -> int:

@@ -16,7 +16,7 @@ from fermicirc.fermions.majoranas import from_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import State
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import finite
+from fermicirc.support.checks import TooLargeError, finite
 from fermicirc.trotter.bounds import error_bound, has_bound, require_accuracy
 from fermicirc.trotter.schedule import Schedule, suzuki_shares
 
@@ -42,9 +42,10 @@ def trotter_error(
     """See `Evolution.trotter_error`."""
     time, steps, formula = finite("time", schedule._time), schedule._steps, schedule._formula
     bound = error_bound(formula, time, steps) if has_bound(formula) else None
-    if model.num_modes > exact.MAX_MODES:
+    try:
+        sector = exact.solvable_sector(model, state, time)
+    except TooLargeError:
         return TrotterError(bound, None, None)
-    sector = exact.conserved_sector(model, state)
     per_step = len(formula.terms.items) * len(suzuki_shares(formula.order))
     affordable = int(_CHEAP_WORK / (max(per_step, 1) * (sector.dimension + _CALL_OVERHEAD)))
     if sector.dimension > _CHEAP_DIMENSION or not affordable:

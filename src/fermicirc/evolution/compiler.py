@@ -16,7 +16,7 @@ from fermicirc.fermions.states import Initial, State, initial_state
 from fermicirc.support.arrays import Array
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
-from fermicirc.support.memory import require_memory
+from fermicirc.support.memory import collection_paused, require_memory
 from fermicirc.synthesis.device import Device
 from fermicirc.synthesis.fitting import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.lowering import BASES, GateSet
@@ -25,13 +25,14 @@ from fermicirc.synthesis.preparation import prepare_state
 from fermicirc.synthesis.problem import OBJECTIVES, Problem
 from fermicirc.trotter.bounds import require_accuracy, steps_for
 from fermicirc.trotter.schedule import Schedule, require_order, suzuki_shares
-from fermicirc.trotter.terms import model_terms
+from fermicirc.trotter.terms import model_terms, require_schedulable
 
 DEFAULT_STEPS = 10
 MAX_ROTATIONS = 20_000_000
 PREPARATIONS = ("unitary", "measured", "none")
 
 
+@collection_paused()
 def trotterize(
     model: Model,
     encoding: str | Encoding = "jw",
@@ -75,17 +76,19 @@ def trotterize(
             f"{device.name} has no dynamic circuits, which measured preparation needs; "
             "use the unitary one"
         )
+    _require_size(
+        sum(len(part.coefficients) for part in require_schedulable(model)), steps or 1, order
+    )
     chosen, reorder = _encoding(model, encoding, state, ordering, options)
 
     terms = model_terms(model)
-    require_size(len(terms.fixed), steps or 1, order)
     problem = Problem(chosen, terms, order, objective, gate_set.rzz)
     routed = device if device and device.links is not None else None
     plan = plan_on_device(problem, routed, reorder) if routed else plan_all_to_all(problem)
     chosen = plan.problem.encoding
     if steps is None:
         steps = steps_for(plan.formula, time, require_accuracy(accuracy))
-        require_size(len(terms.fixed), steps, order)
+        _require_size(len(terms.fixed), steps, order)
 
     preparation = prepare_state(chosen, state, measured=prepare == "measured", rzz=gate_set.rzz)
     width = chosen.num_qubits + len(preparation.checks)
@@ -111,8 +114,7 @@ def require_boundable(
         raise ValueError("accuracy needs a numeric time and a fixed Hamiltonian; give steps")
 
 
-def require_size(rotations: int, steps: int, order: int) -> None:
-    """Refuse a circuit that is past the limit or this machine's memory."""
+def _require_size(rotations: int, steps: int, order: int) -> None:
     total = max(rotations, 1) * steps * len(suzuki_shares(order)) * min(order, 2)
     remedy = "use fewer steps, a lower order or a smaller model"
     if total > MAX_ROTATIONS:

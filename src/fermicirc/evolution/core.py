@@ -20,6 +20,7 @@ from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, relabelled
 from fermicirc.fermions.states import State
 from fermicirc.support.arrays import Array
+from fermicirc.support.tables import counted
 from fermicirc.synthesis.emission import circuit_cost
 from fermicirc.synthesis.ops import Cost
 from fermicirc.synthesis.sweep import Layout
@@ -138,7 +139,7 @@ class Evolution:
     def __repr__(self) -> str:
         return (
             f"<Evolution of {self.model.name} in {self.encoding.name}: time {self.time}, "
-            f"{self.steps} steps of order {self.order}>"
+            f"{counted(self.steps, 'step')} of order {self.order}>"
         )
 
     def _after(self, steps: int) -> Evolution:

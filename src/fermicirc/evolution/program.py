@@ -9,6 +9,7 @@ import numpy as np
 from qiskit import transpile
 from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit
 
+from fermicirc.support.memory import collection_paused
 from fermicirc.synthesis.device import Device
 from fermicirc.synthesis.emission import append_gates
 from fermicirc.synthesis.lowering import STANDARD_GATES, Gate, GateSet, lowered
@@ -61,6 +62,7 @@ class Program:
         gates = lowered(ops, self.gate_set)
         return self.pattern_circuit.compose(self._circuit(gates, _angles(terms, [(1, 0)], 1.0)))
 
+    @collection_paused()
     def pass_circuit(self, one_pass: Pass) -> QuantumCircuit:
         """The gates of one pass."""
         if one_pass not in self._built:

@@ -10,7 +10,7 @@ from typing import Any
 
 from fermicirc.encodings.locality import measure_locality
 from fermicirc.encodings.registry import encoding_names, get_encoding, takes
-from fermicirc.evolution.compiler import require_boundable, require_size, trotterize
+from fermicirc.evolution.compiler import require_boundable, trotterize
 from fermicirc.evolution.core import Evolution
 from fermicirc.execution.results import Result, plain
 from fermicirc.execution.tables import cost_tables
@@ -18,9 +18,10 @@ from fermicirc.fermions.models import Model
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
 from fermicirc.support.progress import Progress, silent
-from fermicirc.support.tables import Table
+from fermicirc.support.tables import Table, counted
 from fermicirc.synthesis.emission import circuit_cost
 from fermicirc.trotter.bounds import error_bound, steps_for
+from fermicirc.trotter.terms import require_schedulable
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def compare(
         require_boundable(model, accuracy, steps, order, settings.get("time", 1.0))
     steps = whole("steps", 1 if steps is None else steps)
     settings = {**settings, "order": order, "backend": load_backend(settings.get("backend"))}
+    require_schedulable(model)
     rows = []
     for index, name in enumerate(names):
         progress(f"compiling {name}", index, len(names))
@@ -134,7 +136,7 @@ def recommend(
     rival = "level with" if best[key] == others[0][key] else f"against {second} for"
     return best["encoding"], (
         f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
-        f"on {best['qubits']} qubits."
+        f"on {counted(best['qubits'], 'qubit')}."
     )
 
 
@@ -152,7 +154,6 @@ def _cost(
             bound = error_bound(single.schedule._formula, single.time, steps)
             fewest = single.trotter_error(accuracy).fewest_steps
             row = replace(row, error_bound=bound, fewest_steps=fewest)
-        require_size(1, steps, single.order)
     except NotApplicableError as error:
         return replace(row, note=f"not applicable: {error}")
     except TooLargeError as error:
@@ -170,7 +171,11 @@ def _with_totals(row: Cost, single: Evolution, steps: int) -> Cost:
     """Passes of one kind have the same gates, so a long run is counted without being built."""
     program = single._program
     schedule = replace(single.schedule, _steps=steps, _steps_taken=steps, _drive=None)
-    repeats = Counter(one_pass.kind for one_pass in schedule._passes())
+    # After the first step, steps repeat with a period of two at most.
+    repeats: Counter[int] = Counter()
+    for step, count in enumerate((1, steps // 2, (steps - 1) // 2)[:steps]):
+        for one_pass in schedule._step(step):
+            repeats[one_pass.kind] += count
     examples = {one.kind: one for step in range(min(steps, 2)) for one in schedule._step(step)}
     pieces = [(program.pass_circuit(examples[kind]), count) for kind, count in repeats.items()]
     pieces.append((single.preparation, int(single._prepares)))

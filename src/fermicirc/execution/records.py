@@ -53,4 +53,6 @@ def read_record(path: str | os.PathLike[str]) -> Record:
     for key, kind in _FIELDS.items():
         if key not in record or not isinstance(record[key], kind):
             raise ValueError(f"{path} is damaged: its {key!r} is missing or of the wrong type")
+    if not all(isinstance(time, int | float) for time in record["times"]):
+        raise ValueError(f"{path} is damaged: its times are not all numbers")
     return record

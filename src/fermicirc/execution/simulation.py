@@ -89,7 +89,7 @@ def simulate(
 
     notes, sector = [], None
     try:
-        sector = exact.solvable_sector(model, evolution._state)
+        sector = exact.solvable_sector(model, evolution._state, evolution.time)
     except TooLargeError as error:
         notes.append(f"No exact values: {error}.")
     states = sector.states if sector else None

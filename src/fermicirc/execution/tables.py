@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.support.tables import Table
+from fermicirc.support.tables import Table, counted
 
 Document = Mapping[str, Any]
 _MOST_ROWS = 11
@@ -56,11 +56,11 @@ def cost_tables(comparison: Document) -> list[Table]:
 
 def accuracy_note(error: Document) -> str:
     """What the bound guarantees, and what was measured."""
-    parts = [f"{error['steps']} steps bound the error by {error['bound']:.2g}."]
+    parts = [f"With {counted(error['steps'], 'step')} the error is at most {error['bound']:.2g}."]
     if error["measured"] is not None:
         parts.append(f"Measured on this initial state it is {error['measured']:.2g}.")
     if error["fewest_steps"] is not None:
-        parts.append(f"For this state {error['fewest_steps']} steps suffice.")
+        parts.append(f"For this state {counted(error['fewest_steps'], 'step')} would do.")
     return " ".join(parts)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fermicirc.fermions.lattices import MAX_SITES
 from fermicirc.support.arrays import Array, distinct_rows, group_sums, without_round_off
-from fermicirc.support.checks import whole
+from fermicirc.support.checks import LARGEST_NUMBER, whole
 from fermicirc.support.memory import require_memory
 
 MAX_MODES = 2 * MAX_SITES
@@ -176,9 +176,11 @@ def require_operator(operator: object, num_modes: int) -> FermionOperator:
 
 def _block(codes: object, values: object) -> Block:
     coefficients = np.asarray(values, dtype=complex)
-    if not np.isfinite(coefficients).all():
-        bad = coefficients[~np.isfinite(coefficients)][0]
-        raise ValueError(f"coefficients must be finite, got {bad}")
+    if not (usable := abs(coefficients) <= LARGEST_NUMBER).all():
+        raise ValueError(
+            f"coefficients must be finite and at most {LARGEST_NUMBER:g} in size, "
+            f"got {coefficients[~usable][0]}"
+        )
     keep = coefficients != 0
     return np.asarray(codes, dtype=np.int32)[keep], coefficients[keep]
 

@@ -94,8 +94,9 @@ def dynamics_sections(
     quick = next((name for name in names if _qubits(name, model) <= _QUICK_MODES), "jw")
     results = results or [simulate(trotterize(model, quick, **options)).to_dict()]
     text += f"Circuits of order {results[0]['order']} on Aer, without noise."
+    is_known = small and results[0]["exact_occupations"]
     reference = (
-        _exact_curve(model, options.get("initial"), results[0]["times"][-1]) if small else None
+        _exact_curve(model, options.get("initial"), results[0]["times"][-1]) if is_known else None
     )
     sections = [Section("Dynamics", text, panels=dynamics_panels(results, reference))]
     if small:

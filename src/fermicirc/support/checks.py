@@ -5,6 +5,9 @@ import math
 import numbers
 from collections.abc import Iterable
 
+# Sums and products of larger numbers could overflow without a trace.
+LARGEST_NUMBER = 1e100
+
 
 class NotApplicableError(ValueError):
     """The request is well formed, but this encoding cannot serve this model."""
@@ -18,6 +21,8 @@ def finite(name: str, value: object) -> float:
     """Return `value` as a float, refusing NaN, infinities and anything not real."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite real number, got {value!r}")
+    if abs(float(value)) > LARGEST_NUMBER:
+        raise ValueError(f"{name} must be at most {LARGEST_NUMBER:g} in size, got {value!r}")
     return float(value)
 
 

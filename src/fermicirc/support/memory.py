@@ -1,5 +1,8 @@
-"""Refusing work that cannot fit, before anything is allocated."""
+"""Refusing work that cannot fit before anything is allocated, and allocating quickly."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -35,3 +38,15 @@ def require_memory(size: float, work: str, remedy: str) -> None:
             f"{work} needs {format_bytes(size)} of memory and {format_bytes(available)} is free; "
             f"{remedy}"
         )
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """Synthesis makes millions of small objects and no cycles. Scanning them doubles its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

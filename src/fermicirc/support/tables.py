@@ -54,6 +54,11 @@ class Table:
         return stream.getvalue()
 
 
+def counted(amount: int, noun: str) -> str:
+    """Such as "1 step" or "1,200 steps"."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
 def markdown_text(text: str) -> str:
     """`text` on one line, with nothing in it read as markup."""
     return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", " ".join(text.split()))

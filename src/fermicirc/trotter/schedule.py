@@ -145,4 +145,7 @@ class Schedule:
 
 def slopes(terms: Terms, clocks: Sequence[tuple[float, ...]]) -> Array:
     """Angle per unit of total time, for rotation r on clock c at index c·(rotations) + r."""
-    return (np.array(clocks) @ terms.rates).ravel()
+    # No matrix product: where a ramp's two parts nearly cancel, the rounding must match that of
+    # `Schedule._rotations`, against which circuits are verified.
+    shares, driven = np.array(clocks).T[:, :, None]
+    return (shares * terms.rates[0] + driven * terms.rates[1]).ravel()

@@ -7,13 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from fermicirc.fermions.majoranas import flipped_modes, from_majoranas, hermitian_majoranas
+from fermicirc.fermions.majoranas import (
+    MajoranaSum,
+    flipped_modes,
+    from_majoranas,
+    hermitian_majoranas,
+)
 from fermicirc.fermions.models import Model, parts_of
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.support.arrays import Array, distinct_rows, stacked, unpadded
 from fermicirc.support.checks import TooLargeError
+from fermicirc.support.memory import require_memory
 
 MAX_MONOMIALS = 1_000_000
+_BYTES_PER_MONOMIAL = 7000
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,15 +69,20 @@ class Terms:
         return from_majoranas(self.monomials[members], np.array(weights) @ self.weights[:, members])
 
 
-def model_terms(model: Model) -> Terms:
-    """Group the monomials by the modes they flip, so that each term conserves what H does."""
+def require_schedulable(model: Model) -> list[MajoranaSum]:
+    """The parts of the Hamiltonian, if they are Hermitian and few enough to make a circuit of."""
     parts = [hermitian_majoranas(part) for part in parts_of(model)]
     count = sum(len(part.coefficients) for part in parts)
+    work, remedy = f"a circuit for {count:,} Pauli terms", "use a smaller model"
     if count > MAX_MONOMIALS:
-        raise TooLargeError(
-            f"a Hamiltonian of {count:,} Pauli terms is past the circuit limit of "
-            f"{MAX_MONOMIALS:,}; use a smaller model"
-        )
+        raise TooLargeError(f"{work} is past the limit of {MAX_MONOMIALS:,}; {remedy}")
+    require_memory(_BYTES_PER_MONOMIAL * count, work, remedy)
+    return parts
+
+
+def model_terms(model: Model) -> Terms:
+    """Group the monomials by the modes they flip, so that each term conserves what H does."""
+    parts = require_schedulable(model)
     monomials, row = distinct_rows(stacked([part.monomials for part in parts]))
     weights = np.zeros((2, len(monomials)))
     owner = np.repeat(np.arange(len(parts)), [len(part.coefficients) for part in parts])
