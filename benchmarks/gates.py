@@ -163,6 +163,25 @@ def devices():
     yield ["Qiskit default, JW, one first-order step", *map(cell, costs)]
 
 
+def winners():
+    """The best of the encodings for one first-order step, and the runner-up"""
+    lattices = [fc.grid(30), *(fc.grid(side, side) for side in (4, 8, 12, 32))]
+    lattices += [fc.grid(side, side, periodic=True) for side in (8, 9)]
+    lattices += [fc.triangular(4, 4), fc.triangular(12, 12), fc.grid(4, 4, 4), fc.grid(7, 7, 7)]
+    cases = [(lattice, None) for lattice in lattices]
+    cases += [(fc.grid(side, side), device()) for device in (FakeFez, FakeMiami) for side in (4, 6)]
+    yield ["lattice", "qubits", "fewest gates", "least depth"]
+    for lattice, backend in cases:
+        model, row = fc.hubbard(lattice), [str(lattice), backend.name if backend else "all-to-all"]
+        for place, objective in enumerate(("count", "depth")):
+            options = {"objective": objective, "backend": backend}
+            usable = [r for r in fc.compare(model, ENCODINGS[:6], **options).rows if not r.note]
+            usable.sort(key=lambda r, place=place: (r.two_qubit_gates, r.two_qubit_depth)[place])
+            best = (f"{r.encoding} {ours(model, r.encoding, **options)[place]}" for r in usable[:2])
+            row.append(", ".join(best))
+        yield row
+
+
 def preparation():
     """Preparing the Néel state at 12x12: gates/depth"""
     yield ["", "unitary", "measured"]

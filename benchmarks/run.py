@@ -8,7 +8,8 @@ def main(wanted):
     import speed
 
     tables = [gates.all_to_all, gates.other_models, gates.accuracy, gates.devices]
-    tables += [gates.preparation, speed.mapping, speed.building, speed.growth, speed.waiting]
+    tables += [gates.winners, gates.preparation]
+    tables += [speed.mapping, speed.building, speed.growth, speed.waiting]
     by_name = {table.__name__: table for table in tables}
     if unknown := set(wanted) - by_name.keys():
         sys.exit(f"no table {min(unknown)}; choose from {', '.join(by_name)}")

@@ -1,8 +1,16 @@
 import ipaddress
 import json
 import socket
+from types import SimpleNamespace
+from unittest.mock import create_autospec
 
 import pytest
+import qiskit_ibm_runtime as runtime
+from qiskit.primitives import BackendSamplerV2
+from qiskit.providers import BackendV2, Options
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+from qiskit_ibm_runtime.options_models import SamplerOptions
 
 from fermicirc.cli import main
 from fermicirc.support.backends import load_backend
@@ -47,3 +55,36 @@ def cli(capsys, tmp_path, monkeypatch):
         return json.loads(captured.out) if "--json" in arguments else captured.out
 
     return run
+
+
+class Device(BackendV2):
+    __module__ = "qiskit_ibm_runtime.ibm_backend"
+    target, max_circuits, run = FakeGuadalupeV2().target, 300, None
+
+    @classmethod
+    def _default_options(cls):
+        return Options()
+
+
+@pytest.fixture
+def ibm(monkeypatch):
+    """Stand-ins for IBM's service, which refuse any call that the real client would."""
+    service, sampler = (
+        create_autospec(runtime.QiskitRuntimeService),
+        create_autospec(runtime.SamplerV2),
+    )
+    job = create_autospec(runtime.RuntimeJobV2, instance=True)
+    job.job_id.return_value, job.status.return_value = "d1job", "DONE"
+
+    def run(pubs, *, shots):
+        SamplerOptions(**sampler.call_args.kwargs["options"])
+        local = BackendSamplerV2(backend=AerSimulator(), options={"seed_simulator": 1})
+        job.result.return_value = local.run(pubs, shots=shots).result()
+        return job
+
+    sampler.return_value.run.side_effect = run
+    service.return_value.backend.return_value = Device(name="ibm_test")
+    service.return_value.job.return_value = job
+    monkeypatch.setattr(runtime, "QiskitRuntimeService", service)
+    monkeypatch.setattr(runtime, "SamplerV2", sampler)
+    return SimpleNamespace(service=service, sampler=sampler, job=job)

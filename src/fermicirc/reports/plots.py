@@ -34,6 +34,8 @@ def curves(
     """`log` names the logarithmic axes. With `dots`, encodings are not joined by lines."""
 
     def draw(axes: Axes) -> None:
+        from matplotlib.ticker import LogLocator
+
         dashes: dict[str, Any] = {}
         for label, (x, y) in lines.items():
             options = style(label)
@@ -46,6 +48,11 @@ def curves(
         axes.set(
             xlabel=x_label, ylabel=y_label, yscale="log" if "y" in log and positive else "linear"
         )
+        low, high = axes.get_ylim()
+        if axes.get_yscale() == "log" and high < 1000 * low:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
         if "x" in log:
             axes.set_xscale("log", base=2)
             ticks = sorted({value for x, _ in lines.values() for value in x})

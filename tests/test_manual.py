@@ -1,0 +1,47 @@
+"""The manual's examples run, its links lead somewhere, and it describes all that is public."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fermicirc as fc
+from fermicirc.encodings import registry
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Installing and testing are what CI itself does.
+SETUP = ("make ", "python3 -m venv ", "pip install ", ". .venv/", "pytest", "python benchmarks/")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, cli, ibm, monkeypatch):
+    monkeypatch.setattr(registry, "_BUILDERS", dict(registry._BUILDERS))
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks = re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    assert blocks
+    namespace = {"__name__": "__main__"}
+    for language, code in blocks:
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            if not line.startswith(SETUP):
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "fermicirc"
+                assert cli("", *arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert all((page.parent / target).exists() for target in targets)
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    table = (ROOT / "docs" / "reference.md").read_text().split("## Python")[1].split("\n### ")[0]
+    cells = "".join(line.split("|")[1] for line in table.splitlines() if line.startswith("| `"))
+    assert sorted(re.findall(r"`(\w+)", cells)) == fc.__all__
+    assert all(getattr(fc, name).__doc__ for name in fc.__all__)
