@@ -1,3 +1,5 @@
+from functools import partial
+
 import cases
 import fock
 import numpy as np
@@ -77,14 +79,14 @@ def test_matrix_product_state_agrees_with_the_statevector(name, basis):
 
 
 def test_past_the_statevector():
-    model = fc.hubbard(fc.grid(40), spinless=True)
+    model = fc.hubbard(fc.grid(70), spinless=True)
     evolution = fc.trotterize(model, time=0.3, steps=6)
-    with pytest.raises(TooLargeError, match=r"40 qubits .* at most \d+; use the mps"):
+    with pytest.raises(TooLargeError, match=r"70 qubits .* at most \d+; use the mps"):
         fc.simulate(evolution)
     result = fc.simulate(evolution, method="mps", samples=1)
-    hopping = -np.eye(40, k=1) - np.eye(40, k=-1)
+    hopping = -np.eye(70, k=1) - np.eye(70, k=-1)
     assert np.allclose(
-        result.occupations[-1], abs(expm(-0.3j * hopping)) ** 2 @ np.tile([1, 0], 20), atol=1e-3
+        result.occupations[-1], abs(expm(-0.3j * hopping)) ** 2 @ np.tile([1, 0], 35), atol=1e-3
     )
     assert result.infidelity is None
     assert "No exact values" in result.notes[0]
@@ -110,3 +112,9 @@ def test_an_endless_exact_evolution_is_left_out():
     result = fc.simulate(fc.trotterize(cases.MODELS["dimer"], time=1e9, steps=1))
     assert result.exact_occupations is None
     assert "too long" in result.notes[0]
+
+
+def test_aer_running_out_of_memory_is_an_error(monkeypatch):
+    monkeypatch.setattr(snapshots, "AerSimulator", partial(snapshots.AerSimulator, max_memory_mb=1))
+    with pytest.raises(TooLargeError, match="Aer could not run"):
+        fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 3)), steps=1))

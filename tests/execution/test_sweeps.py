@@ -100,3 +100,10 @@ def test_dask_cluster_that_loses_a_worker(cli, tmp_path):
     assert not result.failures
     assert gates(result) == gates(fc.sweep("compare", models, names, workers=0))
     assert through_cli["rows"][0]["two_qubit_gates"] == gates(result)[0]
+
+
+def test_workers_get_a_device_without_its_account(ibm):
+    ibm.service.return_value.backend.return_value.token = threading.Lock()  # cannot be sent
+    result = fc.sweep("compare", MODELS[:1], "jw", backend="ibm_test", workers=1)
+    assert result.rows[0]["backend"] == "ibm_test"
+    assert 0 < result.rows[0]["success_probability"] < 1

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qiskit.transpiler import Target
 
 from fermicirc import __version__
 from fermicirc.encodings.registry import get_encoding
@@ -18,7 +19,6 @@ from fermicirc.execution.simulation import DEFAULT_BOND_DIMENSION, simulate
 from fermicirc.execution.snapshots import METHODS, require_room
 from fermicirc.fermions.models import Drive, Model
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import write_atomically
 
@@ -58,8 +58,7 @@ class Case:
     def path_in(self, store: Path) -> Path:
         """Named by all that the result depends on, so a changed case is never taken as done."""
         digest = hashlib.sha256(__version__.encode())
-        settings = {**self.settings, "backend": load_backend(self.settings.get("backend"))}
-        _absorb(digest, [self.task, self.model, self.encoding, self.steps, settings])
+        _absorb(digest, [self.task, self.model, self.encoding, self.steps, self.settings])
         return store / f"{self.task}-{self.encoding}-{digest.hexdigest()[:20]}.json"
 
 
@@ -89,9 +88,8 @@ def _absorb(digest: Any, value: Any) -> None:
         _absorb(digest, [value.operator, list(map(value.strength, points))])
     elif hasattr(value, "__dataclass_fields__"):
         _absorb(digest, [getattr(value, name) for name in value.__dataclass_fields__])
-    elif hasattr(value, "target") or hasattr(value, "operation_names"):
-        target = getattr(value, "target", value)
-        _absorb(digest, [(name, list(target[name].items())) for name in sorted(target)])
+    elif isinstance(value, Target):
+        _absorb(digest, [(name, list(value[name].items())) for name in sorted(value)])
     elif isinstance(value, Mapping):
         _absorb(digest, sorted(value.items(), key=lambda item: item[0]))
     elif isinstance(value, list | tuple):

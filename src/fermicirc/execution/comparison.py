@@ -19,6 +19,7 @@ from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.tables import Table, counted
+from fermicirc.synthesis.device import Device
 from fermicirc.synthesis.emission import circuit_cost
 from fermicirc.trotter.bounds import error_bound, steps_for
 from fermicirc.trotter.terms import require_schedulable
@@ -94,7 +95,7 @@ def compare(
         progress(f"compiling {name}", index, len(names))
         rows.append(_cost(model, name, steps, accuracy, settings))
     objective, backend = settings.get("objective", "count"), settings["backend"]
-    label = None if backend is None else getattr(backend, "name", "target")
+    label = None if backend is None else Device.of(backend).name
     verdict = recommend(plain(rows), objective)
     kept = {**settings, "steps": steps, "accuracy": accuracy}
     return Comparison(model.name, order, objective, label, *verdict, rows, model, kept)

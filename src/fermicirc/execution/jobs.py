@@ -15,7 +15,7 @@ from fermicirc.support.memory import require_memory
 from fermicirc.synthesis.device import Device
 
 MAX_EXECUTIONS = 10_000_000
-# Amplitudes times gates. Two cores get through this many in about half an hour.
+# Amplitudes times gates. Two cores get through this many in about an hour.
 MAX_SIMULATION_WORK = 1e12
 _DEFAULT_REPETITION_DELAY = 250e-6
 

@@ -17,10 +17,12 @@ from fermicirc.execution.comparison import chosen_encodings, recommend
 from fermicirc.execution.results import Result
 from fermicirc.execution.tables import cost_tables, occupation_table, summary_table
 from fermicirc.fermions.models import Model
+from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.tables import Table
+from fermicirc.synthesis.device import Device
 from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
@@ -100,6 +102,9 @@ def sweep(
     if not 0 < (size := len(models) * len(counts) * len(names)) <= MAX_CASES:
         raise TooLargeError(f"a sweep needs 1 to {MAX_CASES:,} cases, got {size:,}")
     workers = None if workers is None else whole("workers", workers, 0)
+    if settings.get("backend") is not None:
+        # Workers get the target alone: a real device's backend holds the account's token.
+        settings["backend"] = Device.of(load_backend(settings["backend"])).named_target()
     cases = [
         Case(task, model, name, count, settings)
         for model, count, name in itertools.product(models, counts, names)

@@ -1,5 +1,6 @@
 """What compilation needs to know of a device, and what its calibration says of a circuit."""
 
+import copy
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -35,6 +36,12 @@ class Device:
         if not isinstance(getattr(backend, "target", None), Target):
             raise ValueError(f"backend must be a name, a BackendV2 or a Target, got {backend!r}")
         return cls(backend.name, backend.target, backend)
+
+    def named_target(self) -> Target:
+        """A target from which `of` makes the same device, less its backend."""
+        target = copy.deepcopy(self.target)
+        target.description = self.name
+        return target
 
     @cached_property
     def links(self) -> dict[tuple[int, int], tuple[str, float]] | None:
