@@ -99,13 +99,13 @@ def test_a_wrong_initial_state_or_final_frame_is_caught(name):
 
 def test_a_missing_correction_is_caught():
     evolution = evolved("lsfs", prepare="measured")
-    circuit, gates = evolution.circuit.copy_empty_like(), list(evolution.circuit.data)
-    first = next(k for k, gate in enumerate(gates) if gate.name == "if_else")
-    gates[first] = CircuitInstruction(RZGate(0), gates[first].qubits)
-    for gate in gates:
-        circuit.append(gate)
-    with pytest.raises(ValueError, match="initial state"):
-        evolution.verify(circuit)
+    gates = list(evolution.circuit.data)
+    for missing in (k for k, gate in enumerate(gates) if gate.name == "if_else"):
+        circuit, nothing = evolution.circuit.copy_empty_like(), RZGate(0)
+        for k, gate in enumerate(gates):
+            circuit.append(CircuitInstruction(nothing, gate.qubits) if k == missing else gate)
+        with pytest.raises(ValueError, match="initial state"):
+            evolution.verify(circuit)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -71,35 +71,39 @@ class _Checker:
         """Feed-forward is run as controlled gates, which covers every outcome at once."""
         simulator, source = stim.TableauSimulator(seed=0), {}
         simulator.set_num_qubits(self.width)
+        cleared = []
         for gate in gates:
             qubits = self._qubits(gate)
             if gate.name == "measure":
                 source[gate.clbits[0]] = qubits[0]
             elif gate.name == "if_else":
-                self._correct(simulator, gate, source.get(gate.clbits[0]))
+                ancilla = self._source(gate, source.get(gate.clbits[0]))
+                if qubits == [ancilla]:
+                    cleared.append(ancilla)
+                else:
+                    simulator.cz(ancilla, qubits[0])
             else:
                 for what, targets, _ in actions(gate.operation, qubits):
                     if isinstance(what, str):
                         raise VerificationError("the preparation has a gate that is not Clifford")
                     simulator.do_tableau(what, list(targets))
         expected = pattern_stabilizers(self.encoding, preparation.pattern)
-        for string in strings(self._with_idle_qubits(expected, preparation.wires)):
-            if simulator.peek_observable_expectation(string) != 1:
-                raise VerificationError("the preparation does not make the initial state")
+        wanted = strings(self._with_idle_qubits(expected, preparation.wires))
+        holds = [simulator.peek_observable_expectation(s) for s in wanted[: len(expected)]]
+        # A reset picks one outcome, so it has to wait until the code has been checked for all.
+        simulator.reset(*cleared)
+        holds += [simulator.peek_observable_expectation(s) for s in wanted[len(expected) :]]
+        if set(holds) != {1}:
+            raise VerificationError("the preparation does not make the initial state")
 
-    def _correct(
-        self, simulator: stim.TableauSimulator, gate: CircuitInstruction, ancilla: int | None
-    ) -> None:
+    def _source(self, gate: CircuitInstruction, ancilla: int | None) -> int:
+        """The ancilla of a correction, which must be X on that ancilla or Z on another qubit."""
         body, qubits = gate.operation.blocks[0], self._qubits(gate)
         applied = [what for inner in body.data for what, _, _ in actions(inner.operation, qubits)]
-        resets = qubits == [ancilla]
-        expected = [stim.Tableau.from_named_gate("X" if resets else "Z")]
+        expected = [stim.Tableau.from_named_gate("X" if qubits == [ancilla] else "Z")]
         if ancilla is None or gate.operation.condition[1] != 1 or applied != expected:
             raise VerificationError("a feed-forward correction is not the expected Pauli gate")
-        if resets:
-            simulator.reset(ancilla)
-        else:
-            simulator.cz(ancilla, qubits[0])
+        return ancilla
 
     def steps(
         self,

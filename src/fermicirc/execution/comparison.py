@@ -132,7 +132,8 @@ def recommend(
         key, text = total, "the fewest two-qubit gates in all"
     best, *others = sorted(usable, key=lambda r: (-r[key] if by_success else r[key], r["qubits"]))
     if not others:
-        return best["encoding"], f"Use {best['encoding']}: no other that was tried can be used."
+        why = "the only one tried" if len(rows) == 1 else "the only one of these that can be used"
+        return best["encoding"], f"Use {best['encoding']}: it is {why}."
     first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
     rival = "level with" if best[key] == others[0][key] else f"against {second} for"
     return best["encoding"], (
