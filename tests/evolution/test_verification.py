@@ -128,3 +128,13 @@ def test_a_ramp_whose_parts_nearly_cancel():
     start, end = (fc.hubbard(fc.grid(3), t=t) for t in (1.0, -1.0))
     model = fc.ramp(start, end, profile=lambda s: 0.5 + 1e-9 * s)
     assert fc.trotterize(model, order=4, steps=3).verify().rotations
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_terms_that_share_one_string(order):
+    dimers = fc.graph([(0, 1), (2, 3)])
+    model = fc.hubbard(dimers, v=0.7, epsilon=[1, -1, 2, 2], u=0)
+    for initial in ("ud00", "u0d2", "2200"):
+        assert (
+            fc.trotterize(model, "lsfs", order=order, steps=3, initial=initial).verify().rotations
+        )

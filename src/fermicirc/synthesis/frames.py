@@ -4,6 +4,7 @@ Clifford gates go into a tableau. Each other gate is pulled back through it to a
 input qubits, which must be next in the schedule up to commutation and stabilizers.
 """
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -102,6 +103,11 @@ class FrameCheck:
         if not self._is_next(kind, self._front[kind]):
             raise VerificationError(f"the rotation about {_short(string)} is not due at this point")
         queue, angle = self._queues[kind], angle * sign
+        # Several terms can share one string, and then come in any order: prefer an exact match.
+        for entry in itertools.takewhile(lambda entry: self._is_next(kind, entry[0]), queue):
+            if _quarter_turns(entry[1] - angle, abs(angle)) is not None:
+                entry[1], queue[0][1] = queue[0][1], entry[1]
+                break
         scale = max(abs(angle), abs(queue[0][1]))
         queue[0][1] -= angle
         while _quarter_turns(queue[0][1], scale) is None:
