@@ -10,6 +10,7 @@ bounded by the sum of their coefficients, which takes time linear in a lattice.
 """
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from fermicirc.trotter.terms import Terms
 # commutator is bounded by ‖[A, B]‖ ≤ 2‖A‖‖B‖.
 _PRODUCTS_PER_MONOMIAL = 2000
 _LEAST_PRODUCTS = 5_000_000
+# Picking the steps and reporting their bound need the same commutators.
+_PREFACTORS: WeakKeyDictionary[Formula, float] = WeakKeyDictionary()
 
 
 def has_bound(formula: Formula) -> bool:
@@ -52,8 +55,11 @@ def steps_for(formula: Formula, time: float, accuracy: float) -> int:
 
 
 def _prefactor(formula: Formula) -> float:
-    orders = [formula.forward, *([formula.back] if formula.back else [])]
-    return max(_sum_of_norms(formula.terms, list(order), formula.order) for order in orders)
+    if formula not in _PREFACTORS:
+        orders = [formula.forward, *([formula.back] if formula.back else [])]
+        sums = (_sum_of_norms(formula.terms, list(order), formula.order) for order in orders)
+        _PREFACTORS[formula] = max(sums)
+    return _PREFACTORS[formula]
 
 
 def _sum_of_norms(terms: Terms, sequence: list[int], order: int) -> float:

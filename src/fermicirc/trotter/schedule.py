@@ -52,7 +52,7 @@ def suzuki_shares(order: int) -> list[float]:
     ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
     """An order of the terms, and how steps of each order repeat it.
 
