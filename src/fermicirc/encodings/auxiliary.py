@@ -7,7 +7,7 @@ from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.forest import forest_images
 from fermicirc.encodings.graphs import distinct_pairs, mode_graph, short_cycles
 from fermicirc.encodings.images import EdgeImages, MajoranaImages
-from fermicirc.encodings.orderings import Ordering, for_each_spin, line_order, snake
+from fermicirc.encodings.orderings import Ordering, for_each_spin, is_named, line_order, snake
 from fermicirc.encodings.paulis import Paulis
 from fermicirc.fermions.lattices import grid_of, neighbours
 from fermicirc.fermions.models import Model
@@ -20,7 +20,7 @@ def auxiliary_fermions(model: Model, *, ordering: Ordering) -> Encoding:
     A mode with k such edges is followed on the path by ⌈k/2⌉ auxiliary modes.
     """
     count = model.num_modes
-    if isinstance(ordering, str) and ordering in ("cheapest", "paper"):
+    if is_named(ordering, "cheapest", "paper"):
         path = for_each_spin(model, snake(model, short_rows=False))
     else:
         path = line_order(model, ordering)

@@ -8,7 +8,13 @@ import numpy as np
 
 from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.forest import forest_encoding
-from fermicirc.encodings.orderings import Ordering, for_each_spin, line_order, short_side_first
+from fermicirc.encodings.orderings import (
+    Ordering,
+    for_each_spin,
+    is_named,
+    line_order,
+    short_side_first,
+)
 from fermicirc.fermions.models import Model
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import whole
@@ -37,7 +43,7 @@ def segmented(
         sizes = [size for size in (slab - slab // 2, slab // 2) if size]
     else:
         sizes = [whole("a segment size", size) for size in np.atleast_1d(segments).tolist() or [0]]
-    is_paper = isinstance(ordering, str) and ordering == "paper"
+    is_paper = is_named(ordering, "paper")
     order = for_each_spin(model, sites) if is_paper else line_order(model, ordering)
     return forest_encoding("sbk", model, order, _fenwick_forest(model, sizes))
 
@@ -49,7 +55,7 @@ def seeley(model: Model, *, ordering: Ordering) -> Encoding:
     """
     nodes = np.arange(model.num_modes)
     parents = nodes | (nodes + 1)
-    is_default = isinstance(ordering, str) and ordering == "cheapest"
+    is_default = is_named(ordering, "cheapest")
     order = nodes if is_default else line_order(model, ordering)
     return forest_encoding("bk-seeley", model, order, np.where(parents < len(nodes), parents, -1))
 

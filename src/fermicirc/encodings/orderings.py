@@ -15,6 +15,11 @@ ORDERINGS = ("cheapest", "paper", "snake")
 Ordering = str | Sequence[int] | Array
 
 
+def is_named(ordering: Ordering, *names: str) -> bool:
+    """Whether it is one of `names`. A plain == would compare an array of modes entry by entry."""
+    return isinstance(ordering, str) and ordering in names
+
+
 def line_order(model: Model, ordering: Ordering) -> Array:
     """The order that a name or an explicit list of modes stands for."""
     if not isinstance(ordering, str):
@@ -66,11 +71,10 @@ def snake(model: Model, *, short_rows: bool = True) -> Array:
 
 
 def breadth_first(count: int, edges: Array) -> Array:
-    """Each connected piece in breadth-first order from one of its far ends: diagonals on a grid."""
+    """Each connected piece breadth first from a vertex of least degree: diagonals on a grid."""
     graph, labels = adjacency(count, edges), component_labels(count, edges)
-    firsts = np.unique(labels, return_index=True)[1]
-    degree = np.diff(graph.indptr)
-    ends = np.lexsort((degree, labels))[np.searchsorted(np.sort(labels), labels[firsts])]
+    by_degree = np.lexsort((np.diff(graph.indptr), labels))
+    ends = by_degree[np.unique(labels[by_degree], return_index=True)[1]]
     around, seen, order = neighbours(count, edges), [False] * count, []
     for end in ends.tolist():
         piece = [end]

@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.circuit import ParameterExpression
 
 from fermicirc.encodings.core import Encoding
-from fermicirc.encodings.orderings import Ordering
+from fermicirc.encodings.orderings import Ordering, is_named
 from fermicirc.encodings.registry import get_encoding, takes
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.program import Program
@@ -141,7 +141,7 @@ def _encoding(
     options: dict[str, Any],
 ) -> tuple[Encoding, Callable[[Array], Encoding] | None]:
     """The encoding, and if a device may choose the order of its modes, a way to rebuild it."""
-    is_default = isinstance(ordering, str) and ordering == "cheapest"
+    is_default = is_named(ordering, "cheapest")
     if isinstance(encoding, Encoding):
         if options or not is_default:
             raise ValueError("this encoding is built already; give its options to get_encoding")
