@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from fermicirc.encodings.core import Encoding, outcomes, read_counts
 from fermicirc.encodings.paulis import Paulis, PauliSum, as_operators
 from fermicirc.evolution.accuracy import TrotterError, trotter_error
-from fermicirc.evolution.program import Program
+from fermicirc.evolution.program import Program, measured
 from fermicirc.evolution.verification import Verification, verify_circuit
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, relabelled
@@ -102,11 +102,7 @@ class Evolution:
 
     def measured_circuit(self) -> QuantumCircuit:
         """`circuit`, then the encoding's qubits measured in ascending order into `meas`."""
-        circuit = self.circuit.copy()
-        register = ClassicalRegister(len(self._output_wires), "meas")
-        circuit.add_register(register)
-        circuit.measure(self._output_wires.tolist(), register)
-        return circuit
+        return measured(self.circuit, self._output_wires.tolist())
 
     def decode(self, counts: str | Mapping[str, float]) -> Array:
         """Occupations by mode, of one bit string or averaged over counts.

@@ -21,6 +21,7 @@ from fermicirc.trotter.terms import Terms
 
 # A ramp never repeats a pass, so only this many are kept.
 _PASSES_KEPT = 64
+REGISTER = "meas"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,14 @@ class Program:
             basis = [name for name in names if name in STANDARD_GATES]
             circuit = transpile(circuit, basis_gates=basis, optimization_level=0)
         return circuit
+
+
+def measured(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
+    """A copy of `circuit` that ends by measuring `wires`, in order, into a new register."""
+    result, register = circuit.copy(), ClassicalRegister(len(wires), REGISTER)
+    result.add_register(register)
+    result.measure(wires, register)
+    return result
 
 
 def _angles(terms: Terms, clocks: Sequence[tuple[float, ...]], time: Any) -> list[Any]:

@@ -41,9 +41,7 @@ class Case:
         """The result in plain form."""
         settings = {**settings_for(self.encoding, self.settings), "steps": self.steps}
         if self.task == "compare":
-            comparison = compare(self.model, self.encoding, **settings).to_dict()
-            shared = {key: comparison[key] for key in ("model", "order", "objective", "backend")}
-            return {**shared, "sites": self.model.num_sites, **comparison["rows"][0]}
+            return compare(self.model, self.encoding, **settings)._records()[0]
         options = {key: settings.pop(key) for key in _SIMULATION_SETTINGS if key in settings}
         method = one_of("method", options.get("method", "statevector"), METHODS)
         qubits = get_encoding(self.encoding, self.model, initial=settings.get("initial")).num_qubits

@@ -12,6 +12,7 @@ from fermicirc.encodings.locality import measure_locality
 from fermicirc.encodings.registry import encoding_names, get_encoding, takes
 from fermicirc.evolution.compiler import require_boundable, trotterize
 from fermicirc.evolution.core import Evolution
+from fermicirc.evolution.program import measured
 from fermicirc.execution.results import Result, plain
 from fermicirc.execution.tables import cost_tables
 from fermicirc.fermions.models import Model
@@ -63,6 +64,11 @@ class Comparison(Result):
     rows: list[Cost]
     _model: Model = field(repr=False)
     _settings: dict[str, Any] = field(repr=False)
+
+    def _records(self) -> list[dict[str, Any]]:
+        """The rows in plain form, each saying what it is a row of, as in a sweep."""
+        shared = {key: getattr(self, key) for key in ("model", "order", "objective", "backend")}
+        return [{**shared, "sites": self._model.num_sites, **plain(row)} for row in self.rows]
 
     def _tables(self) -> list[Table]:
         return cost_tables(plain(self))
@@ -175,10 +181,11 @@ def _with_totals(row: Cost, single: Evolution, steps: int) -> Cost:
     schedule = replace(single.schedule, _steps=steps, _steps_taken=steps, _drive=None)
     # After the first step, steps repeat with a period of two at most.
     repeats: Counter[int] = Counter()
+    examples = {}
     for step, count in enumerate((1, steps // 2, (steps - 1) // 2)[:steps]):
         for one_pass in schedule._step(step):
             repeats[one_pass.kind] += count
-    examples = {one.kind: one for step in range(min(steps, 2)) for one in schedule._step(step)}
+            examples[one_pass.kind] = one_pass
     pieces = [(program.pass_circuit(examples[kind]), count) for kind, count in repeats.items()]
     pieces.append((single.preparation, int(single._prepares)))
     row = replace(
@@ -189,9 +196,7 @@ def _with_totals(row: Cost, single: Evolution, steps: int) -> Cost:
     )
     if program.device is None:
         return row
-    readout = program.clifford_circuit([])
-    readout.add_register(*single.measured_circuit().cregs[-1:])
-    readout.measure(single._output_wires.tolist(), readout.clbits)
+    readout = measured(program.clifford_circuit([]), single._output_wires.tolist())
     estimates = [(*program.device.estimate(piece), n) for piece, n in [*pieces, (readout, 1)]]
     return replace(
         row,

@@ -7,8 +7,8 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2
 
+from fermicirc.evolution.program import REGISTER
 from fermicirc.execution.noise import noisy_simulator, used_qubits
-from fermicirc.execution.readout import REGISTER
 from fermicirc.support.backends import ibm_runtime, talking_to_ibm
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.memory import require_memory

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
 from fermicirc.encodings.paulis import Paulis, PauliSum, X, Y, Z, from_qiskit
 from fermicirc.evolution.core import Evolution
+from fermicirc.evolution.program import measured
 from fermicirc.fermions.models import hamiltonian_at
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.memory import require_memory
@@ -17,7 +18,6 @@ from fermicirc.synthesis.preparation import pattern_ops
 from fermicirc.synthesis.routing import route
 from fermicirc.synthesis.tracker import conjugated
 
-REGISTER = "meas"
 # The plain description of a circuit that goes into a run's record; docs/devices.md specifies it.
 Setting = dict[str, Any]
 
@@ -82,10 +82,7 @@ def _readout(
     parities: Paulis,
     stabilizers: Paulis,
 ) -> tuple[QuantumCircuit, Setting]:
-    circuit = evolution.circuit.compose(evolution._program.clifford_circuit(ops))
-    register = ClassicalRegister(len(wires), REGISTER)
-    circuit.add_register(register)
-    circuit.measure(wires, register)
+    circuit = measured(evolution.circuit.compose(evolution._program.clifford_circuit(ops)), wires)
     bit = {wire: index for index, wire in enumerate(wires)}
 
     def terms(paulis: Paulis, values: Any = 1.0) -> list[list[Any]]:

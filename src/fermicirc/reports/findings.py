@@ -17,11 +17,9 @@ from fermicirc.support.tables import Table
 def report_of(result: Comparison | Simulation | Sweep) -> Report:
     """A single result is reported as a sweep of one model."""
     if isinstance(result, Comparison):
-        content, model = result.to_dict(), result._model
-        shared = {key: content[key] for key in ("model", "order", "objective", "backend")}
-        rows = [{**shared, "sites": model.num_sites, **row} for row in content["rows"]]
-        single = Sweep("compare", rows, [], 0, [rows], [model], result._settings)
-        return replace(_of_comparisons(single), content=content)
+        rows = result._records()
+        single = Sweep("compare", rows, [], 0, [rows], [result._model], result._settings)
+        return replace(_of_comparisons(single), content=result.to_dict())
     if isinstance(result, Simulation):
         rows, evolution = [result.to_dict()], result._evolution
         settings = {"time": evolution.time, "order": evolution.order, "initial": evolution._state}

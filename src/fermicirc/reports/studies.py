@@ -51,8 +51,7 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
     rows = []
     for side in _SIDES.get(sum(length > 1 for length in tiling.shape), (2,)):
         plain = hubbard(resized(tiling, side), spinless=not model.spinful)
-        found = compare(plain, names, **options).to_dict()["rows"]
-        rows += [{**row, "sites": plain.num_sites} for row in found]
+        rows += compare(plain, names, **options)._records()
     text = "The plain Hubbard model on lattices of this kind, with all-to-all gates."
     return Section(heading, text, panels=size_panels(rows))
 
