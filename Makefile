@@ -15,6 +15,7 @@ lint: $(TEST)/installed
 	$(TEST)/bin/ruff check .
 	$(TEST)/bin/ruff format --check .
 	$(TEST)/bin/mypy
+	$(TEST)/bin/mypy --strict --follow-imports silent --cache-dir .script_cache tests/typed_script.py
 	$(TEST)/bin/lint-imports
 
 benchmark: $(TEST)/installed

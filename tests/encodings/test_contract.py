@@ -9,7 +9,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 import fermicirc as fc
-from fermicirc.synthesis.lowering import BASES
+from fermicirc.synthesis.gates.lowering import BASES
 
 MOST_QUBITS = 16
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import fermicirc as fc
-from fermicirc.exact import conserved_sector
 from fermicirc.fermions.states import initial_state
+from fermicirc.reference.exact import conserved_sector
 
 CHAIN = fc.hubbard(fc.grid(4))
 TRIANGLE = fc.hubbard(fc.graph([(0, 1), (1, 2), (0, 2)]))
@@ -30,7 +30,7 @@ def test_patterns(model, initial, bits):
 
 
 def assert_is_ground_state(model, quadratic, state, particles):
-    sector = conserved_sector(model, state)
+    sector = conserved_sector([model], state)
     vector = np.zeros(2**model.num_modes, dtype=complex)
     vector[sector.states] = sector.vector(state)
     matrix = fock.matrix(quadratic, model.num_modes)

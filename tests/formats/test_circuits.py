@@ -7,7 +7,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
 import fermicirc as fc
-from fermicirc.synthesis.lowering import BASES
+from fermicirc.synthesis.gates.lowering import BASES
 
 
 def load(path, kind):

@@ -8,7 +8,8 @@ from qiskit.quantum_info import Operator, Statevector
 from scipy.linalg import expm
 
 import fermicirc as fc
-from fermicirc.synthesis.lowering import BASES
+from fermicirc.support.faces import record_of
+from fermicirc.synthesis.gates.lowering import BASES
 
 
 @pytest.mark.parametrize("label", ["2x2", "triangles", "p-wave", "molecule"])
@@ -156,7 +157,7 @@ def test_bound_is_never_below_the_operator_norm_error(seed, order):
     exact = expm(-1j * time * fock.matrix(model.hamiltonian, model.num_modes))
     difference = oracle.product_formula(evolution, np.eye(len(exact))) - exact
     error = evolution.trotter_error()
-    on_state = np.linalg.norm(difference @ fock.basis_state(evolution._state.occupations))
+    on_state = np.linalg.norm(difference @ fock.basis_state(record_of(evolution).state.occupations))
     assert error.measured == pytest.approx(on_state, abs=1e-11)
     assert np.linalg.norm(difference, 2) <= error.bound < 12 * np.linalg.norm(difference, 2)
 

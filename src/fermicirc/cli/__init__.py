@@ -1,4 +1,7 @@
-"""The command line: parse, call the library, print."""
+"""The command line: parse, call the library, print.
+
+In: arguments. Out: text, JSON and an exit status. Read `commands` first, then `actions`.
+"""
 
 import os
 import sys

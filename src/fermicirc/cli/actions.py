@@ -10,15 +10,9 @@ from typing import Any
 from fermicirc.cli import inputs, terminal
 from fermicirc.cli.options import CircuitOptions, ModelOptions, SweepOptions
 from fermicirc.encodings.registry import encoding_names, get_encoding
-from fermicirc.evolution.compiler import DEFAULT_STEPS, trotterize
-from fermicirc.evolution.core import Evolution
-from fermicirc.execution import sampling
-from fermicirc.execution.comparison import chosen_encodings, compare, settings_for
-from fermicirc.execution.estimates import Samples
-from fermicirc.execution.jobs import Job
-from fermicirc.execution.results import accuracy_report, plain
-from fermicirc.execution.sweeps import dask_executor, sweep
-from fermicirc.execution.tables import ERROR_MEANT, accuracy_note
+from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
+from fermicirc.evolution.compiler import trotterize
+from fermicirc.evolution.core import Evolution, accuracy_report
 from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.formats.circuits import circuit_bytes, circuit_format
@@ -27,11 +21,17 @@ from fermicirc.reports.findings import report_of
 from fermicirc.reports.paper import locality_report
 from fermicirc.reports.report import Report
 from fermicirc.reports.writers import report_json, report_suffix, save_report
+from fermicirc.sampling import runs
+from fermicirc.sampling.estimates import Samples
+from fermicirc.sampling.jobs import Job
+from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
+from fermicirc.studies.sweeps import dask_executor, sweep
+from fermicirc.support import defaults
 from fermicirc.support.checks import one_of
+from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.progress import Progress
-
-_DEFAULT_STORE = "fermicirc-sweep"
+from fermicirc.support.results import plain, tables_of
 
 
 def encode(options: ModelOptions, name: str, penalty: float | None, as_json: bool) -> None:
@@ -41,7 +41,7 @@ def encode(options: ModelOptions, name: str, penalty: float | None, as_json: boo
         raise ValueError("a ramp has no single Hamiltonian to encode; drop --ramp-from-u")
     hermitian_majoranas(model.hamiltonian)
     name, settings = _resolved(name, model, inputs.encoding_settings(options), 1)
-    content = encoding_content(get_encoding(name, model, **settings), penalty)
+    content = encoding_content(record_of(get_encoding(name, model, **settings)), penalty)
     if as_json:
         sys.stdout.write(document("encode", content))
         return
@@ -71,7 +71,7 @@ def circuit(
     circuit_format(output, format, False)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=prepare)
-        content = circuit_content(evolution)
+        content = circuit_content(record_of(evolution))
         if verify:
             progress("verifying", 0, 0)
             content["verified"] = plain(evolution.verify())
@@ -135,7 +135,7 @@ def study(
                     steps=counts,
                     executor=executor,
                     workers=sweeping.workers if is_sweep else 0,
-                    store=sweeping.store or _DEFAULT_STORE if is_sweep else None,
+                    store=sweeping.store or defaults.STORE if is_sweep else None,
                     progress=progress,
                     **settings,
                     **extra,
@@ -174,7 +174,7 @@ def run(
 
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
-    result = sampling.run(
+    result = runs.run(
         evolution, record=record or True, confirm=confirm, progress=announce, **settings
     )
     _show_samples(result, as_json)
@@ -182,14 +182,14 @@ def run(
 
 def fetch(record: Path, wait: bool, as_json: bool) -> None:
     """Collect a recorded run."""
-    _show_samples(sampling.fetch(record, wait=wait), as_json)
+    _show_samples(runs.fetch(record, wait=wait), as_json)
 
 
 def _show_samples(samples: Samples, as_json: bool) -> None:
     if as_json:
         sys.stdout.write(document("samples", samples.to_dict()))
     else:
-        terminal.show(samples._tables())
+        terminal.show(tables_of(samples))
 
 
 def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequence[str]) -> None:
@@ -208,7 +208,7 @@ def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequ
 
 def _ordered(settings: dict[str, Any]) -> dict[str, Any]:
     """With the order that circuits default to, which is not that of `compare`."""
-    return {"order": 2, **settings}
+    return {"order": defaults.ORDER, **settings}
 
 
 def _evolution(
@@ -231,7 +231,7 @@ def _resolved(
     name = inputs.only("--encoding", name.lower().split(","))
     if one_of("encoding", name, [*encoding_names(), "auto"]) != "auto":
         return name, settings
-    steps = steps if "accuracy" in settings else steps or DEFAULT_STEPS
+    steps = steps if "accuracy" in settings else steps or defaults.STEPS
     comparison = compare(model, steps=steps, **settings)
     if comparison.recommended is None:
         raise ValueError(f"no encoding can be used; for jw, {comparison.rows[0].note}")

@@ -17,6 +17,7 @@ from fermicirc.cli.options import (
     text,
     with_groups,
 )
+from fermicirc.support import defaults
 
 app = Typer(
     add_completion=False,
@@ -76,9 +77,13 @@ def simulate(
     circuit: CircuitOptions,
     sweep: SweepOptions,
     encodings: Encodings = "all",
-    method: Annotated[str, Option(metavar="NAME", help="statevector or mps.")] = "statevector",
-    bond_dimension: Annotated[int, Option(metavar="N", help="The cut-off for mps.")] = 128,
-    samples: Annotated[int, Option(metavar="N", help="Read at most this many steps.")] = 200,
+    method: Annotated[str, Option(metavar="NAME", help="statevector or mps.")] = defaults.METHOD,
+    bond_dimension: Annotated[
+        int, Option(metavar="N", help="The cut-off for mps.")
+    ] = defaults.BOND_DIMENSION,
+    samples: Annotated[
+        int, Option(metavar="N", help="Read at most this many steps.")
+    ] = defaults.SIMULATED_SAMPLES,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
@@ -96,7 +101,7 @@ def simulate(
 def circuit(
     model: ModelOptions,
     options: CircuitOptions,
-    encoding: OneEncoding = "jw",
+    encoding: OneEncoding = defaults.ENCODING,
     output: Annotated[
         Path | None, text("--output", "-o", shown="FILE", help="Where to write the circuit.")
     ] = None,
@@ -116,7 +121,7 @@ def circuit(
 @with_groups
 def encode(
     model: ModelOptions,
-    encoding: OneEncoding = "jw",
+    encoding: OneEncoding = defaults.ENCODING,
     penalty: Annotated[
         float | None, text(shown="GAP", help="Also give the stabilizer penalty with this gap.")
     ] = None,
@@ -131,10 +136,14 @@ def encode(
 def run(
     model: ModelOptions,
     circuit: CircuitOptions,
-    encoding: OneEncoding = "jw",
-    shots: Annotated[int, Option(metavar="N", help="Shots for each circuit.")] = 4000,
-    samples: Annotated[int, Option(metavar="N", help="Measure at most this many steps.")] = 10,
-    energy: Annotated[str, Option(metavar="WHEN", help="final, all or none.")] = "final",
+    encoding: OneEncoding = defaults.ENCODING,
+    shots: Annotated[int, Option(metavar="N", help="Shots for each circuit.")] = defaults.SHOTS,
+    samples: Annotated[
+        int, Option(metavar="N", help="Measure at most this many steps.")
+    ] = defaults.MEASURED_SAMPLES,
+    energy: Annotated[
+        str, Option(metavar="WHEN", help="final, all or none.")
+    ] = defaults.ENERGY_TIMES,
     check_stabilizers: Annotated[
         bool, Option("--check-stabilizers", help="Post-select on the stabilizers too.")
     ] = False,

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fermicirc.support import defaults
+
 
 def text(*names: str, shown: str, help: str) -> Any:
     """An option whose default is explained in its help."""
@@ -54,8 +56,13 @@ class ModelOptions:
     ] = None
     periodic: Annotated[str | None, text(shown="AXES", help="Such as x, y or xy.")] = None
     spinless: Annotated[bool, Option("--spinless", help="One mode a site.")] = False
-    t: Annotated[float | None, text("--t", shown="X", help="Hopping. [default: 1]")] = None
-    u: Annotated[str | None, text("--u", shown="X", help="On-site repulsion. [default: 4]")] = None
+    t: Annotated[
+        float | None, text("--t", shown="X", help=f"Hopping. [default: {defaults.HOPPING:g}]")
+    ] = None
+    u: Annotated[
+        str | None,
+        text("--u", shown="X", help=f"On-site repulsion. [default: {defaults.REPULSION:g}]"),
+    ] = None
     epsilon: Annotated[float | None, text(shown="X", help="On-site energy. [default: 0]")] = None
     t2: Annotated[float | None, text("--t2", shown="X", help="Next-nearest hopping.")] = None
     v: Annotated[float | None, text("--v", shown="X", help="Neighbour repulsion.")] = None
@@ -72,7 +79,11 @@ class ModelOptions:
         text(shown="STATE", help="u, d, 2 or 0 a site, or neel, alternating, empty, slater."),
     ] = None
     ordering: Annotated[
-        str | None, text(shown="NAME", help="Order of modes: cheapest (default), paper or snake.")
+        str | None,
+        text(
+            shown="NAME",
+            help=f"Order of modes: cheapest, paper or snake. [default: {defaults.ORDERING}]",
+        ),
     ] = None
     segments: Annotated[str | None, text(shown="LIST", help="Tree sizes for sbk.")] = None
 
@@ -81,19 +92,28 @@ class ModelOptions:
 class CircuitOptions:
     """How the circuit is built."""
 
-    time: Annotated[float, Option(metavar="X", help="Total time.")] = 1.0
+    time: Annotated[float, Option(metavar="X", help="Total time.")] = defaults.TIME
     steps: Annotated[
-        str | None, text(shown="N", help="Trotter steps. [default: 10; for compare 1]")
+        str | None,
+        text(
+            shown="N",
+            help=f"Steps. [default: {defaults.STEPS}; for compare {defaults.COMPARED_STEPS}]",
+        ),
     ] = None
     accuracy: Annotated[
         float | None, text(shown="EPS", help="Pick the steps so that the state error is below EPS.")
     ] = None
     order: Annotated[
-        int | None, text(shown="N", help="1, 2, 4, ... [default: 2; for compare's one step 1]")
+        int | None,
+        text(
+            shown="N",
+            help=f"1, 2, 4, ... [default: {defaults.ORDER}; for compare {defaults.COMPARED_ORDER}]",
+        ),
     ] = None
-    objective: Annotated[str, Option(metavar="NAME", help="count or depth.")] = "count"
+    objective: Annotated[str, Option(metavar="NAME", help="count or depth.")] = defaults.OBJECTIVE
     basis: Annotated[
-        str | None, text(shown="GATE", help="Two-qubit gate: cx (default), cz, ecr or rzz.")
+        str | None,
+        text(shown="GATE", help=f"Two-qubit gate: cx, cz, ecr or rzz. [default: {defaults.BASIS}]"),
     ] = None
     backend: Annotated[
         str | None, text(shown="NAME", help="aer, a snapshot such as fake_fez, or ibm_*.")
@@ -103,7 +123,7 @@ class CircuitOptions:
     ] = False
     preparation: Annotated[
         str, Option(metavar="KIND", help="unitary, or measured for constant depth.")
-    ] = "unitary"
+    ] = defaults.PREPARATION
 
 
 @dataclass(frozen=True)
@@ -118,7 +138,7 @@ class SweepOptions:
     ] = None
     store: Annotated[
         Path | None,
-        text(shown="FOLDER", help="A sweep's finished cases. [default: fermicirc-sweep]"),
+        text(shown="FOLDER", help=f"A sweep's finished cases. [default: {defaults.STORE}]"),
     ] = None
 
 

@@ -10,6 +10,7 @@ from fermicirc.encodings.paulis import Paulis
 from fermicirc.encodings.stabilizer_group import StabilizerGroup, strings
 from fermicirc.fermions.majoranas import incidence
 from fermicirc.support.arrays import padded
+from fermicirc.support.faces import record_of
 
 
 def check_encoding(encoding: Encoding) -> None:
@@ -18,9 +19,10 @@ def check_encoding(encoding: Encoding) -> None:
     It must have the fermionic commutation relations, stabilizers that commute with everything and
     fix every loop to +1, a codespace of the right size, and an image for its model's Hamiltonian.
     """
-    images, stabilizers, count = encoding._images, encoding._stabilizers, encoding._model.num_modes
+    code = record_of(encoding)
+    images, stabilizers, count = code.images, code.stabilizers, code.model.num_modes
     monomials = images.generators()
-    paulis = encoding._map(monomials)
+    paulis = code.map(monomials)
     overlaps = incidence(monomials, 2 * count + 1)
     expected = overlaps @ overlaps.T
     expected.data %= 2
@@ -42,14 +44,12 @@ def check_encoding(encoding: Encoding) -> None:
         for cycle, loop in zip(cycles, strings(images.walks(padded(cycles))), strict=True):
             if not group.contains(loop):
                 raise ValueError(f"the stabilizers do not fix the loop through modes {cycle} to +1")
-        free_modes = (
-            StabilizerGroup(Paulis.stack([stabilizers, encoding._parities])).rank - group.rank
-        )
+        free_modes = StabilizerGroup(Paulis.stack([stabilizers, code.parities])).rank - group.rank
         if free_modes < count - len(np.unique(component_labels(count, images.edges))):
             raise ValueError("the stabilizers fix more than the parity of each connected piece")
     if (spare := encoding.num_qubits - group.rank - free_modes) > 0:
         raise ValueError(f"the codespace has {spare} spare qubits; add stabilizers that fix them")
-    encoding._encode(encoding._model.hamiltonian)
+    code.encode(code.model.hamiltonian)
 
 
 def _name(monomial: list[int]) -> str:

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.code import Code
 from fermicirc.fermions.lattices import grid_of
 from fermicirc.fermions.majoranas import flipped_modes, to_majoranas
 from fermicirc.fermions.models import parts_of
 from fermicirc.support.arrays import Array, stacked
 
 
-def measure_locality(encoding: Encoding) -> dict[str, int | None]:
+def measure_locality(code: Code) -> dict[str, int | None]:
     """Weights of `density` terms, `horizontal` (x) and `vertical` (y) hops, and any `hop`.
 
     A kind of term that the model lacks is None. Only a grid has directions.
     """
-    model = encoding._model
+    model = code.model
     monomials = stacked([to_majoranas(part).monomials for part in parts_of(model)])
-    weights = encoding._map(monomials).weights
+    weights = code.map(monomials).weights
     flips = stacked([flipped_modes(monomials), np.zeros((0, 2), dtype=int)])
     hops = flips[:, 0] >= 0
 

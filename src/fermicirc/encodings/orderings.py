@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from fermicirc.encodings.graphs import adjacency, component_labels, flip_pairs, term_flips
-from fermicirc.fermions.lattices import grid_of, neighbours
+from fermicirc.fermions.lattices import grid_of, neighbours, tiling_of
 from fermicirc.fermions.models import Model
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import one_of
@@ -34,7 +34,7 @@ def line_order(model: Model, ordering: Ordering) -> Array:
     flips = term_flips(model)
     if flips.shape[1] > 2:
         return np.arange(model.num_modes)
-    tiled = model.lattice and model.lattice._tiling
+    tiled = tiling_of(model.lattice)
     bases = [for_each_spin(model, snake(model))] if tiled else []
     return meeting_order(model.num_modes, flip_pairs(flips), bases)
 
@@ -55,7 +55,7 @@ def short_side_first(model: Model) -> tuple[Array, tuple[int, ...]]:
 
 def snake(model: Model, *, short_rows: bool = True) -> Array:
     """A path through the sites that follows bonds wherever it can."""
-    tiling = model.lattice._tiling if model.lattice else None
+    tiling = tiling_of(model.lattice)
     if tiling is None:
         edges = model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
         return _greedy_path(model.num_sites, edges)

@@ -3,23 +3,24 @@
 import inspect
 import re
 from collections.abc import Callable
-from typing import Any
 
-from fermicirc.encodings import fenwick
-from fermicirc.encodings.auxiliary import auxiliary_fermions
-from fermicirc.encodings.compact import compact
+from fermicirc.encodings.code import Code
+from fermicirc.encodings.constructions import fenwick
+from fermicirc.encodings.constructions.auxiliary import auxiliary_fermions
+from fermicirc.encodings.constructions.compact import compact
+from fermicirc.encodings.constructions.lsfs import loop_stabilized
+from fermicirc.encodings.constructions.parity import parity
+from fermicirc.encodings.constructions.ternary import ternary
 from fermicirc.encodings.core import Encoding
-from fermicirc.encodings.lsfs import loop_stabilized
 from fermicirc.encodings.orderings import ORDERINGS, Ordering
-from fermicirc.encodings.parity import parity
-from fermicirc.encodings.ternary import ternary
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import Initial, initial_state
+from fermicirc.support import defaults
 from fermicirc.support.checks import one_of
 
 Builder = Callable[..., Encoding]
 
-_BUILDERS: dict[str, Builder] = {
+_BUILDERS: dict[str, Callable[..., Encoding | Code]] = {
     "jw": fenwick.jordan_wigner,
     "bk": fenwick.bravyi_kitaev,
     "sbk": fenwick.segmented,
@@ -62,8 +63,8 @@ def get_encoding(
     model: Model,
     *,
     initial: Initial = None,
-    ordering: Ordering = "cheapest",
-    **options: Any,
+    ordering: Ordering = defaults.ORDERING,
+    **options: object,
 ) -> Encoding:
     """Encode the modes of `model`. Where an encoding fixes the parity, `initial` picks it.
 
@@ -83,4 +84,5 @@ def get_encoding(
         options["occupations"] = initial_state(model, initial).occupations
     elif initial is not None:
         initial_state(model, initial)
-    return _BUILDERS[name](model, **options)
+    built = _BUILDERS[name](model, **options)
+    return Encoding(built) if isinstance(built, Code) else built

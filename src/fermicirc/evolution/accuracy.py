@@ -11,14 +11,18 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from fermicirc import exact
 from fermicirc.fermions.majoranas import from_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import State
+from fermicirc.reference import exact
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, finite
+from fermicirc.support.series import Document
+from fermicirc.support.tables import counted
 from fermicirc.trotter.bounds import error_bound, has_bound, require_accuracy
-from fermicirc.trotter.schedule import Schedule, suzuki_shares
+from fermicirc.trotter.schedule import Timetable, suzuki_shares
+
+ERROR_MEANT = "Error is the distance between the Trotter and exact states; infidelity ≤ error²."
 
 _CHEAP_DIMENSION = 20_000
 # In sparse matrix-vector entries: a few seconds of work.
@@ -37,24 +41,34 @@ class TrotterError:
 
 
 def trotter_error(
-    model: Model, state: State, schedule: Schedule, accuracy: float | None
+    model: Model, state: State, timetable: Timetable, accuracy: float | None
 ) -> TrotterError:
     """See `Evolution.trotter_error`."""
-    time, steps, formula = finite("time", schedule._time), schedule._steps, schedule._formula
+    time, steps, formula = finite("time", timetable.time), timetable.steps, timetable.formula
     bound = error_bound(formula, time, steps) if has_bound(formula) else None
     try:
-        sector = exact.solvable_sector(model, state, time)
+        sector = exact.solvable_sector([exact.Leg(model, time)], state)
     except TooLargeError:
         return TrotterError(bound, None, None)
     per_step = len(formula.terms.items) * len(suzuki_shares(formula.order))
     affordable = int(_CHEAP_WORK / (max(per_step, 1) * (sector.dimension + _CALL_OVERHEAD)))
     if sector.dimension > _CHEAP_DIMENSION or not affordable:
         return TrotterError(bound, None, None)
-    error = _error_by_steps(model, state, schedule, sector)
+    error = _error_by_steps(model, state, timetable, sector)
     fewest = None
     if accuracy is not None:
         fewest = _fewest_steps(error, require_accuracy(accuracy), affordable)
     return TrotterError(bound, error(steps) if steps <= affordable else None, fewest)
+
+
+def accuracy_note(error: Document) -> str:
+    """What the bound guarantees, and what was measured."""
+    parts = [f"With {counted(error['steps'], 'step')} the error is at most {error['bound']:.2g}."]
+    if error["measured"] is not None:
+        parts.append(f"Measured on this initial state it is {error['measured']:.2g}.")
+    if error["fewest_steps"] is not None:
+        parts.append(f"For this state {counted(error['fewest_steps'], 'step')} would do.")
+    return " ".join(parts)
 
 
 def _fewest_steps(error: Callable[[int], float], accuracy: float, limit: int) -> int | None:
@@ -71,10 +85,10 @@ def _fewest_steps(error: Callable[[int], float], accuracy: float, limit: int) ->
 
 
 def _error_by_steps(
-    model: Model, state: State, schedule: Schedule, sector: exact.Sector
+    model: Model, state: State, timetable: Timetable, sector: exact.Sector
 ) -> Callable[[int], float]:
-    terms, time = schedule._formula.terms, schedule._time
-    start, target = exact.evolve(model, sector, state, [0.0, time])
+    terms, time = timetable.formula.terms, timetable.time
+    start, target = exact.evolve([exact.Leg(model, time, [1.0])], sector, state)
 
     @cache
     def parts(term: int) -> tuple[Array, Array, Array]:
@@ -94,7 +108,7 @@ def _error_by_steps(
     def error(steps: int) -> float:
         vector = start
         factors: dict[object, tuple[Array, Array]] = {}
-        for term, clock in replace(schedule, _steps=steps, _steps_taken=steps)._entries():
+        for term, clock in replace(timetable, steps=steps, steps_taken=steps).entries():
             partner, fixed, driven = parts(term)
             if (term, clock) not in factors:
                 if len(factors) > 8 * len(terms.items):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,20 +11,20 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from fermicirc.encodings.core import Encoding, outcomes, read_counts
-from fermicirc.encodings.paulis import Paulis, PauliSum, as_operators
+from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.counts import outcomes, read_counts
+from fermicirc.encodings.paulis import as_operators
 from fermicirc.evolution.accuracy import TrotterError, trotter_error
-from fermicirc.evolution.program import Program, measured
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.verification import Verification, verify_circuit
+from fermicirc.fermions.interop import OperatorLike, operator_for
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, relabelled
-from fermicirc.fermions.states import State
 from fermicirc.support.arrays import Array
+from fermicirc.support.faces import record_of
+from fermicirc.support.results import plain
 from fermicirc.support.tables import counted
-from fermicirc.synthesis.emission import circuit_cost
-from fermicirc.synthesis.ops import Cost
-from fermicirc.synthesis.sweep import Layout
-from fermicirc.trotter.schedule import Schedule
+from fermicirc.trotter.schedule import Schedule, Time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,137 +35,124 @@ class Evolution:
     places by the end; `observable`, `parities`, `stabilizers` and `decode` allow for that.
     """
 
-    model: Model
-    encoding: Encoding
-    schedule: Schedule
-    _state: State
-    _program: Program
-    _prepares: bool
+    __record__: Compiled
+
+    @property
+    def model(self) -> Model:
+        """The model that is evolved."""
+        return record_of(self).model
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        """The register as the first step begins, before it is placed on any device."""
+        return Encoding(record_of(self).code)
+
+    @property
+    def schedule(self) -> Schedule:
+        """Iterates over (Hermitian `FermionOperator`, duration), in the order they are applied."""
+        return Schedule(tuple(piece.timetable for piece in record_of(self).pieces))
 
     @property
     def steps(self) -> int:
         """The number of Trotter steps."""
-        return self.schedule._steps_taken
+        return record_of(self).steps
 
     @property
     def order(self) -> int:
         """The order of the product formula."""
-        return self.schedule._formula.order
+        return record_of(self).order
 
     @property
-    def time(self) -> Any:
+    def time(self) -> Time:
         """The total time: a number or a Qiskit `Parameter`."""
-        whole, schedule = self.schedule._time, self.schedule
-        return whole if self.steps == schedule._steps else whole * self.steps / schedule._steps
+        return record_of(self).time
 
-    @cached_property
+    @property
     def circuit(self) -> QuantumCircuit:
         """Standard gates: the preparation, then every step. It measures nothing at the end."""
-        program = self._program
-        circuit = self.preparation.copy() if self._prepares else QuantumCircuit(program.width)
-        circuit.name = f"fermicirc_{self.encoding.name}"
-        for one_pass in self.schedule._passes():
-            circuit.compose(program.pass_circuit(one_pass), inplace=True, copy=False)
-        return circuit
+        return record_of(self).circuit
 
     @property
     def preparation(self) -> QuantumCircuit:
         """The gates from |0...0⟩ to the initial state."""
-        return self._program.preparation_circuit
+        return record_of(self).prelude.circuit
 
     @property
     def two_qubit_gates(self) -> int:
         """Counted on `circuit`."""
-        return self._cost.gates
+        return record_of(self).cost.gates
 
     @property
     def two_qubit_depth(self) -> int:
         """Counted on `circuit`."""
-        return self._cost.depth
+        return record_of(self).cost.depth
 
     @property
     def parities(self) -> list[SparsePauliOp]:
         """The image of 1 - 2n for each mode, on the circuit's output qubits."""
-        return as_operators(self._parities)
+        return as_operators(record_of(self).end.parities)
 
     @property
     def stabilizers(self) -> list[SparsePauliOp]:
         """The stabilizers on the circuit's output qubits."""
-        return as_operators(self._stabilizers)
+        return as_operators(record_of(self).end.stabilizers)
 
     def observable(
-        self, operator: Any, *, sparse: bool = False, spins: str | None = None
+        self, operator: OperatorLike, *, sparse: bool = False, spins: str | None = None
     ) -> SparsePauliOp | SparseObservable:
         """`Encoding.encode`, on the circuit's output qubits."""
-        image = self._observable(self.encoding._own(operator, spins))
+        image = record_of(self).end.observable(operator_for(self.model, operator, spins))
         return image.to_sparse_observable() if sparse else image.to_sparse_pauli_op()
 
     def measured_circuit(self) -> QuantumCircuit:
         """`circuit`, then the encoding's qubits measured in ascending order into `meas`."""
-        return measured(self.circuit, self._output_wires.tolist())
+        return measured(self.circuit, record_of(self).end.wires)
 
     def decode(self, counts: str | Mapping[str, float]) -> Array:
         """Occupations by mode, of one bit string or averaged over counts.
 
         The bits are those of `measured_circuit`, or of every qubit as after `measure_all`.
         """
-        wires, width = self._output_wires, self._program.width
-        bits, weights = read_counts(counts, [len(wires), width])
-        if bits.shape[1] != width:
-            bits, measured = np.zeros((len(bits), width), dtype=np.uint8), bits
-            bits[:, wires] = measured
-        return weights @ outcomes(self._parities, bits) / weights.sum()
+        end = record_of(self).end
+        bits, weights = read_counts(counts, [len(end.wires), end.width])
+        if bits.shape[1] != end.width:
+            bits, measured = np.zeros((len(bits), end.width), dtype=np.uint8), bits
+            bits[:, end.wires] = measured
+        return weights @ outcomes(end.parities, bits) / weights.sum()
 
     def verify(self, circuit: QuantumCircuit | None = None) -> Verification:
         """Prove without a statevector that `circuit` (by default our own) follows the schedule.
 
         Raises `ValueError`, naming the first difference, if it does not.
         """
-        circuit = self.circuit if circuit is None else circuit
-        state = self._state if self._prepares else None
-        return verify_circuit(circuit, self._program, self.schedule, state, self._layout)
+        return verify_circuit(self.circuit if circuit is None else circuit, record_of(self))
 
     def trotter_error(self, accuracy: float | None = None) -> TrotterError:
         """The bound on the error and, where exact simulation is cheap, its measured value.
 
         With `accuracy`, it also finds the fewest steps whose measured error is within that.
         """
-        return trotter_error(self.model, self._state, self.schedule, accuracy)
+        compiled = record_of(self)
+        return trotter_error(self.model, compiled.state, compiled.pieces[0].timetable, accuracy)
 
     def __repr__(self) -> str:
         return (
-            f"<Evolution of {self.model.name} in {self.encoding.name}: time {self.time}, "
+            f"<Evolution of {record_of(self).name} in {self.encoding.name}: time {self.time}, "
             f"{counted(self.steps, 'step')} of order {self.order}>"
         )
 
-    def _after(self, steps: int) -> Evolution:
-        """The same run, stopped after that many of its steps (0 for the initial state)."""
-        return replace(self, schedule=replace(self.schedule, _steps_taken=steps))
 
-    @cached_property
-    def _cost(self) -> Cost:
-        return circuit_cost(self.circuit)
+def compiled_of(evolution: Evolution) -> Compiled:
+    """The record behind what a user passed as an evolution."""
+    if not isinstance(evolution, Evolution):
+        raise ValueError(f"expected an Evolution from trotterize, got {type(evolution).__name__}")
+    return record_of(evolution)
 
-    @property
-    def _layout(self) -> Layout:
-        sweep = self._program.plan.sweep
-        return sweep.end if self.order == 1 and self.steps % 2 else sweep.start
 
-    @property
-    def _output_wires(self) -> Array:
-        return np.sort(self._layout.wires)
-
-    @cached_property
-    def _parities(self) -> Paulis:
-        return self._placed(self.encoding._parities[self._layout.roles])
-
-    @cached_property
-    def _stabilizers(self) -> Paulis:
-        return self._placed(self.encoding._stabilizers)
-
-    def _placed(self, paulis: Paulis) -> Paulis:
-        return paulis.placed(self._layout.wires, self._program.width)
-
-    def _observable(self, operator: FermionOperator) -> PauliSum:
-        image = self.encoding._encode(relabelled(operator, self._layout.roles))
-        return PauliSum(self._placed(image.paulis), image.coefficients)
+def accuracy_report(evolution: Evolution, accuracy: float) -> dict[str, Any]:
+    """What an `accuracy` led to, in plain form."""
+    return {
+        "target": accuracy,
+        "steps": evolution.steps,
+        **plain(evolution.trotter_error(accuracy)),
+    }

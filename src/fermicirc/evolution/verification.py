@@ -1,25 +1,23 @@
 """Checking an emitted circuit against its schedule and its initial state, at any size."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import stim
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
 from scipy.linalg import expm
 
-from fermicirc.encodings.core import Encoding
-from fermicirc.encodings.paulis import Paulis, Z
+from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.stabilizer_group import strings
-from fermicirc.evolution.program import Program
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.frames import FrameCheck, VerificationError, actions
 from fermicirc.fermions.operators import relabelled
 from fermicirc.fermions.states import State, one_body_matrix
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
-from fermicirc.synthesis.frames import FrameCheck, VerificationError, actions
-from fermicirc.synthesis.preparation import Preparation, pattern_stabilizers
-from fermicirc.synthesis.sweep import Layout
-from fermicirc.trotter.schedule import Formula, Schedule
+from fermicirc.synthesis.preparation.states import pattern_stabilizers
+from fermicirc.trotter.schedule import Formula, Schedule, Timetable
 
 MAX_VERIFIED_QUBITS = 20_000
 # A time given as a Parameter is checked at this value, which makes no angle special.
@@ -34,40 +32,40 @@ class Verification:
     rotations: int
 
 
-def verify_circuit(
-    circuit: QuantumCircuit, program: Program, schedule: Schedule, state: State | None, end: Layout
-) -> Verification:
-    """Check up to a global phase. `state` is None for a circuit without preparation."""
-    if program.width > MAX_VERIFIED_QUBITS:
+def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
+    """Check up to a global phase."""
+    width, prelude, (piece,) = compiled.hardware.width, compiled.prelude, compiled.pieces
+    if width > MAX_VERIFIED_QUBITS:
         raise TooLargeError(f"verification is limited to {MAX_VERIFIED_QUBITS:,} qubits")
-    if circuit.num_qubits != program.width:
-        raise VerificationError(f"the circuit has {circuit.num_qubits} qubits, not {program.width}")
-    time = schedule._time
-    if symbols := getattr(time, "parameters", None):
-        time = float(time.bind(dict.fromkeys(symbols, _GENERIC_TIME)))
+    if circuit.num_qubits != width:
+        raise VerificationError(f"the circuit has {circuit.num_qubits} qubits, not {width}")
+    timetable = piece.timetable
+    if isinstance(time := timetable.time, ParameterExpression):
+        time = float(time.bind(dict.fromkeys(time.parameters, _GENERIC_TIME)))
         circuit = circuit.assign_parameters([_GENERIC_TIME] * circuit.num_parameters)
-    checker = _Checker(circuit, program.plan.problem.encoding)
-    start, done = program.plan.sweep.start, 0
-    if state:
-        preparation, split = program.preparation, len(program.pattern_circuit)
-        done = len(program.preparation_circuit)
-        checker.pattern(circuit.data[:split], preparation)
-        if state.orbitals:
+    checker, start, done = _Checker(circuit), compiled.start, 0
+    if compiled.prepares:
+        preparation, split = prelude.preparation, len(prelude.pattern_circuit)
+        done = len(prelude.circuit)
+        middle = replace(start, layout=Layout(preparation.wires, start.layout.roles))
+        checker.pattern(circuit.data[:split], preparation.pattern, middle)
+        if compiled.state.orbitals:
             terms = preparation.rotations
-            rotations = Schedule(Formula(terms, 1, range(len(terms.items))), 1.0, 1, 1)
-            middle = Layout(preparation.wires, start.roles)
+            rotations = Timetable(Formula(terms, 1, range(len(terms.items))), 1.0, 1, 1)
             checker.steps(circuit.data[split:done], rotations, 1.0, middle, start)
-            _check_orbitals(state, preparation.pattern, rotations)
-    checker.steps(circuit.data[done:], schedule, time, start, end)
+            _check_orbitals(compiled.state, preparation.pattern, Schedule((rotations,)))
+    checker.steps(circuit.data[done:], timetable, time, start, compiled.end)
     return Verification(len(circuit), checker.matched)
 
 
 class _Checker:
-    def __init__(self, circuit: QuantumCircuit, encoding: Encoding) -> None:
-        self.encoding, self.width, self.matched = encoding, circuit.num_qubits, 0
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self.width, self.matched = circuit.num_qubits, 0
         self.index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
 
-    def pattern(self, gates: Iterable[CircuitInstruction], preparation: Preparation) -> None:
+    def pattern(
+        self, gates: Iterable[CircuitInstruction], pattern: Array, register: Register
+    ) -> None:
         """Feed-forward is run as controlled gates, which covers every outcome at once."""
         simulator, source = stim.TableauSimulator(seed=0), {}
         simulator.set_num_qubits(self.width)
@@ -87,8 +85,8 @@ class _Checker:
                     if isinstance(what, str):
                         raise VerificationError("the preparation has a gate that is not Clifford")
                     simulator.do_tableau(what, list(targets))
-        expected = pattern_stabilizers(self.encoding, preparation.pattern)
-        wanted = strings(self._with_idle_qubits(expected, preparation.wires))
+        expected = pattern_stabilizers(register.code, pattern)
+        wanted = strings(register.with_idle_wires(register.placed(expected)))
         holds = [simulator.peek_observable_expectation(s) for s in wanted[: len(expected)]]
         # A reset picks one outcome, so it has to wait until the code has been checked for all.
         simulator.reset(*cleared)
@@ -108,37 +106,26 @@ class _Checker:
     def steps(
         self,
         gates: Sequence[CircuitInstruction],
-        schedule: Schedule,
+        timetable: Timetable,
         time: float,
-        start: Layout,
-        end: Layout,
+        start: Register,
+        end: Register,
     ) -> None:
-        encoding = self.encoding
-        stabilizers = self._with_idle_qubits(encoding._stabilizers, start.wires)
-        paulis = self._images(schedule._formula.terms.generators, start)
-        check = FrameCheck(paulis, schedule._rotations(time), stabilizers)
+        paulis = start.images(timetable.formula.terms.generators)
+        stabilizers = start.with_idle_wires(start.stabilizers)
+        check = FrameCheck(paulis, timetable.rotations(time), stabilizers)
         for number, gate in enumerate(gates):
             try:
                 for action in actions(gate.operation, self._qubits(gate)):
                     check.apply(action)
             except VerificationError as error:
                 raise VerificationError(f"at gate {number} ({gate.name}), {error}") from None
-        generators = encoding._images.generators()
-        after = self._with_idle_qubits(encoding._stabilizers, end.wires)
-        check.finish(self._images(generators, start), self._images(generators, end), after)
+        generators, after = start.code.images.generators(), end.with_idle_wires(end.stabilizers)
+        check.finish(start.images(generators), end.images(generators), after)
         self.matched += check.matched
 
     def _qubits(self, gate: CircuitInstruction) -> list[int]:
         return [self.index[qubit] for qubit in gate.qubits]
-
-    def _images(self, monomials: Array, layout: Layout) -> Paulis:
-        return layout.images(self.encoding, monomials).placed(layout.wires, self.width)
-
-    def _with_idle_qubits(self, stabilizers: Paulis, wires: Array) -> Paulis:
-        """Qubits outside the encoding stay in |0⟩."""
-        idle = np.setdiff1d(np.arange(self.width), wires)
-        zeros = Paulis.from_entries((len(idle), self.width), np.arange(len(idle)), idle, Z)
-        return Paulis.stack([stabilizers.placed(wires, self.width), zeros])
 
 
 def _check_orbitals(state: State, pattern: Array, rotations: Schedule) -> None:

@@ -1,1 +1,4 @@
-"""Lattices, operators, models and states. Nothing here imports Qiskit."""
+"""Lattices, operators, models, states and the quantities measured on them; no Qiskit.
+
+In: what the user describes. Out: a `Model` and a `State`. Read `models` first.
+"""

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.lattices import Lattice, graph, next_nearest
+from fermicirc.fermions.lattices import Lattice, graph, next_nearest, tiling_of
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, products
+from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite
 
@@ -18,7 +19,7 @@ Values = complex | Sequence[complex] | Array | Mapping[Any, complex]
 def hubbard(
     lattice: Lattice,
     *,
-    t: Values = 1.0,
+    t: Values = defaults.HOPPING,
     u: Values | None = None,
     epsilon: Values = 0.0,
     spinless: bool = False,
@@ -38,7 +39,7 @@ def hubbard(
         lattice = graph(lattice)
     count, bonds = lattice.num_sites, lattice.edges
     sites, offsets = np.arange(count), (0,) if spinless else (0, count)
-    u = (0.0 if spinless else 4.0) if u is None else u
+    u = (0.0 if spinless else defaults.REPULSION) if u is None else u
     repulsion = _site_values("u", u, lattice)
     if spinless and repulsion.any():
         raise ValueError("a spinless model has no on-site U; use v for a neighbour interaction")
@@ -133,7 +134,7 @@ def _numbers(name: str, value: object, count: int, unit: str) -> Array:
 
 def _peierls_factors(lattice: Lattice, pairs: Array, wraps: Array | None, flux: float) -> Array:
     """exp(2πi ∫A) from j to i in the Landau gauge A = flux·x dy, in cell coordinates."""
-    tiling = lattice._tiling
+    tiling = tiling_of(lattice)
     if tiling is None or len(tiling.shape) < 2:
         raise ValueError("flux needs a lattice with x and y axes; elsewhere give complex hops t")
     quanta = flux * tiling.shape[0] * tiling.shape[1]

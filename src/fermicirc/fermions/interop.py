@@ -1,16 +1,20 @@
 """Other libraries' operators, recognised without importing those libraries."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fermicirc.fermions.lattices import require_sites
+from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, products, relabelled
+from fermicirc.fermions.operators import FermionOperator, products, relabelled, require_operator
 from fermicirc.fermions.states import initial_state
 from fermicirc.support.checks import one_of, whole
+
+# Other libraries are not imported, so their classes cannot be named here.
+OperatorLike: TypeAlias = FermionOperator | object
 
 SPIN_LAYOUTS = ("interleaved", "blocked", "none")
 
@@ -26,7 +30,7 @@ class _Source:
 
 
 def as_operator(
-    operator: object, *, spins: str | None = None, num_sites: int | None = None
+    operator: OperatorLike, *, spins: str | None = None, num_sites: int | None = None
 ) -> FermionOperator:
     """An OpenFermion, Qiskit Nature or ffsim operator with mode = site + num_sites·spin.
 
@@ -41,7 +45,7 @@ def as_operator(
 
 
 def as_model(
-    operator: object,
+    operator: OperatorLike,
     *,
     spins: str | None = None,
     num_sites: int | None = None,
@@ -58,6 +62,27 @@ def as_model(
     if initial is not None:
         initial_state(model)
     return model
+
+
+def operator_for(model: Model, operator: OperatorLike, spins: str | None = None) -> FermionOperator:
+    """An observable from any library, in the modes of `model`."""
+    if spins or not isinstance(operator, FermionOperator):
+        spins = spins or (None if model.spinful else "none")
+        sites = model.num_modes if spins == "none" else model.num_sites
+        operator = as_operator(operator, spins=spins, num_sites=sites)
+    return require_operator(operator, model.num_modes)
+
+
+def observables_for(
+    model: Model, observables: Mapping[str, OperatorLike] | None
+) -> dict[str, FermionOperator]:
+    """Named observables in the modes of `model`, each checked to be Hermitian."""
+    if not isinstance(observables, Mapping | None):
+        raise ValueError('observables must map names to operators, such as {"n0": number(0)}')
+    own = {name: operator_for(model, operator) for name, operator in (observables or {}).items()}
+    for name, operator in own.items():
+        hermitian_majoranas(operator, f"the observable {name!r}")
+    return own
 
 
 def _source(operator: Any, spins: str | None) -> _Source:

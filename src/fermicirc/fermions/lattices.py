@@ -12,6 +12,7 @@ import rustworkx as rx
 
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
+from fermicirc.support.faces import record_of
 
 MAX_SITES = 250_000
 MAX_AXES = 16
@@ -92,12 +93,11 @@ class Lattice:
     num_sites: int
     edges: Array
     site_names: tuple[Hashable, ...] | None = None
-    _tiling: Tiling | None = None
+    __record__: Tiling | None = None
 
     def __repr__(self) -> str:
-        if self._tiling is None:
+        if (tiling := tiling_of(self)) is None:
             return f"graph of {self.num_sites} sites and {len(self.edges)} bonds"
-        tiling = self._tiling
         words = ["x".join(map(str, tiling.shape))]
         if tiling.kind != "grid":
             words.append(tiling.kind)
@@ -107,9 +107,14 @@ class Lattice:
         return " ".join(words)
 
 
+def tiling_of(lattice: Lattice | None) -> Tiling | None:
+    """The geometry of a regular lattice; None for a graph, or for no lattice."""
+    return record_of(lattice) if lattice else None
+
+
 def grid_of(lattice: Lattice | None) -> Tiling | None:
     """The geometry of a chain, rectangle or hypercubic lattice; None for anything else."""
-    tiling = lattice._tiling if lattice else None
+    tiling = tiling_of(lattice)
     return tiling if tiling and tiling.kind == "grid" else None
 
 
@@ -241,8 +246,8 @@ def _periodic_axes(periodic: Periodic, count: int) -> tuple[bool, ...]:
 def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
     """Second-shell pairs that are not bonds, and their wraps; on a graph, those two bonds apart."""
     bonds = set(map(tuple, lattice.edges.tolist()))
-    if lattice._tiling:
-        pairs, wraps = lattice._tiling.bonds(1)
+    if tiling := tiling_of(lattice):
+        pairs, wraps = tiling.bonds(1)
         new = np.array([tuple(pair) not in bonds for pair in pairs.tolist()], dtype=bool)
         return pairs[new], wraps[new]
     around = neighbours(lattice.num_sites, lattice.edges)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import hadamard
 
-from fermicirc.fermions.operators import FermionOperator, from_blocks
+from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
 from fermicirc.support.arrays import (
     POWERS_OF_I,
     Array,
@@ -80,7 +80,7 @@ def to_majoranas(operator: FermionOperator) -> MajoranaSum:
     if operator in _EXPANSIONS:
         return _EXPANSIONS[operator]
     pieces = [(np.empty((0, 0), dtype=np.int32), np.empty(0, dtype=complex), np.empty(0))]
-    for codes, values in operator._blocks:
+    for codes, values in blocks_of(operator):
         pieces += [_expanded(*group) for group in _by_mode(codes, values)]
     rows, sums, magnitudes = zip(*pieces, strict=True)
     expansion = collected(stacked(rows), np.concatenate(sums), np.concatenate(magnitudes))

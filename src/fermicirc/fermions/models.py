@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from fermicirc.fermions.lattices import Lattice, require_sites
 from fermicirc.fermions.operators import FermionOperator, require_operator
 from fermicirc.support.checks import finite, whole
+from fermicirc.support.faces import record_of
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Model:
     lattice: Lattice | None = None
     initial: str | None = None
     name: str = "model"
-    _drive: Drive | None = field(default=None, repr=False)
+    __record__: Drive | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_sites(whole("num_sites", self.num_sites))
@@ -50,16 +51,22 @@ class Model:
         return self.num_sites * (2 if self.spinful else 1)
 
 
+def drive_of(model: Model) -> Drive | None:
+    """The part that changes in time, if the model is a ramp."""
+    return record_of(model)
+
+
 def hamiltonian_at(model: Model, fraction: float) -> FermionOperator:
     """The Hamiltonian after that fraction of the evolution's time."""
-    if model._drive is None:
+    if (drive := drive_of(model)) is None:
         return model.hamiltonian
-    return model.hamiltonian + model._drive.strength(fraction) * model._drive.operator
+    return model.hamiltonian + drive.strength(fraction) * drive.operator
 
 
 def parts_of(model: Model) -> list[FermionOperator]:
     """The fixed part of the Hamiltonian, then the driven part if there is one."""
-    return [model.hamiltonian, *([model._drive.operator] if model._drive else [])]
+    drive = drive_of(model)
+    return [model.hamiltonian, *([drive.operator] if drive else [])]
 
 
 def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float) -> Model:
@@ -69,7 +76,7 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
     """
     if (start.num_sites, start.spinful) != (end.num_sites, end.spinful):
         raise ValueError("a ramp needs two models with the same sites and spins")
-    if start._drive or end._drive:
+    if drive_of(start) or drive_of(end):
         raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
     drive = Drive(end.hamiltonian - start.hamiltonian, profile)
-    return replace(start, name=f"ramp from {start.name} to {end.name}", _drive=drive)
+    return replace(start, name=f"ramp from {start.name} to {end.name}", __record__=drive)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fermicirc.fermions.lattices import MAX_SITES
 from fermicirc.support.arrays import Array, distinct_rows, group_sums, without_round_off
 from fermicirc.support.checks import LARGEST_NUMBER, whole
+from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 
 MAX_MODES = 2 * MAX_SITES
@@ -19,6 +21,25 @@ MAX_MODES = 2 * MAX_SITES
 # Terms of one length: a row of codes 2·mode + (1 if it creates) each, and their coefficients.
 Block = tuple[Array, Array]
 Term = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Ladders:
+    """The record behind a `FermionOperator`. A sum only joins `parts`, so long sums stay cheap."""
+
+    parts: tuple[Block, ...]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """One block for each length of term."""
+        by_length: dict[int, list[Block]] = defaultdict(list)
+        for part in self.parts:
+            if len(part[0]):
+                by_length[part[0].shape[1]].append(part)
+        return [
+            (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
+            for _, parts in sorted(by_length.items())
+        ]
 
 
 class FermionOperator:
@@ -36,27 +57,18 @@ class FermionOperator:
         for term, coefficient in (terms or {}).items():
             codes = _codes(term)
             by_length[len(codes)].append((codes, coefficient))
-        self._parts = tuple(
-            _block([codes for codes, _ in rows], [coefficient for _, coefficient in rows])
-            for rows in by_length.values()
+        self.__record__ = Ladders(
+            tuple(
+                _block([codes for codes, _ in rows], [coefficient for _, coefficient in rows])
+                for rows in by_length.values()
+            )
         )
-
-    @cached_property
-    def _blocks(self) -> list[Block]:
-        by_length: dict[int, list[Block]] = defaultdict(list)
-        for part in self._parts:
-            if len(part[0]):
-                by_length[part[0].shape[1]].append(part)
-        return [
-            (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
-            for _, parts in sorted(by_length.items())
-        ]
 
     @property
     def terms(self) -> dict[Term, complex]:
         """Each product, in the order it was written, with its summed coefficient."""
         result: dict[Term, complex] = {}
-        for codes, coefficients in self._blocks:
+        for codes, coefficients in blocks_of(self):
             rows, group = distinct_rows(codes)
             sums = without_round_off(
                 group_sums(group, coefficients, len(rows)), np.bincount(group, abs(coefficients))
@@ -69,11 +81,11 @@ class FermionOperator:
     @property
     def num_modes(self) -> int:
         """One more than the highest mode that appears."""
-        return max((int(codes.max(initial=-1)) // 2 + 1 for codes, _ in self._blocks), default=0)
+        return max((int(codes.max(initial=-1)) // 2 + 1 for codes, _ in blocks_of(self)), default=0)
 
     def adjoint(self) -> FermionOperator:
         """The Hermitian conjugate."""
-        return from_blocks((codes[:, ::-1] ^ 1, values.conj()) for codes, values in self._blocks)
+        return from_blocks((codes[:, ::-1] ^ 1, values.conj()) for codes, values in blocks_of(self))
 
     def __add__(self, other: FermionOperator | complex) -> FermionOperator:
         if not isinstance(other, FermionOperator) and isinstance(other, numbers.Number):
@@ -81,7 +93,7 @@ class FermionOperator:
         if not isinstance(other, FermionOperator):
             return NotImplemented
         result = FermionOperator()
-        result._parts = self._parts + other._parts
+        result.__record__ = Ladders(record_of(self).parts + record_of(other).parts)
         return result
 
     __radd__ = __add__
@@ -97,18 +109,18 @@ class FermionOperator:
 
     def __mul__(self, other: FermionOperator | complex) -> FermionOperator:
         if isinstance(other, numbers.Number):
-            return from_blocks((codes, values * other) for codes, values in self._blocks)
+            return from_blocks((codes, values * other) for codes, values in blocks_of(self))
         if not isinstance(other, FermionOperator):
             return NotImplemented
-        count = sum(len(a) * len(b) for a, _ in self._blocks for b, _ in other._blocks)
+        count = sum(len(a) * len(b) for a, _ in blocks_of(self) for b, _ in blocks_of(other))
         require_memory(100 * count, f"a product of {count:,} terms", "multiply smaller operators")
         return from_blocks(
             (
                 np.hstack([np.repeat(left, len(right), axis=0), np.tile(right, (len(left), 1))]),
                 np.outer(left_values, right_values).ravel(),
             )
-            for left, left_values in self._blocks
-            for right, right_values in other._blocks
+            for left, left_values in blocks_of(self)
+            for right, right_values in blocks_of(other)
         )
 
     def __rmul__(self, other: complex) -> FermionOperator:
@@ -118,7 +130,7 @@ class FermionOperator:
         return self * (1 / other)
 
     def __repr__(self) -> str:
-        count = sum(len(codes) for codes, _ in self._blocks)
+        count = sum(len(codes) for codes, _ in blocks_of(self))
         if count > 12:
             return f"<FermionOperator of {count} terms on {self.num_modes} modes>"
         return f"FermionOperator({self.terms})"
@@ -145,17 +157,22 @@ def products(modes: Sequence[Array], creates: Sequence[int], values: object) -> 
     return from_blocks([(codes, np.broadcast_to(np.asarray(values), len(codes)))])
 
 
+def blocks_of(operator: FermionOperator) -> list[Block]:
+    """The terms as arrays."""
+    return record_of(operator).blocks
+
+
 def from_blocks(blocks: Iterable[Block]) -> FermionOperator:
     """An operator straight from arrays."""
     result = FermionOperator()
-    result._parts = tuple(_block(codes, values) for codes, values in blocks)
+    result.__record__ = Ladders(tuple(_block(codes, values) for codes, values in blocks))
     return result
 
 
 def relabelled(operator: FermionOperator, new_mode: Array) -> FermionOperator:
     """`operator` with each mode j replaced by new_mode[j]."""
     return from_blocks(
-        (2 * new_mode[codes >> 1] + (codes & 1), values) for codes, values in operator._blocks
+        (2 * new_mode[codes >> 1] + (codes & 1), values) for codes, values in blocks_of(operator)
     )
 
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fermicirc.fermions.lattices import as_graph, grid_of
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, from_blocks, require_operator
+from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
 
@@ -78,7 +78,7 @@ def slater(
     if count > MAX_SLATER_MODES:
         raise TooLargeError(f"Slater determinants are limited to {MAX_SLATER_MODES} modes")
     if quadratic is None:
-        quadratic = from_blocks(b for b in model.hamiltonian._blocks if b[0].shape[1] == 2)
+        quadratic = from_blocks(b for b in blocks_of(model.hamiltonian) if b[0].shape[1] == 2)
     matrix = one_body_matrix(require_operator(quadratic, count))
     matrix = np.pad(matrix, (0, count - len(matrix)))
     component = connected_components(matrix != 0, directed=False)[1]

@@ -1,1 +1,4 @@
-"""Model files in; circuits and JSON out."""
+"""Files in and out.
+
+In: model files, or an `Evolution`. Out: a `Model`, or QASM, QPY and JSON. Read `models` first.
+"""

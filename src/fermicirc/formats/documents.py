@@ -7,10 +7,9 @@ from importlib.metadata import version
 from typing import Any
 
 from fermicirc import __version__
-from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.code import Code
 from fermicirc.encodings.paulis import Paulis, SparseTerm, each
-from fermicirc.evolution.core import Evolution
-from fermicirc.synthesis.emission import circuit_cost
+from fermicirc.evolution.compiled import Compiled
 
 VERSION = 1
 _PACKAGES = ("qiskit", "qiskit-aer", "numpy", "scipy")
@@ -29,41 +28,41 @@ def provenance(command: str | None) -> dict[str, Any]:
     return {"command": command, "seed": 0, "versions": versions}
 
 
-def encoding_content(encoding: Encoding, penalty: float | None) -> dict[str, Any]:
+def encoding_content(code: Code, penalty: float | None) -> dict[str, Any]:
     """The qubit Hamiltonian, the stabilizers and the parities, as sparse terms."""
-    model = encoding._model
+    model = code.model
     content = {
         "model": model.name,
-        "encoding": encoding.name,
-        "num_qubits": encoding.num_qubits,
-        "hamiltonian": encoding._encode(model.hamiltonian).to_sparse_list(),
-        "stabilizers": _terms(encoding._stabilizers),
-        "parities": _terms(encoding._parities),
+        "encoding": code.name,
+        "num_qubits": code.num_qubits,
+        "hamiltonian": code.encode(model.hamiltonian).to_sparse_list(),
+        "stabilizers": _terms(code.stabilizers),
+        "parities": _terms(code.parities),
     }
     if penalty is not None:
-        content["penalty"] = encoding._penalty(penalty).to_sparse_list()
+        content["penalty"] = code.penalty(penalty).to_sparse_list()
     return content
 
 
-def circuit_content(evolution: Evolution) -> dict[str, Any]:
+def circuit_content(compiled: Compiled) -> dict[str, Any]:
     """A circuit's cost, and the operators that read it at its end and as its first step begins."""
-    start, device = evolution._after(0), evolution._program.device
+    start, end, device = compiled.start, compiled.end, compiled.hardware.device
     return {
-        "model": evolution.model.name,
-        "encoding": evolution.encoding.name,
+        "model": compiled.name,
+        "encoding": compiled.code.name,
         "backend": device and device.name,
-        "time": evolution.time,
-        "steps": evolution.steps,
-        "order": evolution.order,
-        "num_qubits": evolution.circuit.num_qubits,
-        "two_qubit_gates": evolution.two_qubit_gates,
-        "two_qubit_depth": evolution.two_qubit_depth,
-        "preparation_two_qubit_gates": circuit_cost(start.circuit).gates,
-        "output_qubits": evolution._output_wires.tolist(),
-        "parities": _terms(evolution._parities),
-        "stabilizers": _terms(evolution._stabilizers),
-        "initial_parities": _terms(start._parities),
-        "initial_stabilizers": _terms(start._stabilizers),
+        "time": compiled.time,
+        "steps": compiled.steps,
+        "order": compiled.order,
+        "num_qubits": compiled.hardware.width,
+        "two_qubit_gates": compiled.cost.gates,
+        "two_qubit_depth": compiled.cost.depth,
+        "preparation_two_qubit_gates": compiled.after(0).cost.gates,
+        "output_qubits": end.wires,
+        "parities": _terms(end.parities),
+        "stabilizers": _terms(end.stabilizers),
+        "initial_parities": _terms(start.parities),
+        "initial_stabilizers": _terms(start.stabilizers),
     }
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import rustworkx as rx
 
-from fermicirc.encodings.core import Encoding
+from fermicirc.encodings.code import Code
 from fermicirc.encodings.images import EdgeImages
 from fermicirc.encodings.paulis import LETTERS, Word, Z
-from fermicirc.fermions.lattices import Lattice, as_graph
+from fermicirc.fermions.lattices import Lattice, as_graph, tiling_of
 from fermicirc.reports.report import Panel
 from fermicirc.support.arrays import Array
 
@@ -21,16 +21,16 @@ HOP_COLOUR, STABILIZER_COLOUR = "#d95f02", "#1f6fb4"
 _BESIDE_SITE = 0.3
 
 
-def drawing(encoding: Encoding, lattice: Lattice) -> Panel:
+def drawing(code: Code, lattice: Lattice) -> Panel:
     """For the encoding of a spinless model on `lattice`."""
     sites = _site_positions(lattice)
-    qubits = _qubit_positions(encoding, sites)
+    qubits = _qubit_positions(code, sites)
     # The most central of the bonds that reach furthest in site number: on a grid, a vertical one.
     off_centre = np.linalg.norm(sites[lattice.edges].mean(axis=1) - sites.mean(axis=0), axis=1)
     bond = np.sort(lattice.edges[np.lexsort((off_centre, -np.ptp(lattice.edges, axis=1)))[0]])
-    hop = max(encoding._map(2 * bond + np.array([(0, 1), (1, 0)])).words(), key=len)
+    hop = max(code.map(2 * bond + np.array([(0, 1), (1, 0)])).words(), key=len)
     stabilizer = min(
-        encoding._stabilizers.words(),
+        code.stabilizers.words(),
         key=lambda word: (-len(word) * (len(word) <= 8), len(word.keys() & hop.keys())),
         default={},
     )
@@ -48,9 +48,7 @@ def drawing(encoding: Encoding, lattice: Lattice) -> Panel:
         axes.margins(0.08)
         axes.axis("off")
 
-    return Panel(
-        f"{encoding.name}: {encoding.num_qubits} qubits, hop weight {len(hop)}", draw, (3.4, 3.4)
-    )
+    return Panel(f"{code.name}: {code.num_qubits} qubits, hop weight {len(hop)}", draw, (3.4, 3.4))
 
 
 def _mark(axes: Axes, qubits: Array, word: Word, colour: str, beside: Word) -> None:
@@ -70,26 +68,26 @@ def _mark(axes: Axes, qubits: Array, word: Word, colour: str, beside: Word) -> N
 
 
 def _site_positions(lattice: Lattice) -> Array:
-    if lattice._tiling is None:
+    if (tiling := tiling_of(lattice)) is None:
         layout = rx.spring_layout(as_graph(lattice.num_sites, lattice.edges), seed=0)
         positions = np.array([layout[site] for site in range(lattice.num_sites)])
         return positions / np.linalg.norm(np.ptp(positions[lattice.edges], axis=1), axis=1).mean()
-    positions = lattice._tiling.coordinates @ np.array(lattice._tiling.vectors)
+    positions = tiling.coordinates @ np.array(tiling.vectors)
     # Further axes recede at a slant.
     slants = [(1, 0), (0, 1), *((0.42 / k, 0.23 / k) for k in range(1, positions.shape[1]))]
     return positions @ np.array(slants[: positions.shape[1]])
 
 
-def _qubit_positions(encoding: Encoding, sites: Array) -> Array:
+def _qubit_positions(code: Code, sites: Array) -> Array:
     """A qubit sits among the modes whose parity it holds, or else those whose hops flip it."""
-    if encoding._line:
-        return sites[encoding._line.order]
-    near: list[list[int]] = [[] for _ in range(encoding.num_qubits)]
-    for mode, word in enumerate(encoding._parities.words()):
+    if code.line:
+        return sites[code.line.order]
+    near: list[list[int]] = [[] for _ in range(code.num_qubits)]
+    for mode, word in enumerate(code.parities.words()):
         for qubit in word:
             near[qubit].append(mode)
     extra = [not modes for modes in near]
-    images = encoding._images
+    images = code.images
     if isinstance(images, EdgeImages):
         for ends, word in zip(images.edges.tolist(), images.edge_operators.words(), strict=True):
             for qubit, letter in word.items():

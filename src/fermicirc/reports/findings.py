@@ -4,40 +4,43 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fermicirc.execution.comparison import Comparison, compare, recommend
-from fermicirc.execution.simulation import Simulation
-from fermicirc.execution.sweeps import Sweep
-from fermicirc.execution.tables import dynamics_table, records_table
-from fermicirc.reports import studies
+from fermicirc.reports import sections as extra
 from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
-from fermicirc.support.tables import Table
+from fermicirc.simulation.simulate import Simulation
+from fermicirc.simulation.tables import dynamics_table
+from fermicirc.studies.comparison import Comparison, compare, recommend
+from fermicirc.studies.study import Study
+from fermicirc.studies.sweeps import Sweep, verdicts_of
+from fermicirc.support.faces import record_of
+from fermicirc.support.results import tables_of
+from fermicirc.support.tables import Table, records_table
 
 
 def report_of(result: Comparison | Simulation | Sweep) -> Report:
     """A single result is reported as a sweep of one model."""
     if isinstance(result, Comparison):
-        rows = result._records()
-        single = Sweep("compare", rows, [], 0, [rows], [result._model], result._settings)
+        single = Sweep("compare", record_of(result).rows, [], 0, record_of(result))
         return replace(_of_comparisons(single), content=result.to_dict())
     if isinstance(result, Simulation):
-        rows, evolution = [result.to_dict()], result._evolution
-        settings = {"time": evolution.time, "order": evolution.order, "initial": evolution._state}
-        result = Sweep("simulate", rows, [], 0, [rows], [evolution.model], settings)
+        rows, compiled = [result.to_dict()], record_of(result)
+        settings = {"time": compiled.time, "order": compiled.order, "initial": compiled.state}
+        result = Sweep("simulate", rows, [], 0, Study([compiled.model], settings, [rows]))
     if not isinstance(result, Sweep):
         raise ValueError("a report needs the result of compare, simulate or sweep")
     return _of_comparisons(result) if result.task == "compare" else _of_simulations(result)
 
 
 def _of_comparisons(sweep: Sweep) -> Report:
-    rows, verdicts, tables = sweep.rows, sweep._verdicts(), sweep._tables()
+    study = record_of(sweep)
+    rows, verdicts, tables = sweep.rows, verdicts_of(study), tables_of(sweep)
     several_sizes = len({row["sites"] for row in rows}) > 1
-    model, names, settings = sweep._models[0], _usable(rows), sweep._settings
+    model, names, settings = study.models[0], _usable(rows), study.settings
 
     def panels() -> list[Panel]:
         if several_sizes:
-            return studies.size_panels(rows)
-        usable = [row for row in sweep._groups[0] if not row["note"]]
+            return extra.size_panels(rows)
+        usable = [row for row in study.groups[0] if not row["note"]]
         return [
             bars(f"Two-qubit {word} of one step", {r["encoding"]: r[key] for r in usable})
             for word, key in (("gates", "two_qubit_gates"), ("depth", "two_qubit_depth"))
@@ -49,14 +52,14 @@ def _of_comparisons(sweep: Sweep) -> Report:
         options = {key: value for key, value in settings.items() if value is not None}
         return [
             Section("Cost", tables=tables),
-            sizes or studies.size_section(model, names or best, settings),
-            *studies.dynamics_sections(model, best, options),
-            studies.drawings_section(model, names),
+            sizes or extra.size_section(model, names or best, settings),
+            *extra.dynamics_sections(model, best, options),
+            extra.drawings_section(model, names),
         ]
 
     return Report(
         "compare",
-        _title("Encodings compared", sweep),
+        _title("Encodings compared", study),
         _lead(verdicts),
         {"rows": rows, "recommendations": verdicts, "failures": sweep.failures},
         tables,
@@ -67,13 +70,14 @@ def _of_comparisons(sweep: Sweep) -> Report:
 
 
 def _of_simulations(sweep: Sweep) -> Report:
-    results, tables, settings = sweep.rows, sweep._tables(), sweep._settings
+    study = record_of(sweep)
+    results, tables, settings = sweep.rows, tables_of(sweep), study.settings
     first = [result for result in results if result["model"] == results[0]["model"]]
-    model = next(model for model in sweep._models if model.name == first[0]["model"])
+    model = next(model for model in study.models if model.name == first[0]["model"])
     names = _usable(first)
     verdicts = [
         {"model": rows[0]["model"], "reason": recommend(rows, "count", total="two_qubit_gates")[1]}
-        for rows in sweep._groups
+        for rows in study.groups
     ]
 
     def sections() -> list[Section]:
@@ -82,27 +86,27 @@ def _of_simulations(sweep: Sweep) -> Report:
         options["order"] = first[0]["order"]
         return [
             Section("Results", tables=tables),
-            Section("Cost", tables=compare(model, names, **options)._tables()),
-            studies.size_section(model, names, options),
-            *studies.dynamics_sections(model, names, settings, first),
-            studies.drawings_section(model, names),
+            Section("Cost", tables=tables_of(compare(model, names, **options))),
+            extra.size_section(model, names, options),
+            *extra.dynamics_sections(model, names, settings, first),
+            extra.drawings_section(model, names),
         ]
 
     return Report(
         "simulate",
-        _title("Simulation", sweep),
+        _title("Simulation", study),
         _lead(verdicts),
         {"results": results, "skipped": sweep.failures},
         tables,
         lambda: dynamics_table(results),
-        lambda: studies.dynamics_panels(first),
+        lambda: extra.dynamics_panels(first),
         sections,
     )
 
 
-def _title(kind: str, sweep: Sweep) -> str:
-    count = len(sweep._models)
-    return f"{kind}: {sweep._models[0].name if count == 1 else f'{count} models'}"
+def _title(kind: str, study: Study) -> str:
+    count = len(study.models)
+    return f"{kind}: {study.models[0].name if count == 1 else f'{count} models'}"
 
 
 def _lead(verdicts: Sequence[Mapping[str, Any]]) -> list[str]:

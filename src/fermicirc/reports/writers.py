@@ -6,11 +6,13 @@ import os
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from fermicirc.formats.documents import document, provenance
 from fermicirc.reports.findings import report_of
 from fermicirc.reports.report import Panel, Report
+from fermicirc.simulation.simulate import Simulation
+from fermicirc.studies.comparison import Comparison
+from fermicirc.studies.sweeps import Sweep
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
@@ -18,7 +20,7 @@ from fermicirc.support.tables import markdown_text
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
 
 
-def write_report(result: Any, path: str | os.PathLike[str]) -> None:
+def write_report(result: Comparison | Simulation | Sweep, path: str | os.PathLike[str]) -> None:
     """Write the result of `compare`, `simulate` or `sweep` in the format of the path's suffix.
 
     The suffixes are .html (one self-contained page), .md, .csv, .json, .png, .svg and .pdf.

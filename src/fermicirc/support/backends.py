@@ -4,9 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias
+
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
 from fermicirc.support.checks import one_of
+
+BackendLike: TypeAlias = str | BackendV2 | Target
 
 
 def ibm_runtime() -> ModuleType:
@@ -24,8 +30,6 @@ def ibm_runtime() -> ModuleType:
 @contextmanager
 def talking_to_ibm(task: str) -> Iterator[None]:
     """Turn the client's failures into short messages. Its own might quote a token."""
-    from qiskit.exceptions import QiskitError
-
     ibm_runtime()
     try:
         yield

@@ -4,7 +4,7 @@ import csv
 import html
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,12 @@ class Table:
             for row in (self.columns, *self.rows)
         )
         return stream.getvalue()
+
+
+def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
+    """One column for each key that any record has."""
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    return Table(title, columns, [[record.get(key) for key in columns] for record in records])
 
 
 def counted(amount: int, noun: str) -> str:

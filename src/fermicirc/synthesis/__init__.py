@@ -1,1 +1,5 @@
-"""Schedules to gates, codespace preparation and device layouts."""
+"""Terms to gates, as few as can be found.
+
+In: a `Problem`, and maybe a device. Out: the cheapest `Plan`. Read `planner` first; `fitting` is
+its twin for devices.
+"""

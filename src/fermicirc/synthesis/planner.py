@@ -1,59 +1,60 @@
-"""Choosing the cheapest sweep among the methods that apply."""
+"""Choosing the cheapest traversal among the methods that apply."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from fermicirc.synthesis.anchored import anchored_sweeps
-from fermicirc.synthesis.greedy import Synthesizer
-from fermicirc.synthesis.layered import by_layers, by_lines, by_pairs
-from fermicirc.synthesis.network import FREE, network_sweep
-from fermicirc.synthesis.ops import Cost, Op, cost_of, inverse
-from fermicirc.synthesis.peephole import polished
-from fermicirc.synthesis.problem import Problem
-from fermicirc.synthesis.reframing import reframed
-from fermicirc.synthesis.sweep import Sweep, clocked
-from fermicirc.trotter.layers import directions
-from fermicirc.trotter.schedule import CARRIED, CONTINUING, FORWARD, Formula
+from fermicirc.synthesis.gates.greedy import Synthesizer
+from fermicirc.synthesis.gates.ops import Cost, Op, cost_of
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.synthesis.methods.anchored import anchored_traversals
+from fermicirc.synthesis.methods.layered import layered_traversals
+from fermicirc.synthesis.methods.network.builder import (
+    network_traversals,
+)
+from fermicirc.synthesis.methods.problem import Method, Problem
+from fermicirc.synthesis.methods.reframing import reframed_traversals
+from fermicirc.synthesis.methods.traversal import Traversal, clocked
+from fermicirc.trotter.schedule import Clock, Formula, PassKind
 
-# Up to this many Pauli letters, every method is tried; past it, only the likeliest.
-_THOROUGH_LETTERS = 6000
-# Greedy reduction has not been seen to beat a structured sweep this cheap on a large model.
+_STRUCTURED: tuple[Method, ...] = (network_traversals, reframed_traversals, anchored_traversals)
+# Greedy reduction has not been seen to beat a structured traversal this cheap on a large model.
 _GOOD_GATES_PER_TERM = 10
-_MOST_DIRECTIONS = 6
 _HASTE = {"count": (0.01,), "depth": (1.0, 0.3)}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A sweep, and the polished ops of each kind of pass made from it."""
+    """A traversal, and the polished ops of each kind of pass made from it."""
 
     problem: Problem
-    sweep: Sweep
-    _passes: dict[int, list[Op]] = field(default_factory=dict)
+    traversal: Traversal
+    _passes: dict[PassKind, list[Op]] = field(default_factory=dict)
 
     @cached_property
     def formula(self) -> Formula:
         """The product formula that it implements."""
-        return self.sweep.formula(self.problem.terms, self.problem.order)
+        return self.traversal.formula(self.problem.terms, self.problem.order)
 
     @cached_property
     def cost(self) -> Cost:
         """The cost of a pass in a long run."""
-        return cost_of(self.ops(FORWARD if self.problem.order == 1 else CONTINUING))
+        return cost_of(
+            self.ops(PassKind.FORWARD if self.problem.order == 1 else PassKind.CONTINUING)
+        )
 
-    def ops(self, kind: int) -> list[Op]:
+    def ops(self, kind: PassKind) -> list[Op]:
         """One pass of that kind."""
         if kind not in self._passes:
-            ops = self.sweep.pass_ops(self.formula, kind)
+            ops = self.traversal.pass_ops(self.formula, kind)
             self._passes[kind] = polished(ops, rzz=self.problem.rzz)
         return self._passes[kind]
 
     def carried_ops(self) -> list[Op]:
         """Only the terms that a symmetric pass runs ahead on, timed by its first clock."""
-        back = self.formula.halves(CONTINUING)[1]
-        ahead = {term: 0 for term, clock in back.items() if clock == CARRIED}
-        ops, terms = self.sweep.ops, self.problem.terms
+        back = self.formula.halves(PassKind.CONTINUING)[1]
+        ahead = {term: 0 for term, clock in back.items() if clock == Clock.CARRIED}
+        ops, terms = self.traversal.ops, self.problem.terms
         return polished(clocked(ops, terms, ahead) + clocked(ops, terms, {}, mirrored=True))
 
 
@@ -64,38 +65,16 @@ def cheapest(plans: Iterable[Plan]) -> Plan:
 
 def plan_all_to_all(problem: Problem) -> Plan:
     """The cheapest plan when any two qubits can share a gate."""
-    return cheapest(Plan(problem, sweep) for sweep in all_to_all_sweeps(problem))
+    return cheapest(Plan(problem, traversal) for traversal in all_to_all_traversals(problem))
 
 
-def all_to_all_sweeps(problem: Problem) -> Iterator[Sweep]:
-    """Every sweep worth trying: those that use the structure, then the greedy ones."""
-    thorough = problem.paulis.weights.sum() <= _THOROUGH_LETTERS
+def all_to_all_traversals(problem: Problem) -> Iterator[Traversal]:
+    """Every traversal worth trying: those of the first structured method, then the greedy ones."""
     synthesizers = [Synthesizer(haste) for haste in _HASTE[problem.objective]]
-    structured = _structured_sweeps(problem, synthesizers[0], thorough)
+    proposals = (list(method(problem, synthesizers[0])) for method in _STRUCTURED)
+    structured = next(filter(None, proposals), [])
     yield from structured
     enough = _GOOD_GATES_PER_TERM * len(problem.terms.moving) + len(problem.terms.diagonal)
-    if not thorough and any(cost_of(sweep.ops).gates <= enough for sweep in structured):
-        return
-    count = len(directions(problem.terms))
-    for synthesizer in synthesizers if thorough else synthesizers[:1]:
-        yield by_layers(problem, synthesizer)
-        if count > _MOST_DIRECTIONS:
-            yield by_pairs(problem, synthesizer)
-        elif thorough or problem.encoding._line is None:
-            hosts = [None, *range(count)] if thorough else [0 if count else None]
-            yield from (by_lines(problem, synthesizer, host) for host in hosts)
-
-
-def _structured_sweeps(problem: Problem, synthesizer: Synthesizer, thorough: bool) -> list[Sweep]:
-    if network := network_sweep(problem, synthesizer, FREE):
-        return [network]
-    sweeps = []
-    # A deeper frame usually saves gates, but not always.
-    for deep in (False, True) if thorough else (problem.objective == "count",):
-        frame = reframed(problem.encoding, deep=deep)
-        if frame is None:
-            return list(anchored_sweeps(problem, synthesizer))
-        links, inner = frame
-        for sweep in anchored_sweeps(replace(problem, encoding=inner), synthesizer):
-            sweeps.append(replace(sweep, ops=links + sweep.ops + inverse(links)))
-    return sweeps
+    if problem.is_small or all(cost_of(found.ops).gates > enough for found in structured):
+        for synthesizer in synthesizers if problem.is_small else synthesizers[:1]:
+            yield from layered_traversals(problem, synthesizer)

@@ -1,1 +1,4 @@
-"""Product formulas: which fermionic terms, in which order, with what error."""
+"""Product formulas: which fermionic terms, in which order, with what error.
+
+In: a `Model`. Out: its `Terms`, and a `Timetable` that repeats them. Read `terms` first.
+"""

@@ -1,25 +1,41 @@
 """Product formulas as ordered lists of fermionic terms."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum, auto
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from qiskit.circuit import ParameterExpression
 
 from fermicirc.fermions.models import Drive
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.support.arrays import Array
+from fermicirc.support.faces import record_of
 from fermicirc.trotter.layers import leading
 from fermicirc.trotter.terms import Terms
 
+Time: TypeAlias = float | ParameterExpression
+
 MAX_ORDER = 10
 
-# A pass gives each term one of three clocks: its own share of time, twice that, or its own share
-# plus that of the next pass.
-OWN, DOUBLED, CARRIED = range(3)
-# The kinds of pass: first order there and back, and symmetric with or without its opening terms.
-FORWARD, BACK, OPENING, CONTINUING = range(4)
+
+class Clock(IntEnum):
+    """How long a pass applies a term: its own share, twice that, or that plus the next pass's."""
+
+    OWN = 0
+    DOUBLED = 1
+    CARRIED = 2
+
+
+class PassKind(Enum):
+    """First order there and back, and symmetric with or without its opening terms."""
+
+    FORWARD = auto()
+    BACK = auto()
+    OPENING = auto()
+    CONTINUING = auto()
 
 
 @dataclass(frozen=True)
@@ -29,7 +45,7 @@ class Pass:
     clocks[c] is (share of the total time, that share times the drive's strength).
     """
 
-    kind: int
+    kind: PassKind
     clocks: tuple[tuple[float, float], ...]
 
 
@@ -70,14 +86,84 @@ class Formula:
         last = leading(self.terms, self.forward[::-1])
         return leading(self.terms, self.forward) - last, last
 
-    def halves(self, kind: int) -> tuple[dict[int, int], dict[int, int]]:
+    def halves(self, kind: PassKind) -> tuple[dict[int, Clock], dict[int, Clock]]:
         """The clock of each term on the way out, then of each on the way back, in order."""
-        if kind in (FORWARD, BACK):
-            return dict.fromkeys(self.back if kind == BACK and self.back else self.forward, OWN), {}
+        if kind in (PassKind.FORWARD, PassKind.BACK):
+            return dict.fromkeys(
+                self.back if kind == PassKind.BACK and self.back else self.forward, Clock.OWN
+            ), {}
         first, last = self._turning
-        skipped = first if kind == CONTINUING else set()
-        out = {t: DOUBLED if t in last else OWN for t in self.forward if t not in skipped}
-        return out, {t: CARRIED if t in first else OWN for t in self.forward[::-1] if t not in last}
+        skipped = first if kind == PassKind.CONTINUING else set()
+        out = {
+            t: Clock.DOUBLED if t in last else Clock.OWN for t in self.forward if t not in skipped
+        }
+        return out, {
+            t: Clock.CARRIED if t in first else Clock.OWN
+            for t in self.forward[::-1]
+            if t not in last
+        }
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The record behind a `Schedule`: a formula, repeated `steps` times to cover `time`."""
+
+    formula: Formula
+    time: Time
+    steps: int
+    # Fewer than `steps` in a circuit that stops part of the way.
+    steps_taken: int
+    drive: Drive | None = None
+
+    def step(self, step: int) -> list[Pass]:
+        """The passes of one step."""
+        own = self._clocks(step)
+        if self.formula.order == 1:
+            return [
+                Pass(
+                    PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD, (own[0],)
+                )
+            ]
+        following = [
+            *own[1:],
+            self._clocks(step + 1)[0] if step + 1 < self.steps_taken else (0.0, 0.0),
+        ]
+        return [
+            Pass(
+                PassKind.CONTINUING if step or index else PassKind.OPENING,
+                ((a / 2, b / 2), (a, b), ((a + c) / 2, (b + d) / 2)),
+            )
+            for index, ((a, b), (c, d)) in enumerate(zip(own, following, strict=True))
+        ]
+
+    def _clocks(self, step: int) -> list[tuple[float, float]]:
+        """Each pass's share of time. A drive is read at its middle, which keeps the order."""
+        clocks, elapsed = [], float(step)
+        for share in suzuki_shares(self.formula.order):
+            middle = (elapsed + share / 2) / self.steps
+            strength = self.drive.strength(middle) if self.drive else 0.0
+            clocks.append((share / self.steps, strength * share / self.steps))
+            elapsed += share
+        return clocks
+
+    def passes(self) -> Iterator[Pass]:
+        """Every pass taken."""
+        for step in range(self.steps_taken):
+            yield from self.step(step)
+
+    def entries(self) -> Iterator[tuple[int, tuple[float, float]]]:
+        """Each term as it is applied, with its clock."""
+        for one_pass in self.passes():
+            for half in self.formula.halves(one_pass.kind):
+                yield from ((term, one_pass.clocks[clock]) for term, clock in half.items())
+
+    def rotations(self, time: float) -> Iterator[tuple[int, float]]:
+        """Each rotation's row in the terms' table, and its angle."""
+        terms = self.formula.terms
+        fixed, rates = terms.fixed.tolist(), terms.rates.T.tolist()
+        for term, (share, driven) in self.entries():
+            for row in terms.items[term].rotations:
+                yield row, fixed[row] + time * (share * rates[row][0] + driven * rates[row][1])
 
 
 @dataclass(frozen=True)
@@ -87,65 +173,19 @@ class Schedule:
     The circuit is the product of exp(-i·operator·duration), global phase included.
     """
 
-    _formula: Formula
-    _time: Any
-    _steps: int
-    # Fewer than _steps in a circuit that stops part of the way.
-    _steps_taken: int
-    _drive: Drive | None = None
+    __record__: tuple[Timetable, ...] = field(repr=False)
 
-    def _step(self, step: int) -> list[Pass]:
-        """The passes of one step."""
-        own = self._clocks(step)
-        if self._formula.order == 1:
-            return [Pass(BACK if step % 2 and self._formula.back else FORWARD, (own[0],))]
-        following = [
-            *own[1:],
-            self._clocks(step + 1)[0] if step + 1 < self._steps_taken else (0.0, 0.0),
-        ]
-        return [
-            Pass(
-                CONTINUING if step or index else OPENING,
-                ((a / 2, b / 2), (a, b), ((a + c) / 2, (b + d) / 2)),
-            )
-            for index, ((a, b), (c, d)) in enumerate(zip(own, following, strict=True))
-        ]
-
-    def _clocks(self, step: int) -> list[tuple[float, float]]:
-        """Each pass's share of time. A drive is read at its middle, which keeps the order."""
-        clocks, elapsed = [], float(step)
-        for share in suzuki_shares(self._formula.order):
-            middle = (elapsed + share / 2) / self._steps
-            strength = self._drive.strength(middle) if self._drive else 0.0
-            clocks.append((share / self._steps, strength * share / self._steps))
-            elapsed += share
-        return clocks
-
-    def _passes(self) -> Iterator[Pass]:
-        for step in range(self._steps_taken):
-            yield from self._step(step)
-
-    def _entries(self) -> Iterator[tuple[int, tuple[float, float]]]:
-        for one_pass in self._passes():
-            for half in self._formula.halves(one_pass.kind):
-                yield from ((term, one_pass.clocks[clock]) for term, clock in half.items())
-
-    def _rotations(self, time: float) -> Iterator[tuple[int, float]]:
-        """Each rotation's row in the terms' table, and its angle."""
-        terms = self._formula.terms
-        fixed, rates = terms.fixed.tolist(), terms.rates.T.tolist()
-        for term, (share, driven) in self._entries():
-            for row in terms.items[term].rotations:
-                yield row, fixed[row] + time * (share * rates[row][0] + driven * rates[row][1])
-
-    def __iter__(self) -> Iterator[tuple[FermionOperator, Any]]:
-        for term, (share, driven) in self._entries():
-            yield self._formula.terms.operator(term, (1, driven / share)), share * self._time
+    def __iter__(self) -> Iterator[tuple[FermionOperator, Time]]:
+        for timetable in record_of(self):
+            for term, (share, driven) in timetable.entries():
+                operator = timetable.formula.terms.operator(term, (1, driven / share))
+                if operator.terms:
+                    yield operator, share * timetable.time
 
 
 def slopes(terms: Terms, clocks: Sequence[tuple[float, ...]]) -> Array:
     """Angle per unit of total time, for rotation r on clock c at index c·(rotations) + r."""
     # No matrix product: where a ramp's two parts nearly cancel, the rounding must match that of
-    # `Schedule._rotations`, against which circuits are verified.
+    # `Timetable.rotations`, against which circuits are verified.
     shares, driven = np.array(clocks).T[:, :, None]
     return (shares * terms.rates[0] + driven * terms.rates[1]).ravel()

@@ -1,0 +1,46 @@
+# The public names. Editors read this file, and `__init__.py` loads each from it on first use.
+from .encodings.contract import check_encoding as check_encoding
+from .encodings.core import Encoding as Encoding
+from .encodings.registry import encoding_names as encoding_names
+from .encodings.registry import get_encoding as get_encoding
+from .encodings.registry import register_encoding as register_encoding
+from .evolution.accuracy import TrotterError as TrotterError
+from .evolution.compiler import trotterize as trotterize
+from .evolution.core import Evolution as Evolution
+from .evolution.verification import Verification as Verification
+from .fermions.hubbard import hubbard as hubbard
+from .fermions.interop import as_model as as_model
+from .fermions.interop import as_operator as as_operator
+from .fermions.lattices import Lattice as Lattice
+from .fermions.lattices import graph as graph
+from .fermions.lattices import grid as grid
+from .fermions.lattices import honeycomb as honeycomb
+from .fermions.lattices import kagome as kagome
+from .fermions.lattices import triangular as triangular
+from .fermions.models import Model as Model
+from .fermions.models import ramp as ramp
+from .fermions.molecules import molecule as molecule
+from .fermions.operators import FermionOperator as FermionOperator
+from .fermions.operators import annihilation as annihilation
+from .fermions.operators import creation as creation
+from .fermions.operators import number as number
+from .fermions.states import State as State
+from .fermions.states import slater as slater
+from .formats.circuits import write_circuit as write_circuit
+from .formats.models import read_model as read_model
+from .reference.exact import ground_energy as ground_energy
+from .reports.writers import write_report as write_report
+from .sampling.estimates import Estimates as Estimates
+from .sampling.estimates import Samples as Samples
+from .sampling.jobs import Job as Job
+from .sampling.runs import fetch as fetch
+from .sampling.runs import run as run
+from .simulation.simulate import Simulation as Simulation
+from .simulation.simulate import simulate as simulate
+from .studies.comparison import Comparison as Comparison
+from .studies.comparison import Cost as Cost
+from .studies.comparison import compare as compare
+from .studies.sweeps import Sweep as Sweep
+from .studies.sweeps import sweep as sweep
+
+__version__: str

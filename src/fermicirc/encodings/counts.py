@@ -1,0 +1,33 @@
+"""Reading measured bit strings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fermicirc.encodings.paulis import Paulis
+from fermicirc.support.arrays import Array
+
+
+def read_counts(counts: str | Mapping[str, float], widths: list[int]) -> tuple[Array, Array]:
+    """Bits by outcome and qubit, and each outcome's weight.
+
+    Of several registers the leftmost is read: the one that was measured last.
+    """
+    counts = {counts: 1} if isinstance(counts, str) else counts
+    weights = np.array(list(counts.values()), dtype=float)
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
+        raise ValueError("counts must be finite, not negative, and hold at least one shot")
+    keys = [str(key).strip().partition(" ")[0] for key in counts]
+    for key in keys:
+        if len(key) not in widths or len(key) != len(keys[0]) or not set(key) <= {"0", "1"}:
+            expected = " or ".join(map(str, sorted(set(widths))))
+            raise ValueError(f"the outcome {key!r} is not a string of {expected} bits")
+    bits = np.frombuffer("".join(keys).encode(), dtype=np.uint8).reshape(len(keys), -1)
+    return bits[:, ::-1] - ord("0"), weights
+
+
+def outcomes(paulis: Paulis, bits: Array) -> Array:
+    """For each row of Z-basis `bits`, 1 where a string reads -1 and 0 where it reads +1."""
+    if not paulis.is_diagonal:
+        raise ValueError("this encoding's occupations cannot be read in the computational basis")
+    return (bits @ paulis.letters.T.astype(np.int32) + paulis.phases // 2) % 2

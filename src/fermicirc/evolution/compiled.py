@@ -1,0 +1,205 @@
+"""The record behind an `Evolution`: a preparation, then pieces of product formula."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from qiskit.circuit import ParameterExpression, QuantumCircuit
+
+from fermicirc.encodings.code import Code
+from fermicirc.encodings.layout import Layout, Register
+from fermicirc.evolution.hardware import Hardware
+from fermicirc.evolution.program import Prelude, Program
+from fermicirc.fermions.models import Model, hamiltonian_at
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.fermions.states import State
+from fermicirc.reference.exact import Leg
+from fermicirc.support.checks import whole
+from fermicirc.synthesis.gates.emission import circuit_cost
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost
+from fermicirc.trotter.schedule import Time, Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One model's product formula, which takes the register from `start` to `end`."""
+
+    model: Model
+    program: Program
+    timetable: Timetable
+
+    @property
+    def steps(self) -> int:
+        """Those taken."""
+        return self.timetable.steps_taken
+
+    @property
+    def time(self) -> Time:
+        """What the steps taken cover."""
+        time, steps = self.timetable.time, self.timetable.steps
+        return time if self.steps == steps else time * self.steps / steps
+
+    @property
+    def start(self) -> Layout:
+        """The layout before the first step."""
+        return self.program.plan.traversal.start
+
+    @property
+    def end(self) -> Layout:
+        """The layout after the last step."""
+        is_away = self.timetable.formula.order == 1 and self.steps % 2
+        return self.program.plan.traversal.end if is_away else self.start
+
+    def after(self, steps: int) -> Piece:
+        """The piece, stopped after that many steps."""
+        return replace(self, timetable=replace(self.timetable, steps_taken=steps))
+
+    def step_circuits(self, step: int) -> list[QuantumCircuit]:
+        """The gates of one step."""
+        time = self.timetable.time
+        return [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
+
+    def overshoot(self, step: int) -> QuantumCircuit | None:
+        """What that step applies beyond its own end, where it merges with the next one."""
+        if self.timetable.formula.order == 1 or step + 1 == self.steps:
+            return None
+        return self.program.overshoot_circuit(self.timetable.step(step)[-1], self.timetable.time)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The `circuits` between two readings. To stand on the step boundary, undo `overshoot`."""
+
+    circuits: list[QuantumCircuit]
+    overshoot: QuantumCircuit | None
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """`state` in `code`, made by `prelude` if the circuit `prepares`; then the `pieces`."""
+
+    code: Code
+    state: State
+    prelude: Prelude
+    prepares: bool
+    pieces: tuple[Piece, ...]
+
+    @property
+    def model(self) -> Model:
+        """That of the last piece."""
+        return self.pieces[-1].model
+
+    @property
+    def models(self) -> list[Model]:
+        """That of each piece."""
+        return [piece.model for piece in self.pieces]
+
+    @property
+    def name(self) -> str:
+        """For titles."""
+        return ", then ".join(name for name, _ in itertools.groupby(m.name for m in self.models))
+
+    @property
+    def hardware(self) -> Hardware:
+        """The wires and gates."""
+        return self.prelude.hardware
+
+    @property
+    def steps(self) -> int:
+        """Of all pieces."""
+        return sum(piece.steps for piece in self.pieces)
+
+    @property
+    def order(self) -> int:
+        """The lowest of any piece."""
+        return min(piece.timetable.formula.order for piece in self.pieces)
+
+    @property
+    def time(self) -> Time:
+        """The sum over the pieces, signs included."""
+        return sum((piece.time for piece in self.pieces[1:]), self.pieces[0].time)
+
+    @property
+    def start(self) -> Register:
+        """The register as the first step begins."""
+        return Register(self.code, self.pieces[0].start, self.hardware.width)
+
+    @property
+    def end(self) -> Register:
+        """The register after the last gate."""
+        return Register(self.code, self.pieces[-1].end, self.hardware.width)
+
+    @property
+    def hamiltonian(self) -> FermionOperator:
+        """The one in force as the last step ends."""
+        last = self.pieces[-1]
+        return hamiltonian_at(last.model, last.steps / last.timetable.steps)
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The preparation, then every step."""
+        width = self.hardware.width
+        circuit = self.prelude.circuit.copy() if self.prepares else QuantumCircuit(width)
+        circuit.name = f"fermicirc_{self.code.name}"
+        for piece in self.pieces:
+            for step in range(piece.steps):
+                for part in piece.step_circuits(step):
+                    circuit.compose(part, inplace=True, copy=False)
+        return circuit
+
+    @cached_property
+    def cost(self) -> Cost:
+        """Counted on `circuit`."""
+        return circuit_cost(self.circuit)
+
+    @cached_property
+    def active_wires(self) -> list[int]:
+        """The qubits that hold the code or that any gate touches."""
+        preparation = self.prelude.preparation
+        traversals = [piece.program.plan.traversal for piece in self.pieces]
+        ops = itertools.chain(
+            preparation.ops, preparation.rotation_ops, *(found.ops for found in traversals)
+        )
+        wires = {qubit for op in ops for qubit in (op[FIRST], op[SECOND])} - {-1}
+        return sorted(wires | {*self.start.wires, *preparation.wires.tolist()})
+
+    def after(self, steps: int) -> Compiled:
+        """The same run, stopped after that many of its steps (0 for the initial state)."""
+        pieces = []
+        for piece in self.pieces:
+            pieces.append(piece if steps >= piece.steps else piece.after(steps))
+            if (steps := steps - piece.steps) <= 0:
+                break
+        return replace(self, pieces=tuple(pieces))
+
+    def sampled_steps(self, samples: int) -> list[int]:
+        """Step 0, and at most `samples` evenly spaced steps that end with the last."""
+        count = min(whole("samples", samples), self.steps)
+        return [round(index * self.steps / count) for index in range(count + 1)]
+
+    def stretches(self, steps: Sequence[int]) -> Iterator[Stretch]:
+        """`circuit` after the preparation, cut at each of `steps` but the first, which is 0."""
+        every = [(piece, step) for piece in self.pieces for step in range(piece.steps)]
+        for start, end in itertools.pairwise(steps):
+            circuits = [c for piece, step in every[start:end] for c in piece.step_circuits(step)]
+            piece, step = every[end - 1]
+            yield Stretch(circuits, piece.overshoot(step))
+
+    def legs(self, steps: Sequence[int]) -> list[Leg]:
+        """What the exact reference follows, to be read at each of `steps` but the first."""
+        legs, done = [], 0
+        for piece in self.pieces:
+            own = [step - done for step in steps if 0 < step - done <= piece.steps]
+            legs.append(Leg(piece.model, piece.time, [step / piece.steps for step in own]))
+            done += piece.steps
+        return legs
+
+    def require_runnable(self) -> None:
+        """Refuse a circuit that has no definite output."""
+        if any(isinstance(piece.time, ParameterExpression) for piece in self.pieces):
+            raise ValueError("running needs a numeric time; call trotterize with a number")
+        if not self.prepares:
+            raise ValueError('running needs the initial state; do not pass prepare="none"')

@@ -1,0 +1,52 @@
+"""The qubits and gates that a circuit is written for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qiskit import transpile
+from qiskit.circuit import ClassicalRegister, QuantumCircuit
+
+from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.gates.emission import append_gates
+from fermicirc.synthesis.gates.lowering import STANDARD_GATES, Gate, GateSet, lowered
+from fermicirc.synthesis.gates.ops import Op
+from fermicirc.trotter.schedule import Time
+
+REGISTER = "meas"
+
+
+@dataclass(frozen=True, eq=False)
+class Hardware:
+    """`width` wires with the gates of `gate_set`, which are those of `device` if there is one."""
+
+    width: int
+    gate_set: GateSet
+    device: Device | None
+
+    @property
+    def coupled_device(self) -> Device | None:
+        """The device, if only some of its pairs of qubits can share a gate."""
+        return self.device if self.device and self.device.links is not None else None
+
+    def circuit(self, gates: list[Gate], angles: Sequence[Time] = ()) -> QuantumCircuit:
+        """Lowered gates, whose refs index `angles`."""
+        circuit = QuantumCircuit(self.width)
+        append_gates(circuit, gates, angles, self.gate_set)
+        if self.device and not set(circuit.count_ops()) <= set(self.device.target.operation_names):
+            # Other one-qubit gates than IBM's. Level 0 translates and keeps small rotations.
+            names = self.device.target.operation_names
+            basis = [name for name in names if name in STANDARD_GATES]
+            circuit = transpile(circuit, basis_gates=basis, optimization_level=0)
+        return circuit
+
+    def circuit_of(self, ops: Sequence[Op], angles: Sequence[Time] = ()) -> QuantumCircuit:
+        """Ops in the native gates."""
+        return self.circuit(lowered(ops, self.gate_set), angles)
+
+
+def measured(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
+    """A copy of `circuit` that ends by measuring `wires`, in order, into a new register."""
+    result, register = circuit.copy(), ClassicalRegister(len(wires), REGISTER)
+    result.add_register(register)
+    result.measure(wires, register)
+    return result

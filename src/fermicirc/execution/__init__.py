@@ -1,1 +1,0 @@
-"""Running circuits: Aer, IBM Runtime, decoding of counts, sweeps."""

@@ -1,0 +1,80 @@
+"""The quantities that every result reports, each defined once as a function of occupations.
+
+The same function is given the 0 and 1 of shots, mean occupations, or number operators.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.operators import FermionOperator, number
+from fermicirc.support.arrays import Array
+
+ENERGY = "energy"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`of` takes occupations (..., spin, site) and bonds, and keeps the leading axes.
+
+    `column` starts its columns in a table, where it has a value for each mode or site. A linear
+    one follows from mean occupations. For a correlation the quantity is `of` times itself, for
+    every pair. Simulations leave out those that come from shots only.
+    """
+
+    name: str
+    label: str
+    of: Callable[[Array, Array], Array]
+    column: str = ""
+    needs_spin: bool = True
+    needs_bonds: bool = False
+    is_linear: bool = False
+    is_correlation: bool = False
+    shots_only: bool = False
+
+    def applies(self, spinful: bool, bonds: Array) -> bool:
+        """Whether such a model has it."""
+        return (spinful or not self.needs_spin) and (len(bonds) > 0 or not self.needs_bonds)
+
+    def values(self, occupations: Array, spinful: bool, bonds: Array) -> Array:
+        """For rows of occupations by mode."""
+        spins = 1 + spinful
+        shape = (len(occupations), spins, occupations.shape[1] // spins)
+        return self.of(occupations.reshape(shape), bonds)
+
+    def operator(self, model: Model) -> FermionOperator:
+        """For a quantity that is one number."""
+        numbers = np.array([[number(mode) for mode in range(model.num_modes)]], dtype=object)
+        return self.values(numbers, model.spinful, bonds_of(model))[0]
+
+
+def bonds_of(model: Model) -> Array:
+    """Those of its lattice, if it has one."""
+    return model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
+
+
+def _by_mode(n: Array, bonds: Array) -> Array:
+    return n.reshape(len(n), n.shape[1] * n.shape[2])
+
+
+def _spin(n: Array, bonds: Array) -> Array:
+    return (n[:, 0] - n[:, 1]) / 2
+
+
+def _double_occupancy(n: Array, bonds: Array) -> Array:
+    return (n[:, 0] * n[:, 1]).sum(axis=1) / n.shape[2]
+
+
+def _neighbour_spin(n: Array, bonds: Array) -> Array:
+    return _spin(n, bonds)[:, bonds].prod(axis=2).sum(axis=1) / len(bonds)
+
+
+QUANTITIES = (
+    Quantity("occupations", "occupation", _by_mode, "n", needs_spin=False, is_linear=True),
+    Quantity("double_occupancy", "double occ.", _double_occupancy),
+    Quantity("spin_correlations", "⟨Sz Sz⟩", _spin, is_correlation=True, shots_only=True),
+    Quantity("neighbour_spin", "spin corr.", _neighbour_spin, needs_bonds=True, shots_only=True),
+)
+NAMES = (ENERGY, *(quantity.name for quantity in QUANTITIES))

@@ -1,0 +1,176 @@
+"""One Aer run of a circuit that is read at several step boundaries."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveAmplitudes, SaveExpectationValue
+
+from fermicirc.encodings.layout import Layout
+from fermicirc.encodings.paulis import PauliSum, each
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.simulation.overlap import Decoder, decoder
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import TooLargeError
+from fermicirc.support.memory import available_bytes, require_memory
+from fermicirc.support.progress import Progress
+from fermicirc.synthesis.gates.emission import append_gates, extend
+from fermicirc.synthesis.gates.lowering import GateSet, lowered
+from fermicirc.synthesis.gates.ops import inverse, moved
+from fermicirc.synthesis.preparation.states import pattern_ops
+
+METHODS = ("statevector", "mps")
+# At this size a thousand two-qubit gates already take a quarter of an hour or so.
+MAX_STATEVECTOR_QUBITS = 28
+MAX_MPS_QUBITS = 400
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What was read at one time."""
+
+    occupations: Array
+    stabilizers: Array
+    values: Array
+    decoder: Decoder | None
+    amplitudes: Array
+
+
+def require_room(name: str, qubits: int, method: str, bond_dimension: int) -> None:
+    """Refuse a state of `qubits` qubits that is past the limit or this machine's memory."""
+    work = f"{name} on {qubits} qubits"
+    if method == "mps":
+        if qubits > MAX_MPS_QUBITS:
+            raise TooLargeError(
+                f"{work} is past the mps limit of {MAX_MPS_QUBITS}; use fewer sites"
+            )
+        bond = min(bond_dimension, 2 ** (qubits // 2))
+        require_memory(32 * (qubits + 16) * bond**2, work, "lower the bond dimension")
+        return
+    most = min(MAX_STATEVECTOR_QUBITS, (available_bytes() // 24).bit_length() - 1)
+    if qubits > most:
+        raise TooLargeError(
+            f"{work} is too large for a statevector, which here holds at most {most}; use the mps "
+            "method, a smaller lattice or an encoding with fewer qubits"
+        )
+
+
+def take_snapshots(
+    compiled: Compiled,
+    steps: Sequence[int],
+    operators: Sequence[Sequence[FermionOperator]],
+    states: Array | None,
+    method: str,
+    bond_dimension: int,
+    progress: Progress,
+) -> list[Snapshot]:
+    """After each of `steps`, read its `operators` and the amplitudes of the Fock `states`."""
+    if states is not None:
+        size = 64 * len(states) * len(steps)
+        require_memory(size, f"comparing {len(steps)} states", "take fewer samples")
+    recorder = _Recorder(compiled, states)
+    recorder.add(compiled.prelude.circuit)
+    readings = [recorder.read(0, operators[0])]
+    for end, stretch, wanted in zip(
+        steps[1:], compiled.stretches(steps), operators[1:], strict=True
+    ):
+        ahead = [] if stretch.overshoot is None else [stretch.overshoot]
+        recorder.add(*stretch.circuits, *(circuit.inverse() for circuit in ahead))
+        readings.append(recorder.read(end, wanted))
+        recorder.add(*ahead)
+    task = f"{compiled.code.name} on Aer, {recorder.circuit.num_qubits} qubits"
+    progress(task, 0, 0)
+    data = _run(recorder.circuit, method, bond_dimension)
+
+    def values(labels: Iterable[tuple[str, float]]) -> Array:
+        return np.array([data[label] * scale for label, scale in labels], dtype=float)
+
+    return [
+        Snapshot(
+            (1 - values(parities)) / 2,
+            values(stabilizers),
+            values(others),
+            reader,
+            np.asarray(data.get(label, ())),
+        )
+        for parities, stabilizers, others, reader, label in readings
+    ]
+
+
+def _run(circuit: QuantumCircuit, method: str, bond_dimension: int) -> dict[str, Any]:
+    # Aer's dropping of idle qubits can silently misplace an observable.
+    options: dict[str, Any] = {"enable_truncation": False, "method": method, "seed_simulator": 0}
+    if method == "mps":
+        options |= {
+            "method": "matrix_product_state",
+            "matrix_product_state_max_bond_dimension": bond_dimension,
+        }
+        circuit = circuit.decompose("ecr")
+    result = AerSimulator(**options).run(circuit, shots=1).result()
+    if not result.success:
+        raise TooLargeError(f"Aer could not run the circuit: {result.status}")
+    return dict(result.data())
+
+
+class _Recorder:
+    """Builds the circuit on its active qubits alone, with Aer's save instructions."""
+
+    def __init__(self, compiled: Compiled, states: Array | None) -> None:
+        self.compiled, self.states = compiled, states
+        active = compiled.active_wires
+        self.bit = np.full(compiled.hardware.width, -1)
+        self.bit[active] = np.arange(len(active))
+        self.circuit = QuantumCircuit(len(active))
+        for register in compiled.prelude.circuit.cregs:
+            self.circuit.add_register(register)
+        self.labels = map(str, itertools.count())
+        self.decoding = cache(self._decoding)
+
+    def add(self, *pieces: QuantumCircuit) -> None:
+        for piece in pieces:
+            place = dict(zip(piece.qubits, self.bit.tolist(), strict=True))
+            qubits = self.circuit.qubits
+            moved_gates = (
+                g.replace(qubits=[qubits[place[q]] for q in g.qubits]) for g in piece.data
+            )
+            extend(self.circuit, moved_gates)
+
+    def read(self, step: int, operators: Sequence[FermionOperator]) -> tuple[Any, ...]:
+        now = self.compiled.after(step).end
+        singles = [
+            [self._expect(each(table[row : row + 1])) for row in range(len(table))]
+            for table in (now.parities, now.stabilizers)
+        ]
+        others = [self._expect(now.observable(operator)) for operator in operators]
+        if self.states is None:
+            return *singles, others, None, ""
+        reader, undo = self.decoding(now.layout)
+        self.circuit.compose(undo, inplace=True)
+        label = next(self.labels)
+        save = SaveAmplitudes(self.circuit.num_qubits, reader.indices.tolist(), label=label)
+        self.circuit.append(save, self.circuit.qubits)
+        self.circuit.compose(undo.inverse(), inplace=True)
+        return *singles, others, reader, label
+
+    def _expect(self, image: PauliSum) -> tuple[str, float]:
+        """Scaled to order 1, since Aer takes tiny coefficients for zero."""
+        label, scale = next(self.labels), float(abs(image.coefficients).max(initial=0)) or 1.0
+        paulis = image.paulis.placed(self.bit, self.circuit.num_qubits)
+        operator = PauliSum(paulis, image.coefficients / scale).to_sparse_pauli_op()
+        self.circuit.append(SaveExpectationValue(operator, label=label), self.circuit.qubits)
+        return label, scale
+
+    def _decoding(self, layout: Layout) -> tuple[Decoder, QuantumCircuit]:
+        assert self.states is not None
+        code, pattern = self.compiled.code, self.compiled.prelude.preparation.pattern
+        bits = self.bit[layout.wires]
+        ops, gate_set = inverse(pattern_ops(code, pattern)), GateSet("cx")
+        undo = QuantumCircuit(self.circuit.num_qubits)
+        append_gates(undo, lowered(moved(ops, bits.tolist()), gate_set), (), gate_set)
+        return decoder(code, layout, pattern, ops, self.states, bits), undo

@@ -1,0 +1,97 @@
+"""Tables of simulations, built from their plain form and narrow enough for 80 columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
+from fermicirc.fermions.quantities import NAMES, QUANTITIES
+from fermicirc.support.series import Document, series_in
+from fermicirc.support.tables import Table, records_table
+
+_MOST_ROWS = 11
+_COLUMNS = {quantity.name: quantity.column for quantity in QUANTITIES}
+
+
+def summary_table(results: Sequence[Document]) -> Table:
+    """Each encoding's cost and its error at the last time."""
+    lines = [
+        (
+            result["encoding"],
+            result["qubits"],
+            result["steps"],
+            result["two_qubit_gates"],
+            result["two_qubit_depth"],
+            _rounded(result["energy"][-1]),
+            result["infidelity"] and result["infidelity"][-1],
+            min(np.ravel(result["stabilizers"]).tolist(), default=None),
+        )
+        for result in results
+    ]
+    first = results[0]
+    if first["exact_energy"]:
+        lines.append(
+            ("exact", None, None, None, None, _rounded(first["exact_energy"][-1]), None, None)
+        )
+    columns = (
+        "encoding",
+        "qubits",
+        "steps",
+        "gates",
+        "depth",
+        "energy",
+        "infidelity",
+        "stabilizer",
+    )
+    notes = [
+        "Two-qubit gates and depth include the preparation. Stabilizer is the lowest value seen.",
+        *dict.fromkeys(note for result in results for note in result["notes"]),
+        *(f"{r['encoding']}: {accuracy_note(r['accuracy'])}" for r in results if "accuracy" in r),
+    ]
+    notes += [ERROR_MEANT] if "accuracy" in first else []
+    title = f"{first['model']}: order {first['order']}, at time {first['times'][-1]:g}"
+    return Table(title, columns, lines, notes)
+
+
+def occupation_table(results: Sequence[Document]) -> Table:
+    """The occupation of mode 0 over time: exact, then each encoding."""
+    first = results[0]
+    alike = [result for result in results if result["times"] == first["times"]][:7]
+    series = {"exact": first["exact_occupations"]} | {
+        r["encoding"]: r["occupations"] for r in alike
+    }
+    lines = [
+        [f"{first['times'][k]:.4g}", *(v and round(v[k][0], 4) + 0.0 for v in series.values())]
+        for k in _spread(len(first["times"]))
+    ]
+    return Table("Occupation of mode 0 (site 0, spin up if spinful)", ["time", *series], lines)
+
+
+def dynamics_table(results: Sequence[Document]) -> Table:
+    """Every value at every time, one row for each encoding and time."""
+    lines = []
+    for result in results:
+        every = sorted(series_in(result, NAMES), key=lambda series: np.ndim(series.values))
+        for index, time in enumerate(result["times"]):
+            line = {key: result[key] for key in ("model", "encoding", "steps")} | {"time": time}
+            line["infidelity"] = result["infidelity"] and result["infidelity"][index]
+            for prefix, part in (("", "values"), ("exact_", "reference")):
+                for series in every:
+                    if not (values := getattr(series, part)):
+                        continue
+                    if np.ndim(entry := values[index]):
+                        start = prefix + _COLUMNS[series.name]
+                        line |= {f"{start}{place}": value for place, value in enumerate(entry)}
+                    else:
+                        line[prefix + series.name] = entry
+            lines.append(line)
+    return records_table("Values over time", lines)
+
+
+def _rounded(value: float) -> float:
+    """Round-off about zero would otherwise be shown as a figure."""
+    return round(value, 12) + 0.0
+
+
+def _spread(count: int) -> list[int]:
+    return np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int)).tolist()

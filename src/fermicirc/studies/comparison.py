@@ -1,0 +1,214 @@
+"""What each encoding costs, and which to choose."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
+
+from fermicirc.encodings.locality import measure_locality
+from fermicirc.encodings.registry import encoding_names, get_encoding, takes
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.compiler import require_boundable, trotterize
+from fermicirc.evolution.hardware import measured
+from fermicirc.fermions.models import Model
+from fermicirc.studies.study import CircuitSettings, Study
+from fermicirc.studies.tables import cost_tables
+from fermicirc.support import defaults
+from fermicirc.support.backends import load_backend
+from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
+from fermicirc.support.faces import record_of
+from fermicirc.support.progress import Progress, silent
+from fermicirc.support.results import Result, plain, tables_of
+from fermicirc.support.tables import Table, counted
+from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.gates.emission import circuit_cost
+from fermicirc.trotter.bounds import error_bound, steps_for
+from fermicirc.trotter.schedule import PassKind
+from fermicirc.trotter.terms import require_schedulable
+
+
+@dataclass(frozen=True)
+class Cost:
+    """One encoding. `two_qubit_gates` and `two_qubit_depth` are those of one step alone.
+
+    `total_two_qubit_gates`, `duration` (seconds) and `success_probability` cover the preparation
+    and all `steps`. For an accuracy, `fewest_steps` is what suffices by measurement on the initial
+    state, if that is cheap to find. Where the encoding cannot be used, `note` says why and the
+    figures are None.
+    """
+
+    encoding: str
+    qubits: int | None = None
+    locality: dict[str, int | None] | None = None
+    two_qubit_gates: int | None = None
+    two_qubit_depth: int | None = None
+    preparation_two_qubit_gates: int | None = None
+    steps: int | None = None
+    total_two_qubit_gates: int | None = None
+    error_bound: float | None = None
+    fewest_steps: int | None = None
+    duration: float | None = None
+    success_probability: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Result):
+    """A `Cost` for each encoding, and the `recommended` one with the `reason`."""
+
+    model: str
+    order: int
+    objective: str
+    backend: str | None
+    recommended: str | None
+    reason: str
+    rows: list[Cost]
+    __record__: Study = field(repr=False)
+
+
+@tables_of.register
+def _tables(result: Comparison) -> list[Table]:
+    return cost_tables(plain(result))
+
+
+def compare(
+    model: Model,
+    encodings: Sequence[str] | str | None = None,
+    *,
+    steps: int | None = None,
+    accuracy: float | None = None,
+    order: int | None = None,
+    progress: Progress = silent,
+    **settings: Unpack[CircuitSettings],
+) -> Comparison:
+    """Build and count a circuit in each encoding, all of them by default.
+
+    The work is one first-order step unless `steps`, `order` or `accuracy` (which defaults to
+    order 2) say otherwise. `settings` go to `trotterize`. Locality is for the paper's ordering.
+    """
+    names = chosen_encodings(encodings)
+    order = (
+        (defaults.COMPARED_ORDER if accuracy is None else defaults.ORDER)
+        if order is None
+        else order
+    )
+    if accuracy is not None:
+        require_boundable(model, accuracy, steps, order, settings.get("time", defaults.TIME))
+    steps = whole("steps", defaults.COMPARED_STEPS if steps is None else steps)
+    backend = load_backend(settings.get("backend"))
+    given = {**settings, "order": order, "backend": backend}
+    require_schedulable(model)
+    rows = []
+    for index, name in enumerate(names):
+        progress(f"compiling {name}", index, len(names))
+        rows.append(_cost(model, name, steps, accuracy, given))
+    objective = settings.get("objective", defaults.OBJECTIVE)
+    label = None if backend is None else Device.of(backend).name
+    verdict = recommend(plain(rows), objective)
+    kept = {**given, "steps": steps, "accuracy": accuracy}
+    shared = {"model": model.name, "order": order, "objective": objective, "backend": label}
+    study = Study([model], kept, [[{**shared, "sites": model.num_sites, **plain(r)} for r in rows]])
+    return Comparison(model.name, order, objective, label, *verdict, rows, study)
+
+
+def chosen_encodings(encodings: Sequence[str] | str | None) -> list[str]:
+    """The checked names, each once; None or "all" means every one."""
+    names = [encodings] if isinstance(encodings, str) else encodings
+    if names is None or list(names) == ["all"]:
+        return encoding_names()
+    if not names:
+        raise ValueError("give at least one encoding")
+    return [one_of("encoding", name, encoding_names()) for name in dict.fromkeys(names)]
+
+
+def settings_for(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` without the segment sizes, for an encoding that has no segments."""
+    return {key: v for key, v in settings.items() if key != "segments" or takes(name, key)}
+
+
+def recommend(
+    rows: Sequence[Mapping[str, Any]], objective: str, total: str = "total_two_qubit_gates"
+) -> tuple[str | None, str]:
+    """The best row's encoding, and why. `total` names the gate count. Ties go to fewer qubits."""
+    usable = [row for row in rows if not row.get("note")]
+    if not usable:
+        return None, "No encoding can be used; see the notes."
+    by_success = len({row.get("success_probability") for row in usable}) > 1
+    if by_success:
+        key, text = "success_probability", "the best estimated chance of a run without error"
+    elif objective == "depth":
+        key, text = "two_qubit_depth", "the least two-qubit depth a step"
+    else:
+        key, text = total, "the fewest two-qubit gates in all"
+    best, *others = sorted(usable, key=lambda r: (-r[key] if by_success else r[key], r["qubits"]))
+    if not others:
+        why = "the only one tried" if len(rows) == 1 else "the only one of these that can be used"
+        return best["encoding"], f"Use {best['encoding']}: it is {why}."
+    first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
+    rival = "level with" if best[key] == others[0][key] else f"against {second} for"
+    return best["encoding"], (
+        f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
+        f"on {counted(best['qubits'], 'qubit')}."
+    )
+
+
+def _cost(
+    model: Model, name: str, steps: int, accuracy: float | None, settings: Mapping[str, Any]
+) -> Cost:
+    row, settings = Cost(name), settings_for(name, settings)
+    try:
+        options = {key: settings[key] for key in ("initial", "segments") if key in settings}
+        paper = get_encoding(name, model, ordering="paper", **options)
+        row = replace(row, qubits=paper.num_qubits, locality=measure_locality(record_of(paper)))
+        single = trotterize(model, name, steps=1, **settings)
+        if accuracy is not None:
+            formula = record_of(single).pieces[0].timetable.formula
+            steps = steps_for(formula, single.time, accuracy)
+            bound = error_bound(formula, single.time, steps)
+            fewest = single.trotter_error(accuracy).fewest_steps
+            row = replace(row, error_bound=bound, fewest_steps=fewest)
+    except NotApplicableError as error:
+        return replace(row, note=f"not applicable: {error}")
+    except TooLargeError as error:
+        return replace(row, note=f"does not fit: {error}")
+    compiled = record_of(single)
+    step = replace(compiled, prepares=False).cost
+    return replace(
+        _with_totals(row, compiled, steps),
+        qubits=compiled.code.num_qubits,
+        two_qubit_gates=step.gates,
+        two_qubit_depth=step.depth,
+    )
+
+
+def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
+    """Passes of one kind have the same gates, so a long run is counted without being built."""
+    (piece,), hardware = single.pieces, single.hardware
+    timetable = replace(piece.timetable, steps=steps, steps_taken=steps, drive=None)
+    # After the first step, steps repeat with a period of two at most.
+    repeats: Counter[PassKind] = Counter()
+    examples = {}
+    for step, count in enumerate((1, steps // 2, (steps - 1) // 2)[:steps]):
+        for one_pass in timetable.step(step):
+            repeats[one_pass.kind] += count
+            examples[one_pass.kind] = one_pass
+    parts = [(piece.program.pass_circuit(examples[k], piece.time), n) for k, n in repeats.items()]
+    parts.append((single.prelude.circuit, int(single.prepares)))
+    row = replace(
+        row,
+        preparation_two_qubit_gates=circuit_cost(single.prelude.circuit).gates,
+        steps=steps,
+        total_two_qubit_gates=sum(count * circuit_cost(part).gates for part, count in parts),
+    )
+    if hardware.device is None:
+        return row
+    readout = measured(hardware.circuit_of([]), single.end.wires)
+    estimates = [(*hardware.device.estimate(part), n) for part, n in [*parts, (readout, 1)]]
+    return replace(
+        row,
+        duration=sum(seconds * count for seconds, _, count in estimates),
+        success_probability=math.prod(chance**count for _, chance, count in estimates),
+    )

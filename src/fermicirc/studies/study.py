@@ -1,0 +1,52 @@
+"""The settings of a comparison or a sweep, and the record behind its result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from fermicirc.encodings.orderings import Ordering
+from fermicirc.fermions.interop import OperatorLike
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.states import Initial
+from fermicirc.support.backends import BackendLike
+from fermicirc.trotter.schedule import Time
+
+Row = dict[str, Any]
+
+
+class CircuitSettings(TypedDict, total=False):
+    """What `compare` passes on to `trotterize`."""
+
+    time: Time
+    initial: Initial
+    objective: str
+    basis: str | None
+    backend: BackendLike | None
+    prepare: str | bool
+    ordering: Ordering
+    segments: int | Sequence[int]
+
+
+class SweepSettings(CircuitSettings, total=False):
+    """What `sweep` passes on to its task."""
+
+    order: int | None
+    accuracy: float | None
+    observables: Mapping[str, OperatorLike] | None
+    method: str
+    bond_dimension: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """Rows in plain form, grouped by model and number of steps, with what they were made from."""
+
+    models: list[Model]
+    settings: dict[str, Any]
+    groups: list[list[Row]]
+
+    @property
+    def rows(self) -> list[Row]:
+        """Of all groups."""
+        return [row for group in self.groups for row in group]

@@ -1,0 +1,55 @@
+"""Tables of comparisons, built from their plain form and narrow enough for 80 columns."""
+
+from fermicirc.evolution.accuracy import ERROR_MEANT
+from fermicirc.support.series import Document
+from fermicirc.support.tables import Table
+
+
+def cost_tables(comparison: Document) -> list[Table]:
+    """Cost per step, and where the run is longer or on a device, its totals."""
+    rows = comparison["rows"]
+    where = comparison["backend"] or "all-to-all qubits"
+    lines = [
+        (
+            row["encoding"],
+            row["qubits"],
+            _locality(row["locality"]),
+            row["two_qubit_gates"],
+            row["two_qubit_depth"],
+            row["preparation_two_qubit_gates"],
+        )
+        for row in rows
+    ]
+    notes = [
+        "Gates and depth count two-qubit gates. Locality is the worst Pauli weight of a density "
+        "term / horizontal hop / vertical hop (off a grid: any hop), in the paper's ordering.",
+        *(f"{row['encoding']}: {row['note']}" for row in rows if row["note"]),
+    ]
+    title = f"{comparison['model']}: one step of order {comparison['order']} on {where}"
+    columns = ("encoding", "qubits", "locality", "gates", "depth", "preparation")
+    tables = [Table(title, columns, lines, notes)]
+
+    usable = [row for row in rows if not row["note"]]
+    totals = {"encoding": "encoding", "steps": "steps", "gates": "total_two_qubit_gates"}
+    optional = {"error bound": "error_bound", "steps measured": "fewest_steps"}
+    optional |= {"seconds": "duration", "success": "success_probability"}
+    totals |= {name: key for name, key in optional.items() if any(row[key] for row in usable)}
+    if len(totals) > 3 or any(row["steps"] > 1 for row in usable):
+        lines_in_total = [[row[key] for key in totals.values()] for row in usable]
+        notes = [ERROR_MEANT] if "error bound" in totals else []
+        if "steps measured" in totals:
+            notes.append("Steps measured: the fewest that reach the accuracy from this state.")
+        if "success" in totals:
+            notes.append("Success: the chance that no gate or readout fails, by the calibration.")
+        tables.append(
+            Table("The whole run, preparation included", list(totals), lines_in_total, notes)
+        )
+    return tables
+
+
+def _locality(locality: Document | None) -> str | None:
+    if locality is None:
+        return None
+    on_grid = locality["horizontal"] or locality["vertical"]
+    keys = ("density", "horizontal", "vertical") if on_grid else ("density", "hop")
+    return "/".join(str(locality[key] or "–") for key in keys)

@@ -1,0 +1,26 @@
+"""Defaults that the library and the command line share. Nothing is imported, for --help's sake."""
+
+ENCODING = "jw"
+TIME = 1.0
+STEPS = 10
+ORDER = 2
+# `compare` counts one first-order step, unless it is given an accuracy.
+COMPARED_STEPS = 1
+COMPARED_ORDER = 1
+OBJECTIVE = "count"
+BASIS = "cx"
+PREPARATION = "unitary"
+ORDERING = "cheapest"
+
+HOPPING = 1.0
+REPULSION = 4.0
+
+METHOD = "statevector"
+BOND_DIMENSION = 128
+SIMULATED_SAMPLES = 200
+
+SHOTS = 4000
+MEASURED_SAMPLES = 10
+ENERGY_TIMES = "final"
+
+STORE = "fermicirc-sweep"

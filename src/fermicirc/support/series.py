@@ -1,0 +1,66 @@
+"""One shape for a quantity over time, and its keys in results and JSON."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+Document = Mapping[str, Any]
+
+# These two were released under names that do not follow the rule.
+_ERROR_KEYS = {"occupations": "errors", "spin_correlations": "spin_correlation_errors"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """`values`, their standard `errors` and a `reference`, each with one entry a time.
+
+    An entry is a number or an array. Whatever is not known, an entry or a whole part, is None.
+    """
+
+    name: str
+    values: Any
+    errors: Any = None
+    reference: Any = None
+    is_observable: bool = False
+
+
+def flattened(
+    series: Iterable[Series], *, errors: bool = False, reference: str | None = None
+) -> dict[str, Any]:
+    """The fields of a result. `reference` is the prefix of the reference's keys, such as "exact_".
+
+    A user's observables are kept apart, so that any name is safe.
+    """
+    series, fields = list(series), dict[str, Any]()
+    own = [one for one in series if not one.is_observable]
+    users = [one for one in series if one.is_observable]
+    fields |= {one.name: one.values for one in own}
+    if reference or users:
+        fields["observables"] = {one.name: one.values for one in users}
+    if errors:
+        fields |= {_error_key(one.name): one.errors for one in own}
+    if reference:
+        fields |= {reference + one.name: one.reference for one in own}
+        is_known = any(one.reference is not None for one in series)
+        fields[f"{reference}observables"] = (
+            {one.name: one.reference for one in users} if is_known else None
+        )
+    return fields
+
+
+def series_in(document: Document, names: Iterable[str], reference: str = "exact_") -> list[Series]:
+    """The inverse of `flattened`: those of `names` that a result holds, then its observables."""
+    errors = document.get("observable_errors") or {}
+    known = document.get(f"{reference}observables") or {}
+    return [
+        Series(name, document[name], document.get(_error_key(name)), document.get(reference + name))
+        for name in names
+        if document.get(name) is not None
+    ] + [
+        Series(name, values, errors.get(name), known.get(name), True)
+        for name, values in (document.get("observables") or {}).items()
+    ]
+
+
+def _error_key(name: str) -> str:
+    return _ERROR_KEYS.get(name, f"{name}_errors")

@@ -1,0 +1,144 @@
+"""What compilation needs to know of a device, and what its calibration says of a circuit."""
+
+import copy
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from fermicirc.fermions.lattices import as_graph
+from fermicirc.synthesis.gates.lowering import GateSet
+
+# Calibrations mark a dead coupler or qubit with an error of 1. Past this one is no better.
+_DEAD = 0.5
+_PLAIN_GATES = {"h", "s", "sdg", "x", "y", "z", "rx", "ry", "rz"}
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """A `Target`, with the backend it came from if there is one."""
+
+    name: str
+    target: Target
+    backend: Any = None
+
+    @classmethod
+    def of(cls, backend: Any) -> "Device":
+        """From a `BackendV2` or a `Target`."""
+        if isinstance(backend, Target):
+            return cls(backend.description or "target", backend)
+        if not isinstance(getattr(backend, "target", None), Target):
+            raise ValueError(f"backend must be a name, a BackendV2 or a Target, got {backend!r}")
+        return cls(backend.name, backend.target, backend)
+
+    def named_target(self) -> Target:
+        """A target from which `of` makes the same device, less its backend."""
+        target = copy.deepcopy(self.target)
+        target.description = self.name
+        return target
+
+    @cached_property
+    def links(self) -> dict[tuple[int, int], tuple[str, float]] | None:
+        """The gate and error of each working directed coupler; None if any pair will do."""
+        names = [name for name in ("cx", "cz", "ecr") if name in self.target]
+        if not names:
+            raise ValueError(f"{self.name} has no cx, cz or ecr gate")
+        if None in self.target[names[0]]:
+            return None
+        alive = [max(self._errors(qubit)) < _DEAD for qubit in range(self.target.num_qubits)]
+        return {
+            pair: (name, error)
+            for name in names
+            for pair in self.target[name]
+            if (error := self.error(name, pair)) < _DEAD and alive[pair[0]] and alive[pair[1]]
+        }
+
+    @cached_property
+    def couplers(self) -> dict[tuple[int, int], float]:
+        """-log(1 - error) both ways round, in the largest connected part of the device."""
+        links = self.links or {}
+        pairs = np.array(list(links), dtype=int).reshape(-1, 2)
+        largest = max(rx.connected_components(as_graph(self.target.num_qubits, pairs)), key=len)
+        return {
+            pair: -math.log1p(-error)
+            for (a, b), (_, error) in sorted(links.items())
+            if a in largest
+            for pair in ((a, b), (b, a))
+        }
+
+    @cached_property
+    def neighbours(self) -> dict[int, list[int]]:
+        """The usable qubits, each with those it is coupled to."""
+        around = defaultdict(list)
+        for a, b in self.couplers:
+            around[a].append(b)
+        return dict(sorted(around.items()))
+
+    @cached_property
+    def readout(self) -> dict[int, float]:
+        """-log(1 - error) of measuring each usable qubit."""
+        return {qubit: -math.log1p(-self.error("measure", (qubit,))) for qubit in self.neighbours}
+
+    @property
+    def has_feed_forward(self) -> bool:
+        """Whether a gate can depend on a measurement."""
+        return "if_else" in self.target
+
+    def gate_set(self, *, fixed_angles: bool) -> GateSet:
+        """Fractional rzz is used only with `fixed_angles`, which can be folded into its range."""
+        native = set(self.target.operation_names)
+        if self.links is None:
+            link = next(name for name in ("cx", "cz", "ecr") if name in native)
+            on_device = not native >= _PLAIN_GATES
+            fractional = "rzz" in native and fixed_angles and self.name != "aer_simulator"
+            return GateSet(link, fractional, on_device)
+        fractional = fixed_angles and "rzz" in native
+        fractional = fractional and all(
+            self.target.instruction_supported("rzz", pair) and self.error("rzz", pair) < _DEAD
+            for pair in self.links
+        )
+        directions = {pair: name for pair, (name, _) in self.links.items()}
+        return GateSet(next(iter(directions.values()), "cx"), fractional, True, directions)
+
+    def error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """The calibrated error of an instruction, or 0 if there is none."""
+        return getattr(self._properties(name, qubits), "error", None) or 0.0
+
+    def require_native(self, circuit: QuantumCircuit) -> None:
+        """Refuse a circuit that is not ISA, or uses a dead coupler. IBM's client checks neither."""
+        index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+        used = {(gate.name, tuple(index[q] for q in gate.qubits)) for gate in circuit.data}
+        for name, qubits in sorted(used):
+            # Aer's target stops at the qubits that fit in memory, which is checked elsewhere.
+            place = None if self.links is None else qubits
+            if not self.target.instruction_supported(name, place) or (
+                len(qubits) == 2 and self.error(name, qubits) >= _DEAD
+            ):
+                raise ValueError(f"{self.name} cannot run {name} on qubits {list(qubits)}")
+
+    def estimate(self, circuit: QuantumCircuit) -> tuple[float, float]:
+        """Seconds on the critical path, and the chance that no gate or measurement fails."""
+        clock: dict[Any, float] = defaultdict(float)
+        index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+        success = 1.0
+        for instruction in circuit.data:
+            name = instruction.name
+            if name in ("barrier", "if_else"):
+                continue
+            qubits = tuple(index[qubit] for qubit in instruction.qubits)
+            duration = getattr(self._properties(name, qubits), "duration", None) or 0.0
+            clock.update(dict.fromkeys(qubits, max(clock[qubit] for qubit in qubits) + duration))
+            success *= 1 - self.error(name, qubits)
+        return max(clock.values(), default=0.0), success
+
+    def _properties(self, name: str, qubits: tuple[int, ...]) -> Any:
+        return (self.target[name] or {}).get(qubits) if name in self.target else None
+
+    def _errors(self, qubit: int) -> list[float]:
+        return [self.error(name, (qubit,)) for name in ("sx", "x", "measure")]

@@ -1,0 +1,111 @@
+"""Routing ops over a device's couplers with Qiskit's SABRE passes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.transpiler.passes import SabreLayout, SabreSwap
+
+from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.devices.placement import Usage, place
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, Op, moved, swap
+
+# Fixed, because Qiskit's default follows the number of cores and so would the result.
+_TRIALS = 8
+
+
+@dataclass(frozen=True)
+class Routed:
+    """Ops on device qubits, with where each original qubit starts and ends."""
+
+    ops: list[Op]
+    start: list[int]
+    end: list[int]
+
+
+def usage_of(ops: Sequence[Op]) -> Usage:
+    """The number of gates on each pair."""
+    return Counter(
+        (min(op[FIRST], op[SECOND]), max(op[FIRST], op[SECOND])) for op in ops if op[SECOND] >= 0
+    )
+
+
+def without_swaps(device: Device, ops: Sequence[Op], width: int) -> Routed | None:
+    """The ops on good qubits, if the device holds their graph as it is."""
+    where = place(device, list(range(width)), usage_of(ops))
+    if where is None:
+        return None
+    wires = [where[qubit] for qubit in range(width)]
+    return Routed(moved(ops, wires), wires, wires)
+
+
+def on_better_qubits(device: Device, routed: Routed) -> Routed:
+    """The same routed ops on the copy of their graph with the least error."""
+    usage = usage_of(routed.ops)
+    qubits = sorted({*routed.start, *(qubit for pair in usage for qubit in pair)})
+    where = place(device, qubits, usage, known={qubit: qubit for qubit in qubits}) or {}
+    wires = [where.get(qubit, -1) for qubit in range(max(qubits) + 1)]
+    return Routed(
+        moved(routed.ops, wires), [wires[q] for q in routed.start], [wires[q] for q in routed.end]
+    )
+
+
+def route(
+    device: Device, ops: Sequence[Op], width: int, start: Sequence[int] | None = None, seed: int = 0
+) -> Routed:
+    """Insert swaps, starting with qubit q on start[q], or wherever SABRE finds best."""
+    nodes = list(device.neighbours)
+    index = {qubit: node for node, qubit in enumerate(nodes)}
+    coupling = CouplingMap([(index[a], index[b]) for a, b in device.couplers])
+    blocks, ending = _blocks(ops)
+
+    # SABRE sees one gate a block, with the block's number as its angle.
+    first = list(range(width)) if start is None else [index[qubit] for qubit in start]
+    outline = QuantumCircuit(width if start is None else len(nodes))
+    for number, block in enumerate(blocks):
+        outline.rzz(number, first[block[-1][FIRST]], first[block[-1][SECOND]])
+    if start is None:
+        router = SabreLayout(coupling, seed=seed, swap_trials=_TRIALS, layout_trials=_TRIALS)
+    else:
+        router = SabreSwap(coupling, "decay", seed=seed, trials=_TRIALS)
+    result = PassManager([router]).run(outline)
+    if start is None:
+        first = result.layout.initial_index_layout(filter_ancillas=True)
+
+    begin = [nodes[node] for node in first]
+    wires, holder = [*begin, -1], {wire: qubit for qubit, wire in enumerate(begin)}
+    routed: list[Op] = []
+
+    def emit(block: list[Op]) -> None:
+        routed.extend((wires[a], p, wires[b], q, turns, ref) for a, p, b, q, turns, ref in block)
+
+    for instruction in result.data:
+        if instruction.name != "swap":
+            emit(blocks[int(instruction.params[0])])
+            continue
+        a, b = (nodes[result.find_bit(qubit).index] for qubit in instruction.qubits)
+        routed += swap(a, b)
+        for wire, qubit in ((b, holder.pop(a, None)), (a, holder.pop(b, None))):
+            if qubit is not None:
+                holder[wire], wires[qubit] = qubit, wire
+    emit(ending)
+    return Routed(routed, begin, wires[:-1])
+
+
+def _blocks(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
+    """Runs of ops on one pair, each ending in a two-qubit op; and the one-qubit ops left over."""
+    blocks: list[list[Op]] = []
+    latest: dict[int, int] = {}
+    waiting: dict[int, list[Op]] = defaultdict(list)
+    for op in ops:
+        a, b = op[FIRST], op[SECOND]
+        if b < 0:
+            waiting[a].append(op)
+            continue
+        if latest.get(a, -1) != latest.get(b, -2):
+            latest[a] = latest[b] = len(blocks)
+            blocks.append([])
+        blocks[latest[a]] += [*waiting.pop(a, ()), *waiting.pop(b, ()), op]
+    return blocks, [op for held in waiting.values() for op in held]

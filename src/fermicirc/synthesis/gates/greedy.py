@@ -1,0 +1,193 @@
+"""Rotations about many Pauli strings at once, by greedy weight reduction.
+
+Apply the link that shortens the strings most, rotate each one when it is a single letter, and
+finally undo the links. Strings that overlap share their gates this way.
+"""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from fermicirc.encodings.paulis import Word, X, Y, Z
+from fermicirc.synthesis.gates.ops import CLIFFORD, REF, Op, cost_of, inverse
+from fermicirc.synthesis.gates.overlaps import connected, parallel_order
+from fermicirc.synthesis.gates.tracker import LINK_LETTERS, Link, Tracker, link_gain
+
+# A string, its sign, and the ref of its angle.
+Row = tuple[Word, int, int]
+
+# The gains of all nine links are summed at once, as digits of one integer.
+_DIGIT = 24
+_BIAS = sum(1 << (_DIGIT * (place + 1) - 1) for place in range(len(LINK_LETTERS)))
+_FULL_SEARCH_WEIGHT = 8
+
+
+_GAINS = [
+    [
+        sum(link_gain(p, q, *link) << _DIGIT * k for k, link in enumerate(LINK_LETTERS))
+        for q in range(4)
+    ]
+    for p in range(4)
+]
+_OVERLAP = [[_GAINS[p][q] - _GAINS[p][0] - _GAINS[0][q] for q in range(4)] for p in range(4)]
+
+
+@lru_cache(maxsize=1 << 16)
+def _ranked(gains: int) -> list[tuple[int, int, int]]:
+    """(gain, sigma, tau), best first."""
+    digits = [(gains + _BIAS) >> _DIGIT * k & (1 << _DIGIT) - 1 for k in range(len(LINK_LETTERS))]
+    options = [
+        (d - (1 << _DIGIT - 1), p, q) for d, (p, q) in zip(digits, LINK_LETTERS, strict=True)
+    ]
+    return sorted(options, key=lambda option: -option[0])
+
+
+class Synthesizer:
+    """Synthesizes blocks of rotations, solving each shape of block only once.
+
+    `haste` is the gain in letters that one layer of depth is worth.
+    """
+
+    def __init__(self, haste: float = 0.01) -> None:
+        self._haste = haste
+        self._solved: dict[object, list[Op]] = {}
+
+    def block(
+        self, rows: Sequence[Row], opening: Sequence[Link] = (), *, commuting: bool = False
+    ) -> list[Op]:
+        """The rotations of `rows` in order, starting with the links of `opening`."""
+        qubits = sorted({qubit for word, _, _ in rows for qubit in word})
+        local = {qubit: index for index, qubit in enumerate(qubits)}
+        words = tuple(tuple((local[k], letter) for k, letter in w.items()) for w, _, _ in rows)
+        links = tuple((local[a], p, local[b], q) for a, p, b, q in opening)
+        if (words, links) not in self._solved:
+            reduction = _Reduction(list(map(dict, words)), len(qubits), self._haste, commuting)
+            self._solved[words, links] = reduction.run(links)
+        qubits.append(-1)
+        return [
+            (qubits[a], p, qubits[b], q, turns, ref)
+            if ref == CLIFFORD
+            else (qubits[a], p, -1, 0, turns * rows[ref][1], rows[ref][2])
+            for a, p, b, q, turns, ref in self._solved[words, links]
+        ]
+
+    def pieces(self, rows: Sequence[Row], *, commuting: bool = False) -> list[Op]:
+        """`block` on each set of rows that shares no qubit with the rest."""
+        ops = []
+        for indices in connected([word for word, _, _ in rows]):
+            piece = [rows[index] for index in indices]
+            joint = self.block(piece, commuting=commuting)
+            # On a dense graph of short strings, a link for one lengthens too many others.
+            apart = sum(2 * max(len(word) - 1, 0) for word, _, _ in piece)
+            if commuting and apart < cost_of(joint).gates:
+                order = parallel_order([set(word) for word, _, _ in piece])
+                joint = [op for index in order for op in self.block([piece[index]])]
+            ops += joint
+        return ops
+
+
+class _Reduction(Tracker):
+    def __init__(self, words: list[Word], width: int, haste: float, commuting: bool) -> None:
+        super().__init__(words, [1] * len(words), width)
+        self.haste = haste
+        self.waiting = [0] * len(words)
+        self.followers: list[list[int]] = [[] for _ in words]
+        for row in range(0 if commuting else len(words)):
+            self._note_blockers(row)
+        self.ready = {row for row, count in enumerate(self.waiting) if not count}
+        self.ops: list[Op] = []
+        self.depth, self.version = [0] * width, [0] * width
+        self.as_first, self.as_second = [0] * width, [0] * width
+        self.changed = set(range(width))
+        self.heap: list[tuple[float, int, int, int, int, int, int]] = []
+
+    def _note_blockers(self, row: int) -> None:
+        clashing: set[int] = set()
+        for qubit, letter in self.words[row].items():
+            column = self.columns[qubit].items()
+            clashing ^= {k for k, other in column if k < row and other[qubit] != letter}
+        self.waiting[row] = len(clashing)
+        for earlier in sorted(clashing):
+            self.followers[earlier].append(row)
+
+    def run(self, opening: Iterable[Link]) -> list[Op]:
+        self._rotate(sorted(self.ready))
+        for link in opening:
+            self._apply(*link)
+        while self.ready:
+            if best := self._best_link():
+                self._apply(*best)
+            else:
+                self._finish(min(self.ready, key=lambda row: (len(self.words[row]), row)))
+        return self.ops + inverse([op for op in self.ops if op[REF] == CLIFFORD])
+
+    def _rotate(self, rows: list[int]) -> None:
+        """Emit those of `rows` that are down to one letter, and any that this sets free."""
+        for row in rows:
+            if row in self.ready and len(self.words[row]) <= 1:
+                qubit, letter = next(iter(self.words[row].items()), (-1, 0))
+                self.ops.append((qubit, letter, -1, 0, self.signs[row], row))
+                self.ready.remove(row)
+                if qubit >= 0:
+                    del self.columns[qubit][row]
+                    self.changed.add(qubit)
+                for follower in self.followers[row]:
+                    self.waiting[follower] -= 1
+                    if not self.waiting[follower]:
+                        self.ready.add(follower)
+                        rows.append(follower)
+
+    def _apply(self, a: int, sigma: int, b: int, tau: int) -> None:
+        self.ops.append((a, sigma, b, tau, 1, CLIFFORD))
+        self.depth[a] = self.depth[b] = max(self.depth[a], self.depth[b]) + 1
+        self.changed.update((a, b))
+        self._rotate(self.conjugate(a, sigma, b, tau))
+
+    def _gains_from(self, a: int) -> dict[int, int]:
+        gains: dict[int, int] = {}
+        for word in self.columns[a].values():
+            overlap = _OVERLAP[word[a]]
+            for b, letter in word.items():
+                gains[b] = gains.get(b, 0) + overlap[letter]
+        gains.pop(a, None)
+        return {b: gain + self.as_first[a] + self.as_second[b] for b, gain in gains.items()}
+
+    def _refresh(self) -> None:
+        for qubit in self.changed:
+            letters = [word[qubit] for word in self.columns[qubit].values()]
+            counts = [(letters.count(letter), letter) for letter in (Z, X, Y)]
+            self.as_first[qubit] = sum(count * _GAINS[p][0] for count, p in counts)
+            self.as_second[qubit] = sum(count * _GAINS[0][q] for count, q in counts)
+            self.version[qubit] += 1
+
+    def _best_link(self) -> Link | None:
+        self._refresh()
+        depth, version = self.depth, self.version
+        for a in self.changed:
+            for b, gains in self._gains_from(a).items():
+                gain, sigma, tau = _ranked(gains)[0]
+                if gain > 0 and (a < b or b not in self.changed):
+                    score = self.haste * max(depth[a], depth[b]) - gain
+                    heapq.heappush(self.heap, (score, a, b, sigma, tau, version[a], version[b]))
+        self.changed.clear()
+        while self.heap:
+            _, a, b, sigma, tau, version_a, version_b = heapq.heappop(self.heap)
+            if version[a] == version_a and version[b] == version_b:
+                return a, sigma, b, tau
+        return None
+
+    def _finish(self, row: int) -> None:
+        """No link helps overall: shorten one string to the end, at least harm to the others."""
+        word = self.words[row]
+        while row in self.ready:
+            self._refresh()
+            options = []
+            for a in sorted(word, key=self.depth.__getitem__)[:_FULL_SEARCH_WEIGHT]:
+                for b, gains in self._gains_from(a).items():
+                    if b in word:
+                        gain, sigma, tau = next(
+                            o for o in _ranked(gains) if link_gain(word[a], word[b], *o[1:]) > 0
+                        )
+                        score = self.haste * max(self.depth[a], self.depth[b]) - gain
+                        options.append((score, a, sigma, b, tau))
+            self._apply(*min(options)[1:])

@@ -1,0 +1,211 @@
+"""Local rewrites that remove two-qubit gates and depth. None looks at an angle."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import cast
+
+from fermicirc.synthesis.gates.cliffords import ELEMENT, PRODUCT, PULLED_BACK, TURNS_OF
+from fermicirc.synthesis.gates.ops import (
+    CLIFFORD,
+    FIRST,
+    FIRST_LETTER,
+    REF,
+    SECOND,
+    SECOND_LETTER,
+    TURNS,
+    Op,
+    phase,
+    turn,
+    turned_letter,
+)
+
+_LOOK_BACK = 24
+
+
+def polished(ops: Sequence[Op], *, rzz: bool = False) -> list[Op]:
+    """The same unitary with cancelling links gone, neighbouring ones merged, and gates packed."""
+    return packed(_Merger().run(unwrapped(ops, most=2 if rzz else 0)))
+
+
+def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
+    """Remove a link and its inverse where only one-qubit ops stand between them.
+
+    Those that do not commute with the link become two-qubit rotations; `most` of them may.
+    """
+    result: list[Op | None] = []
+    # For each qubit, runs of ops: a two-qubit op, then the one-qubit ops after it.
+    runs: dict[int, list[list[int]]] = defaultdict(lambda: [[-1]])
+
+    def append(op: Op) -> None:
+        if op[SECOND] >= 0:
+            runs[op[FIRST]].append([len(result)])
+            runs[op[SECOND]].append([len(result)])
+        else:
+            runs[op[FIRST]][-1].append(len(result))
+        result.append(op)
+
+    for op in ops:
+        a, p, b, q, turns, ref = op
+        start = runs[b][-1][0] if b >= 0 and ref == CLIFFORD else -1
+        if start >= 0 and start == runs[a][-1][0] and result[start] == (a, p, b, q, -turns, ref):
+            places = sorted(runs[a][-1][1:] + runs[b][-1][1:])
+            inside = [_conjugated(inner, op) for place in places if (inner := result[place])]
+            widened = [inner for inner in inside if inner[SECOND] >= 0]
+            if len(widened) <= most and all(abs(inner[TURNS]) == 1 for inner in widened):
+                for place in (start, *places):
+                    result[place] = None
+                del runs[a][-1], runs[b][-1]
+                for inner in inside:
+                    append(inner)
+                continue
+        append(op)
+    return list(filter(None, result))
+
+
+def _conjugated(op: Op, link: Op) -> Op:
+    """link·op·link†, for a one-qubit op."""
+    qubit, letter, _, _, turns, ref = op
+    own, other = (FIRST, SECOND) if link[FIRST] == qubit else (SECOND, FIRST)
+    if letter == link[own + 1]:
+        return op
+    letter, sign = turned_letter(link[own + 1], letter)
+    return (qubit, letter, link[other], link[other + 1], turns * sign * link[TURNS], ref)
+
+
+class _Merger:
+    """Streams ops, holding back one-qubit Cliffords so that links on one pair can meet."""
+
+    def __init__(self) -> None:
+        self.ops: list[Op | None] = []
+        self.history: dict[int, list[int]] = defaultdict(list)
+        self.held: dict[int, int] = defaultdict(int)
+        self.phase = 0
+
+    def run(self, ops: Iterable[Op]) -> list[Op]:
+        held, history, result = self.held, self.history, self.ops
+        for op in ops:
+            a, p, b, q, turns, ref = op
+            if a < 0:
+                if ref == CLIFFORD:
+                    self.phase += turns
+                else:
+                    result.append(op)
+            elif b < 0 and ref == CLIFFORD:
+                held[a] = PRODUCT[ELEMENT[p][turns % 8]][held[a]]
+            elif b < 0:
+                p, sign = PULLED_BACK[held[a]][p]
+                history[a].append(len(result))
+                result.append((a, p, b, q, turns * sign, ref))
+            else:
+                (p, sign_a), (q, sign_b) = PULLED_BACK[held[a]][p], PULLED_BACK[held[b]][q]
+                turns *= sign_a * sign_b
+                op = (a, p, b, q, turns, ref) if a < b else (b, q, a, p, turns, ref)
+                if ref != CLIFFORD or not self._absorb(op):
+                    self._append(op)
+        ending = [turn(qubit, *move) for qubit, u in held.items() for move in TURNS_OF[u]]
+        return [*filter(None, result), *ending, phase(self.phase % 8)]
+
+    def _append(self, op: Op) -> None:
+        self.history[op[FIRST]].append(len(self.ops))
+        self.history[op[SECOND]].append(len(self.ops))
+        self.ops.append(op)
+
+    def _hold(self, qubit: int, letter: int, turns: int) -> None:
+        self.held[qubit] = PRODUCT[self.held[qubit]][ELEMENT[letter][turns % 8]]
+
+    def _absorb(self, link: Op) -> bool:
+        """Combine `link` with an earlier one on its pair that shares a letter with it."""
+        a, p, b, q, _, _ = link
+        on_a, on_b = self.history[a], self.history[b]
+        for index in on_a[: -_LOOK_BACK - 1 : -1]:
+            old = self.ops[index]
+            assert old
+            if (
+                old[FIRST] != a
+                or old[SECOND] != b
+                or old[REF] != CLIFFORD
+                or (old[FIRST_LETTER] != p and old[SECOND_LETTER] != q)
+            ):
+                continue
+            if index < on_b[-min(_LOOK_BACK, len(on_b))]:
+                return False
+            between = {k for k in (*on_a[-_LOOK_BACK:], *on_b[-_LOOK_BACK:]) if k > index}
+            if all(_commute(self.ops[k], old) for k in between):
+                self.ops[index] = None
+                on_a.remove(index)
+                on_b.remove(index)
+                self._combine(link, old)
+                return True
+            if all(_commute(self.ops[k], link) for k in between):
+                self._combine_early(link, old, index, between)
+                return True
+        return False
+
+    def _combine(self, link: Op, old: Op) -> None:
+        """Append link·old."""
+        a, p, b, q, turns, _ = link
+        if old[FIRST_LETTER] != p or old[SECOND_LETTER] != q:
+            self._append(link)
+            self._hold(*_remainder(link, old))
+        elif turns == old[TURNS]:
+            self._hold(a, p, 2)
+            self._hold(b, q, 2)
+            self.phase -= 2 * turns
+
+    def _combine_early(self, link: Op, old: Op, index: int, between: set[int]) -> None:
+        """Put `link` in the place of `old`, and carry what remains of that to the end."""
+        qubit, axis, turns = _remainder(link, old)
+        self.ops[index] = link
+        for k in between:
+            op = list(self.ops[k] or ())
+            for side in (FIRST, SECOND):
+                if op[side] == qubit and op[side + 1] != axis:
+                    op[side + 1], sign = turned_letter(axis, op[side + 1])
+                    op[TURNS] *= -sign * turns
+            self.ops[k] = cast(Op, tuple(op))
+        self._hold(qubit, axis, turns)
+
+
+def _remainder(link: Op, old: Op) -> tuple[int, int, int]:
+    """The one-qubit turn K with link·old = K·link, for links that differ in one letter."""
+    side = FIRST if link[FIRST_LETTER] != old[FIRST_LETTER] else SECOND
+    letter, sign = turned_letter(link[side + 1], old[side + 1])
+    return link[side], letter, sign * link[TURNS] * old[TURNS]
+
+
+def _commute(op: Op | None, link: Op) -> bool:
+    a, p, b, q, _, _ = link
+    assert op
+    clashes = (
+        (op[FIRST] == a and op[FIRST_LETTER] != p)
+        + (op[FIRST] == b and op[FIRST_LETTER] != q)
+        + (op[SECOND] == a and op[SECOND_LETTER] != p)
+        + (op[SECOND] == b and op[SECOND_LETTER] != q)
+    )
+    return clashes != 1
+
+
+def packed(ops: Sequence[Op]) -> list[Op]:
+    """Move each two-qubit op into the first free time slot that commutation allows."""
+    size = max((max(op[FIRST], op[SECOND]) for op in ops), default=0) + 2
+    letter, ready, latest = [0] * size, [0] * size, [0] * size
+    busy: list[set[int]] = [set() for _ in range(size)]
+    keys = []
+    for a, p, b, q, _, _ in ops:
+        if letter[a] != p:
+            letter[a], ready[a] = p, latest[a]
+            busy[a].clear()
+        if b < 0:
+            keys.append(2 * ready[a])
+            continue
+        if letter[b] != q:
+            letter[b], ready[b] = q, latest[b]
+            busy[b].clear()
+        slot = max(ready[a], ready[b])
+        while slot in busy[a] or slot in busy[b]:
+            slot += 1
+        for qubit in (a, b):
+            busy[qubit].add(slot)
+            latest[qubit] = max(latest[qubit], slot + 1)
+        keys.append(2 * slot + 1)
+    return [ops[index] for index in sorted(range(len(ops)), key=keys.__getitem__)]

@@ -1,0 +1,63 @@
+"""Pauli strings followed through a sequence of links."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fermicirc.encodings.paulis import Paulis, Word, X, Y, Z
+from fermicirc.synthesis.gates.ops import Op, turned_letter
+
+# (a, letter on a, b, letter on b), for one quarter turn.
+Link = tuple[int, int, int, int]
+LINK_LETTERS = [(p, q) for p in (Z, X, Y) for q in (Z, X, Y)]
+
+
+def link_gain(p: int, q: int, sigma: int, tau: int) -> int:
+    """Letters saved on a string with p and q on the pair, by the link (sigma, tau)."""
+    clash_p, clash_q = p not in (0, sigma), q not in (0, tau)
+    return 0 if clash_p == clash_q else 1 if (q if clash_p else p) else -1
+
+
+class Tracker:
+    """Signed strings, indexed by qubit."""
+
+    def __init__(self, words: list[Word], signs: list[int], width: int) -> None:
+        self.words, self.signs = words, signs
+        # The extra column stays empty, and stands for qubit -1.
+        self.columns: list[dict[int, Word]] = [{} for _ in range(width + 1)]
+        for row, word in enumerate(words):
+            for qubit in word:
+                self.columns[qubit][row] = word
+
+    def paulis(self) -> Paulis:
+        """The strings as they now stand."""
+        table = Paulis.from_words(self.words, len(self.columns) - 1)
+        return table.turned(1 - np.array(self.signs, dtype=np.int64))
+
+    def conjugate(self, a: int, sigma: int, b: int, tau: int) -> list[int]:
+        """Take every string P to link·P·link†, and return the rows that got shorter."""
+        shortened = []
+        for row, word in (self.columns[a] | self.columns[b]).items():
+            clash_a, clash_b = word.get(a, sigma) != sigma, word.get(b, tau) != tau
+            if clash_a == clash_b:
+                continue
+            qubit, axis, other, letter = (a, sigma, b, tau) if clash_a else (b, tau, a, sigma)
+            word[qubit], sign = turned_letter(axis, word[qubit])
+            self.signs[row] *= sign
+            if other < 0:
+                continue
+            if other in word:
+                del word[other], self.columns[other][row]
+                shortened.append(row)
+            else:
+                word[other], self.columns[other][row] = letter, word
+        return shortened
+
+
+def conjugated(paulis: Paulis, cliffords: Iterable[Op]) -> Paulis:
+    """C·P·C† for each Hermitian string P, where C applies the Clifford ops in order."""
+    tracker = Tracker(paulis.words(), paulis.signs.tolist(), paulis.num_qubits)
+    for a, p, b, q, turns, _ in cliffords:
+        for _ in range(turns % 4 if a >= 0 else 0):
+            tracker.conjugate(a, p, b, q)
+    return tracker.paulis()

@@ -1,0 +1,4 @@
+"""Fermionic swap networks, for encodings that CX gates turn into Jordan-Wigner.
+
+In: a `Problem`. Out: a `Traversal` that moves the modes. Read `meetings` first.
+"""

@@ -1,0 +1,109 @@
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+
+import fermicirc as fc
+from fermicirc.studies.cases import Case
+from fermicirc.studies.sweeps import dask_executor
+
+MODELS = [fc.hubbard(fc.grid(2, 2)), fc.hubbard(fc.grid(3, 2))]
+
+
+def gates(result):
+    return [row["two_qubit_gates"] for row in result.rows]
+
+
+def test_a_sweep_gives_what_single_calls_do(cli):
+    found = cli("compare --lattice 2x2,3x2 --u 2,4 --steps 1,3 -e jw,af --json")
+    assert len(found["rows"]) == 16
+    (expected,) = fc.compare(fc.hubbard(fc.grid(3, 2), u=4), "af", steps=3).to_dict()["rows"]
+    assert found["rows"][-1].items() >= expected.items()
+    assert len(list(Path("fermicirc-sweep").iterdir())) == 16
+
+
+def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
+    def interrupt(task, done, total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    options = {"steps": [2, 3], "workers": 0, "store": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        fc.sweep("simulate", MODELS, "jw", progress=interrupt, **options)
+    next(tmp_path.iterdir()).write_text("{ cut short")
+    ran, run = [], Case.run
+    monkeypatch.setattr(Case, "run", lambda case: ran.append(case) or run(case))
+    result = fc.sweep("simulate", MODELS, "jw", **options)
+    assert (result.resumed, len(ran), len(result.rows)) == (2, 2, 4)
+    assert [row["steps"] for row in result.rows] == [2, 3, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"time": 0.5},
+        {"initial": "2200"},
+        {"models": [fc.hubbard(fc.grid(2, 2), u=4 + 1e-9)]},
+        {"backend": "fake_guadalupe"},
+    ],
+)
+def test_a_changed_case_is_not_taken_as_done(tmp_path, change):
+    options = {"models": MODELS[:1], "encodings": "jw", "workers": 0, "store": tmp_path}
+    fc.sweep("compare", **options)
+    assert fc.sweep("compare", **options | change).resumed == 0
+    assert fc.sweep("compare", **options | change).resumed == 1
+
+
+def test_a_failed_case_spoils_no_other():
+    with ThreadPoolExecutor(1) as executor:
+        result = fc.sweep("simulate", MODELS, ["jw", "bk"], executor=executor, initial="uddu")
+    assert len(result.rows) == len(result.failures) == 2
+    assert "6 sites" in result.failures[0]["reason"]
+
+
+class Fatal(str):
+    """A model's name that kills the worker it is sent to."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_dying_process_spoils_no_other():
+    doomed = fc.Model(fc.number(0), 1, name=Fatal("doomed"))
+    result = fc.sweep("compare", [doomed, MODELS[0]], "jw", workers=1)
+    assert gates(result) == [24]
+    assert [failure["model"] for failure in result.failures] == ["doomed"]
+
+
+def test_dask_cluster_that_loses_a_worker(cli, tmp_path):
+    models = [fc.hubbard(fc.grid(side, 4)) for side in range(2, 8)]
+    names, killed = ["jw", "lsfs", "af"], threading.Event()
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+
+        def kill_midway(task, done, total):
+            if done == 3:
+                os.kill(cluster.workers[0].pid, signal.SIGKILL)
+                killed.set()
+
+        with dask_executor(cluster.scheduler_address) as executor:
+            result = fc.sweep("compare", models, names, executor=executor, progress=kill_midway)
+        through_cli = cli(
+            "compare --lattice 2x4 -e jw --json --scheduler", cluster.scheduler_address
+        )
+    assert killed.is_set()
+    assert not result.failures
+    assert gates(result) == gates(fc.sweep("compare", models, names, workers=0))
+    assert through_cli["rows"][0]["two_qubit_gates"] == gates(result)[0]
+
+
+def test_workers_get_a_device_without_its_account(ibm):
+    ibm.service.return_value.backend.return_value.token = threading.Lock()  # cannot be sent
+    result = fc.sweep("compare", MODELS[:1], "jw", backend="ibm_test", workers=1)
+    assert result.rows[0]["backend"] == "ibm_test"
+    assert 0 < result.rows[0]["success_probability"] < 1
