@@ -192,3 +192,6 @@ def preparation():
             evolution.verify()
             row.append(cell(peers.cost(evolution.preparation)))
         yield row
+
+
+TABLES = (all_to_all, other_models, accuracy, devices, winners, preparation)

@@ -1,15 +1,13 @@
 """Print the tables of docs/benchmarks.md: all of them, or those named as arguments."""
 
 import sys
+from importlib import import_module
+from pathlib import Path
 
 
 def main(wanted):
-    import gates
-    import speed
-
-    tables = [gates.all_to_all, gates.other_models, gates.accuracy, gates.devices]
-    tables += [gates.winners, gates.preparation]
-    tables += [speed.mapping, speed.building, speed.growth, speed.waiting]
+    files = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem != "run")
+    tables = [table for name in files for table in getattr(import_module(name), "TABLES", ())]
     by_name = {table.__name__: table for table in tables}
     if unknown := set(wanted) - by_name.keys():
         sys.exit(f"no table {min(unknown)}; choose from {', '.join(by_name)}")

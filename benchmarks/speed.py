@@ -163,3 +163,6 @@ def waiting():
         model = fc.hubbard(fc.grid(*shape))
         spent = seconds(lambda model=model: fc.ground_energy(model), 1)
         yield [f"exact ground energy, {model.lattice}", f"{spent:.1f}"]
+
+
+TABLES = (mapping, building, growth, waiting)

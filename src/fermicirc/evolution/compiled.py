@@ -103,6 +103,11 @@ class Compiled:
         return ", then ".join(name for name, _ in itertools.groupby(m.name for m in self.models))
 
     @property
+    def notes(self) -> list[str]:
+        """What was assumed about the user's input."""
+        return list(dict.fromkeys(note for model in self.models for note in model.notes))
+
+    @property
     def hardware(self) -> Hardware:
         """The wires and gates."""
         return self.prelude.hardware

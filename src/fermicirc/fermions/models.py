@@ -25,7 +25,8 @@ class Drive:
 class Model:
     """A Hamiltonian on `num_sites` sites. Mode = site for spin up, num_sites + site for down.
 
-    `initial` is the state used when none is given; `name` labels reports.
+    `initial` is the state used when none is given; `name` labels reports. `notes` say what was
+    assumed about the input that it was read from, and every result repeats them.
     """
 
     hamiltonian: FermionOperator
@@ -36,6 +37,7 @@ class Model:
     initial: str | None = None
     name: str = "model"
     __record__: Drive | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_sites(whole("num_sites", self.num_sites))

@@ -87,7 +87,8 @@ def _absorb(digest: Any, value: Any) -> None:
         points = np.linspace(0, 1, _PROFILE_POINTS).tolist()
         _absorb(digest, [value.operator, list(map(value.strength, points))])
     elif hasattr(value, "__dataclass_fields__"):
-        _absorb(digest, [getattr(value, name) for name in value.__dataclass_fields__])
+        names = [name for name in value.__dataclass_fields__ if name != "notes"]
+        _absorb(digest, [getattr(value, name) for name in names])
     elif isinstance(value, Target):
         _absorb(digest, [(name, list(value[name].items())) for name in sorted(value)])
     elif isinstance(value, Mapping):
