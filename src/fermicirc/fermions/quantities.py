@@ -59,6 +59,10 @@ def _by_mode(n: Array, bonds: Array) -> Array:
     return n.reshape(len(n), n.shape[1] * n.shape[2])
 
 
+def _charge(n: Array, bonds: Array) -> Array:
+    return n.sum(axis=1)
+
+
 def _spin(n: Array, bonds: Array) -> Array:
     return (n[:, 0] - n[:, 1]) / 2
 
@@ -73,6 +77,8 @@ def _neighbour_spin(n: Array, bonds: Array) -> Array:
 
 QUANTITIES = (
     Quantity("occupations", "occupation", _by_mode, "n", needs_spin=False, is_linear=True),
+    Quantity("charge", "charge", _charge, "charge", needs_spin=False, is_linear=True),
+    Quantity("spin", "⟨Sz⟩", _spin, "spin", is_linear=True),
     Quantity("double_occupancy", "double occ.", _double_occupancy),
     Quantity("spin_correlations", "⟨Sz Sz⟩", _spin, is_correlation=True, shots_only=True),
     Quantity("neighbour_spin", "spin corr.", _neighbour_spin, needs_bonds=True, shots_only=True),

@@ -29,6 +29,10 @@ class Estimates:
 
     occupations: _ByTime
     errors: _ByTime
+    charge: _ByTime
+    charge_errors: _ByTime
+    spin: _ByTime
+    spin_errors: _ByTime
     double_occupancy: _ByTime
     double_occupancy_errors: _ByTime
     spin_correlations: _ByTime

@@ -30,8 +30,9 @@ _MOST_MPS_AMPLITUDES = 200_000
 class Simulation(Result):
     """Values by time, each beside its `exact_` twin. Those are None where `notes` says why.
 
-    `occupations` is time by mode, `stabilizers` time by stabilizer, and `double_occupancy` the
-    mean over sites (None without spin). `infidelity` is 1 - |⟨exact|circuit⟩|².
+    `occupations` is time by mode, and `stabilizers` time by stabilizer. `charge` (n↑ + n↓) and
+    `spin` ((n↑ - n↓)/2) are time by site, and `double_occupancy` is the mean over sites; the last
+    two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|².
     """
 
     model: str
@@ -44,11 +45,15 @@ class Simulation(Result):
     two_qubit_depth: int
     times: Array
     occupations: Array
+    charge: Array
+    spin: Array | None
     double_occupancy: Array | None
     energy: Array
     observables: dict[str, Array]
     stabilizers: Array
     exact_occupations: Array | None
+    exact_charge: Array | None
+    exact_spin: Array | None
     exact_double_occupancy: Array | None
     exact_energy: Array | None
     exact_observables: dict[str, Array] | None

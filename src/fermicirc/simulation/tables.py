@@ -74,6 +74,7 @@ def dynamics_table(results: Sequence[Document]) -> Table:
         every = sorted(series_in(result, NAMES), key=lambda series: np.ndim(series.values))
         for index, time in enumerate(result["times"]):
             line = {key: result[key] for key in ("model", "encoding", "steps")} | {"time": time}
+            by_site = set[str]()
             line["infidelity"] = result["infidelity"] and result["infidelity"][index]
             for prefix, part in (("", "values"), ("exact_", "reference")):
                 for series in every:
@@ -81,10 +82,13 @@ def dynamics_table(results: Sequence[Document]) -> Table:
                         continue
                     if np.ndim(entry := values[index]):
                         start = prefix + _COLUMNS[series.name]
-                        line |= {f"{start}{place}": value for place, value in enumerate(entry)}
+                        cells = {f"{start}{place}": value for place, value in enumerate(entry)}
+                        line |= cells
+                        by_site.update(cells if series.name != "occupations" else ())
                     else:
                         line[prefix + series.name] = entry
-            lines.append(line)
+            # Columns by site come last, so that the others keep their places.
+            lines.append(dict(sorted(line.items(), key=lambda cell: cell[0] in by_site)))
     return records_table("Values over time", lines)
 
 
