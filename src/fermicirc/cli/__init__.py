@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return app(arguments, "fermicirc", standalone_mode=False, obj=arguments) or 0
+        return app(_completed(arguments), "fermicirc", standalone_mode=False, obj=arguments) or 0
     except typer.Abort:
         return _fail("interrupted", 130)
     except typer.TyperException as error:
@@ -29,6 +29,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _completed(arguments: list[str]) -> list[str]:
+    """Give a bare --periodic its value. Typer has no option whose value may be left out."""
+    from fermicirc.cli.options import EVERY_AXIS
+
+    return [
+        f"{word}={EVERY_AXIS}" if word == "--periodic" and following.startswith("-") else word
+        for word, following in zip(arguments, [*arguments[1:], "-"], strict=True)
+    ]
 
 
 def _fail(message: str, status: int) -> int:

@@ -4,17 +4,18 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from fermicirc.cli.options import CircuitOptions, ModelOptions
+from fermicirc.cli.options import EVERY_AXIS, CircuitOptions, ModelOptions
 from fermicirc.fermions import lattices
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.models import Model, ramp
 from fermicirc.formats.models import read_model
+from fermicirc.formats.text import parse_real
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import one_of, whole
 
 _Item = TypeVar("_Item")
 _TILINGS = {kind: getattr(lattices, kind) for kind in ("triangular", "honeycomb", "kagome")}
-_LATTICE_ONLY = ("periodic", "t2", "v", "flux", "pairing")
+_LATTICE_ONLY = ("t2", "v", "flux", "pairing")
 
 
 def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_Item] | None:
@@ -46,7 +47,7 @@ def shape_of(text: str) -> list[int]:
 
 def models_of(options: ModelOptions) -> list[Model]:
     """One model for each lattice and U."""
-    if (options.lattice is None) == (options.model is None):
+    if options.lattice is None and options.model is None:
         raise ValueError("give the model as --lattice SHAPE (such as 3x2) or as --model FILE")
     given = {key: getattr(options, key) for key in ("t", "epsilon", "spins", *_LATTICE_ONLY)}
     given = {key: value for key, value in given.items() if value is not None}
@@ -56,15 +57,17 @@ def models_of(options: ModelOptions) -> list[Model]:
             raise ValueError(
                 f"--{key} does not go with {'--model' if options.model else '--lattice'}"
             )
-    periodic = given.pop("periodic", False)
+    if options.periodic is not None and options.lattice is None:
+        raise ValueError("--periodic does not go with --model alone; it wraps a --lattice")
+    periodic = options.periodic == EVERY_AXIS or (options.periodic or "").replace(",", "")
 
     def build(lattice: lattices.Lattice | None, u: float | None) -> Model:
-        if lattice is None:
-            return read_model(options.model or "", u=u, **given)
-        return hubbard(lattice, u=u, **given)
+        if lattice and options.model is None:
+            return hubbard(lattice, u=u, **given)
+        return read_model(options.model or "", lattice=lattice, u=u, **given)
 
     shapes = listed("--lattice", options.lattice, str)
-    repulsions: Sequence[float | None] = listed("--u", options.u, float) or (None,)
+    repulsions: Sequence[float | None] = listed("--u", options.u, parse_real) or (None,)
     models = []
     for lattice in [_lattice(shape, periodic) for shape in shapes] if shapes else [None]:
         for u in repulsions:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from fermicirc.support import defaults
 
@@ -16,6 +16,23 @@ def text(*names: str, shown: str, help: str) -> Any:
     """An option whose default is explained in its help."""
     return Option(*names, metavar=shown, help=help, show_default=False)
 
+
+def number(*names: str, help: str, kind: type = float) -> Any:
+    """An option that takes a decimal or a fraction, and a complex one if that is its `kind`."""
+
+    def parse(value: object) -> complex:
+        from fermicirc.formats.text import parse_number, parse_real
+
+        try:
+            return (parse_number if kind is complex else parse_real)(str(value))
+        except ValueError as error:
+            raise BadParameter(str(error)) from None
+
+    return Option(*names, metavar="X", help=help, show_default=False, parser=parse)
+
+
+# What --periodic stands for when no value follows it.
+EVERY_AXIS = "all"
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 ReportPath = Annotated[
@@ -52,25 +69,31 @@ class ModelOptions:
         text(shown="SHAPE", help="8, 3x2, 3x3x3, triangular:3x3, honeycomb:2x2 or kagome:2x2."),
     ] = None
     model: Annotated[
-        Path | None, text(shown="FILE", help="TOML, CSV edge list, FCIDUMP or OpenFermion text.")
+        Path | None,
+        text(shown="FILE", help="TOML, CSV edges, FCIDUMP, Wannier90 or OpenFermion text."),
     ] = None
-    periodic: Annotated[str | None, text(shown="AXES", help="Such as x, y or xy.")] = None
+    periodic: Annotated[
+        str | None, text(shown="[AXES]", help="Such as x, y or xy; every axis if none is named.")
+    ] = None
     spinless: Annotated[bool, Option("--spinless", help="One mode a site.")] = False
     t: Annotated[
-        float | None, text("--t", shown="X", help=f"Hopping. [default: {defaults.HOPPING:g}]")
+        complex | None,
+        number(
+            "--t", kind=complex, help=f"Hopping, as 2, 1/3 or 1j. [default: {defaults.HOPPING:g}]"
+        ),
     ] = None
     u: Annotated[
         str | None,
         text("--u", shown="X", help=f"On-site repulsion. [default: {defaults.REPULSION:g}]"),
     ] = None
-    epsilon: Annotated[float | None, text(shown="X", help="On-site energy. [default: 0]")] = None
-    t2: Annotated[float | None, text("--t2", shown="X", help="Next-nearest hopping.")] = None
-    v: Annotated[float | None, text("--v", shown="X", help="Neighbour repulsion.")] = None
-    flux: Annotated[float | None, text(shown="X", help="Flux quanta per unit cell.")] = None
-    pairing: Annotated[float | None, text(shown="X", help="Pairing amplitude.")] = None
-    ramp_from_u: Annotated[
-        float | None, text(shown="X", help="Ramp U linearly from this value to --u.")
-    ] = None
+    epsilon: Annotated[float | None, number(help="On-site energy. [default: 0]")] = None
+    t2: Annotated[complex | None, number("--t2", kind=complex, help="Next-nearest hopping.")] = None
+    v: Annotated[float | None, number("--v", help="Neighbour repulsion.")] = None
+    flux: Annotated[float | None, number(help="Flux quanta per unit cell, such as 1/3.")] = None
+    pairing: Annotated[complex | None, number(kind=complex, help="Pairing amplitude.")] = None
+    ramp_from_u: Annotated[float | None, number(help="Ramp U linearly from this value to --u.")] = (
+        None
+    )
     spins: Annotated[
         str | None, text(shown="LAYOUT", help="For OpenFermion text: interleaved, blocked, none.")
     ] = None
@@ -92,7 +115,7 @@ class ModelOptions:
 class CircuitOptions:
     """How the circuit is built."""
 
-    time: Annotated[float, Option(metavar="X", help="Total time.")] = defaults.TIME
+    time: Annotated[float, number(help=f"Total time. [default: {defaults.TIME:g}]")] = defaults.TIME
     steps: Annotated[
         str | None,
         text(

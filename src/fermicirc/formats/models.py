@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model
 from fermicirc.formats.description import parse_description
 from fermicirc.formats.edge_list import parse_edge_list
@@ -63,6 +64,7 @@ def read_model(
     epsilon: float | None = None,
     spinless: bool | None = None,
     spins: str | None = None,
+    lattice: Lattice | None = None,
 ) -> Model:
     """Read a TOML model description, a CSV edge list, an FCIDUMP file or OpenFermion text.
 
@@ -70,6 +72,8 @@ def read_model(
     of OpenFermion text, as in `as_operator`; without it each mode is a spinless site. An option
     that the file cannot use is an error.
     """
+    if lattice:
+        raise ValueError("give the model as a lattice or as a file, not both")
     given = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless, "spins": spins}
     options = {name: value for name, value in given.items() if value is not None}
     file = Path(path)

@@ -99,15 +99,29 @@ def _encoding(data: bytes) -> str:
 
 
 def parse_number(text: str) -> float | complex:
-    """A finite real or complex number such as 1e-3, 0.5+0.2j or (1 - 2i)."""
-    compact = re.sub(r" ?([+-]) ?", r"\1", " ".join(text.lower().split()))
+    """A finite real or complex number such as 1e-3, 1/3, 0.5+0.2j or (1 - 2i)."""
+    compact = re.sub(r" ?([-+/]) ?", r"\1", " ".join(text.lower().split()))
+    top, slash, bottom = compact.partition("/")
     try:
-        value = complex(re.sub(r"i(?=\)?$)", "j", compact))
-    except ValueError:
+        value = complex(re.sub(r"i(?=\)?$)", "j", top))
+        if slash:
+            # 1+2j/3 would divide only its second part in Python, and both here.
+            unclear = value.real and value.imag and not top.startswith("(")
+            value = cmath.nan if unclear or "n" in bottom else value / float(bottom)
+    except (ValueError, ArithmeticError):
         value = cmath.nan
     if "_" in text or not cmath.isfinite(value):
-        raise ValueError(f"{quoted(text)} is not a finite number; write it like -0.5 or 0.5+0.2j")
+        raise ValueError(
+            f"{quoted(text)} is not a finite number; write it like -0.5, 1/3 or 0.5+0.2j"
+        )
     return value if value.imag else value.real
+
+
+def parse_real(text: str) -> float:
+    """As `parse_number`, refusing an imaginary part."""
+    if (value := parse_number(text)).imag:
+        raise ValueError(f"{quoted(text)} is complex; give a real number")
+    return value.real
 
 
 def quoted(value: object) -> str:
