@@ -109,6 +109,26 @@ def test_fractional_rzz_is_used_within_its_range(fez):
     assert "rzz" not in symbolic.circuit.count_ops()
 
 
+@pytest.mark.parametrize("initial", [[1, 0, 0, 1, 0, 1, 1, 1], "slater"])
+def test_rzz_is_used_on_its_live_couplers_and_links_on_the_rest(initial):
+    target = GenericBackendV2(8, coupling_map=CouplingMap.from_line(8), seed=1).target
+    model = cases.disordered(fc.grid(4), spinless=False)
+    plain = fc.trotterize(model, steps=2, initial=initial, backend=target)
+    # One way round only; missing on (6, 7), and dead on a coupler of each kind of term.
+    errors = {(q + 1, q): 1.0 if q in (1, 2) else 0.003 for q in range(6)}
+    properties = {pair: InstructionProperties(error=error) for pair, error in errors.items()}
+    target.add_instruction(RZZGate(Parameter("angle")), properties)
+    evolution = fc.trotterize(model, steps=2, initial=initial, backend=target)
+    assert_valid(evolution, target)
+    circuit = evolution.circuit
+    used = {tuple(circuit.find_bit(q).index for q in g.qubits) for g in circuit if g.name == "rzz"}
+    # The hops on every other coupler; the on-site terms between them fuse with swaps.
+    assert {(4, 3), (6, 5)} <= used <= {pair for pair, error in errors.items() if error < 1}
+    assert evolution.two_qubit_gates <= plain.two_qubit_gates
+    if initial != "slater":
+        oracle.assert_follows_schedule(evolution, fock.basis_state(initial))
+
+
 @pytest.mark.parametrize("gates", [["cx", "rz", "sx", "x"], ["cx", "u"], ["cz", "rx", "ry", "rz"]])
 def test_any_backend(gates):
     backend = GenericBackendV2(10, gates, coupling_map=CouplingMap.from_ring(10), seed=1)

@@ -13,7 +13,7 @@ from fermicirc.synthesis.gates.emission import append_gates
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.lowering import BASES, GateSet, lowered
 from fermicirc.synthesis.gates.ops import CLIFFORD, cost_of, inverse
-from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.synthesis.gates.peephole import polished, wrapped
 
 WIDTH = 3
 ANGLES = [0.3, -1.1, 2.9, 7.3]
@@ -58,6 +58,9 @@ def test_polishing_and_lowering(seed):
     shorter = polished(ops, rzz=gate_set.rzz)
     assert cost_of(shorter).gates < cost_of(ops).gates
     assert np.allclose(unitary(shorter), unitary(ops))
+    linked = wrapped(shorter, {(1, 0)})
+    assert {(a, b) for a, _, b, _, _, ref in linked if b >= 0 and ref != CLIFFORD} <= {(0, 1)}
+    assert np.allclose(unitary(linked), unitary(ops))
     circuit = QuantumCircuit(WIDTH)
     append_gates(circuit, lowered(shorter, gate_set), ANGLES, gate_set)
     assert np.allclose(Operator(circuit).data, unitary(ops))

@@ -91,20 +91,22 @@ class Device:
         return "if_else" in self.target
 
     def gate_set(self, *, fixed_angles: bool) -> GateSet:
-        """Fractional rzz is used only with `fixed_angles`, which can be folded into its range."""
+        """Fractional rzz is used where it works, if `fixed_angles` can be folded into its range."""
         native = set(self.target.operation_names)
         if self.links is None:
             link = next(name for name in ("cx", "cz", "ecr") if name in native)
             on_device = not native >= _PLAIN_GATES
             fractional = "rzz" in native and fixed_angles and self.name != "aer_simulator"
             return GateSet(link, fractional, on_device)
-        fractional = fixed_angles and "rzz" in native
-        fractional = fractional and all(
-            self.target.instruction_supported("rzz", pair) and self.error("rzz", pair) < _DEAD
-            for pair in self.links
+        live = frozenset(
+            pair
+            for pair in self.couplers
+            if fixed_angles
+            and self.target.instruction_supported("rzz", pair)
+            and self.error("rzz", pair) < _DEAD
         )
         directions = {pair: name for pair, (name, _) in self.links.items()}
-        return GateSet(next(iter(directions.values()), "cx"), fractional, True, directions)
+        return GateSet(next(iter(directions.values()), "cx"), bool(live), True, directions, live)
 
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
         """The calibrated error of an instruction, or 0 if there is none."""

@@ -15,6 +15,7 @@ from fermicirc.support.arrays import Array
 from fermicirc.synthesis.gates import cliffords
 from fermicirc.synthesis.gates.cliffords import ELEMENT, INVERSE, PAULI, PRODUCT, PULLED_BACK
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op
+from fermicirc.synthesis.gates.peephole import wrapped
 
 BASES = ("cx", "cz", "ecr", "rzz")
 STANDARD_GATES = get_standard_gate_name_mapping()
@@ -32,18 +33,22 @@ class GateSet:
     """`link` is the two-qubit Clifford, unless `directions` names one for each allowed (a, b).
 
     With `on_device`, one-qubit gates are rz, sx and x, and rzz angles stay within [0, π/2].
+    `rzz_pairs`, if given, are the only (a, b) that have rzz.
     """
 
     link: str
     rzz: bool = False
     on_device: bool = False
     directions: Mapping[tuple[int, int], str] | None = None
+    rzz_pairs: frozenset[tuple[int, int]] | None = None
 
 
 def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
     """The same unitary, global phase included."""
     spellings, aligners = _spellings(gate_set.on_device), _aligners(gate_set.on_device)
-    directions = gate_set.directions
+    directions, rzz_pairs = gate_set.directions, gate_set.rzz_pairs
+    if rzz_pairs:
+        ops = wrapped(list(ops), rzz_pairs)
     gates: list[Gate] = []
     # The Clifford that each qubit still owes: the true state is these applied to the emitted one.
     owed: dict[int, int] = defaultdict(int)
@@ -76,7 +81,7 @@ def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
             gates.append((_ROTATION_NAMES[axis], (a,), 2 * turns, ref))
         elif ref != CLIFFORD or gate_set.link == "rzz":
             turns *= align(a, p, Z) * align(b, q, Z)
-            pair = (a, b) if directions is None or (a, b) in directions else (b, a)
+            pair = (a, b) if rzz_pairs is None or (a, b) in rzz_pairs else (b, a)
             gates.append(("rzz", pair, turns * (math.pi / 2 if ref == CLIFFORD else 2), ref))
         else:
             flip = PULLED_BACK[owed[b]][q][0] == Z or PULLED_BACK[owed[a]][p][0] == X

@@ -1,9 +1,10 @@
 """Local rewrites that remove two-qubit gates and depth. None looks at an angle."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import cast
 
+from fermicirc.encodings.paulis import X, Z
 from fermicirc.synthesis.gates.cliffords import ELEMENT, PRODUCT, PULLED_BACK, TURNS_OF
 from fermicirc.synthesis.gates.ops import (
     CLIFFORD,
@@ -14,6 +15,7 @@ from fermicirc.synthesis.gates.ops import (
     SECOND_LETTER,
     TURNS,
     Op,
+    inverse,
     phase,
     turn,
     turned_letter,
@@ -60,6 +62,38 @@ def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
                 continue
         append(op)
     return list(filter(None, result))
+
+
+def wrapped(ops: list[Op], spared: Container[tuple[int, int]]) -> list[Op]:
+    """Undo `unwrapped`, except on the `spared` pairs in either order."""
+    # Runs of two-qubit rotations on one pair, each under the place of its first.
+    runs: dict[int, list[int]] = defaultdict(list)
+    latest: dict[int, int] = {}
+    for place, (a, _, b, _, _, ref) in enumerate(ops):
+        if b < 0:
+            continue
+        if ref == CLIFFORD or (a, b) in spared or (b, a) in spared:
+            latest[a], latest[b] = -1, -1
+            continue
+        if latest.get(a, -1) < 0 or latest[a] != latest.get(b):
+            latest[a] = latest[b] = place
+        runs[latest[a]].append(place)
+    if not runs:
+        return ops
+    pieces = [[op] for op in ops]
+    for run in runs.values():
+        words = [{ops[k][side]: ops[k][side + 1] for side in (FIRST, SECOND)} for k in run]
+        for index, word in enumerate(words):
+            # The two rotations of a hop share one link, which then cancels between them.
+            a, b = sorted(word)
+            first, second = words[index & ~1], words[min(index | 1, len(words) - 1)]
+            shares = first[a] != second[a] and first[b] != second[b]
+            sigma, tau = (second[a], first[b]) if shares else (X if word[a] == Z else Z, word[b])
+            qubit, axis = (b, tau) if word[a] == sigma else (a, sigma)
+            letter, sign = turned_letter(axis, word[qubit])
+            link, (*_, turns, ref) = (a, sigma, b, tau, 1, CLIFFORD), ops[run[index]]
+            pieces[run[index]] = [link, (qubit, letter, -1, 0, turns * sign, ref), *inverse([link])]
+    return polished([op for piece in pieces for op in piece])
 
 
 def _conjugated(op: Op, link: Op) -> Op:
