@@ -1,15 +1,17 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 import fermicirc as fc
 from fermicirc.studies.cases import Case
-from fermicirc.studies.sweeps import dask_executor
+from fermicirc.studies.clusters import dask_executor
 
 MODELS = [fc.hubbard(fc.grid(2, 2)), fc.hubbard(fc.grid(3, 2))]
 
@@ -107,3 +109,47 @@ def test_workers_get_a_device_without_its_account(ibm):
     result = fc.sweep("compare", MODELS[:1], "jw", backend="ibm_test", workers=1)
     assert result.rows[0]["backend"] == "ibm_test"
     assert 0 < result.rows[0]["success_probability"] < 1
+
+
+def test_a_cluster_with_another_fermicirc_or_none_is_refused(tmp_path):
+    def pretend(version):
+        import fermicirc
+
+        fermicirc.__version__ = version
+
+    def uninstall():
+        sys.modules["fermicirc"] = None
+
+    def sweep():
+        executor = client.get_executor()
+        return fc.sweep("compare", MODELS, "jw", executor=executor, store=tmp_path / "store")
+
+    address = tmp_path / "scheduler.json"
+    command = "-m distributed.cli.dask_scheduler --host 127.0.0.1 --port 0 --no-dashboard"
+    command += " --dashboard-address 127.0.0.1:0 --scheduler-file"
+    with subprocess.Popen([sys.executable, *command.split(), address]) as scheduler:
+        try:
+            with Client(scheduler_file=str(address), set_as_default=False) as client:
+                client.run_on_scheduler(uninstall)
+                with pytest.raises(ValueError, match="Dask scheduler has no fermicirc; install"):
+                    sweep()
+        finally:
+            scheduler.kill()
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.run(pretend, "0.1.0")
+        with pytest.raises(ValueError, match=r"Dask worker tcp.* has fermicirc 0\.1\.0; install"):
+            sweep()
+        client.run(uninstall)
+        with pytest.raises(ValueError, match=r"Dask worker tcp.* has no fermicirc"):
+            sweep()
+    assert not list((tmp_path / "store").iterdir())
+
+
+def test_a_worker_that_joins_late_with_another_version_stores_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("fermicirc.studies.cases.__version__", "9.9")
+    with ThreadPoolExecutor(1) as executor, pytest.raises(ValueError, match=r"has fermicirc 9\.9"):
+        fc.sweep("compare", MODELS, "jw", executor=executor, store=tmp_path)
+    assert not list(tmp_path.iterdir())

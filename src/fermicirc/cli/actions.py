@@ -24,8 +24,9 @@ from fermicirc.reports.writers import report_json, report_suffix, save_report
 from fermicirc.sampling import runs
 from fermicirc.sampling.estimates import Samples
 from fermicirc.sampling.jobs import Job
+from fermicirc.studies.clusters import dask_executor
 from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
-from fermicirc.studies.sweeps import dask_executor, sweep
+from fermicirc.studies.sweeps import Sweep, sweep
 from fermicirc.support import defaults
 from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
@@ -108,6 +109,7 @@ def study(
     output: Path | None,
     as_json: bool,
     arguments: Sequence[str],
+    recompute: bool,
     **extra: Any,
 ) -> None:
     """`compare` or `simulate`: in this process for one model, and as a sweep for several."""
@@ -136,10 +138,13 @@ def study(
                     executor=executor,
                     workers=sweeping.workers if is_sweep else 0,
                     store=sweeping.store or defaults.STORE if is_sweep else None,
+                    recompute=recompute,
                     progress=progress,
                     **settings,
                     **extra,
                 )
+    if as_json and isinstance(result, Sweep):
+        terminal.say(*result.notes, stderr=True)
     _present(report_of(result), output, as_json, arguments)
 
 

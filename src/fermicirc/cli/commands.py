@@ -26,6 +26,10 @@ app = Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 
+Recompute = Annotated[
+    bool, Option("--recompute", help="Run a sweep's cases again, whatever its store holds.")
+]
+
 
 def _actions() -> Any:
     from fermicirc.cli import actions
@@ -58,6 +62,7 @@ def compare(
     model: ModelOptions,
     circuit: CircuitOptions,
     sweep: SweepOptions,
+    recompute: Recompute = False,
     encodings: Encodings = "all",
     output: ReportPath = None,
     as_json: Json = False,
@@ -66,7 +71,8 @@ def compare(
 
     Comma lists in --lattice, --u and --steps make a sweep.
     """
-    _actions().study("compare", model, circuit, sweep, encodings, output, as_json, context.obj)
+    arguments = (model, circuit, sweep, encodings, output, as_json, context.obj, recompute)
+    _actions().study("compare", *arguments)
 
 
 @app.command()
@@ -76,6 +82,7 @@ def simulate(
     model: ModelOptions,
     circuit: CircuitOptions,
     sweep: SweepOptions,
+    recompute: Recompute = False,
     encodings: Encodings = "all",
     method: Annotated[str, Option(metavar="NAME", help="statevector or mps.")] = defaults.METHOD,
     bond_dimension: Annotated[
@@ -92,7 +99,7 @@ def simulate(
     Comma lists in --lattice, --u and --steps make a sweep.
     """
     extra = {"method": method, "bond_dimension": bond_dimension, "samples": samples}
-    arguments = (model, circuit, sweep, encodings, output, as_json, context.obj)
+    arguments = (model, circuit, sweep, encodings, output, as_json, context.obj, recompute)
     _actions().study("simulate", *arguments, **extra)
 
 

@@ -5,31 +5,32 @@ from __future__ import annotations
 import itertools
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
+from fermicirc import __version__
 from fermicirc.fermions.models import Model
 from fermicirc.simulation.tables import occupation_table, summary_table
-from fermicirc.studies.cases import Case, load_result, save_result
+from fermicirc.studies.cases import Case, run_case
+from fermicirc.studies.clusters import require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings, recommend
+from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
 from fermicirc.studies.tables import cost_tables
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
-from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, tables_of
-from fermicirc.support.tables import Table
+from fermicirc.support.tables import Table, counted
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
-_CONNECTION_SECONDS = 10
 _Outcome = dict[str, Any] | BaseException
 
 
@@ -38,6 +39,7 @@ class Sweep(Result):
     """One entry in `rows` for each finished case, as `compare` or `simulate` gives it in JSON.
 
     `failures` holds each other case with its reason; `resumed` counts those read from the store.
+    A row that an earlier release made has its version under "made_by", and `notes` says so.
     """
 
     task: str
@@ -45,6 +47,7 @@ class Sweep(Result):
     failures: list[dict[str, Any]]
     resumed: int
     __record__: Study = field(repr=False)
+    notes: list[str] = field(default_factory=list)
 
 
 def verdicts_of(study: Study) -> list[dict[str, Any]]:
@@ -77,6 +80,8 @@ def _tables(result: Sweep) -> list[Table]:
             for failure in result.failures
         ]
         tables.append(Table("Not run", (), (), list(dict.fromkeys(notes))))
+    if result.notes:
+        tables.append(Table("From the store", (), (), result.notes))
     return tables
 
 
@@ -89,13 +94,28 @@ def sweep(
     executor: Executor | None = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    recompute: bool = False,
     progress: Progress = silent,
     **settings: Unpack[SweepSettings],
 ) -> Sweep:
     """Run "compare" or "simulate" for every model, encoding and number of steps.
 
-    Cases go to `executor`, or else to a pool of `workers` processes (0 for this process). Each
-    finished case is kept in the folder `store`, and is not run again. `settings` go to the task.
+    Args:
+        task: "compare" or "simulate".
+        models: The models.
+        encodings: Their names; by default all.
+        steps: The numbers of steps; by default that of the task.
+        executor: Where cases run, such as a Dask client's `get_executor()`. A cluster is refused
+            unless its scheduler and workers have this version of fermicirc.
+        workers: Without an executor, the size of a pool of processes; 0 for this process.
+        store: A folder that keeps each finished case. Those in it are not run again, even if an
+            earlier release made them.
+        recompute: Run every case, whatever the store holds.
+        progress: Called with the task, the cases finished and their number.
+        **settings: Passed to the task.
+
+    Returns:
+        A row for each finished case, and the reason for each other.
     """
     one_of("task", task, ("compare", "simulate"))
     names = chosen_encodings(encodings)
@@ -111,23 +131,23 @@ def sweep(
         Case(task, model, name, count, settings)
         for model, count, name in itertools.product(models, counts, names)
     ]
-    paths = [case.path_in(Path(store)) for case in cases] if store else []
-    outcomes: dict[int, _Outcome] = {
-        index: result for index, path in enumerate(paths) if (result := load_result(path))
-    }
+    folder, outcomes = Path(store) if store else None, dict[int, _Outcome]()
+    if folder:
+        make_store(folder)
+    if folder and not recompute:
+        outcomes |= {k: row for k, case in enumerate(cases) if (row := load_result(folder, case))}
     resumed = len(outcomes)
-    if store:
-        _make_store(Path(store), paths[0])
 
     def finish(index: int, outcome: _Outcome) -> None:
         outcomes[index] = outcome
-        if store and isinstance(outcome, dict):
-            save_result(paths[index], outcome)
+        if folder and isinstance(outcome, dict):
+            save_result(folder, cases[index], outcome)
         progress(task, len(outcomes), size)
 
     progress(task, resumed, size)
     waiting = {index: case for index, case in enumerate(cases) if index not in outcomes}
     if executor:
+        require_same_version(executor)
         _run_on(executor, waiting, finish)
     elif workers == 0:
         _run_here(waiting, finish)
@@ -152,33 +172,16 @@ def sweep(
     if not groups:
         raise ValueError(failures[0]["reason"])
     study = Study(list(models), dict(settings), list(groups.values()))
-    return Sweep(task, study.rows, failures, resumed, study)
+    return Sweep(task, study.rows, failures, resumed, study, _notes(study.rows))
 
 
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    """The Dask cluster whose scheduler is at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "a scheduler needs Dask, the extra fermicirc[dask]; in the fermicirc folder run: "
-            'pip install ".[dask]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-def _make_store(store: Path, example: Path) -> None:
-    try:
-        store.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(f"cannot keep results in {store}: {error.strerror}") from None
-    require_writable(example)
+def _notes(rows: Sequence[dict[str, Any]]) -> list[str]:
+    releases = Counter(row[MADE_BY] for row in rows if MADE_BY in row)
+    return [
+        f"Reused {counted(count, 'case')} made by fermicirc {release}; --recompute "
+        f"(recompute=True in Python) runs every case again with {__version__}."
+        for release, count in releases.items()
+    ]
 
 
 def _run_here(cases: dict[int, Case], finish: Callable[[int, _Outcome], None]) -> None:
@@ -193,14 +196,16 @@ def _run_here(cases: dict[int, Case], finish: Callable[[int, _Outcome], None]) -
 def _run_on(
     executor: Executor, cases: dict[int, Case], finish: Callable[[int, _Outcome], None]
 ) -> None:
-    futures = {executor.submit(Case.run, case): index for index, case in cases.items()}
+    futures = {executor.submit(run_case, case): index for index, case in cases.items()}
     try:
         for future in as_completed(futures):
             try:
-                outcome: _Outcome = future.result()
+                version, row = future.result()
             except Exception as error:
-                outcome = error
-            finish(futures[future], outcome)
+                finish(futures[future], error)
+            else:
+                require_version("a worker", version)
+                finish(futures[future], row)
     finally:
         for future in futures:
             future.cancel()

@@ -1,0 +1,149 @@
+"""A sweep's finished cases on disk, each named by all that its result depends on."""
+
+import dataclasses
+import hashlib
+import json
+import pickle
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from fermicirc import __version__
+from fermicirc.fermions.models import Drive, Model
+from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.quantities import QUANTITIES, bonds_of
+from fermicirc.fermions.states import State
+from fermicirc.studies.cases import Case
+from fermicirc.studies.study import Row
+from fermicirc.support.files import require_writable, write_atomically
+from fermicirc.support.results import plain
+
+FORMAT, VERSION = "fermicirc-case", 1
+# The key of a row that an earlier release made, which holds that release's version.
+MADE_BY = "made_by"
+_FIRST_RELEASE = "0.1.0"
+_PROFILE_POINTS = 257
+
+
+def make_store(store: Path) -> None:
+    """Refuse a folder that cannot keep results now, rather than after the first case."""
+    try:
+        store.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot keep results in {store}: {error.strerror}") from None
+    require_writable(store / "case.json")
+
+
+def save_result(store: Path, case: Case, result: Row) -> None:
+    """Keep a finished case. What an earlier release kept for it stays as it is."""
+    content = {"format": FORMAT, "version": VERSION, "result": result}
+    write_atomically(next(_paths(store, case))[1], json.dumps(content))
+
+
+def load_result(store: Path, case: Case) -> Row | None:
+    """A kept case, or None if it is missing or unreadable and so must be run again."""
+    for release, path in _paths(store, case):
+        try:
+            content = json.loads(path.read_bytes())
+            if (content["format"], content["version"]) != (FORMAT, VERSION):
+                continue
+            row = dict(content["result"])
+            if case.task == "simulate":
+                row["notes"] = list(dict.fromkeys([*case.model.notes, *row["notes"]]))
+                row = row if release == __version__ else _completed(row, case.model, release)
+            return row if release == __version__ else row | {MADE_BY: release}
+        except (OSError, ValueError, LookupError, TypeError):
+            continue
+    return None
+
+
+def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
+    """Where each release would have kept the case, this one first."""
+    settings = dict(case.settings)
+    method = settings.pop("method", None)
+    named = {} if method in (None, "auto") else {"method": method}
+    # The first release took a statevector when no method was named.
+    spellings = [named] if named and method != "statevector" else [{}, {"method": "statevector"}]
+    for release, extra in [(__version__, named), *((_FIRST_RELEASE, one) for one in spellings)]:
+        digest = hashlib.sha256(release.encode())
+        _absorb(digest, [case.task, case.model, case.encoding, case.steps, settings | extra])
+        yield release, store / f"{case.task}-{case.encoding}-{digest.hexdigest()[:20]}.json"
+
+
+def _completed(row: Row, model: Model, release: str) -> Row:
+    """An earlier simulation, with what follows from it and a warning of what does not."""
+    bonds = bonds_of(model)
+    for prefix in ("", "exact_"):
+        occupations = row[f"{prefix}occupations"]
+        for quantity in (q for q in QUANTITIES if q.is_linear):
+            values = None
+            if occupations and quantity.applies(model.spinful, bonds):
+                values = quantity.values(np.array(occupations), model.spinful, bonds)
+            row.setdefault(prefix + quantity.name, plain(values))
+    if row["method"] == "mps":
+        row["notes"].append(
+            f"Warning: fermicirc {release} did not record how much of the state mps cut away, so "
+            "these values may be far off; recompute them to learn the discarded weight."
+        )
+    return {**row, "discarded_weight": row.get("discarded_weight")}
+
+
+def _absorb(digest: Any, value: Any) -> None:
+    """Hash by content: a repr would shorten arrays, and a pickle would vary from run to run."""
+    if isinstance(value, np.ndarray):
+        digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
+    elif isinstance(value, FermionOperator):
+        _absorb(digest, blocks_of(value))
+    elif isinstance(value, Drive):
+        points = np.linspace(0, 1, _PROFILE_POINTS).tolist()
+        _absorb(digest, [value.operator, list(map(value.strength, points))])
+    elif dataclasses.is_dataclass(value):
+        _absorb(digest, _content(value))
+    elif isinstance(value, QuantumCircuit):
+        _absorb(digest, [value.num_qubits, value.global_phase, list(_gates(value))])
+    elif isinstance(value, Target):
+        _absorb(digest, [(name, list(value[name].items())) for name in sorted(value)])
+    elif isinstance(value, Mapping):
+        _absorb(digest, sorted(value.items(), key=lambda item: item[0]))
+    elif isinstance(value, list | tuple):
+        digest.update(f"[{len(value)}".encode())
+        for item in value:
+            _absorb(digest, item)
+    elif repr(value) == object.__repr__(value):
+        # An address says nothing of the content. At worst a pickle makes a case run again.
+        digest.update(pickle.dumps(value))
+    else:
+        digest.update(f"{value!r};".encode())
+
+
+def _content(record: Any) -> list[Any]:
+    """A field added with `compare=False` leaves old names as they were.
+
+    In a state such a field describes a new kind of state, so there it counts once it is set.
+    """
+    content = []
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        is_set = value is not None and not (isinstance(value, tuple) and not value)
+        if field.name == "notes":
+            continue
+        if field.compare:
+            content.append(value)
+        elif isinstance(record, State) and is_set and value is not field.default:
+            content.append((field.name, value))
+    return content
+
+
+def _gates(circuit: QuantumCircuit) -> Iterator[Any]:
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        if gate.is_standard_gate():
+            yield gate.name, qubits, gate.params
+        else:
+            # The names of a user's own gates are arbitrary, and often numbered as they are made.
+            inside = getattr(gate.operation, "definition", None)
+            yield qubits, gate.operation if inside is None else inside

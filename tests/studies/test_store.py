@@ -1,0 +1,88 @@
+import json
+import shutil
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from release import sweeps
+
+import fermicirc as fc
+from fermicirc.fermions.states import State
+from fermicirc.studies.cases import Case
+from fermicirc.studies.store import load_result, save_result
+
+RELEASED = Path(__file__).parents[1] / "release" / "stored" / "0.1.0" / "store"
+DIMER = fc.hubbard(fc.grid(2))
+
+
+@pytest.fixture
+def store(tmp_path):
+    return shutil.copytree(RELEASED, tmp_path / "store")
+
+
+def test_old_cases_name_their_release_until_they_are_recomputed(store):
+    old = sweeps.in_python(store).to_dict()
+    assert [row["made_by"] for row in old["rows"]] == ["0.1.0"] * 2
+    assert "2 cases made by fermicirc 0.1.0" in old["notes"][0]
+    fresh = sweeps.in_python(store, recompute=True)
+    assert (fresh.resumed, fresh.notes) == (0, [])
+    for key in ("charge", "spin", "exact_charge", "exact_spin"):
+        assert np.allclose(old["rows"][1][key], fresh.rows[1][key], atol=0.1)
+    again = sweeps.in_python(store)
+    assert (again.resumed, again.rows, again.notes) == (2, fresh.rows, [])
+    assert all((store / p.name).read_bytes() == p.read_bytes() for p in RELEASED.iterdir())
+
+
+def test_the_command_line_names_the_release(cli, store):
+    command = f"{sweeps.COMMANDS[1]} --workers 0 --store store"
+    assert "made by fermicirc 0.1.0; --recompute" in cli(command)
+    assert cli(command, "--json")["results"][0]["made_by"] == "0.1.0"
+    assert "0.1.0" not in cli(command, "--recompute")
+
+
+@pytest.mark.parametrize("method", [None, "auto", "statevector"])
+def test_a_default_method_finds_an_old_statevector(store, method):
+    assert sweeps.in_python(store, method=method).resumed == 2
+
+
+def test_an_old_mps_case_warns_that_its_error_is_unknown(tmp_path, monkeypatch):
+    options = {"steps": [1], "workers": 0, "store": tmp_path, "method": "mps"}
+    with monkeypatch.context() as patch:
+        patch.setattr("fermicirc.studies.store.__version__", "0.1.0")
+        fc.sweep("simulate", [DIMER], "jw", **options)
+    (path,) = tmp_path.iterdir()
+    case = json.loads(path.read_text())
+    case["result"].pop("discarded_weight", None)
+    path.write_text(json.dumps(case))
+    result = fc.sweep("simulate", [DIMER], "jw", **options)
+    assert (result.resumed, result.rows[0]["discarded_weight"]) == (1, None)
+    assert "may be far off" in str(result)
+    assert fc.sweep("simulate", [DIMER], "jw", **options | {"method": "statevector"}).resumed == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Extended(State):
+    circuit: QuantumCircuit | None = field(default=None, compare=False)
+
+
+def circuit(angle):
+    inner, outer = QuantumCircuit(1), QuantumCircuit(4)
+    inner.rx(angle, 0)
+    outer.append(inner.to_gate(), [2])
+    return outer
+
+
+def test_what_names_a_case(tmp_path):
+    def case(state, model=DIMER):
+        return Case("compare", model, "jw", 1, {"initial": state})
+
+    bits = np.array([1, 0, 0, 1])
+    save_result(tmp_path, case(State("ud", bits)), {"kind": "pattern"})
+    save_result(tmp_path, case(Extended("ud", bits, circuit=circuit(0.3))), {"kind": "circuit"})
+    noted = replace(DIMER, notes=("assumed",))
+    assert load_result(tmp_path, case(Extended("ud", bits), noted)) == {"kind": "pattern"}
+    same, other = (case(Extended("ud", bits, circuit=circuit(angle))) for angle in (0.3, 0.4))
+    assert load_result(tmp_path, same) == {"kind": "circuit"}
+    assert load_result(tmp_path, other) is None
