@@ -25,7 +25,7 @@ def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_I
     try:
         return list(dict.fromkeys(kind(item.strip()) for item in text.split(",")))
     except ValueError:
-        wanted = "whole numbers" if kind is int else "numbers"
+        wanted = "whole numbers" if kind is int else "finite real numbers"
         raise ValueError(f"{flag} takes {wanted}, separated by commas; got {text!r}") from None
 
 
