@@ -54,7 +54,7 @@ def expectation(state, used, observable):
     return state.expectation_value(SparsePauliOp.from_sparse_list(terms, state.num_qubits))
 
 
-def assert_follows_schedule(evolution, start):
+def assert_follows_schedule(evolution, start, probes=()):
     """The gates give the Fock-space product formula's state, inside the codespace.
 
     The probes see signs and phases: each density, and terms of H without their conjugates.
@@ -63,7 +63,11 @@ def assert_follows_schedule(evolution, start):
     expected, count = product_formula(evolution, start), model.num_modes
     state, used = final_state(evolution.circuit)
     terms = list(model.hamiltonian.terms)
-    for term in [((mode, 1), (mode, 0)) for mode in range(count)] + terms[:: 1 + len(terms) // 12]:
+    for term in (
+        [((mode, 1), (mode, 0)) for mode in range(count)]
+        + terms[:: 1 + len(terms) // 12]
+        + list(probes)
+    ):
         wanted = np.vdot(expected, _term(term, count) @ expected)
         observable = evolution.observable(fc.FermionOperator({term: 1}))
         assert abs(expectation(state, used, observable) - wanted) < 1e-10

@@ -25,6 +25,7 @@ from .fermions.operators import annihilation as annihilation
 from .fermions.operators import creation as creation
 from .fermions.operators import number as number
 from .fermions.states import State as State
+from .fermions.states import dimers as dimers
 from .fermions.states import slater as slater
 from .formats.circuits import write_circuit as write_circuit
 from .formats.models import read_model as read_model

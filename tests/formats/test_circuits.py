@@ -1,10 +1,15 @@
+import re
+import warnings
+
 import cases
+import fock
 import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
+from scipy.linalg import expm
 
 import fermicirc as fc
 from fermicirc.synthesis.gates.lowering import BASES
@@ -34,7 +39,7 @@ def test_tiny_angles_survive(kind, time, tmp_path):
     evolution = fc.trotterize(cases.MODELS["2x2"], time=time, steps=1)
     fc.write_circuit(evolution, tmp_path / "out", format=kind)
     angles = [[g.params for g in c.data] for c in (load(tmp_path / "out", kind), evolution.circuit)]
-    assert angles[0] == angles[1]
+    assert angles[0][2 * (kind == "qasm3") :] == angles[1]
 
 
 def test_measurements_match_decode(tmp_path):
@@ -56,7 +61,71 @@ def test_a_parameter_goes_to_qasm3(tmp_path):
     evolution = fc.trotterize(cases.MODELS["dimer"], time=Parameter("t"), steps=1)
     fc.write_circuit(evolution, tmp_path / "out.qasm")
     bound = load(tmp_path / "out.qasm", "qasm3").assign_parameters([0.3])
-    assert Statevector(bound).equiv(Statevector(evolution.circuit.assign_parameters([0.3])))
+    assert Statevector(bound) == Statevector(evolution.circuit.assign_parameters([0.3]))
+    evolution.verify(load(tmp_path / "out.qasm", "qasm3"))
+
+
+def test_a_symbolic_phase_survives(tmp_path):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2)), time=Parameter("time"))
+    fc.write_circuit(evolution, tmp_path / "out.qasm3")
+    bound = load(tmp_path / "out.qasm3", "qasm3").assign_parameters([0.7])
+    amplitude = Statevector(evolution.preparation).inner(Statevector(bound))
+    start = fock.basis_state([1, 0, 0, 1])
+    exact = start @ expm(-0.7j * fock.matrix(evolution.model.hamiltonian, 4)) @ start
+    assert exact == pytest.approx(0.786 + 0.251j, abs=5e-3)
+    assert amplitude == pytest.approx(exact, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    "options", [*({"basis": b} for b in BASES), {"backend": "fake_manila"}], ids=str
+)
+def test_other_readers_load_the_files(options, tmp_path):
+    import cirq
+    from cirq.contrib.qasm_import import circuit_from_qasm
+    from pytket.qasm import circuit_from_qasm_str
+
+    evolution = fc.trotterize(cases.MODELS["dimer"], steps=1, **options)
+    expected, width = Statevector(evolution.circuit), evolution.circuit.num_qubits
+    qubits = [cirq.NamedQubit(f"q_{k}") for k in reversed(range(width))]
+    for kind in ("qasm2", "qasm3"):
+        fc.write_circuit(evolution, tmp_path / kind, format=kind)
+        loaded = circuit_from_qasm((tmp_path / kind).read_text())
+        assert expected.equiv(loaded.final_state_vector(qubit_order=qubits, dtype=complex))
+    tket = circuit_from_qasm_str((tmp_path / "qasm2").read_text())
+    assert expected.reverse_qargs().equiv(tket.get_statevector())
+    with warnings.catch_warnings(action="ignore"):
+        assert Statevector(qasm3.load_experimental(str(tmp_path / "qasm3"))) == expected
+
+
+def test_a_circuit_without_preparation_says_what_it_expects(tmp_path):
+    model = fc.hubbard(fc.grid(2, 2))
+    evolution = fc.trotterize(model, "lsfs", steps=1, prepare="none", initial="udd0")
+    assert evolution.circuit.metadata["parity_sectors"] == [
+        {"modes": [0, 1, 2, 3], "parity": "odd"},
+        {"modes": [4, 5, 6, 7], "parity": "even"},
+    ]
+    fc.write_circuit(evolution, tmp_path / "out.qasm")
+    assert "// Parity sector: modes 0-3 must hold an odd" in (tmp_path / "out.qasm").read_text()
+    with pytest.warns(UserWarning, match="other parity"):
+        fc.trotterize(model, "lsfs", prepare="none")
+
+    evolution = fc.trotterize(model, steps=1, order=1, time=0.0, prepare="none")
+    fc.write_circuit(evolution, tmp_path / "out.qasm")
+    text = (tmp_path / "out.qasm").read_text()
+    places = [tuple(map(int, m)) for m in re.findall(r"// mode \d+: Z(\d+) -> Z(\d+)", text)]
+    assert [[start] for start, _ in places] == [
+        t[1] for t in evolution.circuit.metadata["initial_parities"]
+    ]
+    for mode, (start, end) in enumerate(places):
+        state = Statevector.from_int(1 << start, 256).evolve(evolution.circuit)
+        assert state.probabilities()[1 << end] == pytest.approx(1)
+        assert evolution.decode(f"{1 << end:08b}")[mode] == 1
+
+
+def test_a_picture_is_not_filled_with_qasm(tmp_path):
+    with pytest.raises(ValueError, match=r"not as \.png"):
+        fc.write_circuit(fc.trotterize(cases.MODELS["dimer"]), tmp_path / "a.png")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("kind", ["qasm2", "qasm3"])

@@ -55,6 +55,42 @@ def test_error_falls_with_the_order(name, order, steps):
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 
+@pytest.mark.parametrize("is_ramp", [False, True])
+def test_blanes_moan_is_of_fourth_order_and_beats_suzuki(is_ramp):
+    model = fc.hubbard(fc.grid(3), u=4)
+    model = fc.ramp(fc.hubbard(fc.grid(3), u=0), model) if is_ramp else model
+    coarse, fine = (fc.trotterize(model, order=4, formula="blanes-moan", steps=n) for n in (4, 8))
+    coarse.verify()
+    oracle.assert_follows_schedule(coarse, fock.basis_state([1, 0, 1, 0, 1, 0]))
+    errors = [evolution.trotter_error().measured for evolution in (coarse, fine)]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.2)
+    assert errors[0] < fc.trotterize(model, order=4, steps=5).trotter_error().measured
+    assert fc.simulate(coarse).infidelity.max() < 4 * errors[0] ** 2
+    with pytest.raises(ValueError, match="order=4"):
+        fc.trotterize(model, formula="blanes-moan")
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_steps_by_the_measured_error_are_the_fewest(order):
+    model, start = cases.MODELS["2x2"], fock.basis_state([1, 0, 0, 1, 0, 1, 1, 0])
+    exact = expm(-1j * fock.matrix(model.hamiltonian, 8)) @ start
+    accuracy = 0.3 / 4**order
+    chosen = fc.trotterize(model, order=order, accuracy=accuracy, accuracy_by="measured")
+    fewer = fc.trotterize(model, order=order, steps=chosen.steps - 1)
+    errors = [np.linalg.norm(oracle.product_formula(e, start) - exact) for e in (chosen, fewer)]
+    assert errors[0] <= accuracy < errors[1]
+    with pytest.raises(ValueError, match="cannot be measured"):
+        fc.trotterize(fc.hubbard(fc.grid(6, 6)), accuracy=0.1, accuracy_by="measured")
+
+
+def test_the_schedule_lists_no_term_that_vanishes():
+    ramp = fc.ramp(fc.hubbard(fc.grid(2), u=-1), fc.hubbard(fc.grid(2), u=1))
+    for evolution in (fc.trotterize(ramp, steps=1), fc.trotterize(cases.MODELS["3x2"], steps=1)):
+        for operator, _ in evolution.schedule:
+            for term, value in operator.terms.items():
+                assert fock.matrix(fc.FermionOperator({term: value}), 6).any()
+
+
 def test_sixth_order():
     runs = (fc.trotterize(cases.MODELS["dimer"], order=6, steps=n) for n in (3, 6))
     coarse, fine = (run.trotter_error().measured for run in runs)

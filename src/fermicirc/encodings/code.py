@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fermicirc.encodings.graphs import component_labels
 from fermicirc.encodings.images import EdgeImages, MajoranaImages
 from fermicirc.encodings.paulis import Paulis, PauliSum
 from fermicirc.fermions.majoranas import to_majoranas
@@ -52,9 +53,22 @@ class Code:
         build = self.build_stabilizers
         return build() if build else Paulis.identities(0, self.num_qubits)
 
-    def penalty(self, gap: float) -> PauliSum:
-        """-(gap/2) Σ stabilizers."""
-        return PauliSum(self.stabilizers, np.full(len(self.stabilizers), -finite("gap", gap) / 2))
+    @property
+    def fixed_parity_sets(self) -> list[Array]:
+        """The sets of modes whose particle number the codespace holds as only even or only odd."""
+        count, images = self.model.num_modes, self.images
+        if not isinstance(images, EdgeImages) or self.num_qubits - len(self.stabilizers) >= count:
+            return []
+        piece = component_labels(count, images.edges)
+        return [np.flatnonzero(piece == k) for k in np.flatnonzero(np.bincount(piece) > 1)]
+
+    def penalty(self, gap: float, *, shifted: bool = False) -> PauliSum:
+        """-(gap/2) Σ S over the stabilizers, or if `shifted` (gap/2) Σ (1 - S)."""
+        strings, weights = self.stabilizers, np.full(len(self.stabilizers), -finite("gap", gap) / 2)
+        if shifted and len(strings):
+            strings = Paulis.stack([Paulis.identities(1, self.num_qubits), strings])
+            weights = np.r_[-weights.sum(), weights]
+        return PauliSum(strings, weights)
 
     def map(self, monomials: Array) -> Paulis:
         """The string of each Hermitian monomial."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from fermicirc.encodings.code import Code
-from fermicirc.encodings.counts import outcomes, read_counts
+from fermicirc.encodings.counts import Counts, occupations_in
 from fermicirc.encodings.images import EdgeImages, MajoranaImages
 from fermicirc.encodings.paulis import Paulis, as_operators, from_qiskit
 from fermicirc.fermions.interop import OperatorLike, operator_for
@@ -93,22 +93,36 @@ class Encoding:
     def encode(
         self, operator: OperatorLike, *, sparse: bool = False, spins: str | None = None
     ) -> SparsePauliOp | SparseObservable:
-        """Map a fermionic operator to a `SparsePauliOp`, or with `sparse` a `SparseObservable`.
+        """Map a fermionic operator to qubits.
 
-        Other libraries' operators are read by `as_operator`, to which `spins` is passed.
+        Args:
+            operator: Ours, or another library's as `as_operator` reads it.
+            sparse: Return a `SparseObservable`, whose size follows the Pauli weights.
+            spins: The spin layout of another library's operator.
         """
         code = record_of(self)
         image = code.encode(operator_for(code.model, operator, spins))
         return image.to_sparse_observable() if sparse else image.to_sparse_pauli_op()
 
-    def penalty(self, gap: float) -> SparsePauliOp:
-        """-(gap/2) Σ stabilizers: each violated one costs `gap`."""
-        return record_of(self).penalty(gap).to_sparse_pauli_op()
+    def penalty(self, gap: float, *, shifted: bool = False) -> SparsePauliOp:
+        """-(gap/2) Σ S over the stabilizers S, which lifts the states outside the codespace.
 
-    def decode(self, counts: str | Mapping[str, float]) -> Array:
-        """Occupations by mode, of one measured bit string or averaged over counts."""
-        bits, weights = read_counts(counts, [self.num_qubits])
-        return weights @ outcomes(record_of(self).parities, bits) / weights.sum()
+        Args:
+            gap: What each violated stabilizer costs.
+            shifted: Return (gap/2) Σ (1 - S) instead, which is zero on the codespace. Without
+                it, every physical energy moves down by gap/2 for each stabilizer.
+        """
+        return record_of(self).penalty(gap, shifted=shifted).to_sparse_pauli_op()
+
+    def decode(self, counts: Counts) -> Array:
+        """Occupations by mode, from measurements of every qubit.
+
+        Args:
+            counts: One bit string; counts, to average over; or a list of bit strings, for a row
+                of occupations a shot.
+        """
+        code = record_of(self)
+        return occupations_in(counts, code.parities, list(range(code.num_qubits)))
 
 
 def _given_stabilizers(

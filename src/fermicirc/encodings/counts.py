@@ -1,20 +1,36 @@
 """Reading measured bit strings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from fermicirc.encodings.paulis import Paulis
 from fermicirc.support.arrays import Array
 
+Counts: TypeAlias = str | Mapping[str, float] | Sequence[str]
 
-def read_counts(counts: str | Mapping[str, float], widths: list[int]) -> tuple[Array, Array]:
+
+def occupations_in(counts: Counts, parities: Paulis, wires: list[int]) -> Array:
+    """Their mean, or for a list of shots a row each. The bits are `wires`, or else all qubits."""
+    bits, weights = read_counts(counts, [len(wires), parities.num_qubits])
+    if bits.shape[1] != parities.num_qubits:
+        bits, measured = np.zeros((len(bits), parities.num_qubits), dtype=np.uint8), bits
+        bits[:, wires] = measured
+    occupied = outcomes(parities, bits)
+    return weights @ occupied / weights.sum() if isinstance(counts, str | Mapping) else occupied
+
+
+def read_counts(counts: Counts, widths: list[int]) -> tuple[Array, Array]:
     """Bits by outcome and qubit, and each outcome's weight.
 
     Of several registers the leftmost is read: the one that was measured last.
     """
     counts = {counts: 1} if isinstance(counts, str) else counts
-    weights = np.array(list(counts.values()), dtype=float)
+    if not isinstance(counts, Mapping | Sequence | np.ndarray):
+        raise ValueError("give a bit string, get_counts() or get_bitstrings() of a result")
+    amounts = list(counts.values()) if isinstance(counts, Mapping) else [1] * len(counts)
+    weights = np.array(amounts, dtype=float)
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
         raise ValueError("counts must be finite, not negative, and hold at least one shot")
     keys = [str(key).strip().partition(" ")[0] for key in counts]

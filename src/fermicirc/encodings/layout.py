@@ -29,6 +29,10 @@ class Layout:
     def __hash__(self) -> int:
         return hash((*self.wires.tolist(), *self.roles.tolist()))
 
+    def then(self, move: Layout) -> Layout:
+        """After gates that would take every qubit and mode from its own place to `move`."""
+        return Layout(self.wires[move.wires], self.roles[move.roles])
+
     def images(self, code: Code, monomials: Array) -> Paulis:
         """The strings of Hermitian monomials, on the code's own qubit numbers."""
         renamed = np.where(monomials < 0, -1, 2 * self.roles[monomials >> 1] + (monomials & 1))
@@ -71,8 +75,10 @@ class Register:
         image = self.code.encode(relabelled(operator, self.layout.roles))
         return PauliSum(self.placed(image.paulis), image.coefficients)
 
-    def with_idle_wires(self, stabilizers: Paulis) -> Paulis:
+    def with_idle_wires(self, stabilizers: Paulis, control: int | None = None) -> Paulis:
         """Strings on the wires, and a Z for each wire outside the code, which stays in |0⟩."""
-        idle = np.setdiff1d(np.arange(self.width), self.layout.wires)
+        idle = np.setdiff1d(
+            np.arange(self.width), [*self.wires, -1 if control is None else control]
+        )
         zeros = Paulis.from_entries((len(idle), self.width), np.arange(len(idle)), idle, Z)
         return Paulis.stack([stabilizers, zeros])

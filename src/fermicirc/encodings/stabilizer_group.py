@@ -1,5 +1,8 @@
 """Pauli strings modulo a set of stabilizers, on Stim's string type."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import stim
 
 from fermicirc.encodings.paulis import LETTERS, Paulis
@@ -14,6 +17,15 @@ def strings(paulis: Paulis) -> list[stim.PauliString]:
             string[qubit] = LETTERS[letter]
         result.append(string * sign)
     return result
+
+
+def from_strings(given: Sequence[stim.PauliString], num_qubits: int) -> Paulis:
+    """The inverse of `strings`."""
+    words = [
+        {q: LETTERS.index("IXYZ"[string[q]]) for q in string.pauli_indices()} for string in given
+    ]
+    turns = np.array([1 - int(string.sign.real) for string in given], dtype=np.int64)
+    return Paulis.from_words(words, num_qubits).turned(turns)
 
 
 def mask_of(string: stim.PauliString) -> int:

@@ -11,16 +11,15 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.majoranas import from_majoranas
-from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import State
 from fermicirc.reference import exact
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, finite
 from fermicirc.support.series import Document
 from fermicirc.support.tables import counted
 from fermicirc.trotter.bounds import error_bound, has_bound, require_accuracy
-from fermicirc.trotter.schedule import Timetable, suzuki_shares
+from fermicirc.trotter.schedule import Timetable
 
 ERROR_MEANT = "Error is the distance between the Trotter and exact states; infidelity ≤ error²."
 
@@ -40,30 +39,66 @@ class TrotterError:
     fewest_steps: int | None
 
 
-def trotter_error(
-    model: Model, state: State, timetable: Timetable, accuracy: float | None
-) -> TrotterError:
+def trotter_error(compiled: Compiled, accuracy: float | None) -> TrotterError:
     """See `Evolution.trotter_error`."""
-    time, steps, formula = finite("time", timetable.time), timetable.steps, timetable.formula
-    bound = error_bound(formula, time, steps) if has_bound(formula) else None
+    timetables = [piece.timetable for piece in compiled.pieces]
+    times = [finite("time", timetable.time) for timetable in timetables]
+    bound = None
+    if all(has_bound(timetable.formula) for timetable in timetables):
+        bound = sum(
+            error_bound(t.formula, time, t.steps) for t, time in zip(timetables, times, strict=True)
+        )
     try:
-        sector = exact.solvable_sector([exact.Leg(model, time)], state)
+        error, affordable = _measurement(compiled)
     except TooLargeError:
         return TrotterError(bound, None, None)
-    per_step = len(formula.terms.items) * len(suzuki_shares(formula.order))
-    affordable = int(_CHEAP_WORK / (max(per_step, 1) * (sector.dimension + _CALL_OVERHEAD)))
-    if sector.dimension > _CHEAP_DIMENSION or not affordable:
-        return TrotterError(bound, None, None)
-    error = _error_by_steps(model, state, timetable, sector)
-    fewest = None
+    fewest, steps = None, timetables[-1].steps
     if accuracy is not None:
         fewest = _fewest_steps(error, require_accuracy(accuracy), affordable)
     return TrotterError(bound, error(steps) if steps <= affordable else None, fewest)
 
 
+def measured_steps(compiled: Compiled, accuracy: float) -> int:
+    """The fewest steps of the last piece that keep the measured error within `accuracy`."""
+    remedy = 'give steps, or use the bound (accuracy_by="bound")'
+    try:
+        error, affordable = _measurement(compiled)
+    except TooLargeError as reason:
+        raise TooLargeError(f"the error cannot be measured: {reason}; or {remedy}") from None
+    if (steps := _fewest_steps(error, accuracy, affordable)) is None:
+        raise TooLargeError(
+            f"the measured error is still {error(affordable):.2g} at {affordable:,} steps, the "
+            f"most that can be simulated; relax the accuracy, {remedy}"
+        )
+    return steps
+
+
+def _measurement(compiled: Compiled) -> tuple[Callable[[int], float], int]:
+    """The error by the steps of the last piece, and how many of those can be afforded."""
+    legs = compiled.legs([compiled.steps])
+    sector = exact.solvable_sector(legs, compiled.state)
+    *earlier, last = (piece.timetable for piece in compiled.pieces)
+    per_step = [max(len(t.formula.terms.items), 1) * len(t.shares) for t in (*earlier, last)]
+    spent = sum(count * t.steps for count, t in zip(per_step, earlier, strict=False))
+    affordable = int((_CHEAP_WORK / (sector.dimension + _CALL_OVERHEAD) - spent) / per_step[-1])
+    if sector.dimension > _CHEAP_DIMENSION or affordable < 1:
+        raise TooLargeError(f"{sector.dimension:,} states are too many; use a smaller model")
+    start, target = exact.evolve(legs, sector, compiled.state)
+    for timetable in earlier:
+        start = _product_formula(timetable, sector)(start, timetable.steps)
+    apply = _product_formula(last, sector)
+    return cache(lambda steps: float(np.linalg.norm(apply(start, steps) - target))), affordable
+
+
 def accuracy_note(error: Document) -> str:
     """What the bound guarantees, and what was measured."""
-    parts = [f"With {counted(error['steps'], 'step')} the error is at most {error['bound']:.2g}."]
+    steps = counted(error["steps"], "step")
+    if error.get("accuracy_by") == "measured":
+        return (
+            f"With {steps} the error on this initial state is {error['measured']:.2g}. "
+            "That is measured, not a bound for other states."
+        )
+    parts = [f"With {steps} the error is at most {error['bound']:.2g}."]
     if error["measured"] is not None:
         parts.append(f"Measured on this initial state it is {error['measured']:.2g}.")
     if error["fewest_steps"] is not None:
@@ -84,11 +119,8 @@ def _fewest_steps(error: Callable[[int], float], accuracy: float, limit: int) ->
     return high
 
 
-def _error_by_steps(
-    model: Model, state: State, timetable: Timetable, sector: exact.Sector
-) -> Callable[[int], float]:
+def _product_formula(timetable: Timetable, sector: exact.Sector) -> Callable[[Array, int], Array]:
     terms, time = timetable.formula.terms, timetable.time
-    start, target = exact.evolve([exact.Leg(model, time, [1.0])], sector, state)
 
     @cache
     def parts(term: int) -> tuple[Array, Array, Array]:
@@ -104,9 +136,7 @@ def _error_by_steps(
             partner[matrix.row], part[matrix.row] = matrix.col, matrix.data
         return partner, amplitudes[0], amplitudes[1]
 
-    @cache
-    def error(steps: int) -> float:
-        vector = start
+    def apply(vector: Array, steps: int) -> Array:
         factors: dict[object, tuple[Array, Array]] = {}
         for term, clock in replace(timetable, steps=steps, steps_taken=steps).entries():
             partner, fixed, driven = parts(term)
@@ -118,6 +148,6 @@ def _error_by_steps(
                 factors[term, clock] = np.cos(size), -1j * angles * np.sinc(size / np.pi)
             stay, move = factors[term, clock]
             vector = stay * vector + move * vector[partner]
-        return float(np.linalg.norm(vector - target))
+        return vector
 
-    return error
+    return apply

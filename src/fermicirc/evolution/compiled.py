@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from qiskit.circuit import ParameterExpression, QuantumCircuit
+from qiskit.circuit import Parameter, ParameterExpression, QuantumCircuit
 
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
+from fermicirc.encodings.paulis import each
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Prelude, Program
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.fermions.states import State
+from fermicirc.fermions.states import State, state_notes
 from fermicirc.reference.exact import Leg
-from fermicirc.support.checks import whole
+from fermicirc.support.checks import finite, whole
 from fermicirc.synthesis.gates.emission import circuit_cost
-from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost, Op
 from fermicirc.trotter.schedule import Time, Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Homecoming:
+    """Clifford `ops` after a piece's last step, which bring the register to `layout`."""
+
+    ops: list[Op]
+    layout: Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +40,7 @@ class Piece:
     model: Model
     program: Program
     timetable: Timetable
+    homecoming: Homecoming | None = None
 
     @property
     def steps(self) -> int:
@@ -49,18 +60,26 @@ class Piece:
 
     @property
     def end(self) -> Layout:
+        """The layout after the last gate."""
+        return self.homecoming.layout if self.homecoming else self.end_of_steps
+
+    @property
+    def end_of_steps(self) -> Layout:
         """The layout after the last step."""
         is_away = self.timetable.formula.order == 1 and self.steps % 2
         return self.program.plan.traversal.end if is_away else self.start
 
     def after(self, steps: int) -> Piece:
         """The piece, stopped after that many steps."""
-        return replace(self, timetable=replace(self.timetable, steps_taken=steps))
+        return replace(self, timetable=replace(self.timetable, steps_taken=steps), homecoming=None)
 
     def step_circuits(self, step: int) -> list[QuantumCircuit]:
         """The gates of one step."""
         time = self.timetable.time
-        return [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
+        circuits = [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
+        if self.homecoming and step + 1 == self.steps:
+            circuits.append(self.program.hardware.circuit_of(self.homecoming.ops))
+        return circuits
 
     def overshoot(self, step: int) -> QuantumCircuit | None:
         """What that step applies beyond its own end, where it merges with the next one."""
@@ -105,7 +124,8 @@ class Compiled:
     @property
     def notes(self) -> list[str]:
         """What was assumed about the user's input."""
-        return list(dict.fromkeys(note for model in self.models for note in model.notes))
+        notes = dict.fromkeys(note for model in self.models for note in model.notes)
+        return [*notes, *(state_notes(self.state) if self.prepares else ())]
 
     @property
     def hardware(self) -> Hardware:
@@ -146,8 +166,10 @@ class Compiled:
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The preparation, then every step."""
-        width = self.hardware.width
-        circuit = self.prelude.circuit.copy() if self.prepares else QuantumCircuit(width)
+        if self.prepares:
+            circuit = self.prelude.circuit.copy()
+        else:
+            circuit = QuantumCircuit(self.hardware.width, metadata=self.expectations())
         circuit.name = f"fermicirc_{self.code.name}"
         for piece in self.pieces:
             for step in range(piece.steps):
@@ -170,6 +192,37 @@ class Compiled:
         )
         wires = {qubit for op in ops for qubit in (op[FIRST], op[SECOND])} - {-1}
         return sorted(wires | {*self.start.wires, *preparation.wires.tolist()})
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Those of the pieces' times."""
+        times = (piece.timetable.time for piece in self.pieces)
+        return list(dict.fromkeys(p for time in times for p in getattr(time, "parameters", ())))
+
+    def expectations(self) -> dict[str, Any]:
+        """What the steps take for granted about the state that they are given, in plain form."""
+        occupations = self.state.occupations
+        return {
+            "initial_parities": each(self.start.parities).to_sparse_list(),
+            "parities": each(self.end.parities).to_sparse_list(),
+            "parity_sectors": [
+                {
+                    "modes": modes.tolist(),
+                    "parity": "odd" if occupations[modes].sum() % 2 else "even",
+                }
+                for modes in self.code.fixed_parity_sets
+            ],
+        }
+
+    def bound(self, values: Mapping[Parameter, float]) -> Compiled:
+        """With numbers for some or all of its parameters."""
+        pieces = []
+        for piece in self.pieces:
+            if isinstance(time := piece.timetable.time, ParameterExpression):
+                time = time.bind({key: values[key] for key in time.parameters if key in values})
+                time = time if time.parameters else finite("time", time.numeric())
+            pieces.append(replace(piece, timetable=replace(piece.timetable, time=time)))
+        return replace(self, pieces=tuple(pieces))
 
     def after(self, steps: int) -> Compiled:
         """The same run, stopped after that many of its steps (0 for the initial state)."""
@@ -204,7 +257,7 @@ class Compiled:
 
     def require_runnable(self) -> None:
         """Refuse a circuit that has no definite output."""
-        if any(isinstance(piece.time, ParameterExpression) for piece in self.pieces):
-            raise ValueError("running needs a numeric time; call trotterize with a number")
+        if self.parameters:
+            raise ValueError("running needs a numeric time; give its parameters values with bind")
         if not self.prepares:
             raise ValueError('running needs the initial state; do not pass prepare="none"')

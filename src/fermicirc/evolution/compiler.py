@@ -2,38 +2,37 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
-
-from qiskit.circuit import ParameterExpression
 
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.orderings import Ordering, is_named
 from fermicirc.encodings.registry import get_encoding, takes
-from fermicirc.evolution.compiled import Compiled, Piece
+from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.program import Prelude, Program
-from fermicirc.fermions.models import Model, drive_of
+from fermicirc.evolution.pieces import Request, restored, with_piece
+from fermicirc.evolution.program import Prelude
+from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import Initial, State, initial_state
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.backends import BackendLike, load_backend
-from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
+from fermicirc.support.checks import NotApplicableError, one_of
 from fermicirc.support.faces import record_of
-from fermicirc.support.memory import collection_paused, require_memory
+from fermicirc.support.memory import collection_paused
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.fitting import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.gates.lowering import BASES, GateSet
 from fermicirc.synthesis.methods.problem import OBJECTIVES, Problem
 from fermicirc.synthesis.planner import plan_all_to_all
+from fermicirc.synthesis.preparation.stabilizers import WrongParityError
 from fermicirc.synthesis.preparation.states import prepare_state
-from fermicirc.trotter.bounds import require_accuracy, steps_for
-from fermicirc.trotter.schedule import Time, Timetable, require_order, suzuki_shares
-from fermicirc.trotter.terms import model_terms, require_schedulable
+from fermicirc.trotter.schedule import Time
+from fermicirc.trotter.terms import model_terms
 
-MAX_ROTATIONS = 20_000_000
 PREPARATIONS = ("unitary", "measured", "none")
 
 
@@ -52,84 +51,87 @@ def trotterize(
     backend: BackendLike | None = None,
     prepare: str | bool = defaults.PREPARATION,
     ordering: Ordering = defaults.ORDERING,
+    formula: str = defaults.FORMULA,
+    accuracy_by: str = defaults.ACCURACY_BY,
+    restore: bool = False,
     **options: object,
 ) -> Evolution:
     """A circuit that prepares `initial` and applies exp(-iH·time) by a product formula.
 
-    Give `steps` (10 by default), or an `accuracy` for the error bound to pick them. `objective` is
-    "count" or "depth". Two-qubit gates are those of `basis` ("cx", "cz", "ecr" or "rzz") or of
-    `backend`: a name, a `BackendV2` or a `Target`. `prepare` is "unitary", "measured" (constant
-    depth, with feed-forward) or "none". `ordering` and `options` go to `get_encoding`.
+    Args:
+        model: Gives H, which may be a `ramp`.
+        encoding: A name from `encoding_names`, or an `Encoding`.
+        time: A number, negative too, or a Qiskit `Parameter` to `bind` later.
+        steps: Trotter steps; 10 unless there is an `accuracy`.
+        accuracy: Take the fewest steps with ‖(U - exp(-iH·time))ψ‖ within this.
+        order: 1, or an even number up to 10.
+        initial: A name ("neel", "alternating", "empty", "slater", "singlets", "triplets"), a
+            pattern such as "ud20", a 0 or 1 for each mode, a `State`, or a `QuantumCircuit` in
+            Jordan-Wigner with qubit k as mode k. By default the model's own, or Néel.
+        objective: Minimise the two-qubit "count" or "depth".
+        basis: The two-qubit gate on all-to-all qubits: "cx", "cz", "ecr" or "rzz".
+        backend: Instead of `basis`, a name such as "fake_fez", a `BackendV2` or a `Target`.
+        prepare: "unitary", "measured" (constant depth, with feed-forward) or "none". Without a
+            preparation, `circuit.metadata` says where each mode is expected.
+        ordering: The order of the modes, as in `get_encoding`.
+        formula: "suzuki", or at order 4 "blanes-moan", which is far more accurate for its gates.
+        accuracy_by: "bound", rigorous for every state, or "measured" on this initial state where
+            it can be simulated, which takes far fewer steps.
+        restore: Add the gates that bring every mode back to where it began.
+        **options: For the encoding, such as `segments`.
+
+    Returns:
+        The circuit, with what is needed to prove it, read it and continue it.
     """
-    if not isinstance(model, Model):
-        raise ValueError(f"expected a Model, such as from hubbard(), got {type(model).__name__}")
-    is_symbolic = isinstance(time, ParameterExpression)
-    time = time if is_symbolic else finite("time", time)
-    order, state = require_order(order), initial_state(model, initial)
+    request = Request(model, time, steps, order, formula, accuracy, accuracy_by).checked()
+    state = initial_state(model, initial)
     one_of("objective", objective, OBJECTIVES)
     if isinstance(prepare, bool):
         prepare = "unitary" if prepare else "none"
     one_of("preparation", prepare, PREPARATIONS)
-    if accuracy is None:
-        steps = whole("steps", defaults.STEPS if steps is None else steps)
-    else:
-        require_boundable(model, accuracy, steps, order, time)
     device = None if backend is None else Device.of(load_backend(backend))
-    gate_set = _gate_set(basis, device, is_symbolic)
+    gate_set = _gate_set(basis, device, request.is_symbolic)
     if prepare == "measured" and device and not device.has_feed_forward:
         raise NotApplicableError(
             f"{device.name} has no dynamic circuits, which measured preparation needs; "
             "use the unitary one"
         )
-    _require_size(
-        sum(len(part.coefficients) for part in require_schedulable(model)), steps or 1, order
-    )
-    chosen, reorder = _encoding(model, encoding, state, ordering, options)
 
-    terms = model_terms(model)
-    problem = Problem(chosen, terms, order, objective, gate_set.rzz)
+    request.require_size(request.steps or 1)
+    code, reorder = _encoding(model, encoding, state, ordering, options)
+    problem = Problem(code, model_terms(model), request.order, objective, gate_set.rzz)
     routed = device if device and device.links is not None else None
     plan = plan_on_device(problem, routed, reorder) if routed else plan_all_to_all(problem)
-    chosen = plan.problem.code
-    if steps is None:
-        steps = steps_for(plan.formula, time, require_accuracy(accuracy))
-        _require_size(len(terms.fixed), steps, order)
+    code = plan.problem.code
 
-    preparation = prepare_state(chosen, state, measured=prepare == "measured", rzz=gate_set.rzz)
-    width = chosen.num_qubits + len(preparation.checks)
+    try:
+        preparation = prepare_state(code, state, measured=prepare == "measured", rzz=gate_set.rzz)
+    except WrongParityError as error:
+        raise ValueError(f"{error}; {_parity_remedy(encoding)}") from None
+    width = code.num_qubits + len(preparation.checks)
     if routed:
-        require_fit(routed, chosen, len(preparation.checks))
+        require_fit(routed, code, len(preparation.checks))
         preparation = preparation_on_device(preparation, routed, plan.traversal.start.wires)
         width = routed.target.num_qubits
-    hardware = Hardware(width, gate_set, device)
-    timetable = Timetable(plan.formula, time, steps, steps, drive_of(model))
-    piece = Piece(model, Program(plan, hardware), timetable)
-    prelude = Prelude(preparation, hardware)
-    return Evolution(Compiled(chosen, state, prelude, prepare != "none", (piece,)))
-
-
-def require_boundable(
-    model: Model, accuracy: float, steps: int | None, order: int, time: Time
-) -> None:
-    """Refuse an `accuracy` for which there is no error bound."""
-    require_accuracy(accuracy)
-    if steps is not None:
-        raise ValueError("give steps or accuracy, not both")
-    if order > 2:
-        raise ValueError(f"accuracy has a bound for orders 1 and 2, not {order}; give steps")
-    if isinstance(time, ParameterExpression) or drive_of(model):
-        raise ValueError("accuracy needs a numeric time and a fixed Hamiltonian; give steps")
-
-
-def _require_size(rotations: int, steps: int, order: int) -> None:
-    total = max(rotations, 1) * steps * len(suzuki_shares(order)) * min(order, 2)
-    remedy = "use fewer steps, a lower order or a smaller model"
-    if total > MAX_ROTATIONS:
-        raise TooLargeError(
-            f"{steps:,} steps make {total:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
-            + remedy
+    if prepare == "none" and initial is None and code.fixed_parity_sets:
+        warnings.warn(
+            f"{code.name} holds one parity of particle number, here that of the state "
+            f"{state.label!r}, and evolves a state of the other parity wrongly; "
+            "give initial a pattern with the parities of yours",
+            stacklevel=3,
         )
-    require_memory(400 * total, f"a circuit of {total:,} rotations", remedy)
+    hardware = Hardware(width, gate_set, device)
+    empty = Compiled(code, state, Prelude(preparation, hardware), prepare != "none", ())
+    compiled = with_piece(empty, request, plan, hardware)
+    return Evolution(restored(compiled) if restore else compiled)
+
+
+def _parity_remedy(encoding: str | Encoding) -> str:
+    if isinstance(encoding, Encoding):
+        return "pass the same initial state to get_encoding"
+    if takes(encoding, "occupations"):
+        return "its builder must pick the parity from its parameter `occupations`"
+    return "give its builder a parameter `occupations`, and pick the parity from that pattern"
 
 
 def _gate_set(basis: str | None, device: Device | None, is_symbolic: bool) -> GateSet:

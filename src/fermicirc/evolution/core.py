@@ -7,20 +7,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from fermicirc.encodings.core import Encoding
-from fermicirc.encodings.counts import outcomes, read_counts
+from fermicirc.encodings.counts import Counts, occupations_in
 from fermicirc.encodings.paulis import as_operators
 from fermicirc.evolution.accuracy import TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.control import controlled_circuit
 from fermicirc.evolution.hardware import measured
+from fermicirc.evolution.pieces import Request, continued, restored
 from fermicirc.evolution.verification import Verification, verify_circuit
 from fermicirc.fermions.interop import OperatorLike, operator_for
 from fermicirc.fermions.models import Model
+from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
+from fermicirc.support.checks import finite
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import plain
 from fermicirc.support.tables import counted
@@ -39,7 +42,7 @@ class Evolution:
 
     @property
     def model(self) -> Model:
-        """The model that is evolved."""
+        """The model of the last piece."""
         return record_of(self).model
 
     @cached_property
@@ -59,7 +62,7 @@ class Evolution:
 
     @property
     def order(self) -> int:
-        """The order of the product formula."""
+        """The order of the product formula; of several pieces, the lowest."""
         return record_of(self).order
 
     @property
@@ -97,10 +100,80 @@ class Evolution:
         """The stabilizers on the circuit's output qubits."""
         return as_operators(record_of(self).end.stabilizers)
 
+    def then(
+        self,
+        model: Model | None = None,
+        *,
+        time: Time | None = None,
+        steps: int | None = None,
+        order: int | None = None,
+        formula: str | None = None,
+        restore: bool | None = None,
+    ) -> Evolution:
+        """This evolution, then exp(-iH·time) on the same register and the same qubits.
+
+        Whatever is left out stays as in the last piece.
+
+        Args:
+            model: Gives H, on the same sites and spins.
+            time: A number, negative too, or a Qiskit `Parameter`.
+            steps: Trotter steps of the new piece.
+            order: 1, or an even number up to 10.
+            formula: "suzuki", or at order 4 "blanes-moan".
+            restore: End with every mode where the first piece began.
+
+        Returns:
+            All the pieces as one evolution, whose `time` and `steps` are their sums.
+        """
+        last = record_of(self).pieces[-1]
+        before = last.timetable
+        order = before.formula.order if order is None else order
+        request = Request(
+            last.model if model is None else model,
+            before.time if time is None else time,
+            before.steps if steps is None else steps,
+            order,
+            formula or (before.formula_name if order == before.formula.order else defaults.FORMULA),
+        )
+        compiled = continued(record_of(self), request)
+        restore = last.homecoming is not None if restore is None else restore
+        return Evolution(restored(compiled) if restore else compiled)
+
+    def bind(self, values: Mapping[Parameter, float] | Mapping[str, float]) -> Evolution:
+        """The same evolution with numbers for its parameters. Nothing is compiled again.
+
+        Args:
+            values: A number for some or all of the parameters, or for their names.
+        """
+        if not isinstance(values, Mapping):
+            raise ValueError(
+                "bind takes a mapping from parameters to numbers, such as {theta: 0.3}"
+            )
+        known = {key: p for p in record_of(self).parameters for key in (p, p.name)}
+        if unknown := [key for key in values if key not in known]:
+            raise ValueError(f"this evolution has no parameter {unknown[0]}")
+        numbers = {known[key]: finite(f"the value of {key}", v) for key, v in values.items()}
+        return Evolution(record_of(self).bound(numbers))
+
+    def controlled(self) -> QuantumCircuit:
+        """The preparation, then |0⟩⟨0| ⊗ 1 + |1⟩⟨1| ⊗ U with the last qubit as the control.
+
+        U includes its global phase. Each rotation costs two more two-qubit gates, and on a device
+        whatever it takes to reach it. The modes end in the same places in both branches: those
+        that `observable` reads, or with `restore` those where they began.
+        """
+        return controlled_circuit(record_of(self))
+
     def observable(
         self, operator: OperatorLike, *, sparse: bool = False, spins: str | None = None
     ) -> SparsePauliOp | SparseObservable:
-        """`Encoding.encode`, on the circuit's output qubits."""
+        """A fermionic operator on the circuit's output qubits.
+
+        Args:
+            operator: Ours, or another library's as `as_operator` reads it.
+            sparse: Return a `SparseObservable`, whose size follows the Pauli weights.
+            spins: The spin layout of another library's operator.
+        """
         image = record_of(self).end.observable(operator_for(self.model, operator, spins))
         return image.to_sparse_observable() if sparse else image.to_sparse_pauli_op()
 
@@ -108,38 +181,44 @@ class Evolution:
         """`circuit`, then the encoding's qubits measured in ascending order into `meas`."""
         return measured(self.circuit, record_of(self).end.wires)
 
-    def decode(self, counts: str | Mapping[str, float]) -> Array:
-        """Occupations by mode, of one bit string or averaged over counts.
+    def decode(self, counts: Counts) -> Array:
+        """Occupations by mode, from the bits of `measured_circuit` or of `measure_all`.
 
-        The bits are those of `measured_circuit`, or of every qubit as after `measure_all`.
+        Args:
+            counts: One bit string; counts, to average over; or a list of bit strings, for a row
+                of occupations a shot.
         """
         end = record_of(self).end
-        bits, weights = read_counts(counts, [len(end.wires), end.width])
-        if bits.shape[1] != end.width:
-            bits, measured = np.zeros((len(bits), end.width), dtype=np.uint8), bits
-            bits[:, end.wires] = measured
-        return weights @ outcomes(end.parities, bits) / weights.sum()
+        return occupations_in(counts, end.parities, end.wires)
 
     def verify(self, circuit: QuantumCircuit | None = None) -> Verification:
-        """Prove without a statevector that `circuit` (by default our own) follows the schedule.
+        """Prove without a statevector that the gates follow the schedule.
 
-        Raises `ValueError`, naming the first difference, if it does not.
+        Args:
+            circuit: By default `circuit`. It may be one that you reloaded, or `controlled()`.
+
+        Raises:
+            ValueError: Naming the first difference.
         """
         return verify_circuit(self.circuit if circuit is None else circuit, record_of(self))
 
     def trotter_error(self, accuracy: float | None = None) -> TrotterError:
-        """The bound on the error and, where exact simulation is cheap, its measured value.
+        """The bound on ‖(U - exp(-iHt))ψ‖ and, where exact simulation is cheap, its value.
 
-        With `accuracy`, it also finds the fewest steps whose measured error is within that.
+        Args:
+            accuracy: Also find the fewest steps, of the last piece, whose measured error is
+                within this.
         """
-        compiled = record_of(self)
-        return trotter_error(self.model, compiled.state, compiled.pieces[0].timetable, accuracy)
+        return trotter_error(record_of(self), accuracy)
 
     def __repr__(self) -> str:
-        return (
-            f"<Evolution of {record_of(self).name} in {self.encoding.name}: time {self.time}, "
-            f"{counted(self.steps, 'step')} of order {self.order}>"
+        compiled = record_of(self)
+        pieces = ", then ".join(
+            f"time {piece.time}, {counted(piece.steps, 'step')} of order "
+            f"{piece.timetable.formula.order}"
+            for piece in compiled.pieces
         )
+        return f"<Evolution of {compiled.name} in {compiled.code.name}: {pieces}>"
 
 
 def compiled_of(evolution: Evolution) -> Compiled:
@@ -149,10 +228,13 @@ def compiled_of(evolution: Evolution) -> Compiled:
     return record_of(evolution)
 
 
-def accuracy_report(evolution: Evolution, accuracy: float) -> dict[str, Any]:
+def accuracy_report(
+    evolution: Evolution, accuracy: float, accuracy_by: str = defaults.ACCURACY_BY
+) -> dict[str, Any]:
     """What an `accuracy` led to, in plain form."""
     return {
         "target": accuracy,
+        "accuracy_by": accuracy_by,
         "steps": evolution.steps,
         **plain(evolution.trotter_error(accuracy)),
     }

@@ -15,7 +15,8 @@ import numpy as np
 import stim
 
 from fermicirc.encodings.paulis import Paulis
-from fermicirc.encodings.stabilizer_group import StabilizerGroup, mask_of, strings
+from fermicirc.encodings.stabilizer_group import StabilizerGroup, from_strings, mask_of, strings
+from fermicirc.fermions.gate_lists import GateList
 from fermicirc.support.memory import require_memory
 
 _QUARTER = math.pi / 4
@@ -58,6 +59,34 @@ def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
     return (letters, qubits, angle) if turns is None else (_turn(letters, turns % 4), qubits, 0.0)
 
 
+def pulled_back(
+    own: GateList, wires: Sequence[int], width: int
+) -> tuple[Paulis, list[float], Paulis]:
+    """A user's circuit on `wires`, seen from its input: the strings and angles of its rotations
+    that are not Clifford, and the Jordan-Wigner Majoranas of its output."""
+    inverse, turning, angles = stim.Tableau(width), [], []
+    for letters, qubits, angle in (rotation for rotation in own.rotations if rotation.letters):
+        what, targets, _ = _rotation(letters, 2 * angle, [wires[qubit] for qubit in qubits])
+        if isinstance(what, stim.Tableau):
+            inverse.prepend(what.inverse(), targets)
+        else:
+            turning.append(_on_input(inverse, what, targets))
+            angles.append(angle)
+    majoranas = [
+        _on_input(inverse, "Z" * mode + letter, wires[: mode + 1])
+        for mode in range(len(wires))
+        for letter in "XY"
+    ]
+    return from_strings(turning, width), angles, from_strings(majoranas, width)
+
+
+def _on_input(inverse: stim.Tableau, letters: str, qubits: Sequence[int]) -> stim.PauliString:
+    string = stim.PauliString(len(inverse))
+    for letter, qubit in zip(letters, qubits, strict=True):
+        string *= getattr(inverse, f"{letter.lower()}_output")(qubit)
+    return string
+
+
 class FrameCheck:
     """Compares gates with `rotations`: (row of `paulis`, angle) in the order they should act."""
 
@@ -93,9 +122,7 @@ class FrameCheck:
         if isinstance(what, stim.Tableau):
             self._inverse.prepend(what.inverse(), qubits)
             return
-        string = stim.PauliString(len(self._inverse))
-        for letter, qubit in zip(what, qubits, strict=True):
-            string *= getattr(self._inverse, f"{letter.lower()}_output")(qubit)
+        string = _on_input(self._inverse, what, qubits)
         found = self._identify(string)
         if found is None:
             return

@@ -12,7 +12,7 @@ from fermicirc.support.memory import collection_paused
 from fermicirc.synthesis.gates.lowering import Gate, lowered
 from fermicirc.synthesis.planner import Plan
 from fermicirc.synthesis.preparation.states import Preparation
-from fermicirc.trotter.schedule import Pass, PassKind, Time, slopes
+from fermicirc.trotter.schedule import Clock, Pass, PassKind, Time, slopes
 from fermicirc.trotter.terms import Terms
 
 # A ramp never repeats a pass, so only this many are kept.
@@ -43,7 +43,7 @@ class Program:
 
     def overshoot_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
         """What a symmetric pass applies beyond its own end, by merging with the next pass."""
-        own, _, carried = np.array(one_pass.clocks)
+        own, carried = np.array(one_pass.clocks)[[Clock.BACK, Clock.BACK_AND_NEXT_OUT]]
         angles = angles_of(self.plan.problem.terms, [tuple(carried - own)], time)
         return self.hardware.circuit(self._carried_gates, angles)
 
@@ -79,11 +79,10 @@ class Prelude:
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The pattern, then any rotations."""
-        terms, ops = self.preparation.rotations, self.preparation.rotation_ops
-        if not terms.items:
+        ops, angles = self.preparation.rotation_ops, self.preparation.angles
+        if not angles:
             return self.pattern_circuit
-        rotations = self.hardware.circuit_of(ops, angles_of(terms, [(1, 0)], 1.0))
-        return self.pattern_circuit.compose(rotations)
+        return self.pattern_circuit.compose(self.hardware.circuit_of(ops, angles))
 
 
 def angles_of(terms: Terms, clocks: Sequence[tuple[float, ...]], time: Time) -> list[Time]:

@@ -1,26 +1,31 @@
 """Checking an emitted circuit against its schedule and its initial state, at any size."""
 
-from collections.abc import Iterable, Sequence
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import stim
-from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
-from scipy.linalg import expm
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from fermicirc.encodings.layout import Layout, Register
+from fermicirc.encodings.paulis import Paulis, X, Z
 from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.evolution.frames import FrameCheck, VerificationError, actions
-from fermicirc.fermions.operators import relabelled
-from fermicirc.fermions.states import State, one_body_matrix
+from fermicirc.evolution.frames import FrameCheck, VerificationError, actions, pulled_back
+from fermicirc.evolution.program import Prelude
+from fermicirc.fermions.gate_lists import GateList
+from fermicirc.fermions.states import Dimers, State
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
-from fermicirc.synthesis.preparation.states import pattern_stabilizers
-from fermicirc.trotter.schedule import Formula, Schedule, Timetable
+from fermicirc.support.faces import record_of
+from fermicirc.synthesis.preparation.stabilizers import pattern_stabilizers
+from fermicirc.trotter.givens import covariance, rotate
+from fermicirc.trotter.schedule import Formula, Timetable
 
 MAX_VERIFIED_QUBITS = 20_000
-# A time given as a Parameter is checked at this value, which makes no angle special.
+# Parameters are checked at irrational multiples of this, which makes no angle special.
 _GENERIC_TIME = 0.7390851332
 
 
@@ -33,29 +38,48 @@ class Verification:
 
 
 def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
-    """Check up to a global phase."""
-    width, prelude, (piece,) = compiled.hardware.width, compiled.prelude, compiled.pieces
+    """Check up to a global phase; that of a controlled circuit's evolution is checked too."""
+    width, control = compiled.hardware.width, (circuit.metadata or {}).get("control")
     if width > MAX_VERIFIED_QUBITS:
         raise TooLargeError(f"verification is limited to {MAX_VERIFIED_QUBITS:,} qubits")
-    if circuit.num_qubits != width:
+    if circuit.num_qubits == width + 1 and not compiled.hardware.coupled_device:
+        control = width
+    elif circuit.num_qubits != width:
         raise VerificationError(f"the circuit has {circuit.num_qubits} qubits, not {width}")
-    timetable = piece.timetable
-    if isinstance(time := timetable.time, ParameterExpression):
-        time = float(time.bind(dict.fromkeys(time.parameters, _GENERIC_TIME)))
-        circuit = circuit.assign_parameters([_GENERIC_TIME] * circuit.num_parameters)
-    checker, start, done = _Checker(circuit), compiled.start, 0
+    if compiled.parameters:
+        circuit, compiled = _at_generic_values(circuit, compiled)
+    checker, gates = _Checker(circuit), _without_phase_carrier(circuit)
+    start, end = (replace(r, width=circuit.num_qubits) for r in (compiled.start, compiled.end))
+    done = len(compiled.prelude.circuit) if compiled.prepares else 0
     if compiled.prepares:
-        preparation, split = prelude.preparation, len(prelude.pattern_circuit)
-        done = len(prelude.circuit)
-        middle = replace(start, layout=Layout(preparation.wires, start.layout.roles))
-        checker.pattern(circuit.data[:split], preparation.pattern, middle)
-        if compiled.state.orbitals:
-            terms = preparation.rotations
-            rotations = Timetable(Formula(terms, 1, range(len(terms.items))), 1.0, 1, 1)
-            checker.steps(circuit.data[split:done], rotations, 1.0, middle, start)
-            _check_orbitals(compiled.state, preparation.pattern, Schedule((rotations,)))
-    checker.steps(circuit.data[done:], timetable, time, start, compiled.end)
+        checker.preparation(gates[:done], compiled.prelude, compiled.state, start)
+    checker.steps(gates[done:], [piece.timetable for piece in compiled.pieces], start, end, control)
     return Verification(len(circuit), checker.matched)
+
+
+def _at_generic_values(
+    circuit: QuantumCircuit, compiled: Compiled
+) -> tuple[QuantumCircuit, Compiled]:
+    """A reloaded circuit has parameters of its own, and OpenQASM may have added to their names."""
+    ours = {p: _GENERIC_TIME * (2 + k) ** 0.5 / 2 for k, p in enumerate(compiled.parameters)}
+    by_name = {re.sub(r"\W", "_", p.name).strip("_"): value for p, value in ours.items()}
+    values = {}
+    for parameter in circuit.parameters:
+        name = re.sub(r"\W", "_", parameter.name).strip("_")
+        value = ours.get(parameter, by_name.get(name, by_name.get(re.sub(r"_\d+$", "", name))))
+        if value is None and len(ours) > 1:
+            raise VerificationError(f"the schedule has no parameter {parameter.name}")
+        values[parameter] = value or next(iter(ours.values()))
+    return circuit.assign_parameters(values), compiled.bound(ours)
+
+
+def _without_phase_carrier(circuit: QuantumCircuit) -> list[CircuitInstruction]:
+    """OpenQASM 3 files open with p(2φ) and rz(-2φ), which together are the phase φ."""
+    gates = list(circuit.data)
+    if [gate.name for gate in gates[:2]] == ["p", "rz"] and gates[0].qubits == gates[1].qubits:
+        there, back = (float(gate.params[0]) for gate in gates[:2])
+        return gates[2:] if math.isclose(there, -back, rel_tol=1e-12) else gates
+    return gates
 
 
 class _Checker:
@@ -63,8 +87,43 @@ class _Checker:
         self.width, self.matched = circuit.num_qubits, 0
         self.index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
 
-    def pattern(
-        self, gates: Iterable[CircuitInstruction], pattern: Array, register: Register
+    def preparation(
+        self, gates: Sequence[CircuitInstruction], prelude: Prelude, state: State, end: Register
+    ) -> None:
+        preparation, split, recipe = (
+            prelude.preparation,
+            len(prelude.pattern_circuit),
+            record_of(state),
+        )
+        middle = replace(end, layout=Layout(preparation.wires, end.layout.roles))
+        dimers = recipe if isinstance(recipe, Dimers) else None
+        self._pattern(
+            gates[:split], pattern_stabilizers(end.code, preparation.pattern, dimers), middle
+        )
+        if isinstance(recipe, GateList):
+            self._own_circuit(gates[split:], recipe, middle, end)
+        elif terms := preparation.rotations if preparation.rotations.items else None:
+            rotations = Timetable(Formula(terms, 1, range(len(terms.items))), 1.0, 1, 1)
+            self.steps(gates[split:], [rotations], middle, end)
+            _check_gaussian(state, preparation.pattern, rotations)
+
+    def _own_circuit(
+        self, gates: Sequence[CircuitInstruction], own: GateList, start: Register, end: Register
+    ) -> None:
+        """The gates must turn as the user's do, and take Jordan-Wigner to the code."""
+        assert start.code.line
+        wires = start.layout.wires[np.argsort(start.code.line.order)].tolist()
+        turning, angles, majoranas = pulled_back(own, wires, self.width)
+        settled = np.array(list(own.settled), dtype=int)
+        zeros = Paulis.from_words([{wires[mode]: Z} for mode in own.settled], self.width)
+        check = FrameCheck(turning, enumerate(angles), start.with_idle_wires(zeros))
+        self._follow(check, gates)
+        free = np.flatnonzero(~np.isin(np.arange(len(majoranas)) // 2, settled))
+        values = end.parities[settled].turned(2 * np.array(list(own.settled.values()), dtype=int))
+        check.finish(majoranas[free], end.images(free[:, None]), end.with_idle_wires(values))
+
+    def _pattern(
+        self, gates: Iterable[CircuitInstruction], expected: Paulis, register: Register
     ) -> None:
         """Feed-forward is run as controlled gates, which covers every outcome at once."""
         simulator, source = stim.TableauSimulator(seed=0), {}
@@ -85,7 +144,6 @@ class _Checker:
                     if isinstance(what, str):
                         raise VerificationError("the preparation has a gate that is not Clifford")
                     simulator.do_tableau(what, list(targets))
-        expected = pattern_stabilizers(register.code, pattern)
         wanted = strings(register.with_idle_wires(register.placed(expected)))
         holds = [simulator.peek_observable_expectation(s) for s in wanted[: len(expected)]]
         # A reset picks one outcome, so it has to wait until the code has been checked for all.
@@ -106,36 +164,62 @@ class _Checker:
     def steps(
         self,
         gates: Sequence[CircuitInstruction],
-        timetable: Timetable,
-        time: float,
+        timetables: Sequence[Timetable],
         start: Register,
         end: Register,
+        control: int | None = None,
     ) -> None:
-        paulis = start.images(timetable.formula.terms.generators)
-        stabilizers = start.with_idle_wires(start.stabilizers)
-        check = FrameCheck(paulis, timetable.rotations(time), stabilizers)
+        """Every rotation is pulled back to `start`, so the pieces need no boundaries."""
+        tables = [timetable.formula.terms for timetable in timetables]
+        paulis = Paulis.stack(start.images(terms.generators) for terms in tables)
+        offsets = np.cumsum([0, *(len(terms.fixed) for terms in tables)]).tolist()
+        rotations: Iterable[tuple[int, float]] = (
+            (offset + row, angle)
+            for offset, timetable in zip(offsets, timetables, strict=False)
+            for row, angle in timetable.rotations(timetable.time)
+        )
+        generators = start.code.images.generators()
+        frames = [register.images(generators) for register in (start, end)]
+        codes = [
+            register.with_idle_wires(register.stabilizers, control) for register in (start, end)
+        ]
+        if control is not None:
+            z, x = (Paulis.from_words([{control: letter}], self.width) for letter in (Z, X))
+            frames = [Paulis.stack([frame, z, x]) for frame in frames]
+            fixed = np.concatenate([terms.fixed for terms in tables])
+            paulis = Paulis.stack([paulis, paulis * z[np.zeros(len(paulis), dtype=int)]])
+            rotations = _controlled(rotations, fixed)
+        check = FrameCheck(paulis, rotations, codes[0])
+        self._follow(check, gates)
+        check.finish(frames[0], frames[1], codes[1])
+
+    def _follow(self, check: FrameCheck, gates: Sequence[CircuitInstruction]) -> None:
         for number, gate in enumerate(gates):
             try:
                 for action in actions(gate.operation, self._qubits(gate)):
                     check.apply(action)
             except VerificationError as error:
                 raise VerificationError(f"at gate {number} ({gate.name}), {error}") from None
-        generators, after = start.code.images.generators(), end.with_idle_wires(end.stabilizers)
-        check.finish(start.images(generators), end.images(generators), after)
         self.matched += check.matched
 
     def _qubits(self, gate: CircuitInstruction) -> list[int]:
         return [self.index[qubit] for qubit in gate.qubits]
 
 
-def _check_orbitals(state: State, pattern: Array, rotations: Schedule) -> None:
-    """The scheduled hops must turn the pattern's orbitals into those of the determinant."""
-    orbitals = np.eye(len(pattern), dtype=complex)[:, pattern == 1]
-    for operator, duration in rotations:
-        modes = sorted({mode for term in operator.terms for mode, _ in term})
-        matrix = one_body_matrix(relabelled(operator, (np.arange(len(pattern)) == modes[1]) * 1))
-        orbitals[modes] = expm(-1j * duration * matrix) @ orbitals[modes]
-    for block in state.orbitals:
-        overlap = block.amplitudes.conj() @ orbitals[block.modes]
-        if abs(np.linalg.norm(overlap, axis=1) - 1).max(initial=0) > 1e-10:
-            raise VerificationError("the Givens rotations do not make the Slater determinant")
+def _controlled(
+    rotations: Iterable[tuple[int, float]], fixed: Array
+) -> Iterator[tuple[int, float]]:
+    """Row len(fixed) + r is the string of row r, times Z on the control."""
+    for row, angle in rotations:
+        yield from (
+            [(row, angle)] if fixed[row] else [(row, angle / 2), (len(fixed) + row, -angle / 2)]
+        )
+
+
+def _check_gaussian(state: State, pattern: Array, rotations: Timetable) -> None:
+    """The scheduled rotations must turn the pattern's covariance into that of the state."""
+    matrix, generators = covariance(State("", pattern)), rotations.formula.terms.generators.tolist()
+    for row, angle in rotations.rotations(1.0):
+        rotate(matrix, generators[row][0], generators[row][1], angle)
+    if abs(matrix - covariance(state)).max() > 1e-10:
+        raise VerificationError("the Givens rotations do not make the initial state")

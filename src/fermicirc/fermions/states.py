@@ -1,44 +1,64 @@
-"""Initial states: occupation patterns and Slater determinants."""
+"""Initial states: patterns, dimers, quadratic ground states and the user's own circuits."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import rustworkx as rx
-from scipy.sparse.csgraph import connected_components
 
+from fermicirc.fermions.gate_lists import (
+    MAX_LINKED_QUBITS,
+    CircuitLike,
+    GateList,
+    Sharpness,
+    read_circuit,
+)
 from fermicirc.fermions.lattices import as_graph, grid_of
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
+from fermicirc.fermions.quadratic import (
+    Orbitals,
+    Paired,
+    filled_orbitals,
+    paired_ground_state,
+    quadratic_matrices,
+)
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import TooLargeError, whole
+from fermicirc.support.checks import TooLargeError, one_of, whole
+from fermicirc.support.faces import record_of
+from fermicirc.support.tables import counted
 
 MAX_SLATER_MODES = 1024
-_NAMES = ("neel", "alternating", "empty", "slater")
+_NAMES = ("neel", "alternating", "empty", "slater", "singlets", "triplets")
 
 
 @dataclass(frozen=True, eq=False)
-class Orbitals:
-    """Filled orbitals among `modes`: one row of amplitudes each."""
+class Dimers:
+    """Each of `pairs` (i, j) holds (a†_i↑ a†_j↓ + sign·a†_i↓ a†_j↑)/√2."""
 
-    modes: Array
-    amplitudes: Array
+    pairs: Array
+    sign: int
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An occupation pattern, or a Slater determinant with a pattern of the same sector."""
+    """An initial state, from `slater` or `dimers`.
+
+    `occupations` is the state itself if that is a pattern, and otherwise a pattern with the same
+    conserved quantities. A Slater determinant has its `orbitals`.
+    """
 
     label: str
     occupations: Array
     orbitals: tuple[Orbitals, ...] = ()
+    __record__: Dimers | Paired | GateList | None = field(default=None, compare=False, repr=False)
 
 
-Initial = str | Sequence[int] | State | None
+Initial = str | Sequence[int] | Array | State | CircuitLike | None
 
 
 def initial_state(model: Model, initial: Initial = None) -> State:
-    """Read a name, a pattern of one character a site, or a 0 or 1 for each mode."""
+    """Read a name, a pattern of one character a site, a 0 or 1 for each mode, or a circuit."""
     initial = model.initial if initial is None else initial
     if initial is None:
         initial = "alternating" if _sublattice(model) is None else "neel"
@@ -48,6 +68,11 @@ def initial_state(model: Model, initial: Initial = None) -> State:
                 f"the state has {len(initial.occupations)} modes and the model {model.num_modes}"
             )
         return initial
+    if isinstance(initial, CircuitLike):
+        gates = read_circuit(initial, model.num_modes)
+        if gates.is_pattern:
+            return initial_state(model, gates.likeliest_pattern)
+        return State("circuit", gates.likeliest_pattern, (), gates)
     if not isinstance(initial, str):
         bits = np.asarray(initial)
         if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
@@ -58,9 +83,41 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     text = initial.strip().lower().replace("é", "e")
     if text == "slater":
         return slater(model)
+    if text in ("singlets", "triplets"):
+        return dimers(model, kind=text[:-1])
     codes = _named(model, text) if text in _NAMES else _spelled(model, text)
     bits = np.concatenate([codes & 1, codes >> 1]) if model.spinful else codes
     return State(text, bits.astype(np.uint8))
+
+
+def dimers(
+    model: Model, pairs: Iterable[tuple[int, int]] | None = None, kind: str = "singlet"
+) -> State:
+    """The product over pairs (i, j) of (a†_i↑ a†_j↓ ∓ a†_i↓ a†_j↑)/√2 on the vacuum.
+
+    Args:
+        model: A spinful model.
+        pairs: Pairs of site numbers that share no site; by default (0, 1), (2, 3), ... Sites in no
+            pair are empty.
+        kind: "singlet" for the minus sign, or "triplet" (Sz = 0) for the plus.
+
+    Returns:
+        A state to give as `initial`.
+    """
+    count = model.num_sites
+    one_of("kind of dimer", kind, ("singlet", "triplet"))
+    if not model.spinful:
+        raise ValueError(f"a {kind} needs two spins, and this model is spinless")
+    given = np.arange(count // 2 * 2).reshape(-1, 2).tolist() if pairs is None else pairs
+    try:
+        ends = np.array([(whole("a site", i, 0), whole("a site", j, 0)) for i, j in given])
+    except (TypeError, ValueError):
+        raise ValueError("pairs must be pairs of site numbers, such as [(0, 1), (2, 3)]") from None
+    if not len(ends) or ends.max() >= count or len(np.unique(ends)) < ends.size:
+        raise ValueError(f"give one or more pairs of the sites 0 to {count - 1}, no site twice")
+    occupations = np.zeros(2 * count, dtype=np.uint8)
+    occupations[ends[:, 0]] = occupations[count + ends[:, 1]] = 1
+    return State(f"{kind}s", occupations, (), Dimers(ends, -1 if kind == "singlet" else 1))
 
 
 def slater(
@@ -69,39 +126,59 @@ def slater(
     *,
     electrons: int | tuple[int, int] | None = None,
 ) -> State:
-    """The ground state of `quadratic`, by default the one-body terms of the model (U = 0).
+    """The ground state of a quadratic Hamiltonian, Σ h a†a + Σ (Δ a†a† + h.c.).
 
-    `electrons` is (up, down) or a total, and defaults to those of the model's default pattern.
-    An open shell, where that ground state is not unique, is an error.
+    Without pairing it is a Slater determinant. With pairing the particle number is not fixed, and
+    it is the ground state of all. One that is not unique, as in an open shell, is an error.
+
+    Args:
+        model: Gives the modes.
+        quadratic: By default the terms of the model with two ladder operators (U = 0).
+        electrons: (up, down) or a total; by default those of the model's default pattern. With
+            pairing, leave it out and set the filling by `epsilon`.
+
+    Returns:
+        A state to give as `initial`.
     """
     count = model.num_modes
     if count > MAX_SLATER_MODES:
         raise TooLargeError(f"Slater determinants are limited to {MAX_SLATER_MODES} modes")
     if quadratic is None:
         quadratic = from_blocks(b for b in blocks_of(model.hamiltonian) if b[0].shape[1] == 2)
-    matrix = one_body_matrix(require_operator(quadratic, count))
-    matrix = np.pad(matrix, (0, count - len(matrix)))
-    component = connected_components(matrix != 0, directed=False)[1]
-    blocks = [np.flatnonzero(component == label) for label in range(component.max() + 1)]
-    spectra = [np.linalg.eigh(matrix[np.ix_(modes, modes)]) for modes in blocks]
-    energies = np.concatenate([values for values, _ in spectra])
-    owner = np.repeat(np.arange(len(blocks)), [len(modes) for modes in blocks])
-    spin = np.concatenate(blocks) // model.num_sites
-    mixes = any(modes[0] < model.num_sites <= modes[-1] for modes in blocks)
+    hops, pairing = quadratic_matrices(require_operator(quadratic, count), count)
+    if pairing.any():
+        if electrons is not None:
+            raise ValueError("pairing fixes no particle number; drop electrons and set epsilon")
+        occupations, paired = paired_ground_state(hops, pairing)
+        return State("slater", occupations, (), paired)
+    mixes = bool(hops[: model.num_sites, model.num_sites :].any())
+    return State("slater", *filled_orbitals(hops, _fillings(model, electrons, mixes)))
 
-    filled = np.zeros(len(blocks), dtype=int)
-    fillings = _fillings(model, electrons, mixes)
-    for species, amount in enumerate(fillings):
-        levels = np.flatnonzero(spin == species) if len(fillings) == 2 else np.arange(count)
-        levels = levels[np.argsort(energies[levels], kind="stable")]
-        _require_closed_shell(energies[levels], amount)
-        filled += np.bincount(owner[levels[:amount]], minlength=len(blocks))
-    occupations = np.zeros(count, dtype=np.uint8)
-    orbitals = []
-    for modes, (_, vectors), amount in zip(blocks, spectra, filled, strict=True):
-        occupations[modes[:amount]] = 1
-        orbitals.append(Orbitals(modes, vectors[:, :amount].T))
-    return State("slater", occupations, tuple(orbitals))
+
+def sharpness(state: State, num_sites: int) -> Sharpness:
+    """What has a definite value in `state`: the value that its `occupations` have."""
+    if isinstance(recipe := record_of(state), GateList):
+        return recipe.sharpness(num_sites)
+    if isinstance(recipe, Paired):
+        return Sharpness.PARITY
+    mixes = (len(b.amplitudes) and b.modes[0] < num_sites <= b.modes[-1] for b in state.orbitals)
+    return Sharpness.NUMBER if any(mixes) else Sharpness.SPIN_NUMBERS
+
+
+def state_notes(state: State) -> list[str]:
+    """What was assumed in reading it."""
+    recipe = record_of(state)
+    if isinstance(recipe, Dimers) and (left := len(state.occupations) // 2 - recipe.pairs.size):
+        return [f"{counted(left, 'site')} in no dimer {'starts' if left == 1 else 'start'} empty."]
+    if not isinstance(recipe, GateList):
+        return []
+    notes = ["The initial circuit is read in Jordan-Wigner, with qubit k as mode k."]
+    if recipe.clusters is None:
+        notes.append(
+            f"It links more than {MAX_LINKED_QUBITS} qubits, too many to find its particle number, "
+            "so no shot is filtered by number."
+        )
+    return notes
 
 
 def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool) -> list[int]:
@@ -114,38 +191,6 @@ def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool
     if len(amounts) != 1 and (len(amounts) != 2 or mixes or not model.spinful):
         raise ValueError(f"electrons={electrons!r} does not suit this model; give one total")
     return amounts
-
-
-def _require_closed_shell(energies: Array, amount: int) -> None:
-    if amount > len(energies):
-        raise ValueError(f"{amount} electrons do not fit in {len(energies)} orbitals")
-    gaps = np.diff(energies) > 1e-9 * abs(energies).max()
-    closed = np.flatnonzero(np.r_[True, gaps, True])
-    if amount not in closed:
-        below, above = closed[closed < amount][-1], closed[closed > amount][0]
-        raise ValueError(
-            f"open shell: {amount} electrons half fill {above - below} levels at energy "
-            f"{round(energies[amount], 9) + 0:.6g}, so the ground state is not unique; use "
-            f"{below} or {above} electrons, or split the levels with epsilon or flux"
-        )
-
-
-def one_body_matrix(operator: FermionOperator) -> Array:
-    """The h of a Hermitian Σ h_jk a†_j a_k, constants aside."""
-    matrix = np.zeros((operator.num_modes,) * 2, dtype=complex)
-    for term, value in operator.terms.items():
-        if not term:
-            continue
-        if len(term) != 2 or term[0][1] == term[1][1]:
-            raise ValueError(
-                f"a Slater determinant needs terms a†a only, and {term} is not one; "
-                "pass a quadratic Hamiltonian without pairing"
-            )
-        (first, creates), (second, _) = term
-        matrix[(first, second) if creates else (second, first)] += value if creates else -value
-    if abs(matrix - matrix.conj().T).max(initial=0) > 1e-12 * abs(matrix).max(initial=0):
-        raise ValueError("the quadratic Hamiltonian is not Hermitian; add operator.adjoint()")
-    return matrix if matrix.imag.any() else matrix.real
 
 
 def _letters(model: Model) -> str:
@@ -191,3 +236,8 @@ def _spelled(model: Model, text: str) -> Array:
             f"{model.num_sites} sites; give one character a site"
         )
     return np.array([letters.index(letter) for letter in text])
+
+
+def one_body_matrix(operator: FermionOperator) -> Array:
+    """The h of a Hermitian Σ h_jk a†_j a_k, constants aside."""
+    return quadratic_matrices(operator, operator.num_modes)[0]

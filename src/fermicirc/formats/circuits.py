@@ -5,11 +5,14 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 from qiskit import qasm3, qpy
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import ECRGate
 
-from fermicirc.evolution.core import Evolution
+from fermicirc.encodings.paulis import SparseTerm
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import require_writable, write_atomically
 
@@ -22,30 +25,20 @@ _DEFINITIONS = {
     "ecr": "gate ecr a,b { s a; rx(pi/2) b; cx a,b; x a; }",
     "u": "gate u(theta,phi,lambda) a { u3(theta,phi,lambda) a; }",
 }
-_LIBRARY = {
-    "h",
-    "s",
-    "sdg",
-    "x",
-    "y",
-    "z",
-    "rx",
-    "ry",
-    "rz",
-    "cx",
-    "cz",
-    "u1",
-    "u2",
-    "u3",
-    "measure",
-}
+_LIBRARY = {*"h s sdg x y z rx ry rz cx cz u1 u2 u3 measure".split()}  # noqa: SIM905
+_PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".pdf", ".eps", ".html")
 
 
 def circuit_format(path: str | os.PathLike[str] | None, name: str | None, dynamic: bool) -> str:
     """The format asked for; else that of the suffix; else the oldest QASM that can hold it."""
+    if (suffix := Path(path or "").suffix.lower()) in _PICTURES:
+        raise ValueError(
+            f"a circuit is written as .qasm, .qasm3 or .qpy, not as {suffix}; "
+            "to draw a small one, use evolution.circuit.draw() in Python"
+        )
     if name is not None:
         return one_of("format", name, FORMATS)
-    return _SUFFIXES.get(Path(path or "").suffix.lower(), "qasm3" if dynamic else "qasm2")
+    return _SUFFIXES.get(suffix, "qasm3" if dynamic else "qasm2")
 
 
 def write_circuit(
@@ -55,7 +48,15 @@ def write_circuit(
     format: str | None = None,
     measure: bool = False,
 ) -> None:
-    """Write "qasm2", "qasm3" or "qpy". OpenQASM 2 has no global phase; the others keep it."""
+    """Write the circuit to a file, atomically.
+
+    Args:
+        evolution: From `trotterize`.
+        path: Where to.
+        format: "qasm2", "qasm3" or "qpy"; by default that of the suffix, or else the oldest
+            OpenQASM that can hold it. OpenQASM 2 has no global phase; the others keep it.
+        measure: Write `measured_circuit()`.
+    """
     require_writable(path)
     write_atomically(path, circuit_bytes(evolution, path, format, measure))
 
@@ -75,19 +76,53 @@ def circuit_bytes(
         raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
     header, _, body = (_qasm2 if name == "qasm2" else _qasm3)(circuit).partition("\n")
     # As a JSON string, a model's name cannot break out of the comment.
-    return f"{header}\n// {json.dumps(repr(evolution)[1:-1])}\n{body}".encode()
+    compiled = compiled_of(evolution)
+    lines = [json.dumps(text) for text in (repr(evolution)[1:-1], *compiled.notes)]
+    lines += [] if compiled.prepares else expectation_lines(compiled)
+    return "\n".join([header, *(f"// {line}" for line in lines), body]).encode()
+
+
+def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list[str]:
+    """What a circuit without preparation needs of the state that it is given."""
+    expected = compiled.expectations()
+
+    def spelled(term: SparseTerm) -> str:
+        factors = (f"{letter}{qubit}" for letter, qubit in zip(*term[:2], strict=True))
+        return ("-" if term[2] < 0 else "") + " ".join(factors)
+
+    lines = ["No preparation. Each mode's 1 - 2n must start as, and ends as:"]
+    places = list(zip(expected["initial_parities"], expected["parities"], strict=True))
+    lines += [
+        f"mode {m}: {spelled(a)} -> {spelled(b)}" for m, (a, b) in enumerate(places[:most_modes])
+    ]
+    if most_modes is not None and len(places) > most_modes:
+        lines.append("The other modes are in the file's header, and in the JSON.")
+    if len(compiled.code.stabilizers):
+        lines.append("The state must lie in the codespace, where every stabilizer is +1.")
+    for sector in expected["parity_sectors"]:
+        runs = np.split(sector["modes"], np.flatnonzero(np.diff(sector["modes"]) > 1) + 1)
+        modes = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        lines.append(
+            f"Parity sector: modes {modes} must hold an {sector['parity']} particle number."
+        )
+    return lines if expected["parity_sectors"] else [*lines, "Parity sector: any."]
 
 
 def _qasm3(circuit: QuantumCircuit) -> str:
-    # By default Qiskit rounds tiny angles to 0, and it never writes the global phase.
-    text = str(qasm3.dumps(circuit, disable_constants=True))
+    """Qiskit never writes the global phase, and other readers refuse a `gphase` line."""
     # Its definition of ecr is written without a phase too.
     phase = (
         circuit.global_phase + circuit.count_ops().get("ecr", 0) * ECRGate().definition.global_phase
     )
-    if not circuit.num_parameters:
-        return f"{text}gphase({float(phase)!r});\n"
-    return text
+    carrying = circuit.copy_empty_like()
+    if getattr(phase, "parameters", None) or float(phase):
+        # An idle qubit of a device should stay idle.
+        qubit = circuit.data[0].qubits[0] if circuit.data else 0
+        carrying.p(2 * phase, qubit)
+        carrying.rz(-2 * phase, qubit)
+    carrying.compose(circuit, inplace=True, copy=False)
+    # By default Qiskit rounds tiny angles to 0.
+    return str(qasm3.dumps(carrying, disable_constants=True))
 
 
 def _qasm2(circuit: QuantumCircuit) -> str:

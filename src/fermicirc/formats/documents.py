@@ -38,9 +38,11 @@ def encoding_content(code: Code, penalty: float | None) -> dict[str, Any]:
         "hamiltonian": code.encode(model.hamiltonian).to_sparse_list(),
         "stabilizers": _terms(code.stabilizers),
         "parities": _terms(code.parities),
+        "notes": list(model.notes),
     }
     if penalty is not None:
         content["penalty"] = code.penalty(penalty).to_sparse_list()
+        content["shifted_penalty"] = code.penalty(penalty, shifted=True).to_sparse_list()
     return content
 
 
@@ -59,10 +61,10 @@ def circuit_content(compiled: Compiled) -> dict[str, Any]:
         "two_qubit_depth": compiled.cost.depth,
         "preparation_two_qubit_gates": compiled.after(0).cost.gates,
         "output_qubits": end.wires,
-        "parities": _terms(end.parities),
         "stabilizers": _terms(end.stabilizers),
-        "initial_parities": _terms(start.parities),
         "initial_stabilizers": _terms(start.stabilizers),
+        **compiled.expectations(),
+        "notes": compiled.notes,
     }
 
 

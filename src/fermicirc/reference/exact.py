@@ -15,11 +15,14 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import eigsh, expm_multiply
 
+from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, GateList, Sharpness
 from fermicirc.fermions.models import Model, drive_of, parts_of
 from fermicirc.fermions.operators import FermionOperator, blocks_of
-from fermicirc.fermions.states import Initial, State, initial_state
+from fermicirc.fermions.states import Initial, State, initial_state, sharpness
+from fermicirc.reference.amplitudes import amplitudes, applied
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
+from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 
 MAX_DIMENSION = 20_000_000
@@ -68,7 +71,7 @@ class Sector:
         diagonal = np.zeros(len(states), dtype=complex)
         rows, columns, entries = [], [], []
         for term, value in operator.terms.items():
-            source, image, sign = _apply(term, states)
+            source, image, sign = applied(term, states)
             if len(source) and image[0] == states[source[0]]:
                 diagonal[source] += value * sign
                 continue
@@ -83,23 +86,8 @@ class Sector:
         return sparse.csr_array((values, places), shape=(len(states),) * 2)
 
     def vector(self, state: State) -> Array:
-        """The amplitudes of an occupation pattern or a Slater determinant."""
-        count = len(state.occupations)
-        if not state.orbitals:
-            pattern = sum(int(bit) << mode for mode, bit in enumerate(state.occupations))
-            return (self.states == pattern).astype(complex)
-        filled = np.zeros((int(state.occupations.sum()), count), dtype=complex)
-        row = 0
-        for block in state.orbitals:
-            filled[row : row + len(block.amplitudes), block.modes] = block.amplitudes
-            row += len(block.amplitudes)
-        vector = np.zeros(len(self.states), dtype=complex)
-        candidates = np.flatnonzero(np.bitwise_count(self.states) == row)
-        for chunk in np.array_split(candidates, len(candidates) // 10_000 + 1):
-            bits = self.states[chunk, None] >> np.arange(count) & 1
-            occupied = np.nonzero(bits)[1].reshape(len(chunk), row)
-            vector[chunk] = np.linalg.det(filled.T[occupied])
-        return vector
+        """The amplitudes of an initial state."""
+        return amplitudes(state, self.states)
 
     def occupations(self, vector: Array) -> Array:
         """⟨n⟩ by mode."""
@@ -124,12 +112,11 @@ def conserved_sector(models: Sequence[Model], state: State) -> Sector:
     up_change = np.concatenate(
         [np.zeros(0), *((((c & 1) * 2 - 1) * (c >> 1 < model.num_sites)).sum(1) for c in blocks)]
     )
-    conserves_number, conserves_parity = not change.any(), not (change % 2).any()
-    mixes_spins = any(
-        len(block.amplitudes) and block.modes[0] < model.num_sites <= block.modes[-1]
-        for block in state.orbitals
-    )
-    by_spin = model.spinful and conserves_number and not up_change.any() and not mixes_spins
+    sharp = sharpness(state, model.num_sites)
+    conserves_number = not change.any() and sharp >= Sharpness.NUMBER
+    conserves_parity = not (change % 2).any() and sharp >= Sharpness.PARITY
+    keeps_spins = not up_change.any() and sharp == Sharpness.SPIN_NUMBERS
+    by_spin = model.spinful and conserves_number and keeps_spins
     runs = state.occupations.reshape(2 if by_spin else 1, -1)
     particles = tuple(runs.sum(axis=1).tolist())
     return Sector((runs.shape[1],) * len(runs), particles, conserves_number, conserves_parity)
@@ -141,6 +128,8 @@ def solvable_sector(legs: Sequence[Leg], state: State) -> Sector:
         raise TooLargeError(
             f"the exact reference is limited to {MAX_MODES} modes; this model has {modes}"
         )
+    if isinstance(gates := record_of(state), GateList) and gates.clusters is None:
+        raise TooLargeError(f"the initial circuit links more than {MAX_LINKED_QUBITS} qubits")
     sector = conserved_sector([leg.model for leg in legs], state)
     work = f"the exact reference, with {sector.dimension:,} states,"
     remedy = "use a smaller lattice or fewer particles"
@@ -222,14 +211,3 @@ def _with_bits(size: int, count: int) -> Array:
         for filled in range(count, 0, -1):
             rows[filled] = np.concatenate([rows[filled], rows[filled - 1] | 1 << bit])
     return rows[count]
-
-
-def _apply(term: Sequence[tuple[int, int]], states: Array) -> tuple[Array, Array, Array]:
-    """Indices of the states that a product does not annihilate, their images, and the signs."""
-    source, image = np.arange(len(states)), states
-    swaps = np.zeros(len(states), dtype=np.uint8)
-    for mode, creates in reversed(term):
-        alive = (image >> mode & 1) != creates
-        source, image = source[alive], image[alive] ^ 1 << mode
-        swaps = swaps[alive] ^ np.bitwise_count(image & (1 << mode) - 1)
-    return source, image, 1.0 - 2.0 * (swaps & 1)

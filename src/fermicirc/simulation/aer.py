@@ -23,7 +23,7 @@ from fermicirc.support.progress import Progress
 from fermicirc.synthesis.gates.emission import append_gates, extend
 from fermicirc.synthesis.gates.lowering import GateSet, lowered
 from fermicirc.synthesis.gates.ops import inverse, moved
-from fermicirc.synthesis.preparation.states import pattern_ops
+from fermicirc.synthesis.preparation.stabilizers import pattern_ops
 
 METHODS = ("statevector", "mps")
 # At this size a thousand two-qubit gates already take a quarter of an hour or so.

@@ -96,7 +96,7 @@ def simulate(
     stops = [compiled.after(step) for step in steps]
     operators = [[stop.hamiltonian, *fixed] for stop in stops]
 
-    notes, sector, legs = [], None, compiled.legs(steps)
+    notes, sector, legs = compiled.notes, None, compiled.legs(steps)
     try:
         sector = exact.solvable_sector(legs, compiled.state)
     except TooLargeError as error:

@@ -10,15 +10,17 @@ from typing import Any, Unpack
 
 from fermicirc.encodings.locality import measure_locality
 from fermicirc.encodings.registry import encoding_names, get_encoding, takes
+from fermicirc.evolution.accuracy import measured_steps, trotter_error
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.evolution.compiler import require_boundable, trotterize
+from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
+from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
-from fermicirc.studies.study import CircuitSettings, Study
+from fermicirc.studies.study import CircuitSettings, Row, Study
 from fermicirc.studies.tables import cost_tables
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
-from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
+from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, plain, tables_of
@@ -67,6 +69,7 @@ class Comparison(Result):
     reason: str
     rows: list[Cost]
     __record__: Study = field(repr=False)
+    notes: list[str]
 
 
 @tables_of.register
@@ -90,14 +93,19 @@ def compare(
     order 2) say otherwise. `settings` go to `trotterize`. Locality is for the paper's ordering.
     """
     names = chosen_encodings(encodings)
-    order = (
-        (defaults.COMPARED_ORDER if accuracy is None else defaults.ORDER)
-        if order is None
-        else order
+    if order is None:
+        order = defaults.COMPARED_ORDER if accuracy is None else defaults.ORDER
+    steps = defaults.COMPARED_STEPS if steps is None and accuracy is None else steps
+    request = Request(
+        model,
+        settings.get("time", defaults.TIME),
+        steps,
+        order,
+        str(settings.get("formula", defaults.FORMULA)),
+        accuracy,
+        str(settings.get("accuracy_by", defaults.ACCURACY_BY)),
     )
-    if accuracy is not None:
-        require_boundable(model, accuracy, steps, order, settings.get("time", defaults.TIME))
-    steps = whole("steps", defaults.COMPARED_STEPS if steps is None else steps)
+    steps = request.checked().steps or 1
     backend = load_backend(settings.get("backend"))
     given = {**settings, "order": order, "backend": backend}
     require_schedulable(model)
@@ -109,9 +117,10 @@ def compare(
     label = None if backend is None else Device.of(backend).name
     verdict = recommend(plain(rows), objective)
     kept = {**given, "steps": steps, "accuracy": accuracy}
-    shared = {"model": model.name, "order": order, "objective": objective, "backend": label}
+    shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
+    shared |= {"notes": list(model.notes)} if model.notes else {}
     study = Study([model], kept, [[{**shared, "sites": model.num_sites, **plain(r)} for r in rows]])
-    return Comparison(model.name, order, objective, label, *verdict, rows, study)
+    return Comparison(model.name, order, objective, label, *verdict, rows, study, [*model.notes])
 
 
 def chosen_encodings(encodings: Sequence[str] | str | None) -> list[str]:
@@ -163,21 +172,25 @@ def _cost(
         options = {key: settings[key] for key in ("initial", "segments") if key in settings}
         paper = get_encoding(name, model, ordering="paper", **options)
         row = replace(row, qubits=paper.num_qubits, locality=measure_locality(record_of(paper)))
-        single = trotterize(model, name, steps=1, **settings)
-        if accuracy is not None:
-            formula = record_of(single).pieces[0].timetable.formula
-            steps = steps_for(formula, single.time, accuracy)
-            bound = error_bound(formula, single.time, steps)
-            fewest = single.trotter_error(accuracy).fewest_steps
+        is_measured = settings.pop("accuracy_by", None) == "measured"
+        restore = settings.pop("restore", False)
+        compiled = record_of(trotterize(model, name, steps=1, **settings))
+        if accuracy is not None and is_measured:
+            steps = measured_steps(compiled, accuracy)
+            row = replace(row, fewest_steps=steps)
+        elif accuracy is not None:
+            formula = compiled.pieces[0].timetable.formula
+            steps = steps_for(formula, compiled.time, accuracy)
+            bound = error_bound(formula, compiled.time, steps)
+            fewest = trotter_error(compiled, accuracy).fewest_steps
             row = replace(row, error_bound=bound, fewest_steps=fewest)
     except NotApplicableError as error:
         return replace(row, note=f"not applicable: {error}")
     except TooLargeError as error:
         return replace(row, note=f"does not fit: {error}")
-    compiled = record_of(single)
     step = replace(compiled, prepares=False).cost
     return replace(
-        _with_totals(row, compiled, steps),
+        _with_totals(row, restored(compiled) if restore and steps % 2 else compiled, steps),
         qubits=compiled.code.num_qubits,
         two_qubit_gates=step.gates,
         two_qubit_depth=step.depth,
@@ -197,6 +210,7 @@ def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
             examples[one_pass.kind] = one_pass
     parts = [(piece.program.pass_circuit(examples[k], piece.time), n) for k, n in repeats.items()]
     parts.append((single.prelude.circuit, int(single.prepares)))
+    parts.append((hardware.circuit_of(piece.homecoming.ops if piece.homecoming else []), 1))
     row = replace(
         row,
         preparation_two_qubit_gates=circuit_cost(single.prelude.circuit).gates,

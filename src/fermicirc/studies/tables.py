@@ -24,6 +24,7 @@ def cost_tables(comparison: Document) -> list[Table]:
         "Gates and depth count two-qubit gates. Locality is the worst Pauli weight of a density "
         "term / horizontal hop / vertical hop (off a grid: any hop), in the paper's ordering.",
         *(f"{row['encoding']}: {row['note']}" for row in rows if row["note"]),
+        *comparison.get("notes", ()),
     ]
     title = f"{comparison['model']}: one step of order {comparison['order']} on {where}"
     columns = ("encoding", "qubits", "locality", "gates", "depth", "preparation")

@@ -4,6 +4,8 @@ ENCODING = "jw"
 TIME = 1.0
 STEPS = 10
 ORDER = 2
+FORMULA = "suzuki"
+ACCURACY_BY = "bound"
 # `compare` counts one first-order step, unless it is given an accuracy.
 COMPARED_STEPS = 1
 COMPARED_ORDER = 1

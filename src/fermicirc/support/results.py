@@ -21,7 +21,7 @@ class Result:
         return "".join(table.to_html() for table in tables_of(self))
 
     def __str__(self) -> str:
-        return "\n\n".join(table.to_markdown() for table in tables_of(self))
+        return "\n\n".join(table.to_text() for table in tables_of(self))
 
 
 @singledispatch

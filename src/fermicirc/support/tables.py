@@ -44,6 +44,13 @@ class Table:
         parts = [markdown_text(self.title), *([table] if self.columns else [])]
         return "\n\n".join([*parts, *map(markdown_text, self.notes)])
 
+    def to_text(self) -> str:
+        """The title, aligned columns and the notes, for `print`."""
+        lines = [list(self.columns), *self.cells()] if self.columns else []
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        grid = ["  ".join(map(str.rjust, line, widths)) for line in lines]
+        return "\n".join([self.title, *grid, *self.notes])
+
     def to_csv(self) -> str:
         """Numbers in full. A quote keeps a spreadsheet from running text as a formula."""
         stream = io.StringIO()

@@ -53,7 +53,7 @@ class Plan:
     def carried_ops(self) -> list[Op]:
         """Only the terms that a symmetric pass runs ahead on, timed by its first clock."""
         back = self.formula.halves(PassKind.CONTINUING)[1]
-        ahead = {term: 0 for term, clock in back.items() if clock == Clock.CARRIED}
+        ahead = {term: 0 for term, clock in back.items() if clock == Clock.BACK_AND_NEXT_OUT}
         ops, terms = self.traversal.ops, self.problem.terms
         return polished(clocked(ops, terms, ahead) + clocked(ops, terms, {}, mirrored=True))
 

@@ -1,23 +1,32 @@
-"""A Slater determinant as hops between neighbouring modes (Givens rotations)."""
+"""The ground state of a quadratic Hamiltonian as Givens rotations between neighbouring modes."""
 
+import itertools
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 
+from fermicirc.fermions.quadratic import Paired
 from fermicirc.fermions.states import State
 from fermicirc.support.arrays import Array
-from fermicirc.trotter.terms import Terms, hop_terms
+from fermicirc.support.faces import record_of
+from fermicirc.trotter.terms import Terms, hop_terms, rotation_terms
 
 _NEGLIGIBLE = 1e-14
 
 
 def givens_rotations(state: State, path: Array) -> tuple[Array, Terms]:
-    """An occupation pattern, and hops that each act for unit time to turn it into `state`.
+    """An occupation pattern, and terms that each act for unit time to turn it into `state`.
 
-    Each hop joins two modes that follow one another on `path` within their set of orbitals.
+    Each term joins two modes that follow one another on `path` within their set of orbitals.
     """
     occupations, hops = state.occupations.copy(), []
     place = np.argsort(path)
+    if isinstance(paired := record_of(state), Paired):
+        return _majorana_rotations(
+            covariance(state), [b[np.argsort(place[b])] for b in paired.blocks]
+        )
     for block in state.orbitals:
         columns = np.argsort(place[block.modes])
         modes = block.modes[columns].tolist()
@@ -25,6 +34,43 @@ def givens_rotations(state: State, path: Array) -> tuple[Array, Terms]:
         for column, amplitude in reversed(_eliminate(block.amplitudes[:, columns])):
             hops.append((modes[column - 1], modes[column], amplitude))
     return occupations, hop_terms(hops)
+
+
+def covariance(state: State) -> Array:
+    """⟨i γ_m γ_n⟩ off the diagonal, for a pattern, a determinant or a paired state."""
+    count = len(state.occupations)
+    if isinstance(paired := record_of(state), Paired):
+        projector = paired.annihilators.conj().T @ paired.annihilators
+    else:
+        density = np.diag(state.occupations).astype(complex)
+        for block in state.orbitals:
+            density[np.ix_(block.modes, block.modes)] = block.amplitudes.T @ block.amplitudes.conj()
+        projector = block_diag(np.eye(count) - density, density.T)
+    # The projector is ⟨ψ ψ†⟩ for ψ = (a, a†), and γ = change·ψ.
+    change = sparse.hstack([sparse.kron(sparse.eye(count), [[1], [s]]) for s in (-1j, 1j)]).tocsr()
+    return -(change @ (change @ projector).conj().T).imag
+
+
+def rotate(matrix: Array, first: int, second: int, angle: float) -> None:
+    """Follow a covariance, in place, through exp(-i·angle·(i γ_first γ_second))."""
+    cos, sin = math.cos(2 * angle), math.sin(2 * angle)
+    for view in (matrix, matrix.T):
+        view[[first, second]] = np.array([[cos, sin], [-sin, cos]]) @ view[[first, second]]
+
+
+def _majorana_rotations(matrix: Array, blocks: list[Array]) -> tuple[Array, Terms]:
+    """Rotate neighbouring Majoranas until each is paired with that of its own mode."""
+    undone = []
+    for modes in blocks:
+        line = (2 * modes[:, None] + (0, 1)).ravel().tolist()
+        for start in range(0, len(line) - 2, 2):
+            for near, far in reversed(list(itertools.pairwise(line[start + 1 :]))):
+                kept, removed = matrix[line[start], [near, far]]
+                if abs(removed) >= _NEGLIGIBLE:
+                    angle = math.atan2(removed, kept) / 2
+                    rotate(matrix, near, far, angle)
+                    undone.append((min(near, far), max(near, far), angle if far < near else -angle))
+    return (np.diag(matrix, 1)[::2] > 0).astype(np.uint8), rotation_terms(undone[::-1])
 
 
 def _eliminate(orbitals: Array) -> list[tuple[int, complex]]:

@@ -11,22 +11,34 @@ from qiskit.circuit import ParameterExpression
 
 from fermicirc.fermions.models import Drive
 from fermicirc.fermions.operators import FermionOperator
+from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
+from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
 from fermicirc.trotter.layers import leading
 from fermicirc.trotter.terms import Terms
 
 Time: TypeAlias = float | ParameterExpression
 
+# A share of the total time, and that share times the drive's strength.
+Span: TypeAlias = tuple[float, float]
+Shares: TypeAlias = tuple[tuple[float, float], ...]
+
 MAX_ORDER = 10
+# The first half of Blanes and Moan's six-stage formula of order 4.
+_BLANES_MOAN = (
+    *(0.0792036964311957, 0.1303114101821663, 0.22286149586760773),
+    *(-0.36671326904742574, 0.32464818868970624, 0.10968847787674973),
+)
 
 
 class Clock(IntEnum):
-    """How long a pass applies a term: its own share, twice that, or that plus the next pass's."""
+    """How long a pass applies a term. Terms that meet at a turn are merged."""
 
-    OWN = 0
-    DOUBLED = 1
-    CARRIED = 2
+    OUT = 0
+    OUT_AND_BACK = 1
+    BACK_AND_NEXT_OUT = 2
+    BACK = 3
 
 
 class PassKind(Enum):
@@ -42,11 +54,11 @@ class PassKind(Enum):
 class Pass:
     """A first-order step or a symmetric second-order one. Higher orders take several a step.
 
-    clocks[c] is (share of the total time, that share times the drive's strength).
+    It has a span of time for each `Clock`; a first-order step has only the first.
     """
 
     kind: PassKind
-    clocks: tuple[tuple[float, float], ...]
+    clocks: tuple[Span, ...]
 
 
 def require_order(order: object) -> int:
@@ -57,15 +69,18 @@ def require_order(order: object) -> int:
     return int(order)
 
 
-def suzuki_shares(order: int) -> list[float]:
-    """The lengths of the second-order steps that make up one step of `order`."""
+def step_shares(order: int, name: str = defaults.FORMULA) -> Shares:
+    """For each pass of one step, the shares of the step that go to its way out and its way back."""
+    if one_of("formula", name, ("suzuki", "blanes-moan")) == "blanes-moan":
+        if order != 4:
+            raise ValueError(f"the formula blanes-moan is of order 4, not {order}; give order=4")
+        shares = _BLANES_MOAN + _BLANES_MOAN[::-1]
+        return tuple(zip(shares[::2], shares[1::2], strict=True))
     if order <= 2:
-        return [1.0]
+        return ((0.5, 0.5),)
     outer = 1 / (4 - 4 ** (1 / (order - 1)))
-    inner = suzuki_shares(order - 2)
-    return [
-        scale * share for scale in (outer, outer, 1 - 4 * outer, outer, outer) for share in inner
-    ]
+    scales = (outer, outer, 1 - 4 * outer, outer, outer)
+    return tuple((scale * a, scale * b) for scale in scales for a, b in step_shares(order - 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,15 +105,17 @@ class Formula:
         """The clock of each term on the way out, then of each on the way back, in order."""
         if kind in (PassKind.FORWARD, PassKind.BACK):
             return dict.fromkeys(
-                self.back if kind == PassKind.BACK and self.back else self.forward, Clock.OWN
+                self.back if kind == PassKind.BACK and self.back else self.forward, Clock.OUT
             ), {}
         first, last = self._turning
         skipped = first if kind == PassKind.CONTINUING else set()
         out = {
-            t: Clock.DOUBLED if t in last else Clock.OWN for t in self.forward if t not in skipped
+            t: Clock.OUT_AND_BACK if t in last else Clock.OUT
+            for t in self.forward
+            if t not in skipped
         }
         return out, {
-            t: Clock.CARRIED if t in first else Clock.OWN
+            t: Clock.BACK_AND_NEXT_OUT if t in first else Clock.BACK
             for t in self.forward[::-1]
             if t not in last
         }
@@ -114,36 +131,38 @@ class Timetable:
     # Fewer than `steps` in a circuit that stops part of the way.
     steps_taken: int
     drive: Drive | None = None
+    formula_name: str = defaults.FORMULA
+
+    @cached_property
+    def shares(self) -> Shares:
+        """See `step_shares`."""
+        return step_shares(self.formula.order, self.formula_name)
 
     def step(self, step: int) -> list[Pass]:
         """The passes of one step."""
         own = self._clocks(step)
         if self.formula.order == 1:
-            return [
-                Pass(
-                    PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD, (own[0],)
-                )
-            ]
-        following = [
-            *own[1:],
-            self._clocks(step + 1)[0] if step + 1 < self.steps_taken else (0.0, 0.0),
-        ]
+            kind = PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD
+            return [Pass(kind, (_sum(*own[0]),))]
+        ahead = self._clocks(step + 1)[0][0] if step + 1 < self.steps_taken else (0.0, 0.0)
+        following = [*(out for out, _ in own[1:]), ahead]
         return [
             Pass(
                 PassKind.CONTINUING if step or index else PassKind.OPENING,
-                ((a / 2, b / 2), (a, b), ((a + c) / 2, (b + d) / 2)),
+                (out, _sum(out, back), _sum(back, next_out), back),
             )
-            for index, ((a, b), (c, d)) in enumerate(zip(own, following, strict=True))
+            for index, ((out, back), next_out) in enumerate(zip(own, following, strict=True))
         ]
 
-    def _clocks(self, step: int) -> list[tuple[float, float]]:
-        """Each pass's share of time. A drive is read at its middle, which keeps the order."""
+    def _clocks(self, step: int) -> list[tuple[Span, Span]]:
+        """Each pass's ways out and back. A drive is read at the turn, which keeps the order."""
         clocks, elapsed = [], float(step)
-        for share in suzuki_shares(self.formula.order):
-            middle = (elapsed + share / 2) / self.steps
-            strength = self.drive.strength(middle) if self.drive else 0.0
-            clocks.append((share / self.steps, strength * share / self.steps))
-            elapsed += share
+        for shares in self.shares:
+            turn = (elapsed + shares[0]) / self.steps
+            strength = self.drive.strength(turn) if self.drive else 0.0
+            out, back = ((share / self.steps, strength * share / self.steps) for share in shares)
+            clocks.append((out, back))
+            elapsed += sum(shares)
         return clocks
 
     def passes(self) -> Iterator[Pass]:
@@ -181,6 +200,10 @@ class Schedule:
                 operator = timetable.formula.terms.operator(term, (1, driven / share))
                 if operator.terms:
                     yield operator, share * timetable.time
+
+
+def _sum(first: Span, second: Span) -> Span:
+    return first[0] + second[0], first[1] + second[1]
 
 
 def slopes(terms: Terms, clocks: Sequence[tuple[float, ...]]) -> Array:

@@ -110,6 +110,13 @@ def hop_terms(hops: Sequence[tuple[int, int, complex]]) -> Terms:
     )
 
 
+def rotation_terms(rotations: Sequence[tuple[int, int, float]]) -> Terms:
+    """One term θ·i γ_m γ_n for each (m, n, θ) with m < n, in the order given."""
+    rows = np.array([pair for *pair, _ in rotations], dtype=np.int32).reshape(-1, 2)
+    weights = np.array([[angle for *_, angle in rotations], [0.0] * len(rotations)])
+    return _terms(rows, weights, ([row] for row in range(len(rows))))
+
+
 def _terms(monomials: Array, weights: Array, groups: Iterable[list[int]]) -> Terms:
     rows, flip_sets = unpadded(monomials), unpadded(flipped_modes(monomials))
     items: list[Term] = []

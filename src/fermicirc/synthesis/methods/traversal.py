@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fermicirc.encodings.layout import Layout
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op, inverse
+from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.trotter.schedule import Formula, PassKind
 from fermicirc.trotter.terms import Terms
 
@@ -29,6 +30,19 @@ class Traversal:
     def is_closed(self) -> bool:
         """Whether it can be repeated as it is."""
         return self.start == self.end and self.back is None
+
+    def returns(self, terms: Terms) -> list[Traversal]:
+        """The traversals from `end` to `start`: `back` if there is one, and mirror images."""
+        result = [replace(self.back, back=replace(self, back=None))] if self.back else []
+        # Rewrites find a little more in one direction than in the other.
+        for ops in (self.ops, polished(self.ops)):
+            mirror = clocked(ops, terms, dict.fromkeys(self.terms, 0), mirrored=True)
+            result.append(Traversal(self.terms[::-1], mirror, self.end, self.start))
+        return result
+
+    def undoing(self, terms: Terms) -> list[Op]:
+        """Clifford ops from `end` to `start` that apply no term."""
+        return clocked(self.ops, terms, {}, mirrored=True)
 
     def formula(self, terms: Terms, order: int) -> Formula:
         """The product formula that `pass_ops` implements."""

@@ -1,0 +1,92 @@
+"""The controlled evolution. With every angle at zero the gates only move modes, so only the
+rotations need the control: exp(-iθP) becomes exp(-iθP/2)·exp(iθ Z_c P/2)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.encodings.paulis import Z
+from fermicirc.evolution.compiled import Compiled, Piece
+from fermicirc.evolution.hardware import Hardware
+from fermicirc.evolution.program import angles_of
+from fermicirc.support.checks import NotApplicableError
+from fermicirc.synthesis.devices.spreading import bridged, spread_control
+from fermicirc.synthesis.gates.lowering import Gate, lowered
+from fermicirc.synthesis.gates.ops import CLIFFORD, FIRST, SECOND, Op, inverse
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.trotter.schedule import PassKind
+
+# From a rotation that involves the control to ops that the hardware can run.
+_Reach = Callable[[Op], list[Op]]
+
+
+def control_wire(compiled: Compiled) -> int:
+    """One more qubit; on a device with couplers, its last."""
+    return compiled.hardware.width - bool(compiled.hardware.coupled_device)
+
+
+def controlled_circuit(compiled: Compiled) -> QuantumCircuit:
+    """See `Evolution.controlled`."""
+    control, device = control_wire(compiled), compiled.hardware.coupled_device
+    copies: list[Op] = []
+    reach: _Reach = _directly
+    if device:
+        if control in compiled.active_wires or control not in device.neighbours:
+            raise NotApplicableError(
+                f"the control is the last qubit, and on {device.name} that is dead or in use; "
+                "compile without a backend, and transpile the controlled circuit at level 1"
+            )
+        copies, reach = spread_control(device, control, compiled.active_wires)
+    metadata = {"control": control, **({} if compiled.prepares else compiled.expectations())}
+    circuit = QuantumCircuit(
+        control + 1, name=f"controlled_{compiled.code.name}", metadata=metadata
+    )
+    if compiled.prepares:
+        prelude = compiled.prelude.circuit
+        for register in prelude.cregs:
+            circuit.add_register(register)
+        circuit.compose(prelude, range(prelude.num_qubits), inplace=True)
+    wide = replace(compiled.hardware, width=control + 1)
+    circuit.compose(wide.circuit_of(copies), inplace=True)
+    for piece in compiled.pieces:
+        for part in _parts(piece, replace(piece.program.hardware, width=control + 1), reach):
+            circuit.compose(part, inplace=True)
+    return circuit.compose(wide.circuit_of(inverse(copies)))
+
+
+def _parts(piece: Piece, hardware: Hardware, reach: _Reach) -> Iterator[QuantumCircuit]:
+    plan, timetable = piece.program.plan, piece.timetable
+    terms = plan.problem.terms
+
+    @cache
+    def gates(kind: PassKind) -> list[Gate]:
+        ops = polished(plan.traversal.pass_ops(plan.formula, kind))
+        ops = list(_with_control(ops, terms.fixed.tolist(), hardware.width - 1, reach))
+        return lowered(polished(ops, rzz=hardware.gate_set.rzz), hardware.gate_set)
+
+    for one_pass in timetable.passes():
+        halved = [(share / 2, driven / 2) for share, driven in one_pass.clocks]
+        yield hardware.circuit(gates(one_pass.kind), angles_of(terms, halved, timetable.time))
+    if piece.homecoming:
+        yield hardware.circuit_of(piece.homecoming.ops)
+
+
+def _with_control(
+    ops: Sequence[Op], fixed: Sequence[float], control: int, reach: _Reach
+) -> Iterator[Op]:
+    for op in ops:
+        yield op
+        a, p, _, _, turns, ref = op
+        # Fixed angles come in pairs that cancel once the rotations between them do.
+        if ref != CLIFFORD and not fixed[ref % len(fixed)]:
+            yield from (
+                reach((control, Z, a, p, -turns, ref))
+                if a >= 0
+                else [(control, Z, -1, 0, -turns, ref)]
+            )
+
+
+def _directly(op: Op) -> list[Op]:
+    return bridged(op, [op[FIRST], op[SECOND]])

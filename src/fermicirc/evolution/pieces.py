@@ -1,0 +1,152 @@
+"""Checking what a piece is asked to be, and adding it to a compiled run."""
+
+from dataclasses import dataclass, replace
+
+from qiskit.circuit import ParameterExpression
+
+from fermicirc.evolution.accuracy import measured_steps
+from fermicirc.evolution.compiled import Compiled, Homecoming, Piece
+from fermicirc.evolution.hardware import Hardware
+from fermicirc.evolution.program import Program
+from fermicirc.fermions.models import Model, drive_of
+from fermicirc.support import defaults
+from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
+from fermicirc.support.memory import collection_paused, require_memory
+from fermicirc.synthesis.continuing import plan_from
+from fermicirc.synthesis.gates.ops import Op
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.synthesis.methods.problem import Problem
+from fermicirc.synthesis.planner import Plan
+from fermicirc.trotter.bounds import require_accuracy, steps_for
+from fermicirc.trotter.schedule import Time, Timetable, require_order, step_shares
+from fermicirc.trotter.terms import model_terms, require_schedulable
+
+MAX_ROTATIONS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's choices for one piece. It has `steps` or an `accuracy`."""
+
+    model: Model
+    time: Time
+    steps: int | None
+    order: int
+    formula: str = defaults.FORMULA
+    accuracy: float | None = None
+    accuracy_by: str = defaults.ACCURACY_BY
+
+    @property
+    def is_symbolic(self) -> bool:
+        """Whether the time has parameters."""
+        return isinstance(self.time, ParameterExpression)
+
+    def checked(self) -> "Request":
+        """With plain numbers, and the default steps unless there is an accuracy."""
+        if not isinstance(self.model, Model):
+            kind = type(self.model).__name__
+            raise ValueError(f"expected a Model, such as from hubbard(), got {kind}")
+        time, order, steps = self.time, require_order(self.order), self.steps
+        if isinstance(time, ParameterExpression) and not time.parameters:
+            time = time.numeric()
+        time = time if isinstance(time, ParameterExpression) else finite("time", time)
+        step_shares(order, self.formula)
+        one_of("accuracy_by", self.accuracy_by, ("bound", "measured"))
+        if self.accuracy is not None:
+            self._require_reachable(self.accuracy)
+        elif self.accuracy_by != defaults.ACCURACY_BY:
+            raise ValueError("choosing the steps by the measured error needs an accuracy")
+        else:
+            steps = whole("steps", defaults.STEPS if steps is None else steps)
+        return replace(self, time=time, order=order, steps=steps)
+
+    def _require_reachable(self, accuracy: float) -> None:
+        require_accuracy(accuracy)
+        if self.steps is not None:
+            raise ValueError("give steps or accuracy, not both")
+        if self.is_symbolic:
+            raise ValueError("accuracy needs a numeric time; give steps")
+        if self.accuracy_by == "bound" and (self.order > 2 or drive_of(self.model)):
+            raise ValueError(
+                "accuracy has a bound for orders 1 and 2 of a fixed Hamiltonian only; give steps, "
+                'or choose them by the measured error (accuracy_by="measured")'
+            )
+
+    def require_size(self, steps: int, before: int = 0) -> None:
+        """Refuse too many rotations, counting those `before` this piece."""
+        rotations = sum(len(part.coefficients) for part in require_schedulable(self.model))
+        total = before + _rotations(rotations, steps, self.order, self.formula)
+        remedy = "use fewer steps, a lower order or a smaller model"
+        if total > MAX_ROTATIONS:
+            raise TooLargeError(
+                f"{steps:,} steps make {total:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
+                + remedy
+            )
+        require_memory(400 * total, f"a circuit of {total:,} rotations", remedy)
+
+
+def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardware) -> Compiled:
+    """`compiled`, then `plan` for the steps that were asked for or that the accuracy needs."""
+
+    def with_steps(steps: int) -> Compiled:
+        drive = drive_of(request.model)
+        timetable = Timetable(plan.formula, request.time, steps, steps, drive, request.formula)
+        piece = Piece(request.model, Program(plan, hardware), timetable)
+        return replace(compiled, pieces=(*compiled.pieces, piece))
+
+    if request.accuracy is None:
+        return with_steps(request.steps or 1)
+    if request.accuracy_by == "measured":
+        steps = measured_steps(with_steps(1), request.accuracy)
+    else:
+        steps = steps_for(plan.formula, request.time, request.accuracy)
+    request.require_size(steps)
+    return with_steps(steps)
+
+
+@collection_paused()
+def continued(compiled: Compiled, request: Request) -> Compiled:
+    """One more piece, on the same register and wires."""
+    request, code, hardware = request.checked(), compiled.code, compiled.hardware
+    model, steps, first = request.model, request.steps or 1, compiled.models[0]
+    if (model.num_sites, model.spinful) != (first.num_sites, first.spinful):
+        raise ValueError(
+            f"the register holds {first.num_modes} modes on {first.num_sites} sites, and "
+            f"{model.name} has {model.num_modes} on {model.num_sites}; pieces must share them"
+        )
+    timetables = [piece.timetable for piece in compiled.pieces]
+    sizes = [
+        (len(t.formula.terms.fixed), t.steps, t.formula.order, t.formula_name) for t in timetables
+    ]
+    request.require_size(steps, sum(_rotations(*size) for size in sizes))
+    if hardware.device and request.is_symbolic:
+        hardware = replace(hardware, gate_set=hardware.device.gate_set(fixed_angles=False))
+    earlier, terms = [piece.program.plan for piece in compiled.pieces], model_terms(model)
+    try:
+        code.map(terms.generators)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"cannot continue with {model.name}: {error}") from None
+    objective = earlier[0].problem.objective
+    problem = Problem(code, terms, request.order, objective, hardware.gate_set.rzz)
+    passes = steps * len(step_shares(request.order, request.formula))
+    plan = plan_from(compiled.end.layout, problem, passes, earlier, hardware.coupled_device)
+    return with_piece(compiled, request, plan, hardware)
+
+
+def restored(compiled: Compiled) -> Compiled:
+    """Ending with every mode and qubit where the first step found it."""
+    *earlier, last = compiled.pieces
+    home, layout = compiled.start.layout, last.end_of_steps
+    ops: list[Op] = []
+    while layout != home:
+        plan = next(p for p in compiled.pieces if p.end_of_steps == layout != p.start).program.plan
+        ops += plan.traversal.undoing(plan.problem.terms)
+        layout = plan.traversal.start
+    return replace(
+        compiled,
+        pieces=(*earlier, replace(last, homecoming=Homecoming(polished(ops) if ops else [], home))),
+    )
+
+
+def _rotations(per_traversal: int, steps: int, order: int, formula: str) -> int:
+    return max(per_traversal, 1) * steps * len(step_shares(order, formula)) * min(order, 2)

@@ -1,0 +1,120 @@
+"""Planning a piece that must start from wherever the pieces before it left the register."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fermicirc.encodings.code import Code, Line
+from fermicirc.encodings.images import MajoranaImages
+from fermicirc.encodings.layout import Layout
+from fermicirc.support.arrays import unpadded
+from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.devices.routing import route
+from fermicirc.synthesis.gates.greedy import Synthesizer
+from fermicirc.synthesis.gates.ops import CLIFFORD, Cost, cost_of, moved
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.synthesis.methods.network.builder import Wiring, network_traversal
+from fermicirc.synthesis.methods.problem import Problem
+from fermicirc.synthesis.methods.traversal import Traversal
+from fermicirc.synthesis.planner import Plan, all_to_all_traversals
+from fermicirc.trotter.schedule import PassKind
+from fermicirc.trotter.terms import Terms
+
+_TRAVERSALS_ROUTED = 3
+
+
+def plan_from(
+    layout: Layout, problem: Problem, passes: int, earlier: Sequence[Plan], device: Device | None
+) -> Plan:
+    """The cheapest plan of `passes` passes from `layout`: an `earlier` one's gates, or new ones."""
+    known = [
+        found
+        for plan in {id(plan.traversal): plan for plan in earlier}.values()
+        if (found := _reused(plan.traversal, plan.problem.terms, problem.terms))
+    ]
+    fresh = list(_fresh(layout, problem, device))
+    if layout != (first := earlier[0].traversal.start):
+        # What the piece would be on its own may end just here, and can then be run backwards.
+        known += _fresh(first, problem, device)
+    ways_back = [t for found in known if found.end == layout for t in found.returns(problem.terms)]
+    options = known + ways_back + fresh
+    plans = (
+        Plan(problem, option if problem.order == 1 else replace(option, back=None))
+        for option in options
+        if option.start == layout
+    )
+    return min(plans, key=lambda plan: _total(plan, passes).rank(problem.objective))
+
+
+def _total(plan: Plan, passes: int) -> Cost:
+    if plan.problem.order > 1:
+        repeats = {PassKind.OPENING: 1, PassKind.CONTINUING: passes - 1}
+    else:
+        back = passes // 2 if plan.formula.back else 0
+        repeats = {PassKind.FORWARD: passes - back, PassKind.BACK: back}
+    costs = [(cost_of(plan.ops(kind)), count) for kind, count in repeats.items() if count]
+    return Cost(sum(c.gates * n for c, n in costs), sum(c.depth * n for c, n in costs))
+
+
+def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:
+    """The same gates for other coefficients, if each new term turns about what an old one did."""
+
+    def shapes(terms: Terms) -> dict[object, int]:
+        rows = list(zip(unpadded(terms.generators), (terms.fixed != 0).tolist(), strict=True))
+        return {tuple(rows[r] for r in term.rotations): k for k, term in enumerate(terms.items)}
+
+    before, after = shapes(old), shapes(new)
+    # A constant needs no place among the gates.
+    constant = after.pop((((), False),), None)
+    if not after.keys() <= before.keys():
+        return None
+    heir = {before[shape]: index for shape, index in after.items()}
+    refs = {CLIFFORD: CLIFFORD}
+    for was, now in heir.items():
+        refs.update(zip(old.items[was].rotations, new.items[now].rotations, strict=True))
+    phase = [] if constant is None else [constant]
+
+    def renamed(one: Traversal) -> Traversal:
+        ops = [(-1, 0, -1, 0, 1, row) for row in new.rotations_of(phase)]
+        ops += [(a, p, b, q, turns, refs[ref]) for a, p, b, q, turns, ref in one.ops if ref in refs]
+        order = phase + [heir[term] for term in one.terms if term in heir]
+        return Traversal(order, ops, one.start, one.end, one.back and renamed(one.back))
+
+    return renamed(traversal)
+
+
+def _fresh(layout: Layout, problem: Problem, device: Device | None) -> Iterator[Traversal]:
+    """Each method's proposals for the code as it now stands, moved or routed to its wires."""
+    standing = replace(problem, code=_with_roles(problem.code, layout))
+    proposals = list(all_to_all_traversals(standing))
+    if device is None:
+        yield from (_on_wires(proposal, layout) for proposal in proposals)
+        return
+    proposals.sort(key=lambda proposal: Plan(standing, proposal).cost)
+    networks = (network_traversal(standing, Synthesizer(), w) for w in (Wiring.LINE, Wiring.RAILS))
+    for proposal in (*filter(None, networks), *proposals[:_TRAVERSALS_ROUTED]):
+        routed = route(device, polished(proposal.ops), len(layout.wires), layout.wires.tolist())
+        end = Layout(np.array(routed.end), layout.roles).then(proposal.end)
+        yield Traversal(proposal.terms, routed.ops, layout, end)
+
+
+def _on_wires(traversal: Traversal, layout: Layout) -> Traversal:
+    return Traversal(
+        traversal.terms,
+        moved(traversal.ops, layout.wires.tolist()),
+        layout.then(traversal.start),
+        layout.then(traversal.end),
+        traversal.back and _on_wires(traversal.back, layout),
+    )
+
+
+def _with_roles(code: Code, layout: Layout) -> Code:
+    """The code in which each mode has the images of the role that it plays."""
+    players = np.argsort(layout.roles)
+    if (np.diff(players) > 0).all():
+        return code
+    # Only swap networks change roles, and they need a line.
+    assert code.line and isinstance(code.images, MajoranaImages)
+    line = Line(players[code.line.order], code.line.gates)
+    return replace(code, images=code.images.reordered(players), line=line)
