@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import ECRGate, RZZGate
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
@@ -93,8 +94,13 @@ def test_other_readers_load_the_files(options, tmp_path):
         assert expected.equiv(loaded.final_state_vector(qubit_order=qubits, dtype=complex))
     tket = circuit_from_qasm_str((tmp_path / "qasm2").read_text())
     assert expected.reverse_qargs().equiv(tket.get_statevector())
+    # This reader follows no gate definition, so it must be told of those outside stdgates.inc.
+    native = [qasm3.CustomGate(ECRGate, "ecr", 0, 2), qasm3.CustomGate(RZZGate, "rzz", 1, 2)]
+    gates = [*qasm3.STDGATES_INC_GATES, *native] if options.get("basis") in ("ecr", "rzz") else None
     with warnings.catch_warnings(action="ignore"):
-        assert Statevector(qasm3.load_experimental(str(tmp_path / "qasm3"))) == expected
+        loaded = qasm3.load_experimental(str(tmp_path / "qasm3"), custom_gates=gates)
+    assert Statevector(loaded).equiv(expected)
+    assert options.get("basis") == "ecr" or Statevector(loaded) == expected
 
 
 def test_a_circuit_without_preparation_says_what_it_expects(tmp_path):

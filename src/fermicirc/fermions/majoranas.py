@@ -112,7 +112,10 @@ def from_majoranas(monomials: Array, coefficients: Array) -> FermionOperator:
         row = row[row >= 0]
         creates = np.arange(2 ** len(row))[:, None] >> np.arange(len(row)) & 1
         factors = np.where(row & 1, np.where(creates, 1j, -1j), 1)
-        blocks.append(((row & ~1) + creates, value * factors.prod(axis=1)))
+        codes = (row & ~1) + creates
+        # The two Majoranas of one mode are neighbours, and aa and a†a† vanish.
+        alive = (codes[:, 1:] != codes[:, :-1]).all(axis=1)
+        blocks.append((codes[alive], value * factors[alive].prod(axis=1)))
     return from_blocks(blocks)
 
 

@@ -25,7 +25,10 @@ _DEFINITIONS = {
     "ecr": "gate ecr a,b { s a; rx(pi/2) b; cx a,b; x a; }",
     "u": "gate u(theta,phi,lambda) a { u3(theta,phi,lambda) a; }",
 }
-_LIBRARY = {*"h s sdg x y z rx ry rz cx cz u1 u2 u3 measure".split()}  # noqa: SIM905
+_LIBRARY = {
+    *("h", "s", "sdg", "x", "y", "z", "rx", "ry", "rz"),
+    *("cx", "cz", "u1", "u2", "u3", "measure"),
+}
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".pdf", ".eps", ".html")
 
 
