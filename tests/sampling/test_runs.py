@@ -133,7 +133,8 @@ def test_twirling_and_decoupling_keep_the_physics():
     [
         ((4, 4), {"backend": "fake_fez"}, {}, "noisy simulation of 32 qubits .* too long"),
         ((2,), {"backend": "fake_manila"}, {"shots": 50_000_000}, "executions is past the limit"),
-        ((2,), {"backend": "fake_fez"}, {"shots": 200_000}, "shots a circuit is past the limit"),
+        ((2,), {"backend": "fake_almaden"}, {"twirling": True}, "twirling needs rz and sx"),
+        ((2,), {}, {"observables": {"a": fc.FermionOperator({((0, 1), (1, 0)): 1})}}, "Hermitian"),
         ((2,), {}, {"check_stabilizers": True}, "no stabilizers"),
         ((2,), {}, {"twirling": True}, "need an ibm_"),
         ((2,), {}, {"shots": 0}, "shots must be"),
@@ -163,3 +164,42 @@ def test_without_the_ibm_extra(monkeypatch):
     for name in ("fake_fez", "ibm_fez"):
         with pytest.raises(ValueError, match=r'pip install "\.\[ibm\]"'):
             fc.trotterize(cases.MODELS["dimer"], backend=name)
+
+
+def test_the_energy_and_currents_are_filtered_too(fez):
+    hop = fc.FermionOperator({((0, 1), (1, 0)): 1j})
+    current = {"current": hop + hop.adjoint()}
+    evolution = fc.trotterize(fc.hubbard(fc.grid(3)), time=0.5, steps=4, initial="2u0", backend=fez)
+    samples = fc.run(evolution, shots=20000, seed=1, samples=1, observables=current)
+    ideal = fc.simulate(evolution, observables=current)
+
+    def misses(found):
+        values = found.energy[-1], found.observables["current"][-1]
+        return abs(np.subtract(values, (ideal.energy[-1], ideal.observables["current"][-1])))
+
+    assert (misses(samples) < 0.7 * misses(samples.raw)).all()
+
+
+def test_neighbouring_seeds_give_independent_shots():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
+    backend = AerSimulator(noise_model=noise, method="statevector")
+    evolution = fc.trotterize(cases.MODELS["2x2"], steps=1, backend=backend)
+    first, again, second = (
+        fc.run(evolution, shots=200, seed=seed, energy="none").raw for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first.occupations, again.occupations)
+    # With all but one shot shared, no occupation could move by more than 1/200.
+    assert abs(first.occupations[-1] - second.occupations[-1]).max() > 5 / 200
+
+
+def test_a_record_keeps_observables_and_positions(tmp_path):
+    evolution = fc.trotterize(cases.MODELS["2x2"], steps=2)
+    options = {"observables": {"n": fc.number(0)}, "shots": 50, "record": tmp_path / "r.json"}
+    samples = fc.run(evolution, **options)
+    assert fc.fetch(tmp_path / "r.json").to_dict() == samples.to_dict()
+    assert samples.observables["n"] == pytest.approx([n[0] for n in samples.occupations])
+    assert samples.observable_errors["n"] == pytest.approx([e[0] for e in samples.errors])
+    assert (samples.charge[0].tolist(), abs(samples.spin[0]).tolist()) == ([1] * 4, [0.5] * 4)
+    assert sorted(record_of(samples)["positions"]) == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert "aer_simulator" in str(samples)

@@ -2,8 +2,8 @@
 
 import shlex
 import sys
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -174,20 +174,35 @@ def run(
         terminal.say(f"{job}.", stderr=True)
         return yes or terminal.confirmed("Submit?")
 
-    def announce(task: str, done: int, total: int) -> None:
-        terminal.say(f"{task[0].upper()}{task[1:]}.", stderr=True)
-
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
-    result = runs.run(
-        evolution, record=record or True, confirm=confirm, progress=announce, **settings
-    )
+    with _interrupt_explained():
+        result = runs.run(
+            evolution,
+            record=record or True,
+            confirm=confirm,
+            progress=terminal.progress_lines(announcing=True),
+            **settings,
+        )
     _show_samples(result, as_json)
 
 
 def fetch(record: Path, wait: bool, as_json: bool) -> None:
     """Collect a recorded run."""
-    _show_samples(runs.fetch(record, wait=wait), as_json)
+    with _interrupt_explained():
+        result = runs.fetch(record, wait=wait)
+    _show_samples(result, as_json)
+
+
+@contextmanager
+def _interrupt_explained() -> Iterator[None]:
+    """Typer drops the message of an interrupt, which here says how to get the job back."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if interrupt.args:
+            print(f"\nInterrupted: {interrupt}", file=sys.stderr)
+        raise
 
 
 def _show_samples(samples: Samples, as_json: bool) -> None:

@@ -49,20 +49,27 @@ def _printable(text: str, console: Console) -> str:
     return text.encode(console.encoding, "replace").decode(console.encoding)
 
 
+def progress_lines(*, announcing: bool = False) -> Progress:
+    """A line now and then once the work proves long; if `announcing`, uncounted tasks at once."""
+    last = time.monotonic()
+
+    def log(task: str, done: int, total: int) -> None:
+        nonlocal last
+        if announcing and not total:
+            say(f"{task[0].upper()}{task[1:]}.", stderr=True)
+        elif time.monotonic() - last > _QUIET_SECONDS and (done < total or not total):
+            print(f"{task}: {done} of {total} done" if total else task, file=sys.stderr)
+            last = time.monotonic()
+
+    return log
+
+
 @contextmanager
 def progress_display() -> Iterator[Progress]:
     """A live bar on a terminal. Elsewhere, a line now and then once the work proves long."""
     console = _console(stderr=True)
     if not console.is_terminal:
-        last = time.monotonic()
-
-        def log(task: str, done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > _QUIET_SECONDS and (done < total or not total):
-                print(f"{task}: {done} of {total} done" if total else task, file=sys.stderr)
-                last = time.monotonic()
-
-        yield log
+        yield progress_lines()
         return
     text = TextColumn("{task.description}", markup=False)
     display = Display(

@@ -1,23 +1,60 @@
-"""Checking, submitting and collecting one Sampler job, on a simulator or a device."""
+"""What a job will take, and whether a device or a simulation of it can run it."""
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2
 
-from fermicirc.evolution.hardware import REGISTER
-from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
-from fermicirc.support.backends import ibm_runtime, talking_to_ibm
+from fermicirc.simulation.device_noise import used_qubits
+from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.memory import require_memory
 from fermicirc.synthesis.devices.calibration import Device
 
+Counts = dict[str, int]
+
+# From IBM's guides "Job limits" and "Maximum execution time".
 MAX_EXECUTIONS = 10_000_000
+MAX_SECONDS = 3 * 3600
+MAX_GATES = {"rz": 30_000_000, "sx": 20_000_000, "two-qubit": 5_000_000}
+MAX_DYNAMIC_TWO_QUBIT_GATES = 100_000
+MAX_INSTRUCTIONS_A_QUBIT = 26_800_000
+_INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_INSTRUCTIONS_OF_OTHER_GATES, _INSTRUCTIONS_TO_START = 5, 50
 # Amplitudes times gates. Two cores get through this many in about an hour.
 MAX_SIMULATION_WORK = 1e12
 _DEFAULT_REPETITION_DELAY = 250e-6
+_LOADING_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How circuits are to be sampled."""
+
+    shots: int
+    seed: int | None = None
+    dynamical_decoupling: bool = False
+    twirling: bool = False
+
+    @property
+    def shots_taken(self) -> int:
+        """Twirling takes whole batches of shots, one for each random circuit."""
+        if not self.twirling:
+            return self.shots
+        from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
+
+        return int(math.prod(calculate_twirling_shots(self.shots, "auto", "auto")))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """For IBM's Sampler."""
+        return {
+            "dynamical_decoupling": {"enable": self.dynamical_decoupling},
+            "twirling": {"enable_gates": self.twirling, "enable_measure": self.twirling},
+        }
 
 
 @dataclass(frozen=True)
@@ -30,53 +67,75 @@ class Job:
     two_qubit_gates: int
     seconds: float
 
+    @property
+    def max_seconds(self) -> int:
+        """When IBM is told to cancel it. The margin is wide, since a cancelled job is paid for."""
+        return min(MAX_SECONDS, 300 + math.ceil(3 * self.seconds))
+
     def __str__(self) -> str:
         return (
             f"{self.circuits} circuits of up to {self.two_qubit_gates:,} two-qubit gates, "
-            f"{self.shots:,} shots each, on {self.backend}: "
-            f"about {self.seconds:.2g} s of device time"
+            f"{self.shots:,} shots each, on {self.backend}: about {self.seconds:,.0f} s of device "
+            f"time (limit {self.max_seconds:,} s)"
         )
 
 
-def _made_by(backend: Any, package: str) -> bool:
-    return any(kind.__module__.startswith(package) for kind in type(backend).__mro__)
+def require_supported(device: Device, sampling: Sampling) -> None:
+    """Refuse options that need IBM's client, or gates that the device lacks."""
+    for name, is_on, gates in (
+        ("dynamical decoupling", sampling.dynamical_decoupling, {"x", "delay"}),
+        ("twirling", sampling.twirling, {"rz", "sx"}),
+    ):
+        if is_on and not is_from_ibm(device.backend):
+            raise ValueError("dynamical decoupling and twirling need an ibm_* or fake_* backend")
+        if is_on and (missing := gates - set(device.target.operation_names)):
+            raise ValueError(
+                f"{name} needs {' and '.join(sorted(missing))}, which {device.name} lacks; leave "
+                "it out, or use a newer device such as fake_fez"
+            )
 
 
-def is_remote(backend: Any) -> bool:
-    """Whether a job on it may cost money. Only known simulators are taken to be free."""
-    simulators = (
-        "qiskit_aer",
-        "qiskit_ibm_runtime.fake_provider",
-        "qiskit.providers.fake_provider",
-    )
-    return not any(_made_by(backend, p) for p in (*simulators, "qiskit.providers.basic_provider"))
-
-
-def checked_job(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> Job:
-    """Refuse what the device would, or what a simulation of it could not finish."""
+def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sampling) -> Job:
+    """Refuse what the device would."""
+    for circuit in circuits:
+        device.require_native(circuit)
     configuration = getattr(device.backend, "configuration", lambda: None)()
-    limits = (
-        ("executions", len(circuits) * shots, MAX_EXECUTIONS),
-        ("shots a circuit", shots, getattr(configuration, "max_shots", None)),
-        ("circuits", len(circuits), device.backend.max_circuits),
-    )
+    delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY
+    shots = sampling.shots_taken
+    seconds = _LOADING_SECONDS + sum(shots * (device.estimate(c)[0] + delay) for c in circuits)
+    limits = [("executions", len(circuits) * shots, MAX_EXECUTIONS)]
+    if is_from_ibm(device.backend):
+        limits += [("seconds", math.ceil(seconds), MAX_SECONDS), *_gate_limits(circuits)]
+    elif is_remote(device.backend):
+        limits.append(("circuits", len(circuits), device.backend.max_circuits))
     for name, amount, limit in limits:
         if limit and amount > limit:
             raise TooLargeError(
                 f"{amount:,} {name} is past the limit of {limit:,} for a job on {device.name}; "
-                "take fewer shots or samples"
+                "take fewer shots, steps or samples"
             )
-    for circuit in circuits:
-        device.require_native(circuit)
-    if not is_remote(device.backend):
-        _require_simulable(device, circuits, shots)
-    delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY
-    seconds = sum(shots * (device.estimate(circuit)[0] + delay) for circuit in circuits)
     gates = max(circuit.num_nonlocal_gates() for circuit in circuits)
     return Job(device.name, len(circuits), shots, gates, seconds)
 
 
-def _require_simulable(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> None:
+def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int, int]]:
+    """Before twirling and decoupling add theirs; IBM's own check comes after."""
+    instructions = Counter[Any]()
+    for circuit in circuits:
+        gates = {**circuit.count_ops(), "two-qubit": circuit.num_nonlocal_gates()}
+        for name, limit in MAX_GATES.items():
+            yield f"{name} gates in a circuit", gates.get(name, 0), limit
+        if circuit.has_control_flow_op():
+            name = "two-qubit gates in a dynamic circuit"
+            yield name, gates["two-qubit"], MAX_DYNAMIC_TWO_QUBIT_GATES
+        for gate in circuit.data:
+            for qubit in gate.qubits:
+                instructions[qubit] += _INSTRUCTIONS.get(gate.name, _INSTRUCTIONS_OF_OTHER_GATES)
+    busiest = max(instructions.values()) + _INSTRUCTIONS_TO_START * len(circuits)
+    yield "control instructions on one qubit", busiest, MAX_INSTRUCTIONS_A_QUBIT
+
+
+def require_simulable(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> None:
     """With noise or feed-forward, Aer runs each shot on its own, or else a density matrix."""
     noise = getattr(device.backend.options, "noise_model", None)
     is_noisy = device.links is not None or noise is not None
@@ -93,49 +152,3 @@ def _require_simulable(device: Device, circuits: Sequence[QuantumCircuit], shots
     if work > MAX_SIMULATION_WORK:
         raise TooLargeError(f"{task} would take too long to finish; {remedy}")
     require_memory(32 * 2**widest, task, remedy)
-
-
-def submit(
-    backend: Any,
-    circuits: Sequence[QuantumCircuit],
-    shots: int,
-    seed: int | None,
-    dynamical_decoupling: bool,
-    twirling: bool,
-) -> Any:
-    """IBM's `SamplerV2` for its devices and their snapshots; Qiskit's for any other backend."""
-    if not _made_by(backend, "qiskit_ibm_runtime"):
-        if dynamical_decoupling or twirling:
-            raise ValueError("dynamical decoupling and twirling need an ibm_* or fake_* backend")
-        sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": seed})
-        return sampler.run(circuits, shots=shots)
-    options: dict[str, Any] = {
-        "dynamical_decoupling": {"enable": dynamical_decoupling},
-        "twirling": {"enable_gates": twirling, "enable_measure": twirling},
-    }
-    mode = backend
-    if not is_remote(backend):
-        options["simulator"], mode = {"seed_simulator": seed}, noisy_simulator(backend, circuits)
-    with talking_to_ibm(f"submit to {backend.name}"):
-        return ibm_runtime().SamplerV2(mode=mode, options=options).run(circuits, shots=shots)
-
-
-def counts_of(job: Any) -> list[dict[str, int]]:
-    """Wait for a job, and return the counts of each circuit."""
-    return [dict(result.data[REGISTER].get_counts()) for result in job.result()]
-
-
-def remote_counts(job: Any, *, wait: bool, later: str) -> list[dict[str, int]]:
-    """`counts_of` for a job in IBM's queue. `later` tells how to come back for it."""
-    name = f"job {job.job_id()}"
-    with talking_to_ibm(f"get the result of {name} ({later})"):
-        if wait:
-            job.wait_for_final_state()
-        status = job.status()
-        if status == "DONE":
-            return counts_of(job)
-        if status == "ERROR":
-            raise ValueError(f"{name} failed on the device: {job.error_message()}")
-    if status == "CANCELLED":
-        raise ValueError(f"{name} was cancelled, so it has no result; submit it again")
-    raise ValueError(f"{name} is still {status.lower()}; {later}")

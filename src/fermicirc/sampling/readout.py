@@ -1,100 +1,191 @@
 """The circuits of a sampling run, each with what is needed to read its bits."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.encodings.paulis import Paulis, PauliSum, X, Y, Z, from_qiskit
+from fermicirc.encodings.paulis import Paulis, PauliSum
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.sampling.bases import Basis, Grouping, Monomial, grouped
+from fermicirc.sampling.records import OCCUPATIONS, PAIRS, PAULIS, Setting
+from fermicirc.sampling.rotations import givens, shortened, to_z
+from fermicirc.simulation.device_noise import part_of
+from fermicirc.support.arrays import padded
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.memory import require_memory
+from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.routing import route
-from fermicirc.synthesis.gates.ops import Op, inverse, moved, turn
+from fermicirc.synthesis.gates.ops import Op, cost_of, inverse, moved
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.gates.tracker import conjugated
 from fermicirc.synthesis.preparation.states import pattern_ops
 
-# The plain description of a circuit that goes into a run's record; docs/devices.md specifies it.
-Setting = dict[str, Any]
+# Among observables the energy goes by this key, so that a user's may have any name.
+_ENERGY = None
+# The bits whose parity signs a term, and its weight.
+_Term = tuple[frozenset[int], float]
 
 
 def readouts(
-    compiled: Compiled, steps: Sequence[int], energy_steps: Sequence[int], stabilizers: bool
+    compiled: Compiled,
+    steps: Sequence[int],
+    energy_steps: Sequence[int],
+    observables: Mapping[str, FermionOperator],
+    conserved: Sequence[Mapping[str, Any]],
+    stabilizers: bool,
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """For each step one circuit that reads occupations, then those the energy needs besides."""
-    if stabilizers and not len(compiled.code.stabilizers):
+    """For each step one circuit that reads occupations, then those that observables need besides.
+
+    `conserved` holds the record's filters, which the added circuits keep in force where they can.
+    """
+    code = compiled.code
+    if stabilizers and not len(code.stabilizers):
         raise NotApplicableError(
-            f"{compiled.code.name} has no stabilizers to check; use lsfs, af or compact"
+            f"{code.name} has no stabilizers to check; use lsfs, af or compact"
         )
+    # After the preparation's Cliffords are undone, stabilizers and parities are both diagonal.
+    pattern = compiled.prelude.preparation.pattern
+    unencoding = inverse(pattern_ops(code, pattern)) if stabilizers else None
+    may_rotate = _rotatable(compiled, conserved, stabilizers)
+
+    @lru_cache(2)
+    def grouping(energy: FermionOperator | None) -> Grouping:
+        extra = {} if energy is None else {_ENERGY: energy}
+        return grouped(dict([*extra.items(), *observables.items()]), may_rotate)
+
     for index, step in enumerate(steps):
         now = compiled.after(step)
-        none = now.end.stabilizers[:0]
-        diagonal = PauliSum(none, np.zeros(0))
-        groups: list[PauliSum] = []
-        if step in energy_steps:
-            diagonal, groups = _grouped(now.end.observable(now.hamiltonian))
-        ops, wires = _unencoding(now) if stabilizers else ([], now.end.wires)
-        checks = now.end.stabilizers if stabilizers else none
-        yield _readout(now, index, ops, wires, diagonal, now.end.parities, checks)
-        for group in groups:
-            letters = {q: letter for word in group.paulis.words() for q, letter in word.items()}
-            ops = [turn(q, X if p == Y else Y, 1) for q, p in sorted(letters.items()) if p != Z]
-            yield _readout(now, index, ops, now.end.wires, group, none, none)
+        groups = grouping(now.hamiltonian if step in energy_steps else None)
+        for circuit, setting in itertools.chain(
+            (_in_modes(now, basis, unencoding) for basis in groups.bases),
+            _in_paulis(now, groups.rest),
+        ):
+            yield circuit, {"time_index": index, **setting}
 
 
-def _unencoding(compiled: Compiled) -> tuple[list[Op], list[int]]:
-    """Undo the preparation's Cliffords, after which stabilizers and parities are both diagonal."""
-    device, wires = compiled.hardware.coupled_device, compiled.end.layout.wires.tolist()
-    ops = inverse(pattern_ops(compiled.code, compiled.prelude.preparation.pattern))
-    if device is None:
-        return moved(ops, wires), sorted(wires)
-    routed = route(device, ops, len(wires), wires)
-    return polished(routed.ops), sorted(routed.end)
+def _rotatable(
+    compiled: Compiled, conserved: Sequence[Mapping[str, Any]], stabilizers: bool
+) -> Callable[[int, int], bool]:
+    """Whether two modes can be mixed without upsetting a filter, and there is one to gain."""
+    runs = [range(*rule["modes"]) for rule in conserved]
+
+    @cache
+    def may_rotate(first: int, second: int) -> bool:
+        if not (runs or stabilizers) or any((first in run) != (second in run) for run in runs):
+            return False
+        try:
+            compiled.start.images(np.array([[2 * first, 2 * second]]))
+        except NotApplicableError:
+            return False
+        return True
+
+    return may_rotate
 
 
-def _grouped(energy: PauliSum) -> tuple[PauliSum, list[PauliSum]]:
-    """The diagonal terms, and the others in groups that agree qubit by qubit."""
-    off_diagonal = (energy.paulis.letters > Z).sum(axis=1) > 0
-    diagonal, rest = (
-        PauliSum(energy.paulis[rows], energy.coefficients[rows])
-        for rows in (np.flatnonzero(~off_diagonal), np.flatnonzero(off_diagonal))
-    )
-    count = len(rest.paulis)
-    if not count:
-        return diagonal, []
-    require_memory(4 * count**2 * rest.paulis.num_qubits, "grouping the energy", "leave it out")
-    groups = rest.to_sparse_pauli_op().group_commuting(qubit_wise=True)
-    return diagonal, [PauliSum(from_qiskit(g.paulis, "terms"), g.coeffs) for g in groups]
-
-
-def _readout(
-    compiled: Compiled,
-    time_index: int,
-    ops: list[Op],
-    wires: list[int],
-    energy: PauliSum,
-    parities: Paulis,
-    stabilizers: Paulis,
+def _in_modes(
+    compiled: Compiled, basis: Basis, unencoding: list[Op] | None
 ) -> tuple[QuantumCircuit, Setting]:
-    circuit = measured(compiled.circuit.compose(compiled.hardware.circuit_of(ops)), wires)
-    bit = {wire: index for index, wire in enumerate(wires)}
+    """A circuit that reads the occupations of modes, some of them rotated in pairs."""
+    code, hops = compiled.code, basis.hops
+    rotation = givens(compiled.end, hops, keep_codespace=unencoding is not None)
+    parities = code.parities[compiled.end.layout.roles]
+    checks = [] if unencoding is None else [code.stabilizers]
+    strings = conjugated(Paulis.stack([parities, rotation.signs, *checks]), unencoding or [])
+    if not strings.is_diagonal:
+        raise NotApplicableError("this encoding cannot be read in the computational basis")
+    ops, strings = shortened(polished(rotation.ops + (unencoding or [])), strings)
+    circuit, wires, terms = _measuring(compiled, ops, rotation.angles, strings)
 
-    def terms(paulis: Paulis, values: Any = 1.0) -> list[list[Any]]:
-        images = conjugated(paulis, ops)
-        if not images.is_diagonal:
-            raise NotApplicableError("this encoding cannot be read in the computational basis")
-        weights = (images.signs * np.real(values)).tolist()
-        return [
-            [sorted(bit[q] for q in w), v] for w, v in zip(images.words(), weights, strict=True)
+    count = len(parities)
+    sign_of = dict(zip(hops, terms[count:], strict=False))
+    sums: list[tuple[Hashable, _Term]] = []
+    for term in basis.terms:
+        # n_first - n_second is half the difference of the two parities.
+        for sides in itertools.product((0, 1), repeat=len(term.hops)):
+            chosen = [
+                hop.second if s else hop.first for hop, s in zip(term.hops, sides, strict=True)
+            ]
+            places = frozenset[int]()
+            weight = term.weight * float(np.prod(np.array(sides) - 0.5))
+            factors = [terms[mode] for mode in (*term.modes, *chosen)]
+            for bits, sign in (*factors, *(sign_of[hop] for hop in term.hops)):
+                places, weight = places ^ bits, weight * sign
+            sums.append((term.observable, (places, weight)))
+    name = PAIRS if hops else OCCUPATIONS
+    return circuit, _setting(name, wires, terms[:count], terms[count + len(hops) :], sums)
+
+
+def _in_paulis(
+    compiled: Compiled, rest: Sequence[tuple[Hashable, Monomial, float]]
+) -> Iterator[tuple[QuantumCircuit, Setting]]:
+    """A circuit for each group of strings that agree qubit by qubit."""
+    if not rest:
+        return
+    names, monomials, values = zip(*rest, strict=True)
+    strings = compiled.end.layout.images(compiled.code, padded([list(m) for m in monomials]))
+    task = f"grouping {len(rest):,} terms"
+    require_memory(4 * len(rest) ** 2 * strings.num_qubits, task, "measure fewer of them")
+    # Each string carries its own number through Qiskit's grouping, as its coefficient.
+    numbered = PauliSum(strings, np.arange(1.0, len(rest) + 1)).to_sparse_pauli_op()
+    for group in numbered.group_commuting(qubit_wise=True):
+        rows = abs(group.coeffs).round().astype(int) - 1
+        ops = to_z({q: letter for word in strings[rows].words() for q, letter in word.items()})
+        circuit, wires, terms = _measuring(compiled, ops, [], conjugated(strings[rows], ops))
+        sums = [
+            (names[row], (bits, sign * values[row]))
+            for row, (bits, sign) in zip(rows, terms, strict=True)
         ]
+        yield circuit, _setting(PAULIS, wires, [], [], sums)
 
-    return circuit, {
-        "time_index": time_index,
+
+def _measuring(
+    compiled: Compiled, ops: list[Op], angles: Sequence[float], strings: Paulis
+) -> tuple[QuantumCircuit, list[int], list[_Term]]:
+    """`ops` on the code's qubits, then measurements: their wires, and `strings` in their bits."""
+    hardware, ends = compiled.hardware, compiled.end.layout.wires.tolist()
+    if (device := hardware.coupled_device) and cost_of(ops).gates:
+        # Keep to the qubits in use, if they hang together: any other was passed over as worse.
+        own = Device(device.name, part_of(device.target, set(compiled.active_wires)))
+        is_joined = own.target.build_coupling_map() and set(ends) <= set(own.neighbours)
+        routed = route(own if is_joined else device, ops, len(ends), ends)
+        ops, ends = polished(routed.ops), routed.end
+    else:
+        ops = moved(ops, ends)
+    wires, strings = sorted(ends), strings.placed(np.array(ends), hardware.width)
+    bit = {wire: index for index, wire in enumerate(wires)}
+    terms = [
+        (frozenset(bit[wire] for wire in word), float(sign))
+        for word, sign in zip(strings.words(), strings.signs.tolist(), strict=True)
+    ]
+    return measured(compiled.circuit.compose(hardware.circuit_of(ops, angles)), wires), wires, terms
+
+
+def _setting(
+    basis: str,
+    wires: list[int],
+    parities: Sequence[_Term],
+    stabilizers: Sequence[_Term],
+    sums: Sequence[tuple[Hashable, _Term]],
+) -> Setting:
+    def listed(terms: Sequence[_Term]) -> list[list[Any]]:
+        return [[sorted(bits), weight] for bits, weight in terms]
+
+    by_name = defaultdict(list)
+    for name, term in sums:
+        by_name[name].append(term)
+    return {
+        "basis": basis,
         "bits": len(wires),
-        "parities": terms(parities),
-        "stabilizers": terms(stabilizers),
-        "energy": terms(energy.paulis, energy.coefficients),
+        "wires": wires,
+        "parities": listed(parities),
+        "stabilizers": listed(stabilizers),
+        "energy": listed(by_name.pop(_ENERGY, [])),
+        "observables": {name: listed(terms) for name, terms in by_name.items()},
     }

@@ -1,18 +1,35 @@
 """The JSON record of a run: its job, all that decoding needs, and the raw counts once known."""
 
+from __future__ import annotations
+
 import json
 import os
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fermicirc.support.files import write_atomically
+import numpy as np
 
-FORMAT, VERSION = "fermicirc-run", 1
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.lattices import tiling_of
+from fermicirc.fermions.quantities import bonds_of
+from fermicirc.reference import exact
+from fermicirc.support.files import require_writable, write_atomically
+
+FORMAT, VERSION = "fermicirc-run", 2
 MAX_RECORD_BYTES = 2**30
+# The plain forms of a run and of one of its circuits; docs/files.md specifies both.
 Record = dict[str, Any]
+Setting = dict[str, Any]
+# What a circuit reads: modes, modes rotated in pairs, or strings that hide the particle number.
+OCCUPATIONS, PAIRS, PAULIS = "occupations", "pairs", "paulis"
 
 _FIELDS: dict[str, Any] = {
-    "job_id": str,
+    "job_id": str | None,
+    "job_tag": str | None,
+    "instance": str | None,
+    "is_at_ibm": bool,
     "backend": str,
     "is_remote": bool,
     "model": str,
@@ -23,14 +40,112 @@ _FIELDS: dict[str, Any] = {
     "shots": int,
     "times": list,
     "energy_times": list,
+    "filters_energy": bool,
+    "observables": list,
+    "positions": list | None,
+    "notes": list,
     "settings": list,
     "counts": list | None,
 }
 
 
-def write_record(path: str | os.PathLike[str], record: Record) -> None:
-    """Replace the file in one step, so that it is always a whole record."""
-    write_atomically(path, json.dumps({"format": FORMAT, "version": VERSION, **record}) + "\n")
+@dataclass
+class Logbook:
+    """A record as it grows, and the file that keeps it, if any.
+
+    One that `names_itself` is called after the job's id, as soon as there is one.
+    """
+
+    path: str | None
+    content: Record = field(default_factory=dict)
+    names_itself: bool = False
+
+    @classmethod
+    def new(cls, wanted: str | os.PathLike[str] | bool) -> Logbook:
+        """For a path, True for one of its own, or False for none. Refuses an unusable one now."""
+        if isinstance(wanted, bool):
+            if wanted:
+                require_writable(_named("0"))
+            return cls(None, names_itself=wanted)
+        if require_writable(wanted).exists():
+            raise _taken(wanted)
+        return cls(os.fspath(wanted))
+
+    def start(self, content: Record, name: str) -> None:
+        """Write the record before anything is run."""
+        self.content, self.path = content, _named(name) if self.names_itself else self.path
+        if self.path is None:
+            return
+        try:
+            # Claims the name, which another run may have taken while this one was confirmed.
+            Path(self.path).touch(exist_ok=False)
+        except FileExistsError:
+            raise _taken(self.path) from None
+        except OSError as error:
+            raise ValueError(f"cannot write {self.path}: {error.strerror}") from None
+        try:
+            self._write()
+        except BaseException:
+            self.discard()
+            raise
+
+    def update(self, **changes: Any) -> None:
+        """Replace the file in one step, so that it is always a whole record."""
+        self.content.update(changes)
+        if self.path is None:
+            return
+        try:
+            self._write()
+            if self.names_itself and not os.path.lexists(name := _named(self.content["job_id"])):
+                os.rename(self.path, name)
+                self.path = name
+        except (ValueError, OSError) as error:
+            raise ValueError(f"job {self.content['job_id']} was submitted, but {error}") from None
+
+    def discard(self) -> None:
+        """Remove the record of a run that never began."""
+        if self.path:
+            Path(self.path).unlink(missing_ok=True)
+
+    def _write(self) -> None:
+        header = {"format": FORMAT, "version": VERSION}
+        write_atomically(str(self.path), json.dumps({**header, **self.content}) + "\n")
+
+
+def _named(job: str) -> str:
+    return f"fermicirc-run-{re.sub(r'[^A-Za-z0-9-]', '_', job)}.json"
+
+
+def _taken(path: str | os.PathLike[str]) -> ValueError:
+    return ValueError(f"{path} exists and may hold another run; fetch it, or choose a new name")
+
+
+def description_of(compiled: Compiled) -> Record:
+    """The part of a record that says what was run, and what a good shot must conserve."""
+    model, tiling = compiled.model, tiling_of(compiled.model.lattice)
+    sector = exact.conserved_sector(compiled.models, compiled.state)
+    size = sector.sizes[0]
+    conserved = [
+        {
+            "modes": [size * index, size * (index + 1)],
+            "particles": particles,
+            "parity_only": not sector.conserves_number,
+        }
+        for index, particles in enumerate(sector.particles)
+        if sector.conserves_parity
+    ]
+    return {
+        "model": compiled.name,
+        "encoding": compiled.code.name,
+        "initial": compiled.state.label,
+        "steps": compiled.steps,
+        "order": compiled.order,
+        "spinful": model.spinful,
+        "bonds": bonds_of(model).tolist(),
+        "positions": tiling and (tiling.coordinates @ np.array(tiling.vectors)).tolist(),
+        "conserved": conserved,
+        "notes": list(compiled.notes),
+    }
 
 
 def read_record(path: str | os.PathLike[str]) -> Record:
@@ -45,14 +160,41 @@ def read_record(path: str | os.PathLike[str]) -> Record:
         raise ValueError(f"{path} is not a run record: it is not valid JSON ({error})") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{path} is not a run record; give the file that `fermicirc run` wrote")
+    if record.get("version") == 1:
+        record = _from_version_1(record)
     if record.get("version") != VERSION:
         raise ValueError(
             f"{path} has record version {record.get('version')!r} and this fermicirc reads "
-            f"version {VERSION}; upgrade fermicirc"
+            f"versions 1 to {VERSION}; upgrade fermicirc"
         )
     for key, kind in _FIELDS.items():
         if key not in record or not isinstance(record[key], kind):
             raise ValueError(f"{path} is damaged: its {key!r} is missing or of the wrong type")
     if not all(isinstance(time, int | float) for time in record["times"]):
         raise ValueError(f"{path} is damaged: its times are not all numbers")
+    if not (record["job_id"] or record["job_tag"]):
+        raise ValueError(f"{path} is damaged: it names no job")
     return record
+
+
+def _from_version_1(old: Record) -> Record:
+    """Its hops were read as Pauli strings, and its energy stays unfiltered, as it was reported."""
+    settings = old.get("settings")
+    if isinstance(settings, list) and all(isinstance(setting, dict) for setting in settings):
+        settings = [
+            one
+            | {"basis": OCCUPATIONS if one.get("parities") else PAULIS}
+            | {"wires": None, "observables": {}}
+            for one in settings
+        ]
+    return old | {
+        "version": 2,
+        "job_tag": None,
+        "instance": None,
+        "is_at_ibm": old.get("is_remote"),
+        "filters_energy": False,
+        "observables": [],
+        "positions": None,
+        "notes": [],
+        "settings": settings,
+    }

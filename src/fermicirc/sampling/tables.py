@@ -6,8 +6,20 @@ from fermicirc.support.tables import Table
 
 
 def samples_tables(samples: Document) -> list[Table]:
-    """Filtered and raw values over time, then the occupations at the last time."""
-    filtered, raw = ({s.name: s for s in series_in(d, NAMES)} for d in (samples, samples["raw"]))
+    """Filtered and raw values over time, then each observable, then the last occupations."""
+    both = [series_in(document, NAMES) for document in (samples, samples["raw"])]
+    filtered, raw = ({s.name: s for s in every if not s.is_observable} for every in both)
+    observables = [
+        Table(
+            f"Observable {pair[0].name}",
+            ("time", "filtered", "raw"),
+            [
+                (f"{time:.3g}", *(_shown(series, k) for series in pair))
+                for k, time in enumerate(samples["times"])
+            ],
+        )
+        for pair in zip(*([s for s in every if s.is_observable] for every in both), strict=True)
+    ]
     columns = {
         "double occ.": filtered["double_occupancy"],
         "raw": raw["double_occupancy"],
@@ -22,13 +34,14 @@ def samples_tables(samples: Document) -> list[Table]:
         f"{samples['model']}: {samples['encoding']} on {samples['backend']}, "
         f"{samples['shots']:,} shots a circuit"
     )
-    notes = ["Spin corr. is ⟨Sz Sz⟩ averaged over bonds. The energy is not filtered."]
+    notes = ["Spin corr. is ⟨Sz Sz⟩ averaged over bonds."]
     by_mode = [
         (mode, *(_shown(source["occupations"], -1, mode) for source in (filtered, raw)))
         for mode in range(len(raw["occupations"].values[-1]))
     ]
     return [
         Table(title, ["time", "kept", *columns], lines, [*notes, *samples["notes"]]),
+        *observables,
         Table(
             f"Occupations at time {samples['times'][-1]:g}", ("mode", "filtered", "raw"), by_mode
         ),

@@ -1,13 +1,18 @@
 """A snapshot's noise, on just the qubits that a job uses."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
+from qiskit.utils import apply_prefix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
+
+# In seconds. Anything shorter is round-off.
+_SHORTEST_WAIT = 1e-12
 
 
 def used_qubits(circuit: QuantumCircuit) -> set[int]:
@@ -15,15 +20,67 @@ def used_qubits(circuit: QuantumCircuit) -> set[int]:
     return {circuit.find_bit(qubit).index for qubit in {q for g in circuit.data for q in g.qubits}}
 
 
-def noisy_simulator(backend: Any, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
-    """Aer would otherwise spend seconds on each circuit loading the noise of idle qubits."""
-    used, whole = set().union(*map(used_qubits, circuits)), backend.target
+def part_of(whole: Target, used: set[int]) -> Target:
+    """The instructions that act on the `used` qubits alone, which keep their numbers."""
     part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
     for name in whole.operation_names:
         kept = {qubits: p for qubits, p in whole[name].items() if qubits and used >= set(qubits)}
         if kept:
             part.add_instruction(whole.operation_from_name(name), kept, name=name)
-    return AerSimulator.from_backend(backend, noise_model=NoiseModel.from_backend(_Described(part)))
+    return part
+
+
+def noisy_simulator(backend: Any, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
+    """Aer would otherwise spend seconds on each circuit loading the noise of idle qubits."""
+    part = part_of(backend.target, set().union(*map(used_qubits, circuits)))
+    return _Idling(noise_model=NoiseModel.from_backend(_Described(part)), target=backend.target)
+
+
+class _Idling(AerSimulator):
+    """Aer lets a qubit decay only during gates and delays, so every wait is made a delay.
+
+    That is done here because IBM's Sampler twirls and decouples the circuits on their way.
+    """
+
+    def run(self, circuits: Any, parameter_binds: Any = None, **options: Any) -> Any:
+        given = [circuits] if isinstance(circuits, QuantumCircuit) else circuits
+        timed = [with_waits(circuit, self.target) for circuit in given]
+        return super().run(timed, parameter_binds, **options)
+
+
+def with_waits(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Each gate as late as possible, with a delay wherever a qubit waits between two of them.
+
+    Before its first gate a qubit is in |0⟩, where waiting does nothing.
+    """
+    clock: dict[Any, float] = defaultdict(float)
+    # Counted back from the end: when each gate stops and starts.
+    spans = []
+    for gate in reversed(circuit.data):
+        wires = (*gate.qubits, *gate.clbits)
+        stop = max((clock[wire] for wire in wires), default=0.0)
+        start = stop + _seconds(gate, circuit, target)
+        clock.update(dict.fromkeys(wires, start))
+        spans.append((start, stop))
+    result, free = circuit.copy_empty_like(), dict[Any, float]()
+    for gate, (start, stop) in zip(circuit.data, reversed(spans), strict=True):
+        if gate.name in ("delay", "barrier"):
+            continue
+        for qubit in gate.qubits:
+            if (wait := free.get(qubit, start) - start) > _SHORTEST_WAIT:
+                result.delay(wait, qubit, unit="s")
+            free[qubit] = stop
+        result.append(gate, copy=False)
+    return result
+
+
+def _seconds(gate: Any, circuit: QuantumCircuit, target: Target) -> float:
+    if gate.name == "delay":
+        length, unit = gate.operation.duration, gate.operation.unit
+        return float(length * target.dt if unit == "dt" else apply_prefix(length, unit))
+    qubits = tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)
+    properties = target[gate.name].get(qubits) if gate.name in target else None
+    return getattr(properties, "duration", None) or 0.0
 
 
 class _Described(BackendV2):

@@ -35,10 +35,10 @@ def flattened(
     own = [one for one in series if not one.is_observable]
     users = [one for one in series if one.is_observable]
     fields |= {one.name: one.values for one in own}
-    if reference or users:
-        fields["observables"] = {one.name: one.values for one in users}
+    fields["observables"] = {one.name: one.values for one in users}
     if errors:
         fields |= {_error_key(one.name): one.errors for one in own}
+        fields["observable_errors"] = {one.name: one.errors for one in users}
     if reference:
         fields |= {reference + one.name: one.reference for one in own}
         is_known = any(one.reference is not None for one in series)
