@@ -99,3 +99,16 @@ def test_a_term_on_too_many_modes_is_refused():
 def test_refusals(terms, message):
     with pytest.raises(ValueError, match=message):
         fc.FermionOperator(terms)
+
+
+@pytest.mark.parametrize("exponent", range(4))
+def test_powers(exponent):
+    operator = 0.5j * fc.creation(0) * fc.annihilation(1) + fc.number(1) - 2
+    expected = np.linalg.matrix_power(fock.matrix(operator, 2), exponent)
+    np.testing.assert_allclose(fock.matrix(operator**exponent, 2), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("exponent", [-1, 0.5, 25])
+def test_impossible_powers(exponent):
+    with pytest.raises(ValueError, match="power"):
+        fc.number(0) ** exponent

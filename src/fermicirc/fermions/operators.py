@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,11 +13,12 @@ import numpy as np
 
 from fermicirc.fermions.lattices import MAX_SITES
 from fermicirc.support.arrays import Array, distinct_rows, group_sums, without_round_off
-from fermicirc.support.checks import LARGEST_NUMBER, whole
+from fermicirc.support.checks import LARGEST_NUMBER, TooLargeError, whole
 from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 
 MAX_MODES = 2 * MAX_SITES
+MAX_POWER = 24
 
 # Terms of one length: a row of codes 2·mode + (1 if it creates) each, and their coefficients.
 Block = tuple[Array, Array]
@@ -43,10 +45,12 @@ class Ladders:
 
 
 class FermionOperator:
-    """An immutable sum of ladder-operator products, with +, -, * and `adjoint`.
+    """An immutable sum of ladder-operator products, with +, -, *, ** and `adjoint`.
 
-    `terms` maps a product to its coefficient. A factor is (mode, 1) for a† and (mode, 0) for a:
     ``FermionOperator({((0, 1), (2, 0)): 0.5})`` is 0.5·a†_0 a_2.
+
+    Args:
+        terms: Each product with its coefficient. A factor is (mode, 1) for a† and (mode, 0) for a.
     """
 
     # Makes NumPy scalars defer to the reflected operators below.
@@ -126,6 +130,13 @@ class FermionOperator:
     def __rmul__(self, other: complex) -> FermionOperator:
         return self * other
 
+    def __pow__(self, exponent: int) -> FermionOperator:
+        if whole("an operator's power", exponent, 0) > MAX_POWER:
+            raise TooLargeError(f"the power {exponent} is past the limit of {MAX_POWER}")
+        count = sum(len(codes) for codes, _ in blocks_of(self)) ** int(exponent)
+        require_memory(100 * count, f"a power of {count:.3g} terms", "use a lower power")
+        return math.prod([self] * exponent, start=FermionOperator({(): 1}))
+
     def __truediv__(self, other: complex) -> FermionOperator:
         return self * (1 / other)
 
@@ -137,17 +148,38 @@ class FermionOperator:
 
 
 def creation(mode: int) -> FermionOperator:
-    """a† on `mode`."""
+    """a† on `mode`.
+
+    Args:
+        mode: The site for spin up, or the number of sites plus the site for spin down.
+
+    Returns:
+        An operator of one term.
+    """
     return FermionOperator({((mode, 1),): 1})
 
 
 def annihilation(mode: int) -> FermionOperator:
-    """a on `mode`."""
+    """a on `mode`.
+
+    Args:
+        mode: The site for spin up, or the number of sites plus the site for spin down.
+
+    Returns:
+        An operator of one term.
+    """
     return FermionOperator({((mode, 0),): 1})
 
 
 def number(mode: int) -> FermionOperator:
-    """n = a†a on `mode`."""
+    """n = a†a on `mode`.
+
+    Args:
+        mode: The site for spin up, or the number of sites plus the site for spin down.
+
+    Returns:
+        An operator of one term.
+    """
     return FermionOperator({((mode, 1), (mode, 0)): 1})
 
 
