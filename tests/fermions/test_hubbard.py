@@ -5,11 +5,17 @@ import openfermion as of
 import pytest
 
 import fermicirc as fc
-from fermicirc.fermions.states import one_body_matrix
+
+
+def one_body_matrix(model):
+    matrix = np.zeros((model.num_modes,) * 2, dtype=complex)
+    for ((row, _), (column, _)), value in model.hamiltonian.terms.items():
+        matrix[row, column] = value
+    return matrix
 
 
 def hops(lattice, **values):
-    return one_body_matrix(fc.hubbard(lattice, spinless=True, **values).hamiltonian)
+    return one_body_matrix(fc.hubbard(lattice, spinless=True, **values))
 
 
 def test_every_spinful_term():
@@ -92,7 +98,7 @@ def test_each_loop_encloses_flux_in_proportion_to_its_area(build, basis, t2, per
 
 
 def test_both_spins_feel_the_same_flux():
-    matrix = one_body_matrix(fc.hubbard(fc.grid(2, 2), u=0, flux=0.2).hamiltonian)
+    matrix = one_body_matrix(fc.hubbard(fc.grid(2, 2), u=0, flux=0.2))
     np.testing.assert_allclose(matrix, np.kron(np.eye(2), hops(fc.grid(2, 2), flux=0.2)))
 
 

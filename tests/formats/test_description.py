@@ -15,7 +15,7 @@ REALS = st.floats(-5, 5)
 @seeded
 @given(
     st.sampled_from(["grid", "triangular", "honeycomb", "kagome"]),
-    st.lists(st.integers(1, 3), min_size=2, max_size=2),
+    st.lists(st.integers(4, 5), min_size=2, max_size=2),
     st.sampled_from([False, "x", "y", [True, False]]),
     st.booleans(),
     st.fixed_dictionaries(

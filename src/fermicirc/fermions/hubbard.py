@@ -1,11 +1,11 @@
 """The Hubbard model and its usual extensions."""
 
 import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from fermicirc.fermions.directions import directed
 from fermicirc.fermions.lattices import Lattice, graph, next_nearest, tiling_of
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, products
@@ -13,7 +13,10 @@ from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite
 
-Values = complex | Sequence[complex] | Array | Mapping[Any, complex]
+# A mapping's type of key must match exactly, so the usual ones are spelled out.
+BySite = Mapping[int, complex] | Mapping[str, complex] | Mapping[Hashable, complex]
+ByBond = Mapping[tuple[int, int], complex] | Mapping[tuple[str, str], complex]
+Values = complex | Sequence[complex] | Array | BySite | ByBond
 
 
 def hubbard(
@@ -31,9 +34,22 @@ def hubbard(
     """H = -Σ (t a†_i a_j + h.c.) + U Σ n↑n↓ + ε Σ n + V Σ n_i n_j + Σ (Δ a†a† + h.c.).
 
     Each value is one number, a sequence over sites or `lattice.edges`, or a mapping from sites or
-    (i, j) pairs, in which anything left out is 0. U defaults to 4, and a spinless model has none.
-    `t2` is the next-nearest hop. `flux` is in flux quanta per unit cell. `pairing` is
-    Δ a†_i↑ a†_i↓ on each site, or Δ a†_i a†_j on each bond of a spinless model.
+    (i, j) pairs, in which anything left out is 0. One number on bonds runs from i to j along the
+    lattice's axes, through a periodic boundary too; a graph has no axes, and needs a mapping.
+
+    Args:
+        lattice: The sites and bonds, or anything that `graph` takes.
+        t: The hop between neighbours; may be complex.
+        u: The on-site repulsion. It defaults to 4, and a spinless model has none.
+        epsilon: The on-site energy.
+        spinless: Whether a site has one mode and not two.
+        t2: The next-nearest hop. One complex number on the honeycomb is Haldane's.
+        v: The repulsion between neighbours.
+        flux: Flux quanta per unit cell.
+        pairing: Δ a†_i↑ a†_i↓ on each site, or Δ a†_i a†_j on each bond of a spinless model.
+
+    Returns:
+        The model, with a note on each direction that was assumed.
     """
     if not isinstance(lattice, Lattice):
         lattice = graph(lattice)
@@ -47,15 +63,26 @@ def hubbard(
     shells: list[tuple[str, Values, Array, Array | None]] = [("t", t, bonds, None)]
     if not (isinstance(t2, numbers.Number) and t2 == 0):
         shells.append(("t2", t2, *next_nearest(lattice)))
+    notes: list[str] = []
+
+    def amplitudes_of(name: str, value: Values, pairs: Array) -> Array:
+        values = _bond_values(name, value, lattice, pairs)
+        backwards = -values if name == "pairing" else values.conj()
+        if isinstance(value, Mapping) or np.ndim(value) or (values == backwards).all():
+            return values
+        forward, note = directed(name, values[0], lattice, pairs)
+        notes.append(note)
+        return np.where(forward, values, backwards)
+
     one_way = FermionOperator()
     for name, value, pairs, wraps in shells:
-        amplitudes = -_bond_values(name, value, lattice, pairs)
+        amplitudes = -amplitudes_of(name, value, pairs)
         if finite("flux", flux):
             amplitudes = amplitudes * _peierls_factors(lattice, pairs, wraps, flux)
         for offset in offsets:
             one_way += products(list(pairs.T + offset), (1, 0), amplitudes)
     if spinless:
-        gaps = _bond_values("pairing", pairing, lattice, bonds)
+        gaps = amplitudes_of("pairing", pairing, bonds)
         one_way += products(list(bonds.T), (1, 1), gaps)
     else:
         gaps = _site_values("pairing", pairing, lattice)
@@ -80,23 +107,25 @@ def hubbard(
         if not isinstance(value, numbers.Number) or value != 0
     ]
     name = ", ".join([f"{'spinless ' if spinless else ''}Hubbard {lattice}", *settings])
-    return Model(hamiltonian, count, spinful=not spinless, lattice=lattice, name=name)
+    return Model(
+        hamiltonian, count, spinful=not spinless, lattice=lattice, name=name, notes=tuple(notes)
+    )
 
 
 def _densities(first: Array, second: Array, values: Array) -> FermionOperator:
     return products([first, first, second, second], (1, 0, 1, 0), values)
 
 
-def _site_index(lattice: Lattice) -> dict[Any, int]:
+def _site_index(lattice: Lattice) -> dict[Hashable, int]:
     return {name: site for site, name in enumerate(lattice.site_names or range(lattice.num_sites))}
 
 
 def _site_values(name: str, value: Values, lattice: Lattice) -> Array:
     if isinstance(value, Mapping):
-        index = _site_index(lattice)
-        if unknown := [site for site in value if site not in index]:
+        index, given = _site_index(lattice), dict[Hashable, complex](value.items())
+        if unknown := [site for site in given if site not in index]:
             raise ValueError(f"{name} names the site {unknown[0]!r}, which is not in the lattice")
-        value = [value.get(site, 0) for site in index]
+        value = [given.get(site, 0) for site in index]
     return _numbers(name, value, lattice.num_sites, "site")
 
 

@@ -47,24 +47,34 @@ class Tiling:
 
     def bonds(self, shell: int) -> tuple[Array, Array]:
         """Nearest (shell 0) or next-nearest (1) pairs, and how each wraps round each axis."""
-        shape, per_cell = np.array(self.shape), len(self.basis)
-        pairs, wraps = [np.empty((0, 2), dtype=np.int64)], [np.empty((0, len(shape)), dtype=int)]
+        pair, wrap = self.routes(shell)
+        # A short periodic side names a bond twice: keep the direct one.
+        keep = np.ones(len(pair), dtype=bool)
+        keep[1:] = (pair[1:] != pair[:-1]).any(axis=1)
+        return pair[keep], wrap[keep]
+
+    def routes(self, shell: int) -> tuple[Array, Array]:
+        """As `bonds`, but with each way that a pair is joined, the most direct first."""
+        per_cell = len(self.basis)
+        pairs = [np.empty((0, 2), dtype=np.int64)]
+        wraps = [np.empty((0, len(self.shape)), dtype=int)]
         for source, target, offset in self._links(shell):
-            wrap, landing = np.divmod(self.cells + offset, shape)
-            inside = ((wrap == 0) | np.array(self.periodic)).all(axis=1)
-            cell = np.ravel_multi_index(tuple(landing.T), self.shape, order="F")
-            ends = np.stack([np.arange(len(cell)) * per_cell + source, cell * per_cell + target], 1)
-            pairs.append(ends[inside])
-            wraps.append(wrap[inside])
+            start, end, wrap = self.steps(offset)
+            pairs.append(np.stack([start * per_cell + source, end * per_cell + target], 1))
+            wraps.append(wrap)
         pair, wrap = np.concatenate(pairs), np.concatenate(wraps)
         wrap = np.where(pair[:, :1] > pair[:, 1:], -wrap, wrap)
         pair = np.sort(pair, axis=1)
-        # A short periodic side names a bond twice, or joins a site to itself: keep the direct one.
         order = np.lexsort((np.abs(wrap).sum(axis=1), pair[:, 1], pair[:, 0]))
-        pair, wrap = pair[order], wrap[order]
-        keep = pair[:, 0] != pair[:, 1]
-        keep[1:] &= (pair[1:] != pair[:-1]).any(axis=1)
-        return pair[keep], wrap[keep]
+        order = order[pair[order, 0] != pair[order, 1]]
+        return pair[order], wrap[order]
+
+    def steps(self, offset: Sequence[int]) -> tuple[Array, Array, Array]:
+        """The cells that have another at `offset`, those others, and how each step wraps."""
+        wrap, landing = np.divmod(self.cells + offset, self.shape)
+        start = np.flatnonzero(((wrap == 0) | np.array(self.periodic)).all(axis=1))
+        end = np.ravel_multi_index(tuple(landing[start].T), self.shape, order="F")
+        return start, end, wrap[start]
 
     def _links(self, shell: int) -> list[_Link]:
         if self.kind == "grid":
@@ -88,6 +98,11 @@ class Lattice:
     """Sites 0..num_sites-1 and `edges`, one row (i, j) with i < j per bond.
 
     Build one with `grid`, `triangular`, `honeycomb`, `kagome` or `graph`.
+
+    Args:
+        num_sites: The number of sites.
+        edges: The bonds, in the order that a sequence of values by bond follows.
+        site_names: The name of each site, where names and numbers differ.
     """
 
     num_sites: int
@@ -121,7 +136,12 @@ def grid_of(lattice: Lattice | None) -> Tiling | None:
 def grid(*shape: int, periodic: Periodic = False) -> Lattice:
     """A chain, rectangle or hypercubic lattice; site = x + W·y + W·H·z.
 
-    `periodic` is a bool, axis letters such as "xy", or one bool per axis.
+    Args:
+        *shape: The number of sites along each axis.
+        periodic: A bool, axis letters such as "xy", or one bool per axis.
+
+    Returns:
+        The lattice.
     """
     if not 1 <= len(shape) <= MAX_AXES:
         raise ValueError(f"a grid needs 1 to {MAX_AXES} side lengths, such as grid(3, 2)")
@@ -130,33 +150,70 @@ def grid(*shape: int, periodic: Periodic = False) -> Lattice:
 
 
 def triangular(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """A rhombus of the triangular lattice, numbered like `grid`."""
+    """A rhombus of the triangular lattice, numbered like `grid`.
+
+    Args:
+        width: Cells along x.
+        height: Cells along y, which is at 60° to x.
+        periodic: A bool, axis letters such as "xy", or one bool per axis.
+
+    Returns:
+        The lattice.
+    """
     return _tiled("triangular", (width, height), periodic, _SLANTED, ((0, 0),))
 
 
 def honeycomb(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """Width by height cells of two sites; site = 2·(x + W·y) + place in the cell."""
+    """Width by height cells of two sites; site = 2·(x + W·y) + place in the cell.
+
+    Args:
+        width: Cells along x.
+        height: Cells along y, which is at 60° to x.
+        periodic: A bool, axis letters such as "xy", or one bool per axis.
+
+    Returns:
+        The lattice.
+    """
     return _tiled("honeycomb", (width, height), periodic, _SLANTED, ((0, 0), (1 / 3, 1 / 3)))
 
 
 def kagome(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """Width by height cells of three sites; site = 3·(x + W·y) + place in the cell."""
+    """Width by height cells of three sites; site = 3·(x + W·y) + place in the cell.
+
+    Args:
+        width: Cells along x.
+        height: Cells along y, which is at 60° to x.
+        periodic: A bool, axis letters such as "xy", or one bool per axis.
+
+    Returns:
+        The lattice.
+    """
     return _tiled("kagome", (width, height), periodic, _SLANTED, ((0, 0), (0.5, 0), (0, 0.5)))
 
 
-def graph(edges: Any, *, sites: int | Iterable[Hashable] | None = None) -> Lattice:
+def graph(
+    edges: Iterable[Iterable[Hashable]] | object, *, sites: int | Iterable[Hashable] | None = None
+) -> Lattice:
     """Any graph: pairs of sites, or a rustworkx or networkx graph.
 
     Whole-number sites keep their numbers. Other names are numbered in the order of `sites`, of
-    the graph's nodes, or of first appearance. `sites` (a count or names) adds isolated ones.
+    the graph's nodes, or of first appearance.
+
+    Args:
+        edges: The bonds. Their directions and weights are not read.
+        sites: A count or the names, which adds any isolated sites.
+
+    Returns:
+        A lattice without geometry.
     """
     nodes: list[Hashable] | None = None
+    listed: Any = edges
     if isinstance(edges, rx.PyGraph | rx.PyDiGraph):
-        nodes, edges = list(edges.node_indices()), edges.edge_list()
+        nodes, listed = list(edges.node_indices()), edges.edge_list()
     elif hasattr(edges, "nodes") and hasattr(edges, "edges"):
-        nodes, edges = list(edges.nodes), edges.edges()
+        nodes, listed = list(edges.nodes), edges.edges()
     try:
-        pairs = [(first, second) for first, second in edges]
+        pairs = [(first, second) for first, second in listed]
     except (TypeError, ValueError):
         raise ValueError("edges must be pairs of sites, or a rustworkx or networkx graph") from None
     names = _site_names(pairs, nodes, sites)

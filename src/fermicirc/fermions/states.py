@@ -236,8 +236,3 @@ def _spelled(model: Model, text: str) -> Array:
             f"{model.num_sites} sites; give one character a site"
         )
     return np.array([letters.index(letter) for letter in text])
-
-
-def one_body_matrix(operator: FermionOperator) -> Array:
-    """The h of a Hermitian Σ h_jk a†_j a_k, constants aside."""
-    return quadratic_matrices(operator, operator.num_modes)[0]

@@ -64,7 +64,14 @@ def parse_edge_list(
     if (count := text.count("\n")) > MAX_LINES:
         raise TooLargeError(f"{count:,} lines is past the limit of {MAX_LINES:,}; use fewer bonds")
     lines = text.split("\n")
-    rows = _without_mirrors(list(_rows(lines, _layout(lines))))
+    layout = _layout(lines)
+    listed = list(_rows(lines, layout))
+    notes = []
+    if t is not None and t.imag:
+        listed = _with_hop(listed, t)
+        notes.append(f"t={t:g} runs along each row, as -t a†_source a_target + h.c.")
+        t = None
+    rows = _without_mirrors(listed)
     if not rows:
         raise ValueError("the edge list has no rows under its header; add one a bond")
     sites = _sites(rows)
@@ -83,7 +90,24 @@ def parse_edge_list(
     given = {key: value for key, value in parameters.items() if value is not None}
     model = hubbard(graph(bonds, sites=sites), spinless=spinless, **given)
     shift = ", the file's site 1 as site 0" if sites[0] == 1 else ""
-    return replace(model, name=f"{name}: {model.name}{shift}")
+    if any("t" in row.values for row in rows) and "t" not in map(_key, layout.header):
+        column = "The column of hops" if layout.header else "With no header, the third column"
+        notes.append(f"{column} was read as t in -t a†_source a_target + h.c.; mind the sign.")
+    return replace(model, name=f"{name}: {model.name}{shift}", notes=tuple(notes))
+
+
+def _with_hop(rows: list[_Row], t: complex) -> list[_Row]:
+    """A complex option in each bond's empty cell, so that it takes the row's direction."""
+    empty = {row.ends for row in rows if row.ends[0] != row.ends[1] and "t" not in row.values}
+    if not empty:
+        raise ValueError("the file gives every t itself; leave the option t out")
+    for row in rows:
+        if row.ends in empty and row.ends[::-1] in empty:
+            raise ValueError(
+                f"line {row.line}: {quoted(row.ends)} is listed both ways, so a complex t has no "
+                "direction on it; keep one row"
+            )
+    return [replace(r, values=r.values | {"t": t}) if r.ends in empty else r for r in rows]
 
 
 def _layout(lines: list[str]) -> _Layout:
@@ -110,7 +134,7 @@ def _layout(lines: list[str]) -> _Layout:
     index, first = next((k, line) for k, line in enumerate(lines) if line.strip())
     raise ValueError(
         f"line {index + 1}: {quoted(first)} starts no known format; an edge list needs a header "
-        "such as source,target,t (TOML descriptions, FCIDUMP and OpenFermion text are also read)"
+        "such as source,target,t (TOML, FCIDUMP, Wannier90 and OpenFermion text are also read)"
     )
 
 
@@ -159,7 +183,8 @@ def _records(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
-            if any(cells) and cells != layout.header:
+            is_rule = layout.delimiter == "|" and not "".join(cells).strip("-:")
+            if any(cells) and cells != layout.header and not is_rule:
                 yield layout.lines_above + reader.line_num, cells
     except csv.Error as error:
         line = layout.lines_above + reader.line_num

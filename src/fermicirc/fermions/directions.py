@@ -1,0 +1,57 @@
+"""Which way a bond runs, for a value that changes when the bond is turned round."""
+
+import numpy as np
+import rustworkx as rx
+
+from fermicirc.fermions.lattices import Lattice, Tiling, as_graph, tiling_of
+from fermicirc.support.arrays import Array
+
+_BY_BOND = "give it bond by bond, as {(i, j): value} or in TOML as rows [i, j, value]"
+
+
+def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple[Array, str]:
+    """Whether one `value` of t, t2 or pairing runs from i to j on each pair, and a note on that."""
+    term = "Δ a†_i a†_j" if name == "pairing" else f"-{name} a†_i a_j"
+    shown = f"{name}={value if value.imag else value.real:g}"
+    if (tiling := tiling_of(lattice)) is None:
+        pieces = rx.number_connected_components(as_graph(lattice.num_sites, pairs))
+        if value.imag or len(pairs) > lattice.num_sites - pieces:
+            raise ValueError(f"{shown} needs a direction, and a graph gives none; {_BY_BOND}")
+        return np.ones(len(pairs), dtype=bool), f"{shown} is {term} + h.c. with i < j."
+
+    routes, wraps = tiling.routes(int(name == "t2"))
+    haldane = name == "t2" and tiling.kind == "honeycomb"
+    forward = (_clockwise if haldane else _along_axes)(tiling, routes, wraps)
+    keys, wanted = (ends @ (lattice.num_sites, 1) for ends in (routes, pairs))
+    direct = forward[np.searchsorted(keys, wanted)]
+    rule = "clockwise from i round a hexagon (Haldane)" if haldane else "after i along the axes"
+    note = f"{shown} is {term} + h.c. with j {rule}"
+    both_ways = np.isin(wanted, keys[forward]) & np.isin(wanted, keys[~forward])
+    if both_ways.any():
+        if name == "t2" or tiling.kind != "grid":
+            raise ValueError(
+                f"{shown} needs a direction, and a short periodic side joins the sites "
+                f"{tuple(pairs[both_ways][0].tolist())} both ways; lengthen it, or {_BY_BOND}"
+            )
+        note += "; a periodic side of 2 has its bond once, as if it were open"
+    return direct, f"{note}."
+
+
+def _offsets(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
+    """From the cell of i to that of j, through the boundary where the pair wraps."""
+    first, second = tiling.cells[pairs.T // len(tiling.basis)]
+    return second + wraps * tiling.shape - first
+
+
+def _along_axes(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
+    """The last axis on which the cells differ decides, as it does for the sites' numbers."""
+    forward = np.ones(len(pairs), dtype=bool)
+    for step in _offsets(tiling, pairs, wraps).T:
+        forward = np.where(step, step > 0, forward)
+    return forward
+
+
+def _clockwise(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
+    """Clockwise steps are x, y - x and -y on the first sublattice, and reversed on the other."""
+    x, y = _offsets(tiling, pairs, wraps).T
+    return ((x - y) % 3 == 1) == (pairs[:, 0] % 2 == 0)
