@@ -1,7 +1,11 @@
+import re
+
 import ffsim
 import fock
 import numpy as np
 import pytest
+from chemistry import H3, H4, default_energy, one_body, over_spinors, solved, two_body
+from pyscf import ao2mo, fci
 
 import fermicirc as fc
 
@@ -16,8 +20,45 @@ def test_hamiltonian_matches_ffsim(dtype):
     np.testing.assert_allclose(fock.matrix(model.hamiltonian, 6), expected, atol=1e-10)
     sector = ffsim.linear_operator(ffsim.fermion_operator(theirs), 3, (2, 1))
     lowest = np.linalg.eigvalsh(sector @ np.eye(9, dtype=complex))[0]
-    assert model.initial == "2u0"
+    energies = (sector @ np.eye(9, dtype=complex)).diagonal().real
+    assert default_energy(model) == pytest.approx(energies.min(), abs=1e-10)
     assert fc.ground_energy(model) == pytest.approx(lowest, abs=1e-10)
+
+
+@pytest.mark.parametrize("symmetry", [1, 4, 8])
+def test_the_packed_integrals_of_pyscf(symmetry):
+    field = solved(H4)
+    orbitals = field.mo_coeff[:, ::-1]
+    packed = ao2mo.restore(symmetry, ao2mo.kernel(field.mol, orbitals), 4)
+    core = field.energy_nuc()
+    model = fc.molecule(one_body(field, orbitals), packed, constant=core, electrons=(2, 2))
+    assert fc.ground_energy(model) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-9)
+    assert model.notes == ("The default state is 0022, the Hartree-Fock determinant.",)
+
+
+def test_unrestricted_integrals():
+    field = solved(H3, "UHF", spin=1)
+    up, down = field.mo_coeff
+    pairs = [(up, up), (up, down), (down, down)]
+    two = [ao2mo.kernel(field.mol, (a, a, b, b)) for a, b in pairs]
+    one = [one_body(field, spin) for spin in (up, down)]
+    model = fc.molecule(one, two, constant=field.energy_nuc(), electrons=(2, 1))
+    assert default_energy(model) == pytest.approx(field.e_tot, abs=1e-9)
+    assert fc.ground_energy(model) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-9)
+
+
+@pytest.mark.parametrize(("axes", "back"), [((0, 2, 1, 3),) * 2, ((0, 2, 3, 1), (0, 3, 1, 2))])
+def test_another_order_of_indices_is_refused(axes, back):
+    field = solved(H4)
+    theirs = two_body(field, field.mo_coeff).transpose(axes)
+    with pytest.raises(ValueError, match=re.escape(f"two_body.transpose{back}")):
+        fc.molecule(one_body(field, field.mo_coeff), theirs)
+
+
+def test_integrals_over_spin_orbitals_get_a_warning():
+    field = solved(H4)
+    integrals = over_spinors(field, *(np.kron(field.mo_coeff, spin) for spin in np.eye(2)))
+    assert "over spin orbitals" in fc.molecule(*integrals).notes[0]
 
 
 @pytest.mark.parametrize(

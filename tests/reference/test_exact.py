@@ -4,7 +4,6 @@ import pytest
 from scipy.linalg import expm
 
 import fermicirc as fc
-from fermicirc.fermions.molecules import lowest_orbitals
 from fermicirc.fermions.states import initial_state
 from fermicirc.reference.exact import Leg, evolve, solvable_sector
 from fermicirc.support.checks import TooLargeError
@@ -53,7 +52,7 @@ def evolved(model, initial, times):
 @pytest.mark.parametrize(("shape", "periodic", "u", "electrons", "energy"), GROUND_ENERGIES)
 def test_ground_energies(shape, periodic, u, electrons, energy):
     model = fc.hubbard(fc.grid(*shape, periodic=periodic), u=u)
-    initial = lowest_orbitals(model.num_sites, electrons)
+    initial = [int(site < amount) for amount in electrons for site in range(model.num_sites)]
     assert fc.ground_energy(model, initial=initial) == pytest.approx(energy, abs=1e-9)
 
 

@@ -1,32 +1,28 @@
-"""Other libraries' operators, recognised without importing those libraries."""
+"""Other libraries' operators in our modes: which of theirs are spin up?"""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
+from fermicirc.fermions.determinants import in_lowest_determinant
+from fermicirc.fermions.foreign import NATURE, Source, source_of
 from fermicirc.fermions.lattices import require_sites
 from fermicirc.fermions.majoranas import hermitian_majoranas
-from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, products, relabelled, require_operator
+from fermicirc.fermions.models import NO_FILLING, Model
+from fermicirc.fermions.molecules import require_electrons
+from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
 from fermicirc.fermions.states import initial_state
+from fermicirc.support.arrays import Array
 from fermicirc.support.checks import one_of, whole
 
 # Other libraries are not imported, so their classes cannot be named here.
 OperatorLike: TypeAlias = FermionOperator | object
 
 SPIN_LAYOUTS = ("interleaved", "blocked", "none")
-
-
-@dataclass(frozen=True)
-class _Source:
-    """An operator in its own mode numbers, with their layout and, if it states one, count."""
-
-    operator: FermionOperator
-    spins: str
-    label: str
-    stated_modes: int | None = None
+_NATURE_LATTICE = (NATURE, "interleaved")
+_OTHER = {"interleaved": "blocked", "blocked": "interleaved"}
 
 
 def as_operator(
@@ -34,14 +30,19 @@ def as_operator(
 ) -> FermionOperator:
     """An OpenFermion, Qiskit Nature or ffsim operator with mode = site + num_sites·spin.
 
-    `spins` is the layout of the source: "interleaved" (2·site + spin), "blocked" (all up, then
-    all down) or "none" (spinless). OpenFermion fixes none, so its operators need it. `num_sites`
-    defaults to the fewest that hold the operator: give it for one that leaves the last site out.
+    Args:
+        operator: A fermionic operator or Hamiltonian object.
+        spins: The layout of the source: "interleaved" (2·site + spin), "blocked" (all up, then
+            all down) or "none" (spinless). OpenFermion's operators need it, but for an
+            InteractionOperator whose spin only interleaved conserves. A FermionicOp is taken as
+            blocked, and refused if only interleaved conserves its spin.
+        num_sites: By default the fewest that hold the operator: give it for one that leaves the
+            last site out.
+
+    Returns:
+        The operator in our modes.
     """
-    source = _source(operator, spins)
-    if source.spins == "blocked" and num_sites is None:
-        return source.operator
-    return _placed(source, _site_count(source, num_sites))
+    return _converted(_source(operator, spins), num_sites)
 
 
 def as_model(
@@ -51,25 +52,53 @@ def as_model(
     num_sites: int | None = None,
     initial: str | None = None,
 ) -> Model:
-    """The model whose Hamiltonian is `operator`, read as by `as_operator`."""
-    source = _source(operator, spins)
+    """The model whose Hamiltonian is `operator`.
+
+    Args:
+        operator: As for `as_operator`, or a Qiskit Nature problem or OpenFermion MolecularData.
+        spins: As for `as_operator`. A quadratic Hamiltonian, or OpenFermion's diagonal Coulomb
+            one, is spinless without it.
+        num_sites: As for `as_operator`.
+        initial: The default state; for an object that counts its electrons, their Hartree-Fock
+            or lowest determinant.
+
+    Returns:
+        The model, whose `notes` say what was assumed.
+    """
+    source = _source(operator, spins, may_be_spinless=True)
     count = _site_count(source, num_sites)
     if not count:
         raise ValueError("the operator acts on no modes; give num_sites")
-    spinful = source.spins != "none"
-    name = f"{source.label} on {count} {'spinful' if spinful else 'spinless'} sites"
-    model = Model(_placed(source, count), count, spinful=spinful, initial=initial, name=name)
+    spinful, notes = source.spins != "none", list(source.notes)
+    if _only_the_other_conserves(source):
+        notes.append(
+            f"Read as {source.spins}, the operator does not conserve spin, and with "
+            f"spins={_OTHER[source.spins or '']!r} it would."
+        )
+    model = Model(
+        _placed(source, count),
+        count,
+        spinful=spinful,
+        lattice=source.lattice if source.lattice and source.lattice.num_sites == count else None,
+        initial=initial,
+        name=f"{source.label} on {count} {'spinful' if spinful else 'spinless'} sites",
+        notes=tuple(notes),
+        source_spins=source.spins if (source.label, source.spins) == _NATURE_LATTICE else None,
+    )
     if initial is not None:
         initial_state(model)
-    return model
+        return model
+    if source.electrons and spinful:
+        return in_lowest_determinant(model, require_electrons(count, source.electrons))
+    return replace(model, notes=(*notes, NO_FILLING))
 
 
 def operator_for(model: Model, operator: OperatorLike, spins: str | None = None) -> FermionOperator:
     """An observable from any library, in the modes of `model`."""
     if spins or not isinstance(operator, FermionOperator):
         spins = spins or (None if model.spinful else "none")
-        sites = model.num_modes if spins == "none" else model.num_sites
-        operator = as_operator(operator, spins=spins, num_sites=sites)
+        source = _source(operator, spins, nature_spins=model.source_spins)
+        operator = _converted(source, model.num_modes if spins == "none" else model.num_sites)
     return require_operator(operator, model.num_modes)
 
 
@@ -85,84 +114,71 @@ def observables_for(
     return own
 
 
-def _source(operator: Any, spins: str | None) -> _Source:
+def modes_of(count: int, spins: str | None) -> Array:
+    """Our mode for each of `count` spin orbitals in that layout."""
+    index = np.arange(count)
+    return index // 2 + count // 2 * (index % 2) if spins == "interleaved" else index
+
+
+def _source(
+    operator: OperatorLike,
+    spins: str | None,
+    *,
+    may_be_spinless: bool = False,
+    nature_spins: str | None = None,
+) -> Source:
+    """The operator with its layout: the object's own, else the caller's, else the usual one."""
     if spins is not None:
         one_of("spins", spins, SPIN_LAYOUTS)
-    if isinstance(operator, FermionOperator):
-        return _Source(operator, spins or "blocked", "operator")
-    # Boson operators and density matrices have the same attributes, so names count too.
-    kinds = {kind.__name__ for kind in type(operator).__mro__}
-    if "FermionicOp" in kinds and hasattr(operator, "num_spin_orbitals"):
-        terms = _summed(
-            (((mode, int(sign == "+")) for sign, mode in term), value)
-            for term, value in operator.terms()
-        )
-        count = operator.num_spin_orbitals
-        return _Source(terms, spins or "blocked", "Qiskit Nature operator", count)
-    if "FermionOperator" in kinds and hasattr(operator, "conserves_spin_z"):
-        return _from_ffsim(operator, spinless=spins == "none")
-    if "FermionOperator" in kinds and hasattr(operator, "terms"):
-        return _Source(_summed(operator.terms.items()), _chosen(spins), "OpenFermion operator")
-    if "InteractionOperator" in kinds and hasattr(operator, "n_body_tensors"):
-        layout = _chosen(spins)
-        return _Source(_from_tensors(operator), layout, "OpenFermion operator", operator.n_qubits)
-    raise ValueError(
-        f"cannot read a {type(operator).__name__} as a fermionic operator; give a FermionOperator "
-        "(fermicirc, OpenFermion or ffsim), an InteractionOperator or a FermionicOp"
-    )
-
-
-def _chosen(spins: str | None) -> str:
-    if spins is None:
+    source = source_of(operator, spinless=spins == "none")
+    if source.spins and spins != "none":
+        return source
+    if spins or isinstance(operator, FermionOperator):
+        return replace(source, spins=spins or "blocked")
+    if source.likely and _only_the_other_conserves(replace(source, spins=_OTHER[source.likely])):
+        source = replace(source, usual=source.likely)
+    if source.usual is None or (source.usual == "none" and not may_be_spinless):
         raise ValueError(
-            "an OpenFermion operator does not say which modes are spin up; give "
-            "spins='interleaved' (even modes, as its own models have it), spins='blocked' "
-            "(the first half) or spins='none' (spinless)"
+            f"this {source.label} does not say which modes are spin up; give spins='interleaved' "
+            "(even modes, as its library's lattice models have it), spins='blocked' (the first "
+            "half) or spins='none' (spinless), to as_operator if it is an observable"
         )
-    return spins
-
-
-def _from_ffsim(operator: Any, *, spinless: bool) -> _Source:
-    if spinless and any(down for term, _ in operator.items() for _, down, _ in term):
-        raise ValueError("spins='none' does not suit an ffsim operator that acts on spin beta")
-    stride = 1 if spinless else 2
-    terms = _summed(
-        (((stride * orbital + down, int(creates)) for creates, down, orbital in term), value)
-        for term, value in operator.items()
-    )
-    return _Source(terms, "none" if spinless else "interleaved", "ffsim operator")
-
-
-def _from_tensors(operator: Any) -> FermionOperator:
-    total = _summed([((), operator.constant)])
-    for creates, tensor in operator.n_body_tensors.items():
-        if creates:
-            modes = np.nonzero(tensor)
-            values = tensor[modes]
-            if values.dtype == object:
-                values = [_number(value) for value in values]
-            total += products(modes, creates, values)
-    return total
-
-
-def _summed(terms: Iterable[tuple[Iterable[tuple[int, int]], Any]]) -> FermionOperator:
-    sums: dict[Any, complex] = {}
-    for factors, value in terms:
-        term = tuple(factors)
-        sums[term] = sums.get(term, 0) + _number(value)
-    return FermionOperator(sums)
-
-
-def _number(value: Any) -> complex:
-    try:
-        return complex(value)
-    except (TypeError, ValueError, RuntimeError):
+    layout = nature_spins if nature_spins and source.label == NATURE else source.usual
+    reading = "spinless sites" if layout == "none" else f"{layout} spins"
+    note = f"The modes were read as {reading}; give spins if they are not."
+    source = replace(source, spins=layout, notes=(note,))
+    if _only_the_other_conserves(source):
         raise ValueError(
-            f"the coefficient {value} is not a number; give its symbols values first"
-        ) from None
+            f"the operator conserves spin if read as {_OTHER[layout]} but not as {layout}; give "
+            "spins='interleaved' (Qiskit Nature's lattice models) or spins='blocked' (its "
+            "molecules), to as_operator if it is an observable"
+        )
+    return source
 
 
-def _site_count(source: _Source, num_sites: int | None) -> int:
+def _only_the_other_conserves(source: Source) -> bool:
+    """Whether the source's layout breaks the conservation of S_z, and the other keeps it."""
+    count = source.stated_modes or source.operator.num_modes
+    if source.spins not in _OTHER or count % 2:
+        return False
+    blocks = blocks_of(source.operator)
+    noise = 1e-12 * max((abs(values).max() for _, values in blocks), default=0)
+
+    def conserves(spins: str) -> bool:
+        sign = np.where(modes_of(count, spins) < count // 2, 1, -1)
+        change = np.stack([-sign, sign], axis=1).ravel()
+        return not any(change[codes[abs(v) > noise]].sum(axis=1).any() for codes, v in blocks)
+
+    return not conserves(source.spins) and conserves(_OTHER[source.spins])
+
+
+def _converted(source: Source, num_sites: int | None) -> FermionOperator:
+    if source.spins == "blocked" and num_sites is None:
+        return source.operator
+    return _placed(source, _site_count(source, num_sites))
+
+
+def _site_count(source: Source, num_sites: int | None) -> int:
     per_site = 1 if source.spins == "none" else 2
     modes = source.stated_modes or source.operator.num_modes
     if num_sites is None:
@@ -187,8 +203,7 @@ def _site_count(source: _Source, num_sites: int | None) -> int:
     return count
 
 
-def _placed(source: _Source, num_sites: int) -> FermionOperator:
+def _placed(source: Source, num_sites: int) -> FermionOperator:
     if source.spins != "interleaved":
         return source.operator
-    site, spin = np.divmod(np.arange(2 * num_sites), 2)
-    return relabelled(source.operator, site + num_sites * spin)
+    return relabelled(source.operator, modes_of(2 * num_sites, "interleaved"))

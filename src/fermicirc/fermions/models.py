@@ -8,6 +8,8 @@ from fermicirc.fermions.operators import FermionOperator, require_operator
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.faces import record_of
 
+NO_FILLING = "The input gives no filling, so the default state is half filled."
+
 
 @dataclass(frozen=True)
 class Drive:
@@ -25,8 +27,16 @@ class Drive:
 class Model:
     """A Hamiltonian on `num_sites` sites. Mode = site for spin up, num_sites + site for down.
 
-    `initial` is the state used when none is given; `name` labels reports. `notes` say what was
-    assumed about the input that it was read from, and every result repeats them.
+    Args:
+        hamiltonian: A Hermitian operator.
+        num_sites: The number of sites or spatial orbitals.
+        spinful: Whether a site has two modes and not one.
+        lattice: The bonds and geometry, which guide the encodings.
+        initial: The state used when none is given.
+        name: The label in reports.
+        notes: What was assumed about the input that it was read from. Every result repeats them.
+        source_spins: "interleaved" if it was made from a Qiskit Nature operator in that layout,
+            in which that library's observables are then read.
     """
 
     hamiltonian: FermionOperator
@@ -38,6 +48,7 @@ class Model:
     name: str = "model"
     __record__: Drive | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    source_spins: str | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_sites(whole("num_sites", self.num_sites))
@@ -74,11 +85,18 @@ def parts_of(model: Model) -> list[FermionOperator]:
 def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float) -> Model:
     """H(s) = H_start + profile(s)·(H_end - H_start), for s = elapsed time / total time.
 
-    The default profile is linear. The result's `hamiltonian` is H_start.
+    Args:
+        start: The model at s = 0, whose lattice and initial state are kept.
+        end: A model with the same sites and spins.
+        profile: A real function of s, linear by default.
+
+    Returns:
+        A model whose `hamiltonian` is H_start, with the notes of both ends.
     """
     if (start.num_sites, start.spinful) != (end.num_sites, end.spinful):
         raise ValueError("a ramp needs two models with the same sites and spins")
     if drive_of(start) or drive_of(end):
         raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
     drive = Drive(end.hamiltonian - start.hamiltonian, profile)
-    return replace(start, name=f"ramp from {start.name} to {end.name}", __record__=drive)
+    name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys(start.notes + end.notes)
+    return replace(start, name=name, __record__=drive, notes=tuple(notes))

@@ -7,7 +7,7 @@ from array import array
 import numpy as np
 
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.molecules import lowest_orbitals, molecule, require_orbitals
+from fermicirc.fermions.molecules import require_electrons, molecule, require_orbitals
 from fermicirc.formats.text import line_at, located, quoted
 from fermicirc.support.arrays import Array
 
@@ -95,7 +95,7 @@ def _electrons(header: dict[str, list[str]], count: int) -> tuple[int, int]:
             "of spin down"
         )
     electrons = (total + excess) // 2, (total - excess) // 2
-    lowest_orbitals(count, electrons)
+    require_electrons(count, electrons)
     return electrons
 
 

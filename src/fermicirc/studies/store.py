@@ -64,6 +64,8 @@ def load_result(store: Path, case: Case) -> Row | None:
 def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
     """Where each release would have kept the case, this one first."""
     settings = dict(case.settings)
+    if settings.get("observables") and case.model.source_spins:
+        settings["source_spins"] = case.model.source_spins
     method = settings.pop("method", None)
     named = {} if method in (None, "auto") else {"method": method}
     # The first release took a statevector when no method was named.
