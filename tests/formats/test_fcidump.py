@@ -35,7 +35,7 @@ def copies(p, q, r, s):
 def test_every_dialect_gives_the_same_molecule(seed, header, exponent, gap, listed_once):
     rng = np.random.default_rng(seed)
     one, two = np.zeros((3, 3)), np.zeros((3,) * 4)
-    groups = [[(0.75, 0, 0, 0, 0)], *([(rng.normal(), p, 0, 0, 0)] for p in (1, 2, 3))]
+    groups = [[(0.75, 0, 0, 0, 0)], *([(p, p, 0, 0, 0)] for p in (1, 2, 3))]
     for p, q in itertools.combinations_with_replacement(range(3), 2):
         one[p, q] = one[q, p] = rng.normal()
         groups.append([(one[p, q], a + 1, b + 1, 0, 0) for a, b in [(p, q), (q, p)]])
@@ -78,14 +78,13 @@ def test_an_exponent_without_its_letter():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER.replace("MS2=0", "UHF=.TRUE.") + ROWS, "line 1: UHF marks .* unrestricted"),
-        (HEADER.replace("MS2=0", "IUHF=1") + ROWS, "IUHF marks .* unrestricted"),
-        (HEADER.replace("MS2=0", "TREL=T") + ROWS, "complex"),
-        (HEADER.replace("MS2=0", "IGENERAL=1") + ROWS, "without eightfold symmetry"),
-        (HEADER.replace("NELEC=2", "NELEC=3") + "1.0 1 1 3 3", "line 3: orbital 3 .* unrestricted"),
-        (HEADER + "0.0 0 0 0 0\n" + ROWS + "0.0 0 0 0 0", "line 6: .* unrestricted"),
-        (HEADER + "(0.5, -0.1) 1 2 0 0", "line 3: the integral is complex"),
-        (HEADER + "0.5 -1.0E-1 1 2 0 0", "line 3: the integral is complex"),
+        (HEADER.replace("MS2=0", "ST=1") + ROWS, "line 1: ST marks .* not Hermitian"),
+        (HEADER.replace("NORB=2", "NORB=3,UHF=T") + ROWS, "do not pair into up and down"),
+        (HEADER.replace("NORB=2", "NORB=33") + "1 34 34 0 0", "66 spin orbitals .* limit of 64"),
+        (HEADER.replace("MS2=0", "ITGENERAL=1") + ROWS, "must list both"),
+        (HEADER + "1.0 1 1 3 3", "line 3: orbital 3 .* unrestricted"),
+        (HEADER + "0.0 0 0 0 0\n" + ROWS + "0.0 0 0 0 0", "unrestricted .* this has 2"),
+        (HEADER + ROWS + "(0.5, -0.1) 0 0 0 0", "line 5: the core energy is complex"),
         (HEADER + ROWS + "0.6 2 2 1 1", "line 5: 0.6 disagrees with 0.5 on line 3"),
         (HEADER + ROWS + "1.0 2 1 0 0", "line 5: 1 disagrees with -1 on line 4"),
         (HEADER + ROWS + "1.0 0 0 1 1", r"line 5: the indices \[0, 0, 1, 1\]"),

@@ -23,6 +23,7 @@ SAVED = {
     "CR": lambda text: text.replace("\n", "\r"),
     "blank lines and comments": lambda text: "# mine\n\n" + text.replace("\n", "\n\n# note\n"),
     "no final newline": str.rstrip,
+    "fenced": lambda text: f"Here it is:\n\n```text\n{text}\n```\nThanks\n",
     "upper case": str.upper,
     "typeset": lambda text: text.replace("-", "\N{MINUS SIGN}").replace(" ", "\xa0"),
 }
@@ -40,10 +41,10 @@ def test_each_format_is_recognised_by_content_however_it_was_saved(name, saved):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("ladder.toml", {"u": 0}, "u applies to a CSV edge list, and this is a TOML"),
+        ("ladder.toml", {"u": 0}, "u applies to a CSV edge list or .*, and this is a TOML"),
         ("h2.fcidump", {"spinless": True}, "spinless applies to a CSV edge list"),
         ("dimer.txt", {"t": 1}, "this is OpenFermion operator text"),
-        ("butadiene.csv", {"spins": "none"}, "spins applies to OpenFermion"),
+        ("butadiene.csv", {"spins": "none"}, "spins applies to .*OpenFermion"),
         ("absent.csv", {}, "absent.csv: No such file"),
         ("", {}, "is a folder"),
     ],
@@ -62,14 +63,31 @@ def test_unusable_paths_and_options(name, options, message):
         (gzip.compress(b"0,1", mtime=0), "compressed"),
         (b"PK\x03\x04", "save it as CSV"),
         (marshal.dumps(("FermionOperator", {((0, 1), (0, 0)): 1j})), "plain_text=True"),
-        ("source,target\nb,é\n".encode("cp1252"), "line 2: the byte 0xe9.*save the file as UTF-8"),
+        ("i,j\nü,".encode() + b"\xe9\n", "line 2: the byte 0xe9.*save the file as UTF-8"),
+        ("```\n0,1\n1,2\n", "line 1: this Markdown fence never closes"),
+        ("```\n0,1\n```\n```\n1,2\n```", "line 4: this Markdown fence is a second"),
         (b"\nhello\n", "line 2: 'hello' starts no known format"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_unreadable_content(content, message):
     with pytest.raises(ValueError, match=f"model: .*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target\nb,é\n",
+        'version = 1\n[lattice]\nedges = [["b", "é"]]\n[hubbard]',
+        "```\n| source | target |\n| --- | :-: |\n| b | é |\n```",
+    ],
+)
+def test_windows_1252(text):
+    model = read(text.encode("cp1252"))
+    assert model.lattice.site_names == ("b", "é")
+    assert model.notes == ("The file is not UTF-8, and was read as Windows-1252.",)
+    assert read(text).notes == ()
 
 
 def test_size_limits(tmp_path):

@@ -95,7 +95,8 @@ class ModelOptions:
         None
     )
     spins: Annotated[
-        str | None, text(shown="LAYOUT", help="For OpenFermion text: interleaved, blocked, none.")
+        str | None,
+        text(shown="LAYOUT", help="A file's spin orbitals: interleaved, blocked or none."),
     ] = None
     initial: Annotated[
         str | None,

@@ -3,16 +3,17 @@
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model
 from fermicirc.formats.description import parse_description
 from fermicirc.formats.edge_list import parse_edge_list
-from fermicirc.formats.fcidump import parse_fcidump
+from fermicirc.formats.fcidump.reader import parse_fcidump
 from fermicirc.formats.operator_text import parse_operator_text
 from fermicirc.formats.text import located, read_text, require_size
+from fermicirc.formats.wannier import parse_wannier
 
 _MIB = 2**20
 
@@ -29,7 +30,7 @@ class _Format:
 
 # A signature is the start of a line. The first format to find its own takes the file.
 _FORMATS = (
-    _Format("an FCIDUMP file", parse_fcidump, (".fcidump",), r"[&$] ?FCI", 256 * _MIB),
+    _Format("an FCIDUMP file", parse_fcidump, (".fcidump",), r"[&$] ?FCI", 256 * _MIB, ("spins",)),
     _Format(
         "a TOML model description",
         parse_description,
@@ -44,6 +45,14 @@ _FORMATS = (
         r"\w+Operator *:|[-+\d.ej() ]{0,80}\[[\dXYZ^ ]*\]|[^#\n]{0,200}\[\d+\^",
         64 * _MIB,
         ("spins",),
+    ),
+    _Format(
+        "a Wannier90 _hr.dat file",
+        parse_wannier,
+        ("_hr.dat",),
+        r"\d++[ \t]*+\n\s*+\d++[ \t]*+\n\s*+\d",
+        64 * _MIB,
+        ("lattice", "u", "spinless", "spins"),
     ),
     _Format(
         "a CSV edge list",
@@ -66,33 +75,43 @@ def read_model(
     spins: str | None = None,
     lattice: Lattice | None = None,
 ) -> Model:
-    """Read a TOML model description, a CSV edge list, an FCIDUMP file or OpenFermion text.
+    """Read a TOML description, a CSV edge list, FCIDUMP, Wannier90's _hr.dat or OpenFermion text.
 
-    `t`, `u`, `epsilon` and `spinless` supply what an edge list does not say. `spins` is the layout
-    of OpenFermion text, as in `as_operator`; without it each mode is a spinless site. An option
-    that the file cannot use is an error.
+    An option that the file cannot use is an error.
+
+    Args:
+        path: The file, whose format is known by its name or else its content.
+        t: The hop on the bonds of an edge list that give none.
+        u: The on-site repulsion for an edge list or a Wannier90 file.
+        epsilon: The energy of the sites of an edge list that give none.
+        spinless: One mode a site, for an edge list or a Wannier90 file.
+        spins: The layout, as in `as_operator`, of the modes of OpenFermion text, or of an FCIDUMP
+            or Wannier90 file whose orbitals are spin orbitals.
+        lattice: The cells of a Wannier90 supercell, such as `grid(3, 2, periodic=True)`.
+
+    Returns:
+        The model, whose `notes` say what was assumed about the file.
     """
-    if lattice:
-        raise ValueError("give the model as a lattice or as a file, not both")
     given = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless, "spins": spins}
-    options = {name: value for name, value in given.items() if value is not None}
+    options = {k: value for k, value in (given | {"lattice": lattice}).items() if value is not None}
     file = Path(path)
     with located(file):
-        text = read_text(file, max(kind.max_bytes for kind in _FORMATS))
+        text, notes = read_text(file, max(kind.max_bytes for kind in _FORMATS))
         kind = _format_of(file, text)
         require_size(len(text), kind.max_bytes)
         for option in options:
             if option not in kind.options:
-                owner = next(other for other in _FORMATS if option in other.options)
+                owners = " or ".join(k.title for k in reversed(_FORMATS) if option in k.options)
                 raise ValueError(
-                    f"{option} applies to {owner.title}, and this is {kind.title}; leave it out"
+                    f"{option} applies to {owners}, and this is {kind.title}; leave it out"
                 )
-        return kind.parse(text, file.name, **options)
+        model = kind.parse(text, file.name, **options)
+    return replace(model, notes=(*notes, *model.notes))
 
 
 def _format_of(file: Path, text: str) -> _Format:
     for kind in _FORMATS:
-        if file.suffix.lower() in kind.suffixes:
+        if file.name.lower().endswith(kind.suffixes):
             return kind
     start, flags = text[:_MIB], re.MULTILINE | re.IGNORECASE
     return next(k for k in _FORMATS if re.search(rf"^[ \t]*+(?:{k.signature})", start, flags))

@@ -46,7 +46,9 @@ def parse_operator_text(text: str, name: str, *, spins: str | None = None) -> Mo
     reading = f"{model.num_sites} sites with {spins} spins"
     if not model.spinful:
         reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"
-    return replace(model, name=f"{name}, read as {reading}")
+    unstated = "Each mode was read as a spinless site; if the modes carry spin, give spins."
+    notes = model.notes if spins else (unstated, *model.notes)
+    return replace(model, name=f"{name}, read as {reading}", notes=notes)
 
 
 def _terms(text: str, start: int) -> Iterator[tuple[list[int], complex]]:

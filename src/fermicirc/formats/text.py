@@ -2,11 +2,12 @@
 
 import cmath
 import codecs
+import itertools
 import re
 import stat
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fermicirc.support.checks import TooLargeError
@@ -33,11 +34,15 @@ _TYPOGRAPHY = {
     "\N{ZERO WIDTH SPACE}": "",
     "\N{ZERO WIDTH NO-BREAK SPACE}": "",
 }
+_FENCE = re.compile(r"^[ \t]*+(?:```|~~~).*", re.MULTILINE)
+# Fortran drops the exponent's letter when the exponent has three digits.
+_FORTRAN_EXPONENT = re.compile(r"[dDqQ]|(?<=[\d.])(?=[+-]\d{3}$)")
+_CODE_PAGE = "The file is not UTF-8, and was read as Windows-1252."
 _CONTROLS = bytes([*range(9), *range(14, 26)])
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The file's text with plain newlines, spaces and minus signs."""
+def read_text(path: Path, limit: int) -> tuple[str, list[str]]:
+    """The file's text with plain newlines, spaces and minus signs, and what was assumed."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -47,14 +52,31 @@ def read_text(path: Path, limit: int) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise ValueError(f"{error.strerror}; give the name of a readable model file") from None
-    text = _decoded(data)
+    text, notes = _decoded(data)
     for fancy, plain in _TYPOGRAPHY.items():
         text = text.replace(fancy, plain)
     # DOS programs end a file with Ctrl-Z.
     text = unicodedata.normalize("NFC", text).rstrip("\x1a")
+    if "```" in text or "~~~" in text:
+        text, skipped = _unfenced(text)
+        notes += ["Only the text inside the Markdown fence was read."] * skipped
     if not text or text.isspace():
         raise ValueError("the file is empty; give one that describes a model")
-    return text
+    return text, notes
+
+
+def _unfenced(text: str) -> tuple[str, bool]:
+    """What a Markdown fence holds, on its own line numbers, and whether text lay outside."""
+    fences = list(itertools.islice(_FENCE.finditer(text), 3))
+    if not fences:
+        return text, False
+    if len(fences) != 2:
+        fault = "never closes, so the file looks cut short" if len(fences) == 1 else "is a second"
+        line = line_at(text, fences[-1].start())
+        raise ValueError(f"line {line}: this Markdown fence {fault}; keep one whole block")
+    start, end = fences
+    above, below = text[: start.start()], text[end.end() :]
+    return "\n" * above.count("\n") + text[start.end() : end.start()], bool((above + below).strip())
 
 
 def require_size(size: int, limit: int) -> None:
@@ -66,7 +88,7 @@ def require_size(size: int, limit: int) -> None:
         )
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes) -> tuple[str, list[str]]:
     for mark, reason in _CONTAINERS.items():
         if data.startswith(mark):
             raise ValueError(reason)
@@ -77,8 +99,12 @@ def _decoded(data: bytes) -> str:
         fix = "save the operator with plain_text=True" if saved else "save the model as UTF-8 text"
         raise ValueError(f"it is a binary file; {fix}")
     try:
-        return data.decode(encoding)
+        return data.decode(encoding), []
     except UnicodeDecodeError as error:
+        # Any sound UTF-8 beside the bad bytes shows a damaged file and not a code page.
+        if encoding == "utf-8" and data.decode(encoding, "ignore").isascii():
+            with suppress(UnicodeDecodeError):
+                return data.decode("cp1252"), [_CODE_PAGE]
         line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
         raise ValueError(
             f"line {line}: the byte {data[error.start]:#04x} is not {encoding.upper()} text; "
@@ -122,6 +148,14 @@ def parse_real(text: str) -> float:
     if (value := parse_number(text)).imag:
         raise ValueError(f"{quoted(text)} is complex; give a real number")
     return value.real
+
+
+def fortran_real(field: str) -> float:
+    """A number whose exponent may be written with D or Q, or with its sign alone."""
+    try:
+        return float(field)
+    except ValueError:
+        return float(_FORTRAN_EXPONENT.sub("e", field))
 
 
 def quoted(value: object) -> str:

@@ -1,0 +1,89 @@
+"""The rows of an FCIDUMP file."""
+
+import math
+import re
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+
+from fermicirc.formats.text import fortran_real, quoted
+from fermicirc.support.arrays import Array
+
+# Copies of one integral may differ by this share of the largest, from rounding when printed.
+AGREEMENT = 1e-6
+_TWO_PARTS = re.compile(r"\s*(\([^()]*\)|\S*\.\S*?[\s,]+\S*\.|[^\s,]+\s+(\S*[.eEdD]|-?0\s))")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The line number, value and four indices of each row. Indices count from 1; 0 is unused."""
+
+    lines: Array
+    values: Array
+    indices: Array
+
+    @property
+    def ranks(self) -> Array:
+        """4 for (pq|rs), 2 for h_pq, 1 for an orbital energy and 0 for the core energy."""
+        return np.count_nonzero(self.indices, axis=1)
+
+    @property
+    def significant(self) -> Array:
+        """The rows that are more than rounding."""
+        return abs(self.values) > AGREEMENT * abs(self.values).max(initial=0)
+
+    def where(self, chosen: Array) -> "Rows":
+        """Some of the rows."""
+        return Rows(self.lines[chosen], self.values[chosen], self.indices[chosen])
+
+    def of_rank(self, rank: int) -> "Rows":
+        """The rows of one kind."""
+        return self.where(self.ranks == rank)
+
+
+def parse_rows(body: str, first_line: int, count: int) -> Rows:
+    """Every row. The values are complex if any is written in two parts."""
+    lines, reals, indices = array("i"), array("d"), array("h")
+    imaginary: dict[int, float] = {}
+    for line, row in enumerate(body.split("\n"), first_line):
+        fields = row.replace(",", " ").split()
+        if not fields:
+            continue
+        try:
+            part = 0.0
+            if len(fields) > 5 and _TWO_PARTS.match(row):
+                fields = re.sub(r"[(),]", " ", row).split()
+                part = imaginary[len(lines)] = fortran_real(fields.pop(1))
+            value, orbitals = fortran_real(fields[0]), list(map(int, fields[1:]))
+        except (ValueError, IndexError):
+            value, orbitals = math.nan, []
+        if len(orbitals) != 4 or not math.isfinite(value + part) or min(orbitals) < 0:
+            raise ValueError(
+                f"line {line}: {quoted(row)} is not an integral; write a finite number with a "
+                "decimal point, or (real, imaginary), then four orbital numbers"
+            )
+        if max(orbitals) > 2 * count:
+            raise past_the_orbitals(line, max(orbitals), count)
+        lines.append(line)
+        reals.append(value)
+        indices.extend(orbitals)
+    values = np.array(reals, dtype=complex if imaginary else float)
+    if imaginary:
+        values.imag[list(imaginary)] = list(imaginary.values())
+    rows = Rows(np.array(lines), values, np.array(indices, dtype=np.int32).reshape(-1, 4))
+    used = rows.indices > 0
+    if (misplaced := (used[:, 1:] > used[:, :-1]).any(axis=1) | (used[:, 2] > used[:, 3])).any():
+        raise ValueError(
+            f"line {rows.lines[misplaced][0]}: the indices {rows.indices[misplaced][0].tolist()} "
+            "name no integral; orbitals count from 1, and a one-electron row is 'value p q 0 0'"
+        )
+    return rows
+
+
+def past_the_orbitals(line: int, orbital: int, count: int) -> ValueError:
+    """The error for an index that no layout explains."""
+    return ValueError(
+        f"line {line}: orbital {orbital} is past NORB={count}, and the rows are not those of a "
+        "whole unrestricted file; correct the header or this row"
+    )

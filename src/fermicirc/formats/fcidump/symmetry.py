@@ -1,0 +1,128 @@
+"""From the listed integrals to all of them: which copies does a row stand for?"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fermicirc.formats.fcidump.header import Header
+from fermicirc.formats.fcidump.rows import AGREEMENT, Rows
+from fermicirc.support.arrays import Array
+
+# Orders of the indices. An odd one of each list is the conjugate of the one before it.
+_HERMITIAN = ((0, 1), (1, 0))
+_FOURFOLD = ((0, 1, 2, 3), (1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0))
+_EIGHTFOLD = (*_FOURFOLD, (1, 0, 2, 3), (0, 1, 3, 2), (2, 3, 1, 0), (3, 2, 0, 1))
+_NOT_REAL = "if the orbitals are not real, list every nonzero integral and set IGENERAL=1"
+
+_Orders = Sequence[tuple[int, ...]]
+
+
+def one_body(rows: Rows, header: Header, count: int) -> Array:
+    """h_pq."""
+    if header.flag("ITGENERAL"):
+        return _hermitian(_filled(rows, _HERMITIAN[:1], count), (1, 0))
+    return _hermitian(_filled(rows, _HERMITIAN, count), (1, 0))
+
+
+def two_body(
+    rows: Rows, header: Header, count: int, lz: Array, in_blocks: bool
+) -> tuple[Array, list[str]]:
+    """(pq|rs), and what was assumed to complete it."""
+    if header.flag("IGENERAL"):
+        listed = _filled(rows, _FOURFOLD[:1], count)
+        if in_blocks:
+            # The up-down block stands for the down-up one too.
+            up, down = slice(count // 2), slice(count // 2, None)
+            listed[up, up, down, down] *= 2
+        return _hermitian((listed + listed.transpose(2, 3, 0, 1)) / 2, (1, 0, 3, 2)), []
+
+    has_phases = bool(abs(rows.values.imag).max(initial=0) > 0)
+    if lz.any() and not has_phases:
+        note = "By SYMLZ the orbitals are complex: a row stands for its copies that conserve Lz."
+        return _filled(_conserving(rows, lz), _EIGHTFOLD, count, lz), [note]
+    in_momenta = any(header.integers("KSYM")) or math.prod(header.integers("NPROP")) > 1
+    if in_momenta or np.iscomplexobj(rows.values) or any(map(header.flag, ("TREL", "COMPLEX"))):
+        integrals = _filled(rows, _FOURFOLD, count)
+        # No repulsion has (pq|pq) without (pq|qp), but a list that takes them as equal does.
+        hopping, exchange = (abs(np.einsum(f"pq{rs}->pq", integrals)) for rs in ("pq", "qp"))
+        if has_phases or not (hopping[exchange == 0] > AGREEMENT * hopping.max()).any():
+            note = "The orbitals were taken as complex: a row gives (rs|pq) and the conjugates."
+            return _hermitian(integrals, (1, 0, 3, 2)), [note]
+        if in_momenta:
+            raise ValueError(
+                "the header gives momenta, but the rows list (pq|pq) without (pq|qp) as for real "
+                "orbitals; remove KSYM and NPROP if they are real"
+            )
+
+    integrals = _filled(rows, _EIGHTFOLD, count)
+    if _lists_all(rows, _EIGHTFOLD, count):
+        return integrals, []
+    if _lists_all(rows, _FOURFOLD, count):
+        raise ValueError(
+            "the rows list all four copies that complex orbitals have, but not the eight of real "
+            "ones; set IGENERAL=1 if the others are zero, or else list each integral once"
+        )
+    return integrals, ["The orbitals were taken as real: a row (pq|rs) gives its eight copies."]
+
+
+def _conserves(indices: Array, lz: Array) -> Array:
+    return lz[indices] @ (1, -1, 1, -1) == 0
+
+
+def _conserving(rows: Rows, lz: Array) -> Rows:
+    allowed = _conserves(rows.indices - 1, lz)
+    if (broken := rows.significant & ~allowed).any():
+        raise ValueError(
+            f"line {rows.lines[broken][0]}: the integral does not conserve the Lz of SYMLZ; remove "
+            "SYMLZ if the orbitals are real"
+        )
+    return rows.where(allowed)
+
+
+def _places(rows: Rows, order: tuple[int, ...], count: int) -> Array:
+    return (rows.indices[:, order] - 1) @ count ** np.arange(len(order))[::-1]
+
+
+def _lists_all(rows: Rows, orders: _Orders, count: int) -> bool:
+    listed = np.zeros(count**4, dtype=bool)
+    listed[_places(rows, orders[0], count)] = True
+    large = rows.where(rows.significant)
+    return all(listed[_places(large, order, count)].all() for order in orders[1:])
+
+
+def _filled(rows: Rows, orders: _Orders, count: int, lz: Array | None = None) -> Array:
+    """Each integral from its first row, however many of its copies are listed."""
+    rank, unset = len(orders[0]), len(rows.values)
+    tensor = np.zeros(count**rank, dtype=rows.values.dtype)
+    owner = np.full(count**rank, unset, dtype=np.int32)
+    number = np.arange(unset, dtype=np.int32)
+    for position, order in enumerate(orders):
+        places = _places(rows, order, count)
+        exists = number if lz is None else number[_conserves(rows.indices[:, order] - 1, lz)]
+        np.minimum.at(owner, places[exists], exists)
+        first = exists[owner[places[exists]] == exists]
+        tensor[places[first]] = rows.values[first].conj() if position % 2 else rows.values[first]
+    places = _places(rows, orders[0], count)
+    differing = abs(tensor[places] - rows.values) > AGREEMENT * abs(rows.values).max(initial=0)
+    if differing.any():
+        row = differing.argmax()
+        other = owner[places[row]]
+        raise ValueError(
+            f"line {rows.lines[row]}: {rows.values[row]:.10g} disagrees with "
+            f"{rows.values[other]:.10g} on line {rows.lines[other]}, the same integral by symmetry "
+            f"in chemists' order{f'; {_NOT_REAL}' if orders is _EIGHTFOLD else ''}"
+        )
+    return tensor.reshape((count,) * rank)
+
+
+def _hermitian(tensor: Array, axes: tuple[int, ...]) -> Array:
+    mirrored = tensor.transpose(axes).conj()
+    if (gap := abs(tensor - mirrored)).max() > AGREEMENT * abs(tensor).max():
+        indices = np.add(np.unravel_index(gap.argmax(), gap.shape), 1)
+        raise ValueError(
+            f"the integral {indices.tolist()} is not the conjugate of "
+            f"{indices[list(axes)].tolist()}, so the Hamiltonian is not Hermitian; a general file "
+            "must list both"
+        )
+    return (tensor + mirrored) / 2
