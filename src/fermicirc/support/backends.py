@@ -143,11 +143,12 @@ def _calibrated(backend: Any) -> Any:
     account = getattr(backend, "service", None)
     with talking_to_ibm(f"get the calibration of {backend.name}", account):
         try:
-            _ = backend.target
+            # Without one the client gives a target all the same, in which no coupler is dead.
+            is_read = backend.target and getattr(backend, "properties", lambda: True)()
         except (LookupError, TypeError, AttributeError):
-            raise ValueError(
-                f"IBM sent an unreadable calibration of {backend.name}; try again later"
-            ) from None
+            is_read = False
+    if not is_read:
+        raise ValueError(f"IBM sent no readable calibration of {backend.name}; try again later")
     return backend
 
 
