@@ -5,6 +5,7 @@ In: arguments. Out: text, JSON and an exit status. Read `commands` first, then `
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 
@@ -16,7 +17,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return app(_completed(arguments), "fermicirc", standalone_mode=False, obj=arguments) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            words = _completed(arguments)
+            return app(words, "fermicirc", standalone_mode=False, obj=arguments) or 0
     except typer.Abort:
         return _fail("interrupted", 130)
     except typer.TyperException as error:
@@ -39,6 +43,10 @@ def _completed(arguments: list[str]) -> list[str]:
         f"{word}={EVERY_AXIS}" if word == "--periodic" and following.startswith("-") else word
         for word, following in zip(arguments, [*arguments[1:], "-"], strict=True)
     ]
+
+
+def _show_warning(message: object, *where: object, **more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:

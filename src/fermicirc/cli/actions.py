@@ -15,7 +15,7 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import Evolution, accuracy_report
 from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
-from fermicirc.formats.circuits import circuit_bytes, circuit_format
+from fermicirc.formats.circuits import circuit_bytes, circuit_format, expectation_lines
 from fermicirc.formats.documents import circuit_content, document, encoding_content
 from fermicirc.reports.findings import report_of
 from fermicirc.reports.paper import locality_report
@@ -34,6 +34,8 @@ from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.progress import Progress
 from fermicirc.support.results import plain, tables_of
 
+_MOST_LISTED_MODES = 16
+
 
 def encode(options: ModelOptions, name: str, penalty: float | None, as_json: bool) -> None:
     """Print the qubit operators."""
@@ -47,7 +49,10 @@ def encode(options: ModelOptions, name: str, penalty: float | None, as_json: boo
         sys.stdout.write(document("encode", content))
         return
     terminal.say(f"{model.name} in {name}: {content['num_qubits']} qubits")
-    for part in ("hamiltonian", "penalty", "stabilizers", "parities"):
+    terminal.say(*content["notes"])
+    if content.get("penalty"):
+        terminal.say("Add shifted_penalty to keep the energies: it is zero on the codespace.")
+    for part in ("hamiltonian", "penalty", "shifted_penalty", "stabilizers", "parities"):
         if content.get(part):
             print(f"\n{part} ({len(content[part]):,} terms)")
         for letters, qubits, value in content.get(part, ()):
@@ -78,7 +83,7 @@ def circuit(
             content["verified"] = plain(evolution.verify())
         if options.accuracy is not None:
             progress("measuring the error", 0, 0)
-            content["accuracy"] = accuracy_report(evolution, options.accuracy)
+            content["accuracy"] = accuracy_report(evolution, options.accuracy, options.accuracy_by)
         if output:
             progress(f"writing {output}", 0, 0)
             write_atomically(output, circuit_bytes(evolution, output, format, measure))
@@ -96,6 +101,8 @@ def circuit(
         lines.append(f"Verified: all {content['verified']['gates']:,} gates follow the schedule.")
     if options.accuracy is not None:
         lines += [accuracy_note(content["accuracy"]), ERROR_MEANT]
+    lines += content["notes"]
+    lines += [] if prepare else expectation_lines(record_of(evolution), _MOST_LISTED_MODES)
     hint = "--json says which qubits hold which modes."
     terminal.say(*lines, f"Wrote {output}. {hint}" if output else "Give -o FILE to write it.")
 

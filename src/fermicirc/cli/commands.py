@@ -11,6 +11,7 @@ from fermicirc.cli.options import (
     Encodings,
     Json,
     ModelOptions,
+    Observe,
     OneEncoding,
     ReportPath,
     SweepOptions,
@@ -35,6 +36,10 @@ def _actions() -> Any:
     from fermicirc.cli import actions
 
     return actions
+
+
+def _names(listed: str | None) -> list[str] | None:
+    return None if listed is None else [name.strip() for name in listed.split(",")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -91,6 +96,7 @@ def simulate(
     samples: Annotated[
         int, Option(metavar="N", help="Read at most this many steps.")
     ] = defaults.SIMULATED_SAMPLES,
+    observe: Observe = None,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
@@ -98,7 +104,8 @@ def simulate(
 
     Comma lists in --lattice, --u and --steps make a sweep.
     """
-    extra = {"method": method, "bond_dimension": bond_dimension, "samples": samples}
+    extra: dict[str, Any] = {"method": method, "bond_dimension": bond_dimension, "samples": samples}
+    extra |= {"observables": _names(observe)} if observe else {}
     arguments = (model, circuit, sweep, encodings, output, as_json, context.obj, recompute)
     _actions().study("simulate", *arguments, **extra)
 

@@ -91,8 +91,11 @@ def encoding_settings(options: ModelOptions) -> dict[str, Any]:
 
 def circuit_settings(model: ModelOptions, options: CircuitOptions) -> dict[str, Any]:
     """Arguments for `trotterize`, but for the steps."""
-    keys = ("time", "accuracy", "order", "objective", "basis")
-    settings = {key: getattr(options, key) for key in keys}
+    keys = ("time", "accuracy", "accuracy_by", "order", "formula", "objective", "basis")
+    # What is left at its default stays out, so that a sweep's stored cases keep their names.
+    settings = {key: getattr(options, key) for key in keys} | {"restore": options.restore or None}
+    if options.order is None and options.formula == "blanes-moan":
+        settings["order"] = 4
     settings["prepare"] = one_of("preparation", options.preparation, ("unitary", "measured"))
     if options.fractional and options.backend is None:
         raise ValueError("--fractional needs --backend; for all-to-all gates use --basis rzz")

@@ -39,6 +39,14 @@ ReportPath = Annotated[
     Path | None,
     text("--output", "-o", shown="FILE", help="Report: .html, .md, .csv, .json, .png, .svg, .pdf."),
 ]
+Observe = Annotated[
+    str | None,
+    text(
+        "--observe",
+        shown="LIST",
+        help="Any of staggered_magnetisation, structure_factors, bond_currents, pair_correlations.",
+    ),
+]
 OneEncoding = Annotated[
     str,
     Option(
@@ -100,7 +108,10 @@ class ModelOptions:
     ] = None
     initial: Annotated[
         str | None,
-        text(shown="STATE", help="u, d, 2 or 0 a site, or neel, alternating, empty, slater."),
+        text(
+            shown="STATE",
+            help="u, d, 2 or 0 a site, or neel, alternating, empty, slater, singlets, triplets.",
+        ),
     ] = None
     ordering: Annotated[
         str | None,
@@ -127,6 +138,14 @@ class CircuitOptions:
     accuracy: Annotated[
         float | None, text(shown="EPS", help="Pick the steps so that the state error is below EPS.")
     ] = None
+    accuracy_by: Annotated[
+        str | None,
+        text(
+            shown="HOW",
+            help="bound, for any state, or measured by simulation on the initial one. "
+            f"[default: {defaults.ACCURACY_BY}]",
+        ),
+    ] = None
     order: Annotated[
         int | None,
         text(
@@ -134,6 +153,15 @@ class CircuitOptions:
             help=f"1, 2, 4, ... [default: {defaults.ORDER}; for compare {defaults.COMPARED_ORDER}]",
         ),
     ] = None
+    formula: Annotated[
+        str | None,
+        text(
+            shown="NAME", help=f"suzuki, or blanes-moan of order 4. [default: {defaults.FORMULA}]"
+        ),
+    ] = None
+    restore: Annotated[bool, Option("--restore", help="End with every mode where it began.")] = (
+        False
+    )
     objective: Annotated[str, Option(metavar="NAME", help="count or depth.")] = defaults.OBJECTIVE
     basis: Annotated[
         str | None,

@@ -229,12 +229,12 @@ def compiled_of(evolution: Evolution) -> Compiled:
 
 
 def accuracy_report(
-    evolution: Evolution, accuracy: float, accuracy_by: str = defaults.ACCURACY_BY
+    evolution: Evolution, accuracy: float, accuracy_by: str | None
 ) -> dict[str, Any]:
     """What an `accuracy` led to, in plain form."""
     return {
         "target": accuracy,
-        "accuracy_by": accuracy_by,
+        "accuracy_by": accuracy_by or defaults.ACCURACY_BY,
         "steps": evolution.steps,
         **plain(evolution.trotter_error(accuracy)),
     }

@@ -1,6 +1,5 @@
 """Other libraries' operators in our modes: which of theirs are spin up?"""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -9,7 +8,6 @@ import numpy as np
 from fermicirc.fermions.determinants import in_lowest_determinant
 from fermicirc.fermions.foreign import NATURE, Source, source_of
 from fermicirc.fermions.lattices import require_sites
-from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import NO_FILLING, Model
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
@@ -100,18 +98,6 @@ def operator_for(model: Model, operator: OperatorLike, spins: str | None = None)
         source = _source(operator, spins, nature_spins=model.source_spins)
         operator = _converted(source, model.num_modes if spins == "none" else model.num_sites)
     return require_operator(operator, model.num_modes)
-
-
-def observables_for(
-    model: Model, observables: Mapping[str, OperatorLike] | None
-) -> dict[str, FermionOperator]:
-    """Named observables in the modes of `model`, each checked to be Hermitian."""
-    if not isinstance(observables, Mapping | None):
-        raise ValueError('observables must map names to operators, such as {"n0": number(0)}')
-    own = {name: operator_for(model, operator) for name, operator in (observables or {}).items()}
-    for name, operator in own.items():
-        hermitian_majoranas(operator, f"the observable {name!r}")
-    return own
 
 
 def modes_of(count: int, spins: str | None) -> Array:

@@ -1,4 +1,4 @@
-"""Line and bar plots. Each encoding keeps one colour and marker throughout."""
+"""Line and bar plots. Each encoding, and each kind of estimate, keeps one colour and marker."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from fermicirc.reports.report import Panel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
+# By label: x and y, and optionally the errors of y.
+Curves = Mapping[str, Sequence[Any]]
 _MARKERS = "osD^v<>Ph*"
 _REFERENCES = {"exact": "-", "bound": "--"}
+_ESTIMATES = {"raw": ("#8a929e", "x"), "filtered": ("#1f6fb4", "o"), "mitigated": ("#d95f02", "s")}
 _MOST_TICKS = 8
 _MOST_MARKERS = 16
 
@@ -22,6 +24,8 @@ _MOST_MARKERS = 16
 def style(label: str) -> dict[str, Any]:
     """By the label's first word."""
     name, names = label.split()[0], encoding_names()
+    if name in _ESTIMATES:
+        return dict(zip(("color", "marker"), _ESTIMATES[name], strict=True), markersize=4)
     if name not in names:
         return {"color": "black", "linestyle": _REFERENCES.get(name, "-"), "linewidth": 1.2}
     index = names.index(name) % len(_MARKERS)
@@ -29,22 +33,35 @@ def style(label: str) -> dict[str, Any]:
 
 
 def curves(
-    title: str, x_label: str, y_label: str, lines: Curves, *, log: str = "", dots: bool = False
+    title: str,
+    x_label: str,
+    y_label: str,
+    lines: Curves,
+    *,
+    log: str = "",
+    dots: bool = False,
+    untrusted_from: float | None = None,
 ) -> Panel:
-    """`log` names the logarithmic axes. With `dots`, encodings are not joined by lines."""
+    """`log` names the logarithmic axes. With `dots`, what has markers is not joined by lines."""
 
     def draw(axes: Axes) -> None:
         from matplotlib.ticker import LogLocator
 
         dashes: dict[str, Any] = {}
-        for label, (x, y) in lines.items():
+        for label, (x, y, *errors) in lines.items():
             options = style(label)
             if "marker" in options:
                 cycle = dashes.setdefault(label.split()[0], itertools.cycle(["-", "--", ":", "-."]))
                 options |= {"linestyle": "" if dots else next(cycle), "fillstyle": "none"}
                 options["markevery"] = len(x) // _MOST_MARKERS + 1
             axes.plot(x, y, label=label, **options)
-        positive = any(value > 0 for _, y in lines.values() for value in y)
+            if errors:
+                axes.errorbar(x, y, errors[0], fmt="none", ecolor=options["color"], elinewidth=1)
+        if untrusted_from is not None:
+            left, right = axes.get_xlim()
+            axes.axvspan(untrusted_from, right, color="#000000", alpha=0.08, lw=0, label="untrusted")
+            axes.set_xlim(left, right)
+        positive = any(value > 0 for line in lines.values() for value in line[1])
         axes.set(
             xlabel=x_label, ylabel=y_label, yscale="log" if "y" in log and positive else "linear"
         )
@@ -55,7 +72,7 @@ def curves(
             axes.yaxis.set_minor_formatter("")
         if "x" in log:
             axes.set_xscale("log", base=2)
-            ticks = sorted({value for x, _ in lines.values() for value in x})
+            ticks = sorted({value for line in lines.values() for value in line[0]})
             if len(ticks) <= _MOST_TICKS:
                 axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
                 axes.set_xticks([], minor=True)

@@ -58,17 +58,17 @@ def report_json(report: Report, command: str | None) -> str:
 
 
 def picture(panels: Sequence[Panel], kind: str) -> bytes:
-    """The panels side by side."""
+    """The panels, two to a row."""
     import matplotlib
     from matplotlib.figure import Figure
 
     # A fixed salt makes the SVG repeatable.
     with matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
-        width, height = panels[0].inches
-        figure = Figure(figsize=(width * len(panels), height), layout="constrained")
-        for panel, axes in zip(
-            panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
-        ):
+        (width, height), columns = panels[0].inches, min(len(panels), 2)
+        rows = -(-len(panels) // columns)
+        figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+        for index, panel in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, index + 1)
             panel.draw(axes)
             axes.set_title(panel.title, loc="left", fontsize=11, parse_math=False)
             axes.spines[["top", "right"]].set_visible(False)

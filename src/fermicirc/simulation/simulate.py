@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.fermions.interop import OperatorLike, observables_for
+from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, bonds_of
 from fermicirc.reference import exact
 from fermicirc.simulation.aer import METHODS, require_room, take_snapshots
-from fermicirc.simulation.tables import occupation_table, summary_table
+from fermicirc.simulation.tables import physics_tables, summary_table
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, one_of, whole
@@ -64,13 +64,13 @@ class Simulation(Result):
 
 @tables_of.register
 def _tables(result: Simulation) -> list[Table]:
-    return [occupation_table([plain(result)]), summary_table([plain(result)])]
+    return [*physics_tables([plain(result)]), summary_table([plain(result)])]
 
 
 def simulate(
     evolution: Evolution,
     *,
-    observables: Mapping[str, OperatorLike] | None = None,
+    observables: Observables = None,
     method: str = defaults.METHOD,
     bond_dimension: int = defaults.BOND_DIMENSION,
     samples: int = defaults.SIMULATED_SAMPLES,
@@ -87,7 +87,7 @@ def simulate(
     compiled.require_runnable()
     require_room(compiled.code.name, len(compiled.active_wires), method, bond_dimension)
     model, steps = compiled.model, compiled.sampled_steps(samples)
-    own = observables_for(model, observables)
+    own = observables_for(compiled.models, observables)
     quantities = [q for q in QUANTITIES if not q.shots_only]
     measured = [
         q for q in quantities if not q.is_linear and q.applies(model.spinful, bonds_of(model))

@@ -6,10 +6,11 @@ import numpy as np
 
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.fermions.quantities import NAMES, QUANTITIES
-from fermicirc.support.series import Document, series_in
+from fermicirc.support.maps import observable_table, site_map, spread
+from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table, records_table
 
-_MOST_ROWS = 11
+_BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
 _COLUMNS = {quantity.name: quantity.column for quantity in QUANTITIES}
 
 
@@ -45,6 +46,7 @@ def summary_table(results: Sequence[Document]) -> Table:
     )
     notes = [
         "Two-qubit gates and depth include the preparation. Stabilizer is the lowest value seen.",
+        _methods(results),
         *dict.fromkeys(note for result in results for note in result["notes"]),
         *(f"{r['encoding']}: {accuracy_note(r['accuracy'])}" for r in results if "accuracy" in r),
     ]
@@ -53,7 +55,29 @@ def summary_table(results: Sequence[Document]) -> Table:
     return Table(title, columns, lines, notes)
 
 
-def occupation_table(results: Sequence[Document]) -> Table:
+def physics_tables(results: Sequence[Document]) -> list[Table]:
+    """What the first encoding gives, and if there are more, one mode in each."""
+    first = results[0]
+    shown = series_tables(first["times"], series_in(first, NAMES), f"in {first['encoding']}")
+    return [*shown, *([_occupation_table(results)] if len(results) > 1 else [])]
+
+
+def series_tables(
+    times: Sequence[float], every: Sequence[Series], source: str, reference: str = "exact"
+) -> list[Table]:
+    """Charge and spin by site and time, and the observables. `source` ends their titles."""
+    by_site = [s for s in every if s.name in _BY_SITE and not s.is_observable]
+    return [
+        *(
+            table
+            for series in by_site
+            for table in site_map(f"{_BY_SITE[series.name]}, {source}", times, series, reference)
+        ),
+        *observable_table(f"Observables, {source}", times, every, reference),
+    ]
+
+
+def _occupation_table(results: Sequence[Document]) -> Table:
     """The occupation of mode 0 over time: exact, then each encoding."""
     first = results[0]
     alike = [result for result in results if result["times"] == first["times"]][:7]
@@ -62,7 +86,7 @@ def occupation_table(results: Sequence[Document]) -> Table:
     }
     lines = [
         [f"{first['times'][k]:.4g}", *(v and round(v[k][0], 4) + 0.0 for v in series.values())]
-        for k in _spread(len(first["times"]))
+        for k in spread(len(first["times"]))
     ]
     return Table("Occupation of mode 0 (site 0, spin up if spinful)", ["time", *series], lines)
 
@@ -92,10 +116,17 @@ def dynamics_table(results: Sequence[Document]) -> Table:
     return records_table("Values over time", lines)
 
 
+def _methods(results: Sequence[Document]) -> str:
+    users: dict[str, list[str]] = {}
+    for result in results:
+        users.setdefault(result["method"], []).append(result["encoding"])
+    parts = [
+        method + (f" ({', '.join(names)})" if len(users) > 1 else "")
+        for method, names in users.items()
+    ]
+    return f"Method: {'; '.join(parts)}."
+
+
 def _rounded(value: float) -> float:
     """Round-off about zero would otherwise be shown as a figure."""
     return round(value, 12) + 0.0
-
-
-def _spread(count: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int)).tolist()

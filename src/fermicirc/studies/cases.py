@@ -42,7 +42,9 @@ class Case:
         evolution = trotterize(self.model, self.encoding, **settings)
         result = simulate(evolution, **options).to_dict()
         if settings.get("accuracy") is not None:
-            result["accuracy"] = accuracy_report(evolution, settings["accuracy"])
+            result["accuracy"] = accuracy_report(
+                evolution, settings["accuracy"], settings.get("accuracy_by")
+            )
         return result
 
 

@@ -101,9 +101,9 @@ def compare(
         settings.get("time", defaults.TIME),
         steps,
         order,
-        str(settings.get("formula", defaults.FORMULA)),
+        settings.get("formula", defaults.FORMULA),
         accuracy,
-        str(settings.get("accuracy_by", defaults.ACCURACY_BY)),
+        settings.get("accuracy_by", defaults.ACCURACY_BY),
     )
     steps = request.checked().steps or 1
     backend = load_backend(settings.get("backend"))

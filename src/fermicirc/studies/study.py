@@ -1,12 +1,12 @@
 """The settings of a comparison or a sweep, and the record behind its result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from fermicirc.encodings.orderings import Ordering
-from fermicirc.fermions.interop import OperatorLike
 from fermicirc.fermions.models import Model
+from fermicirc.fermions.observables import Observables
 from fermicirc.fermions.states import Initial
 from fermicirc.support.backends import BackendLike
 from fermicirc.trotter.schedule import Time
@@ -25,6 +25,9 @@ class CircuitSettings(TypedDict, total=False):
     prepare: str | bool
     ordering: Ordering
     segments: int | Sequence[int]
+    formula: str
+    accuracy_by: str
+    restore: bool
 
 
 class SweepSettings(CircuitSettings, total=False):
@@ -32,7 +35,7 @@ class SweepSettings(CircuitSettings, total=False):
 
     order: int | None
     accuracy: float | None
-    observables: Mapping[str, OperatorLike] | None
+    observables: Observables
     method: str
     bond_dimension: int
     samples: int

@@ -14,7 +14,7 @@ from typing import Any, Unpack
 
 from fermicirc import __version__
 from fermicirc.fermions.models import Model
-from fermicirc.simulation.tables import occupation_table, summary_table
+from fermicirc.simulation.tables import physics_tables, summary_table
 from fermicirc.studies.cases import Case, run_case
 from fermicirc.studies.clusters import require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings, recommend
@@ -67,7 +67,7 @@ def _tables(result: Sweep) -> list[Table]:
         if result.task == "compare":
             tables += cost_tables({**rows[0], "rows": rows})
         else:
-            tables += [occupation_table(rows)] if len(study.groups) == 1 else []
+            tables += physics_tables(rows) if len(study.groups) == 1 else []
             tables.append(summary_table(rows))
     # A note that every table shares is said once, under the last.
     common = set.intersection(*(set(table.notes) for table in tables))

@@ -1,0 +1,134 @@
+"""The usual observables of a lattice model, by name."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import rustworkx as rx
+
+from fermicirc.fermions.interop import OperatorLike, operator_for
+from fermicirc.fermions.lattices import as_graph, grid_of
+from fermicirc.fermions.majoranas import hermitian_majoranas, to_majoranas
+from fermicirc.fermions.models import Model, parts_of
+from fermicirc.fermions.operators import FermionOperator, Term, products
+from fermicirc.fermions.quantities import bonds_of
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import NotApplicableError, one_of
+
+Observables: TypeAlias = Mapping[str, OperatorLike] | Sequence[str] | str | None
+_Named = dict[str, FermionOperator]
+
+
+def observables_for(models: Sequence[Model], observables: Observables) -> _Named:
+    """The user's operators, or the usual ones that are named, for an evolution under `models`."""
+    names = [observables] if isinstance(observables, str) else observables
+    if isinstance(names, Sequence) and all(isinstance(name, str) for name in names):
+        spelled = (name.lower().replace("-", "_").replace("ization", "isation") for name in names)
+        builders = [USUAL[one_of("observable", name, USUAL)] for name in spelled]
+        return {name: found for build in builders for name, found in build(models).items()}
+    given = {} if names is None else names
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise ValueError(
+            'observables must map names to operators, such as {"n0": number(0)}, or list some of '
+            + ", ".join(USUAL)
+        )
+    own = {name: operator_for(models[-1], operator) for name, operator in given.items()}
+    for name, operator in own.items():
+        hermitian_majoranas(operator, f"the observable {name!r}")
+    return own
+
+
+def _staggered_magnetisation(models: Sequence[Model]) -> _Named:
+    """(1/N) Σ ±Sz_i, with + on the sublattice of site 0."""
+    model = _spinful(models[0], "staggered magnetisation")
+    return {"staggered_magnetisation": _staggered(model, (0.5, -0.5)) / model.num_sites}
+
+
+def _structure_factors(models: Sequence[Model]) -> _Named:
+    """(1/N) (Σ ±Sz_i)² and (1/N) (Σ ±n_i)²: on a grid, those at wave vector (π, π, ...)."""
+    model = models[0]
+    weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
+    return {
+        f"{name}_structure_factor": _staggered(model, by_spin) ** 2 / model.num_sites
+        for name, by_spin in weights.items()
+    }
+
+
+def _pair_correlations(models: Sequence[Model]) -> _Named:
+    """(Δ†_0 Δ_j + h.c.)/2 with Δ_j = a_j↓ a_j↑, for every other site j."""
+    sites = _spinful(models[0], "pair correlations").num_sites
+    moves = {
+        site: products(list(np.array([[0], [sites], [sites + site], [site]])), (1, 1, 0, 0), 0.5)
+        for site in range(1, sites)
+    }
+    return {f"pair_correlation_0_{site}": move + move.adjoint() for site, move in moves.items()}
+
+
+def _bond_currents(models: Sequence[Model]) -> _Named:
+    """The flow of particles from i to j > i: i·h a†_i a_j + h.c. for each term h a†_i a_j of H."""
+    sites = models[0].num_sites
+    currents = _currents(models[0].hamiltonian, sites)
+    for model in models:
+        fixed, *driven = (_currents(part, sites) for part in parts_of(model))
+        bonds = fixed.keys() | currents.keys()
+        changes = [fixed.get(b, 0) - currents.get(b, FermionOperator()) for b in bonds]
+        changes += [current for part in driven for current in part.values()]
+        if any(len(to_majoranas(change).coefficients) for change in changes):
+            raise NotApplicableError(
+                "the hops change during this evolution, and the currents with them; "
+                "give the operators that you mean as observables in Python"
+            )
+    if not currents:
+        raise NotApplicableError(f"{models[0].name} has no hops, and so no bond currents")
+    return {f"current_{i}_{j}": currents[i, j] for i, j in sorted(currents)}
+
+
+def _currents(hamiltonian: FermionOperator, sites: int) -> dict[tuple[int, int], FermionOperator]:
+    by_bond: dict[tuple[int, int], dict[Term, complex]] = defaultdict(dict)
+    for term, value in hamiltonian.terms.items():
+        gains: dict[int, int] = defaultdict(int)
+        for mode, creates in term:
+            gains[mode % sites] += 1 if creates else -1
+        moved = sorted(site for site, gain in gains.items() if gain)
+        # Pairing makes particles rather than moving them.
+        if not moved or sum(gains.values()) != 0:
+            continue
+        if len(moved) > 2:
+            raise NotApplicableError(
+                f"a term moves particles among the sites {moved}, so it belongs to no one bond; "
+                "give the currents that you mean as observables in Python"
+            )
+        by_bond[moved[0], moved[1]][term] = 1j * gains[moved[0]] * value
+    return {bond: FermionOperator(terms) for bond, terms in by_bond.items()}
+
+
+def _staggered(model: Model, by_spin: Sequence[float]) -> FermionOperator:
+    modes = np.arange(model.num_modes)
+    return products([modes, modes], (1, 0), np.outer(by_spin, _sublattice_signs(model)).ravel())
+
+
+def _sublattice_signs(model: Model) -> Array:
+    if tiling := grid_of(model.lattice):
+        return 1 - 2 * (tiling.cells.sum(axis=1) % 2)
+    graph = as_graph(model.num_sites, bonds_of(model))
+    if not rx.is_connected(graph) or (colours := rx.two_color(graph)) is None:
+        raise NotApplicableError(
+            f"the sites of {model.name} do not fall into two sublattices, so nothing is staggered "
+            "on it; give the operator that you mean as an observable in Python"
+        )
+    return np.array([1 if colours[site] == colours[0] else -1 for site in range(model.num_sites)])
+
+
+def _spinful(model: Model, wanted: str) -> Model:
+    if not model.spinful:
+        raise NotApplicableError(f"a spinless model has no {wanted}")
+    return model
+
+
+USUAL: dict[str, Callable[[Sequence[Model]], _Named]] = {
+    "staggered_magnetisation": _staggered_magnetisation,
+    "structure_factors": _structure_factors,
+    "bond_currents": _bond_currents,
+    "pair_correlations": _pair_correlations,
+}

@@ -1,0 +1,79 @@
+"""Values by site as pictures: against time, and on the lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fermicirc.reports.report import Panel
+from fermicirc.support.arrays import Array
+from fermicirc.support.maps import spread
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FRAMES = 4
+_MOST_LABELS = 12
+
+
+def time_map(
+    title: str, clock: str, times: Array, values: Array, signed: bool, names: Sequence[str] = ()
+) -> Panel:
+    """`values` is time by site, or by whatever `names` lists."""
+
+    def draw(axes: Axes) -> None:
+        rows = np.arange(values.shape[1])
+        colours = _colours(values, signed)
+        mesh = axes.pcolormesh(times, rows, values.T, shading="nearest", rasterized=True, **colours)
+        ticks = range(0, len(rows), -(-len(rows) // _MOST_LABELS))
+        axes.set_yticks(ticks, [names[k] if names else str(k) for k in ticks], parse_math=False)
+        axes.set(xlabel=clock, ylabel="" if names else "site")
+        axes.figure.colorbar(mesh, ax=axes)
+
+    return Panel(title, draw)
+
+
+def lattice_frames(
+    title: str, times: Sequence[float], values: Array, signed: bool, sites: Array, bonds: Array
+) -> Panel:
+    """The lattice at a few times, in two rows. `sites` holds their places in the plane."""
+
+    def draw(axes: Axes) -> None:
+        from matplotlib.collections import EllipseCollection, LineCollection
+
+        lengths = np.linalg.norm(sites[bonds[:, 0]] - sites[bonds[:, 1]], axis=1)
+        # A bond that wraps round would cross the whole picture.
+        direct, places = bonds[lengths < 1.5 * lengths.min()], sites - sites.min(axis=0)
+        size = 0.8 * lengths.min()
+        pitch = places.max(axis=0) * (1.12, 1.2) + 2.2 * size
+        for frame, index in enumerate(spread(len(times), _FRAMES)):
+            moved = places + pitch * (frame % 2, -(frame // 2))
+            axes.add_collection(LineCollection(list(moved[direct]), colors="#b8bec8", zorder=0))
+            discs = EllipseCollection(
+                size, size, 0, units="xy", offsets=moved, offset_transform=axes.transData
+            )
+            discs.set(array=values[index], edgecolor="#555555", linewidth=0.4)
+            colours = _colours(values, signed)
+            discs.set(cmap=colours["cmap"], clim=(colours["vmin"], colours["vmax"]))
+            axes.add_collection(discs)
+            corner = (moved[:, 0].mean(), moved[:, 1].max() + 0.6 * size)
+            axes.text(*corner, f"time {times[index]:.3g}", ha="center", va="bottom", fontsize=8)
+            axes.update_datalim([moved.min(axis=0) - size, moved.max(axis=0) + 1.5 * size])
+        axes.autoscale_view()
+        axes.set_aspect("equal")
+        axes.axis("off")
+        axes.figure.colorbar(discs, ax=axes)
+
+    return Panel(title, draw)
+
+
+def _colours(values: Array, signed: bool) -> dict[str, Any]:
+    """Never a range so narrow that round-off would look like a pattern."""
+    if signed:
+        reach = max(np.nanmax(abs(values)), 0.01)
+        return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = max(0.1 - (high - low), 0) / 2
+    return {"cmap": "viridis", "vmin": low - margin, "vmax": high + margin}

@@ -1,0 +1,81 @@
+"""Series as tables that fit 80 columns: by site and time, and by name and time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fermicirc.support.series import Series
+from fermicirc.support.tables import Table
+
+MOST_TIMES = 11
+_SPELLED_SITES = 10
+_STRIP_SITES = 60
+_LISTED_TIMES = 4
+_LISTED_NAMES = 24
+
+
+def spread(count: int, most: int = MOST_TIMES) -> list[int]:
+    """At most `most` evenly spaced indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
+
+
+def as_array(by_time: Sequence[Any]) -> np.ndarray:
+    """One part of a series, with NaN at the times that have no value."""
+    shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
+    return np.array([np.full(shape, np.nan) if e is None else e for e in by_time], dtype=float)
+
+
+def site_map(title: str, times: Sequence[float], series: Series, reference: str) -> list[Table]:
+    """A row a time and a column a site, if there are values. `reference` names its reference."""
+    if (values := as_array(series.values)).ndim < 2:
+        return []
+    sites, rows, notes = values.shape[1], spread(len(times)), []
+    if sites <= _SPELLED_SITES:
+        columns = [str(site) for site in range(sites)]
+        cells = [[_decimal(value, 2) for value in row] for row in values[rows]]
+    else:
+        shown = values[rows, :_STRIP_SITES]
+        low, high = np.nanmin(values), np.nanmax(values)
+        digits = np.rint(9 * (shown - low) / (high - low if high - low > 0.005 else np.inf))
+        columns = [f"sites 0 to {shown.shape[1] - 1}"]
+        cells = [["".join("-" if np.isnan(d) else f"{d:.0f}" for d in row)] for row in digits]
+        notes.append(f"A digit a site, from 0 for {_decimal(low, 2)} to 9 for {_decimal(high, 2)}.")
+        notes += [f"The page and the JSON have all {sites} sites."] * (sites > _STRIP_SITES)
+    if series.errors is not None:
+        notes.append(f"Standard errors are at most {np.nanmax(as_array(series.errors)):.2g}.")
+    if series.reference is not None and (known := as_array(series.reference)).ndim == 2:
+        notes.append(f"At most {np.nanmax(abs(values - known)):.2g} from the {reference} values.")
+    lines = [[f"{times[k]:.3g}", *row] for k, row in zip(rows, cells, strict=True)]
+    return [Table(title, ["time", *columns], lines, [" ".join(notes)] if notes else [])]
+
+
+def observable_table(
+    title: str, times: Sequence[float], every: Sequence[Series], reference: str
+) -> list[Table]:
+    """A row for each observable, if there are any, at a few times and with its last reference."""
+    if not (own := [series for series in every if series.is_observable]):
+        return []
+    has_reference = any(series.reference is not None for series in own)
+    has_errors = any(series.errors is not None for series in own)
+    shown = spread(len(times), _LISTED_TIMES - has_errors)
+    lines = [
+        [series.name, *(entry_of(series, k) for k in shown)]
+        + ([series.reference and _decimal(series.reference[-1], 3)] if has_reference else [])
+        for series in own[:_LISTED_NAMES]
+    ]
+    columns = ["at time", *(f"{times[k]:.3g}" for k in shown), *[reference] * has_reference]
+    more = [f"The page, the CSV and the JSON have all {len(own)}."] * (len(own) > _LISTED_NAMES)
+    return [Table(title, columns, lines, more)]
+
+
+def entry_of(series: Series, index: int) -> str | None:
+    """One number of a series, with its error if it has one."""
+    if (value := series.values[index]) is None:
+        return None
+    error = None if series.errors is None else series.errors[index]
+    return f"{_decimal(value, 3)}" + ("" if error is None else f" ± {error:.3f}")
+
+
+def _decimal(value: float | None, places: int) -> str | None:
+    return None if value is None or np.isnan(value) else f"{round(value, places) + 0.0:.{places}f}"
