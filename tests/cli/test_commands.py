@@ -55,6 +55,32 @@ def test_simulate_runs_what_fits_and_names_the_rest(cli):
     assert "af on 30 qubits is too large" in found["skipped"][0]["reason"]
 
 
+def test_no_prepare_says_what_it_expects(cli):
+    shown = cli("circuit --lattice 2x2 -e lsfs --no-prepare --initial udd0")
+    assert "mode 3: Z2 Z3 -> Z2 Z3" in shown
+    assert "modes 0-3 must hold an odd particle number" in shown
+
+
+def test_restore_ends_where_it_began_and_compare_counts_it(cli):
+    options = "--lattice 3x2 --steps 3 --order 1 -e jw --json"
+    plain, restored = (cli(f"circuit {options} {flag}") for flag in ("", "--restore"))
+    assert plain["parities"] != plain["initial_parities"] == restored["parities"]
+    (row,) = cli(f"compare {options} --restore")["rows"]
+    assert row["total_two_qubit_gates"] == restored["two_qubit_gates"] > plain["two_qubit_gates"]
+
+
+def test_steps_by_the_measured_error_say_so(cli):
+    options = "--lattice 2x2 -e jw --formula blanes-moan --accuracy 1e-4 --accuracy-by measured"
+    found = cli(f"circuit {options} --json")
+    assert (found["order"], found["accuracy"]["accuracy_by"]) == (4, "measured")
+    assert found["accuracy"]["measured"] <= 1e-4
+    assert (
+        cli(f"compare {options} --json")["rows"][0]["total_two_qubit_gates"]
+        == (found["two_qubit_gates"])
+    )
+    assert "measured, not a" in " ".join(cli(f"simulate {options}").split())
+
+
 def test_auto_takes_the_recommendation(cli):
     options = "--lattice 2x2 --backend fake_guadalupe --steps 2 --order 2 --json"
     assert cli(f"circuit -e auto {options}")["encoding"] == cli(f"compare {options}")["recommended"]
@@ -89,7 +115,7 @@ def test_run_and_fetch_agree(cli):
         "compare --lattice 8x8 -e jw,bk-seeley --accuracy 0.001",
         "compare --lattice 2x2 -e jw,af --accuracy 0.1 --backend fake_guadalupe",
         "simulate --lattice 2x2 --steps 2",
-        "run --lattice 2 --steps 1 --shots 10",
+        "run --lattice 2 --steps 3 --shots 10 --observe staggered_magnetisation",
     ],
 )
 def test_tables_fit_80_columns_without_folding(cli, command, monkeypatch):

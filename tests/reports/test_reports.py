@@ -5,8 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import fermicirc as fc
+from fermicirc.reports.findings import report_of
+from fermicirc.reports.sections import dynamics_sections
 
 HOSTILE = "=cmd|<script>alert(1)</script> $\\frac{$ *a*"
 MODEL = replace(fc.hubbard(fc.graph([(0, 1), (1, 2), (0, 2)])), name=HOSTILE)
@@ -44,12 +47,13 @@ def test_the_page_is_complete_and_self_contained(cli, command):
     page = Path("page.html").read_text()
     assert page.index("Use jw") < page.index("<h2>")
     headings = re.findall("<h2>(.*)</h2>", page)
-    assert headings[-6:] == [
+    assert set(headings) - {"Results"} == {
         *("Cost", "Cost against lattice size", "Dynamics", "Error against steps"),
         *("The encodings on the lattice", "To reproduce"),
-    ]
+    }
     assert all(source.startswith("data:") for source in re.findall('(?:src|href)="([^"]*)"', page))
-    assert page.count("<img") == 7
+    pictures = set(re.findall('<img alt="([^",]*)', page))
+    assert pictures > {"Charge by site", "Charge on the lattice", "Occupation of mode 0", "Energy"}
     assert f"fermicirc {command} -e jw,lsfs" in page
     assert re.search(r"Seed 0\. Made with fermicirc [\d.]+, python [\d.]+, qiskit", page)
 
@@ -73,3 +77,48 @@ def test_locality_beside_the_paper(cli):
         (4 * d - 1, 4 * d) for d in range(1, 5)
     ]
     assert Path("plots.svg").read_text().count('id="axes_') == 2
+
+
+def test_a_run_and_its_record_give_one_report(cli):
+    command = "run --lattice 2x2 --steps 2 --shots 200 --seed 1 --record run.json --json"
+    found = cli(command, "--observe", "bond_currents", "-o", "run.csv")
+    rows = list(csv.DictReader(Path("run.csv").read_text().splitlines()))
+    assert [float(row["spin3"]) for row in rows] == [values[3] for values in found["spin"]]
+    assert [float(row["current_0_1_error"]) for row in rows] == (
+        found["observable_errors"]["current_0_1"]
+    )
+    shown = cli("fetch run.json -o run.html")
+    assert all(title in shown for title in ("Charge by site", "Spin ⟨Sz⟩ by site", "current_2_3"))
+    pictures = set(re.findall('<img alt="([^",]*)', Path("run.html").read_text()))
+    assert pictures > {"Spin ⟨Sz⟩ by site", "Spin ⟨Sz⟩ on the lattice", "current"}
+    kept = Path("run.json").read_text()
+    assert "replace the run's record" in cli("fetch run.json -o ./run.json", status=2)
+    assert Path("run.json").read_text() == kept
+
+
+def test_an_echo_is_drawn_by_its_steps_and_names_stay_apart(tmp_path):
+    echo = fc.trotterize(MODEL, steps=2).then(time=-1.0)
+    result = fc.simulate(echo, observables={"time": fc.number(1), HOSTILE: fc.number(2)})
+    panels = {panel.title: panel for panel in report_of(result).panels()}
+    panels["time"].draw(axes := Figure().subplots())
+    assert list(axes.lines[-1].get_xdata()) == [0, 0.25, 0.5, 0.75, 1]
+    assert list(axes.lines[-1].get_ydata()) == list(result.observables["time"])
+    for suffix in ("csv", "svg"):
+        fc.write_report(result, tmp_path / f"r.{suffix}")
+    rows = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))
+    assert [float(row["time"]) for row in rows] == [0, 0.5, 1, 0.5, 0]
+    assert [float(row["observable_time"]) for row in rows] == list(result.observables["time"])
+
+
+def test_no_bound_above_two_is_drawn():
+    model = fc.hubbard(fc.grid(3))
+    *_, section = dynamics_sections(model, ["jw"], {"time": 3.0})
+    section.panels[0].draw(axes := Figure().subplots())
+    assert fc.trotterize(model, time=3.0, steps=1).trotter_error().bound > 2
+    assert 0 < max(axes.lines[0].get_ydata()) <= 2
+    assert axes.lines[0].get_label() == "bound"
+
+
+def test_many_sites_make_a_strip_of_digits(cli):
+    shown = cli("simulate --lattice 12 --spinless -e jw --steps 2 --initial 111000000001")
+    assert re.search(r"^0 +999000000009$", shown, re.MULTILINE)

@@ -22,7 +22,6 @@ from fermicirc.reports.paper import locality_report
 from fermicirc.reports.report import Report
 from fermicirc.reports.writers import report_json, report_suffix, save_report
 from fermicirc.sampling import runs
-from fermicirc.sampling.estimates import Samples
 from fermicirc.sampling.jobs import Job
 from fermicirc.studies.clusters import dask_executor
 from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
@@ -32,7 +31,7 @@ from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.progress import Progress
-from fermicirc.support.results import plain, tables_of
+from fermicirc.support.results import plain
 
 _MOST_LISTED_MODES = 16
 
@@ -172,7 +171,9 @@ def run(
     name: str,
     record: Path | None,
     yes: bool,
+    output: Path | None,
     as_json: bool,
+    arguments: Sequence[str],
     **settings: Any,
 ) -> None:
     """Sample, asking first if it may cost money."""
@@ -181,6 +182,8 @@ def run(
         terminal.say(f"{job}.", stderr=True)
         return yes or terminal.confirmed("Submit?")
 
+    if output:
+        _require_apart(output, record)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
     with _interrupt_explained():
@@ -191,14 +194,18 @@ def run(
             progress=terminal.progress_lines(announcing=True),
             **settings,
         )
-    _show_samples(result, as_json)
+    _present(report_of(result), output, as_json, arguments)
 
 
-def fetch(record: Path, wait: bool, as_json: bool) -> None:
+def fetch(
+    record: Path, wait: bool, output: Path | None, as_json: bool, arguments: Sequence[str]
+) -> None:
     """Collect a recorded run."""
+    if output:
+        _require_apart(output, record)
     with _interrupt_explained():
         result = runs.fetch(record, wait=wait)
-    _show_samples(result, as_json)
+    _present(report_of(result), output, as_json, arguments)
 
 
 @contextmanager
@@ -212,11 +219,12 @@ def _interrupt_explained() -> Iterator[None]:
         raise
 
 
-def _show_samples(samples: Samples, as_json: bool) -> None:
-    if as_json:
-        sys.stdout.write(document("samples", samples.to_dict()))
-    else:
-        terminal.show(tables_of(samples))
+def _require_apart(output: Path, record: Path | None) -> None:
+    report_suffix(output)
+    if record and output.resolve() == record.resolve():
+        raise ValueError(
+            f"the report would replace the run's record, {record}; give -o another file"
+        )
 
 
 def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequence[str]) -> None:

@@ -148,6 +148,7 @@ def encode(
 @app.command()
 @with_groups
 def run(
+    context: Context,
     model: ModelOptions,
     circuit: CircuitOptions,
     encoding: OneEncoding = defaults.ENCODING,
@@ -158,6 +159,7 @@ def run(
     energy: Annotated[
         str, Option(metavar="WHEN", help="final, all or none.")
     ] = defaults.ENERGY_TIMES,
+    observe: Observe = None,
     check_stabilizers: Annotated[
         bool, Option("--check-stabilizers", help="Post-select on the stabilizers too.")
     ] = False,
@@ -170,14 +172,16 @@ def run(
         Path | None, text(shown="FILE", help="The run's record. [default: fermicirc-run-JOB.json]")
     ] = None,
     yes: Annotated[bool, Option("--yes", help="Submit to a real device without asking.")] = False,
+    output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Sample on Aer, a device snapshot or an IBM device."""
     _actions().run(
-        *(model, circuit, encoding, record, yes, as_json),
+        *(model, circuit, encoding, record, yes, output, as_json, context.obj),
         shots=shots,
         samples=samples,
         energy=energy,
+        observables=_names(observe),
         check_stabilizers=check_stabilizers,
         dynamical_decoupling=dynamical_decoupling,
         twirling=twirling,
@@ -187,12 +191,14 @@ def run(
 
 @app.command()
 def fetch(
+    context: Context,
     record: Annotated[Path, Argument(help="The JSON record that run wrote.")],
     wait: Annotated[bool, Option("--wait", help="Wait for a job that has not finished.")] = False,
+    output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Get the result of a recorded run."""
-    _actions().fetch(record, wait, as_json)
+    _actions().fetch(record, wait, output, as_json, context.obj)
 
 
 @app.command()

@@ -5,15 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
-import rustworkx as rx
 
 from fermicirc.fermions.interop import OperatorLike, operator_for
-from fermicirc.fermions.lattices import as_graph, grid_of
 from fermicirc.fermions.majoranas import hermitian_majoranas, to_majoranas
 from fermicirc.fermions.models import Model, parts_of
 from fermicirc.fermions.operators import FermionOperator, Term, products
-from fermicirc.fermions.quantities import bonds_of
-from fermicirc.support.arrays import Array
+from fermicirc.fermions.states import sublattice_of
 from fermicirc.support.checks import NotApplicableError, one_of
 
 Observables: TypeAlias = Mapping[str, OperatorLike] | Sequence[str] | str | None
@@ -49,10 +46,8 @@ def _structure_factors(models: Sequence[Model]) -> _Named:
     """(1/N) (Σ ±Sz_i)² and (1/N) (Σ ±n_i)²: on a grid, those at wave vector (π, π, ...)."""
     model = models[0]
     weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
-    return {
-        f"{name}_structure_factor": _staggered(model, by_spin) ** 2 / model.num_sites
-        for name, by_spin in weights.items()
-    }
+    sums = {name: _staggered(model, by_spin) for name, by_spin in weights.items()}
+    return {f"{name}_structure_factor": s * s / model.num_sites for name, s in sums.items()}
 
 
 def _pair_correlations(models: Sequence[Model]) -> _Named:
@@ -104,20 +99,13 @@ def _currents(hamiltonian: FermionOperator, sites: int) -> dict[tuple[int, int],
 
 
 def _staggered(model: Model, by_spin: Sequence[float]) -> FermionOperator:
-    modes = np.arange(model.num_modes)
-    return products([modes, modes], (1, 0), np.outer(by_spin, _sublattice_signs(model)).ravel())
-
-
-def _sublattice_signs(model: Model) -> Array:
-    if tiling := grid_of(model.lattice):
-        return 1 - 2 * (tiling.cells.sum(axis=1) % 2)
-    graph = as_graph(model.num_sites, bonds_of(model))
-    if not rx.is_connected(graph) or (colours := rx.two_color(graph)) is None:
+    if (odd := sublattice_of(model)) is None:
         raise NotApplicableError(
             f"the sites of {model.name} do not fall into two sublattices, so nothing is staggered "
             "on it; give the operator that you mean as an observable in Python"
         )
-    return np.array([1 if colours[site] == colours[0] else -1 for site in range(model.num_sites)])
+    modes = np.arange(model.num_modes)
+    return products([modes, modes], (1, 0), np.outer(by_spin, 1 - 2 * odd).ravel())
 
 
 def _spinful(model: Model, wanted: str) -> Model:

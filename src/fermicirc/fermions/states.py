@@ -61,7 +61,7 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     """Read a name, a pattern of one character a site, a 0 or 1 for each mode, or a circuit."""
     initial = model.initial if initial is None else initial
     if initial is None:
-        initial = "alternating" if _sublattice(model) is None else "neel"
+        initial = "alternating" if sublattice_of(model) is None else "neel"
     if isinstance(initial, State):
         if len(initial.occupations) != model.num_modes:
             raise ValueError(
@@ -183,7 +183,7 @@ def state_notes(state: State) -> list[str]:
 
 def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool) -> list[int]:
     if electrons is None:
-        default = "alternating" if _sublattice(model) is None else "neel"
+        default = "alternating" if sublattice_of(model) is None else "neel"
         pattern = initial_state(model, default if model.initial == "slater" else None).occupations
         amounts = pattern.reshape(-1, model.num_sites).sum(axis=1).tolist()
         return [sum(amounts)] if mixes else amounts
@@ -197,7 +197,7 @@ def _letters(model: Model) -> str:
     return "0ud2" if model.spinful else "01"
 
 
-def _sublattice(model: Model) -> Array | None:
+def sublattice_of(model: Model) -> Array | None:
     """0 or 1 for each site, the first of each connected piece being 0."""
     if tiling := grid_of(model.lattice):
         return tiling.cells.sum(axis=1) % 2
@@ -216,7 +216,7 @@ def _sublattice(model: Model) -> Array | None:
 def _named(model: Model, name: str) -> Array:
     if name == "empty":
         return np.zeros(model.num_sites, dtype=int)
-    odd = np.arange(model.num_sites) % 2 if name == "alternating" else _sublattice(model)
+    odd = np.arange(model.num_sites) % 2 if name == "alternating" else sublattice_of(model)
     if odd is None:
         raise ValueError("'neel' needs a bipartite lattice; use 'alternating' or give a pattern")
     return 1 + odd if model.spinful else 1 - odd

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fermicirc.fermions.quantities import ENERGY
-from fermicirc.reports.maps import lattice_frames, time_map
+from fermicirc.reports.maps import Scale, colour_scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel
 from fermicirc.support.arrays import Array
@@ -56,19 +56,19 @@ class Trace:
 def site_panels(trace: Trace, positions: Array | None, bonds: Array) -> list[Panel]:
     """Charge and spin against time, and for a lattice that spans a plane, on the lattice."""
     by_site = [
-        (title, as_array(series.values), signed)
+        (title, as_array(series.values), _scale([series], signed))
         for name, (title, signed) in _MAPS.items()
         if (series := trace.find(name))
     ]
     panels = [
-        time_map(f"{title} by site, {trace.label}", trace.clock_name, trace.clock, values, signed)
-        for title, values, signed in by_site
+        time_map(f"{title} by site, {trace.label}", trace.clock_name, trace.clock, values, scale)
+        for title, values, scale in by_site
     ]
     if positions is not None and len(bonds):
         plane = positions[:, np.ptp(positions, axis=0) > 0]
         panels += [
-            lattice_frames(f"{title} on the lattice", trace.times, values, signed, plane, bonds)
-            for title, values, signed in by_site
+            lattice_frames(f"{title} on the lattice", trace.times, values, scale, plane, bonds)
+            for title, values, scale in by_site
             if plane.shape[1] == 2
         ]
     return panels
@@ -90,7 +90,7 @@ def curve_panels(
                 lines[trace.label] = [trace.clock, *(p if p.ndim == 1 else p[:, 0] for p in parts)]
         dots = bool(lines.keys() & {"exact", "noiseless"})
         drawn = curves(title, main.clock_name, "", lines, dots=dots, untrusted_from=untrusted_from)
-        return [drawn] if lines else []
+        return [drawn] if any(np.isfinite(line[1]).sum() > 1 for line in lines.values()) else []
 
     families: dict[str, list[Series]] = {}
     for series in main.series:
@@ -107,5 +107,13 @@ def curve_panels(
         values = np.stack([as_array(series.values) for series in found], axis=1)
         labels = [series.name.removeprefix(f"{name}_") for series in found]
         title = f"{name}, {main.label}"
-        panels.append(time_map(title, main.clock_name, main.clock, values, True, labels))
+        panels.append(
+            time_map(title, main.clock_name, main.clock, values, _scale(found, True), labels)
+        )
     return panels
+
+
+def _scale(every: Sequence[Series], signed: bool) -> Scale:
+    errors = [as_array(series.errors) for series in every if series.errors is not None]
+    values = np.array([as_array(series.values) for series in every])
+    return colour_scale(values, signed, np.array(errors) if errors else None)

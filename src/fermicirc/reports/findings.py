@@ -7,6 +7,8 @@ from typing import Any
 from fermicirc.reports import sections as extra
 from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
+from fermicirc.reports.shots import samples_report
+from fermicirc.sampling.estimates import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.simulation.tables import dynamics_table
 from fermicirc.studies.comparison import Comparison, compare, recommend
@@ -17,17 +19,23 @@ from fermicirc.support.results import tables_of
 from fermicirc.support.tables import Table, records_table
 
 
-def report_of(result: Comparison | Simulation | Sweep) -> Report:
+def report_of(result: Comparison | Simulation | Samples | Sweep) -> Report:
     """A single result is reported as a sweep of one model."""
+    if isinstance(result, Samples):
+        return samples_report(result)
     if isinstance(result, Comparison):
         single = Sweep("compare", record_of(result).rows, [], 0, record_of(result))
         return replace(_of_comparisons(single), content=result.to_dict())
     if isinstance(result, Simulation):
         rows, compiled = [result.to_dict()], record_of(result)
         settings = {"time": compiled.time, "order": compiled.order, "initial": compiled.state}
-        result = Sweep("simulate", rows, [], 0, Study([compiled.model], settings, [rows]))
+        settings["is_chain"] = len(compiled.pieces) > 1
+        if not settings["is_chain"]:
+            settings["formula"] = compiled.pieces[0].timetable.formula_name
+        model = replace(compiled.model, name=compiled.name)
+        result = Sweep("simulate", rows, [], 0, Study([model], settings, [rows]))
     if not isinstance(result, Sweep):
-        raise ValueError("a report needs the result of compare, simulate or sweep")
+        raise ValueError("a report needs the result of compare, simulate, run, fetch or sweep")
     return _of_comparisons(result) if result.task == "compare" else _of_simulations(result)
 
 
@@ -81,14 +89,14 @@ def _of_simulations(sweep: Sweep) -> Report:
     ]
 
     def sections() -> list[Section]:
-        keys = ("initial", "objective", "basis", "backend", "ordering", "segments")
+        keys = ("initial", "formula", "objective", "basis", "backend", "ordering", "segments")
         options = {key: settings[key] for key in keys if key in settings}
         options["order"] = first[0]["order"]
         return [
+            *extra.dynamics_sections(model, names, settings, first),
             Section("Results", tables=tables),
             Section("Cost", tables=tables_of(compare(model, names, **options))),
             extra.size_section(model, names, options),
-            *extra.dynamics_sections(model, names, settings, first),
             extra.drawings_section(model, names),
         ]
 
@@ -99,7 +107,7 @@ def _of_simulations(sweep: Sweep) -> Report:
         {"results": results, "skipped": sweep.failures},
         tables,
         lambda: dynamics_table(results),
-        lambda: extra.dynamics_panels(first),
+        lambda: extra.dynamics_panels(first, model),
         sections,
     )
 

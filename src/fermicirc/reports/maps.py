@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,34 @@ _FRAMES = 4
 _MOST_LABELS = 12
 
 
+class Scale(NamedTuple):
+    """The colours of a map, and the values at their two ends."""
+
+    colours: str
+    low: float
+    high: float
+
+
+def colour_scale(values: Array, signed: bool, errors: Array | None = None) -> Scale:
+    """Never so narrow that round-off or shot noise would look like a pattern."""
+    least = 0.05 if errors is None else max(0.05, 5 * np.nanmax(errors))
+    if signed:
+        reach = max(np.nanmax(abs(values)), least)
+        return Scale("RdBu_r", -reach, reach)
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = max(least - (high - low) / 2, 0)
+    return Scale("viridis", low - margin, high + margin)
+
+
 def time_map(
-    title: str, clock: str, times: Array, values: Array, signed: bool, names: Sequence[str] = ()
+    title: str, clock: str, times: Array, values: Array, scale: Scale, names: Sequence[str] = ()
 ) -> Panel:
     """`values` is time by site, or by whatever `names` lists."""
 
     def draw(axes: Axes) -> None:
         rows = np.arange(values.shape[1])
-        colours = _colours(values, signed)
-        mesh = axes.pcolormesh(times, rows, values.T, shading="nearest", rasterized=True, **colours)
+        mesh = axes.pcolormesh(times, rows, values.T, shading="nearest", rasterized=True)
+        mesh.set(cmap=scale.colours, clim=(scale.low, scale.high))
         ticks = range(0, len(rows), -(-len(rows) // _MOST_LABELS))
         axes.set_yticks(ticks, [names[k] if names else str(k) for k in ticks], parse_math=False)
         axes.set(xlabel=clock, ylabel="" if names else "site")
@@ -36,7 +55,7 @@ def time_map(
 
 
 def lattice_frames(
-    title: str, times: Sequence[float], values: Array, signed: bool, sites: Array, bonds: Array
+    title: str, times: Sequence[float], values: Array, scale: Scale, sites: Array, bonds: Array
 ) -> Panel:
     """The lattice at a few times, in two rows. `sites` holds their places in the plane."""
 
@@ -55,8 +74,7 @@ def lattice_frames(
                 size, size, 0, units="xy", offsets=moved, offset_transform=axes.transData
             )
             discs.set(array=values[index], edgecolor="#555555", linewidth=0.4)
-            colours = _colours(values, signed)
-            discs.set(cmap=colours["cmap"], clim=(colours["vmin"], colours["vmax"]))
+            discs.set(cmap=scale.colours, clim=(scale.low, scale.high))
             axes.add_collection(discs)
             corner = (moved[:, 0].mean(), moved[:, 1].max() + 0.6 * size)
             axes.text(*corner, f"time {times[index]:.3g}", ha="center", va="bottom", fontsize=8)
@@ -67,13 +85,3 @@ def lattice_frames(
         axes.figure.colorbar(discs, ax=axes)
 
     return Panel(title, draw)
-
-
-def _colours(values: Array, signed: bool) -> dict[str, Any]:
-    """Never a range so narrow that round-off would look like a pattern."""
-    if signed:
-        reach = max(np.nanmax(abs(values)), 0.01)
-        return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
-    low, high = np.nanmin(values), np.nanmax(values)
-    margin = max(0.1 - (high - low), 0) / 2
-    return {"cmap": "viridis", "vmin": low - margin, "vmax": high + margin}

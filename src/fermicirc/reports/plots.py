@@ -54,12 +54,17 @@ def curves(
                 cycle = dashes.setdefault(label.split()[0], itertools.cycle(["-", "--", ":", "-."]))
                 options |= {"linestyle": "" if dots else next(cycle), "fillstyle": "none"}
                 options["markevery"] = len(x) // _MOST_MARKERS + 1
+            elif len(x) <= _MOST_MARKERS and label.split()[0] != "bound":
+                # So that nobody takes the straight pieces between few points for values.
+                options |= {"marker": ".", "markersize": 4}
             axes.plot(x, y, label=label, **options)
             if errors:
                 axes.errorbar(x, y, errors[0], fmt="none", ecolor=options["color"], elinewidth=1)
         if untrusted_from is not None:
             left, right = axes.get_xlim()
-            axes.axvspan(untrusted_from, right, color="#000000", alpha=0.08, lw=0, label="untrusted")
+            axes.axvspan(
+                untrusted_from, right, color="#000000", alpha=0.08, lw=0, label="untrusted"
+            )
             axes.set_xlim(left, right)
         positive = any(value > 0 for line in lines.values() for value in line[1])
         axes.set(

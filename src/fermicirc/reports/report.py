@@ -33,7 +33,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`lead` is the conclusion. The callables do extra work that only some formats need."""
+    """`lead` is the conclusion. The callables do extra work that only some formats need.
+
+    One that `has_record` is reproduced by that, and by no fixed seed.
+    """
 
     kind: str
     title: str
@@ -43,3 +46,4 @@ class Report:
     data: Callable[[], Table]
     panels: Callable[[], Sequence[Panel]]
     sections: Callable[[], Sequence[Section]]
+    has_record: bool = False

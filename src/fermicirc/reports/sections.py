@@ -12,15 +12,18 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import Lattice, resized, tiling_of
 from fermicirc.fermions.models import Model
+from fermicirc.fermions.quantities import NAMES, bonds_of
 from fermicirc.fermions.states import initial_state
 from fermicirc.reference import exact
 from fermicirc.reports.drawings import drawing
+from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, Section
 from fermicirc.simulation.simulate import simulate
 from fermicirc.studies.comparison import compare
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
+from fermicirc.support.series import Series, series_in
 
 _Rows = Sequence[Mapping[str, Any]]
 _SIDES = {1: (4, 8, 16, 32), 2: (2, 3, 4, 6, 8), 3: (2, 3)}
@@ -28,6 +31,8 @@ _STEP_COUNTS = (1, 2, 4, 8, 16, 32)
 _QUICK_MODES = 18
 _DRAWN_SITES = 30
 _EXACT_POINTS = 60
+# No two states are further apart, so a bound above it says nothing.
+_GREATEST_DISTANCE = 2
 
 
 def size_panels(rows: _Rows) -> list[Panel]:
@@ -48,7 +53,9 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
     heading, tiling = "Cost against lattice size", tiling_of(model.lattice)
     if not tiling:
         return Section(heading, "This model is not on a regular lattice, so it has no other sizes.")
-    options = {key: settings[key] for key in ("order", "objective", "basis") if key in settings}
+    options = {
+        key: settings[key] for key in ("order", "formula", "objective", "basis") if key in settings
+    }
     rows = []
     for side in _SIDES.get(sum(length > 1 for length in tiling.shape), (2,)):
         plain = hubbard(resized(tiling, side), spinless=not model.spinful)
@@ -57,30 +64,45 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
     return Section(heading, text, panels=size_panels(rows))
 
 
-def dynamics_panels(results: _Rows, reference: Mapping[str, Any] | None = None) -> list[Panel]:
-    """Simulated values as dots on the exact curve, and the infidelity."""
-    first = results[0]
+def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) -> list[Panel]:
+    """The first result by site, then all as dots on the exact values, and their infidelity.
+
+    `fine` holds exact values at more times than were simulated.
+    """
     repeated = len({result["encoding"] for result in results}) < len(results)
-    labelled = {r["encoding"] + (f" ({r['steps']} steps)" if repeated else ""): r for r in results}
-    lines = {}
-    if first["exact_occupations"]:
-        curve = reference or {"times": first["times"], "occupations": first["exact_occupations"]}
-        lines["exact"] = (curve["times"], [row[0] for row in curve["occupations"]])
-    lines |= {k: (r["times"], [row[0] for row in r["occupations"]]) for k, r in labelled.items()}
-    panels = [curves("Occupation of mode 0", "time", "⟨n⟩", lines, dots="exact" in lines)]
+    traces = [
+        Trace(
+            result["encoding"] + (f" ({result['steps']} steps)" if repeated else ""),
+            result["times"],
+            series_in(result, NAMES),
+        )
+        for result in results
+    ]
+    exact_values = max(traces, key=lambda trace: len(trace.times)).reference("exact")
+    tiling = tiling_of(model.lattice)
+    positions = tiling.coordinates @ np.array(tiling.vectors) if tiling else None
+    panels = site_panels(traces[0], positions, bonds_of(model))
+    panels += curve_panels([exact_values, *fine, *traces], traces[0])
     errors = {
-        k: (r["times"][1:], r["infidelity"][1:]) for k, r in labelled.items() if r["infidelity"]
+        trace.label: (trace.clock[1:], result["infidelity"][1:])
+        for trace, result in zip(traces, results, strict=True)
+        if result["infidelity"]
     }
     if errors:
-        panels.append(curves("Infidelity against the exact state", "time", "", errors, log="y"))
+        title = "Infidelity against the exact state"
+        panels.append(curves(title, traces[0].clock_name, "", errors, log="y"))
     return panels
 
 
 def dynamics_sections(
     model: Model, names: Sequence[str], settings: Mapping[str, Any], results: _Rows = ()
 ) -> list[Section]:
-    """Dynamics and error against steps. `results` are simulations already made."""
-    options = {key: settings[key] for key in ("time", "order", "initial") if key in settings}
+    """Dynamics and error against steps. `results` are simulations already made.
+
+    If `settings` has "is_chain" they are of several pieces, and `model` is only the last.
+    """
+    keys = ("time", "order", "formula", "initial")
+    options = {key: settings[key] for key in keys if settings.get(key) is not None}
     text, small = "", model.num_modes <= _QUICK_MODES
     if not small and not results:
         lattice = _smaller(model, _QUICK_MODES // (1 + model.spinful))
@@ -93,16 +115,16 @@ def dynamics_sections(
         text = f"The model is too large for a quick exact check, so this shows {model.name}. "
     quick = next((name for name in names if _qubits(name, model) <= _QUICK_MODES), "jw")
     results = results or [simulate(trotterize(model, quick, **options)).to_dict()]
-    text += f"Circuits of order {results[0]['order']} on Aer, without noise."
-    is_known = small and results[0]["exact_occupations"]
-    reference = (
-        _exact_curve(model, options.get("initial"), results[0]["times"][-1]) if is_known else None
-    )
-    sections = [Section("Dynamics", text, panels=dynamics_panels(results, reference))]
-    if small:
-        panel = _error_panel(model, quick, {**options, "order": results[0]["order"]})
-        sections.append(Section("Error against steps", ERROR_MEANT, panels=[panel]))
-    return sections
+    first = results[0]
+    text += f"Circuits of order {first['order']}, simulated gate by gate without noise."
+    if not small or settings.get("is_chain"):
+        return [Section("Dynamics", text, panels=dynamics_panels(results, model))]
+    fine = [_exact_trace(model, options.get("initial"), first["times"][-1])]
+    panel = _error_panel(model, quick, {**options, "order": first["order"]})
+    return [
+        Section("Dynamics", text, panels=dynamics_panels(results, model, fine)),
+        Section("Error against steps", ERROR_MEANT, panels=[panel]),
+    ]
 
 
 def drawings_section(model: Model, names: Sequence[str]) -> Section:
@@ -141,19 +163,19 @@ def _qubits(name: str, model: Model) -> float:
     return encoding.num_qubits
 
 
-def _exact_curve(model: Model, initial: Any, time: float) -> dict[str, Any]:
-    state, times = initial_state(model, initial), np.linspace(0, time, _EXACT_POINTS).tolist()
-    legs = [exact.Leg(model, time, np.linspace(0, 1, _EXACT_POINTS)[1:].tolist())]
+def _exact_trace(model: Model, initial: Any, time: float) -> Trace:
+    state, fractions = initial_state(model, initial), np.linspace(0, 1, _EXACT_POINTS)
+    legs = [exact.Leg(model, time, fractions[1:].tolist())]
     sector = exact.solvable_sector([exact.Leg(model)], state)
-    vectors = exact.evolve(legs, sector, state)
-    return {"times": times, "occupations": [sector.occupations(vector) for vector in vectors]}
+    found = [sector.occupations(vector) for vector in exact.evolve(legs, sector, state)]
+    return Trace("exact", (time * fractions).tolist(), [Series("occupations", found)])
 
 
 def _error_panel(model: Model, name: str, options: Mapping[str, Any]) -> Panel:
     errors = [trotterize(model, name, steps=n, **options).trotter_error() for n in _STEP_COUNTS]
     lines = {}
     for label, values in (
-        ("bound", [error.bound for error in errors]),
+        ("bound", [e.bound if (e.bound or 0) <= _GREATEST_DISTANCE else None for e in errors]),
         (f"{name} measured", [error.measured for error in errors]),
     ):
         if known := {n: v for n, v in zip(_STEP_COUNTS, values, strict=True) if v is not None}:

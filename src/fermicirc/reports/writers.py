@@ -10,6 +10,7 @@ from pathlib import Path
 from fermicirc.formats.documents import document, provenance
 from fermicirc.reports.findings import report_of
 from fermicirc.reports.report import Panel, Report
+from fermicirc.sampling.estimates import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.studies.comparison import Comparison
 from fermicirc.studies.sweeps import Sweep
@@ -20,10 +21,15 @@ from fermicirc.support.tables import markdown_text
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
 
 
-def write_report(result: Comparison | Simulation | Sweep, path: str | os.PathLike[str]) -> None:
-    """Write the result of `compare`, `simulate` or `sweep` in the format of the path's suffix.
+def write_report(
+    result: Comparison | Simulation | Samples | Sweep, path: str | os.PathLike[str]
+) -> None:
+    """Write a result as a page, a table or a picture, atomically.
 
-    The suffixes are .html (one self-contained page), .md, .csv, .json, .png, .svg and .pdf.
+    Args:
+        result: From `compare`, `simulate`, `run`, `fetch` or `sweep`.
+        path: Its suffix gives the format: .html (one self-contained page), .md, .csv, .json,
+            .png, .svg or .pdf.
     """
     save_report(report_of(result), path, None)
 
@@ -54,7 +60,8 @@ def save_report(report: Report, path: str | os.PathLike[str], command: str | Non
 
 def report_json(report: Report, command: str | None) -> str:
     """The same document as `--json` prints."""
-    return document(report.kind, {**report.content, "provenance": provenance(command)})
+    origin = {} if report.has_record else {"provenance": provenance(command)}
+    return document(report.kind, report.content | origin)
 
 
 def picture(panels: Sequence[Panel], kind: str) -> bytes:
@@ -78,17 +85,17 @@ def picture(panels: Sequence[Panel], kind: str) -> bytes:
     return stream.getvalue()
 
 
-def _origin() -> str:
+def _origin(report: Report) -> str:
     record = provenance(None)
     versions = ", ".join(f"{name} {number}" for name, number in record["versions"].items())
-    return f"Seed {record['seed']}. Made with {versions}."
+    return ("" if report.has_record else f"Seed {record['seed']}. ") + f"Made with {versions}."
 
 
 def _markdown(report: Report, command: str | None) -> str:
     parts = [f"# {markdown_text(report.title)}", *map(markdown_text, report.lead)]
     parts += [table.to_markdown() for table in report.tables]
     parts += [f"    {' '.join(command.splitlines())}"] if command else []
-    return "\n\n".join([*parts, _origin()]) + "\n"
+    return "\n\n".join([*parts, _origin(report)]) + "\n"
 
 
 def _page(report: Report, command: str | None) -> str:
@@ -100,5 +107,9 @@ def _page(report: Report, command: str | None) -> str:
     source = files("fermicirc.reports").joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
     return template.render(
-        report=report, sections=report.sections(), image=image, command=command, origin=_origin()
+        report=report,
+        sections=report.sections(),
+        image=image,
+        command=command,
+        origin=_origin(report),
     )

@@ -3,7 +3,7 @@
 import os
 import shlex
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -12,7 +12,7 @@ from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.fermions.interop import OperatorLike, observables_for
+from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.sampling import jobs, service
 from fermicirc.sampling.estimates import Samples, analyse
 from fermicirc.sampling.jobs import Counts, Job, Sampling
@@ -36,7 +36,7 @@ def run(
     shots: int = defaults.SHOTS,
     samples: int = defaults.MEASURED_SAMPLES,
     energy: str = defaults.ENERGY_TIMES,
-    observables: Mapping[str, OperatorLike] | None = None,
+    observables: Observables = None,
     check_stabilizers: bool = False,
     dynamical_decoupling: bool = False,
     twirling: bool = False,
@@ -52,7 +52,8 @@ def run(
         shots: For each circuit. Twirling rounds them up.
         samples: At most this many evenly spaced steps are measured, and time 0.
         energy: When to measure it: at the "final" time, at "all" or at "none".
-        observables: Hermitian fermionic operators by name, measured at every sampled time.
+        observables: Hermitian fermionic operators by name, or a list of the names that
+            `--observe` takes. They are measured at every sampled time.
         check_stabilizers: Also drop shots outside the codespace.
         dynamical_decoupling: Pulse idle qubits, on an IBM device or snapshot.
         twirling: Twirl gates and measurements, on an IBM device or snapshot.
@@ -73,9 +74,7 @@ def run(
     energy_steps = {"final": steps[-1:], "all": steps, "none": []}[
         one_of("energy", energy, ENERGY_TIMES)
     ]
-    own = observables_for(compiled.model, observables)
-    if not all(isinstance(name, str) for name in own):
-        raise ValueError('the names of observables must be text, such as {"n0": number(0)}')
+    own = observables_for(compiled.models, observables)
     device = compiled.hardware.device or Device.of(load_backend("aer"))
     if device.backend is None:
         raise ValueError("a Target cannot run circuits; give trotterize a backend")

@@ -1,6 +1,9 @@
 """Tables of simulations, built from their plain form and narrow enough for 80 columns."""
 
+import itertools
+import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +15,11 @@ from fermicirc.support.tables import Table, records_table
 
 _BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
 _COLUMNS = {quantity.name: quantity.column for quantity in QUANTITIES}
+# An observable with such a name must not replace one of our columns.
+_OUR_COLUMN = re.compile(
+    rf"(exact|raw|mitigated|ideal|observable)_.*|.*_error|(n|charge|spin)\d+|{'|'.join(NAMES)}"
+    "|model|encoding|backend|steps|time|infidelity|kept_share|trusted"
+)
 
 
 def summary_table(results: Sequence[Document]) -> Table:
@@ -98,22 +106,28 @@ def dynamics_table(results: Sequence[Document]) -> Table:
         every = sorted(series_in(result, NAMES), key=lambda series: np.ndim(series.values))
         for index, time in enumerate(result["times"]):
             line = {key: result[key] for key in ("model", "encoding", "steps")} | {"time": time}
-            by_site = set[str]()
             line["infidelity"] = result["infidelity"] and result["infidelity"][index]
-            for prefix, part in (("", "values"), ("exact_", "reference")):
-                for series in every:
-                    if not (values := getattr(series, part)):
-                        continue
-                    if np.ndim(entry := values[index]):
-                        start = prefix + _COLUMNS[series.name]
-                        cells = {f"{start}{place}": value for place, value in enumerate(entry)}
-                        line |= cells
-                        by_site.update(cells if series.name != "occupations" else ())
-                    else:
-                        line[prefix + series.name] = entry
             # Columns by site come last, so that the others keep their places.
-            lines.append(dict(sorted(line.items(), key=lambda cell: cell[0] in by_site)))
+            for is_by_site, prefix in itertools.product((False, True), ("", "exact_")):
+                for series in every:
+                    if is_by_site == (series.name in _BY_SITE and not series.is_observable):
+                        part = series.reference if prefix else series.values
+                        line |= cells_of(series, part, index, prefix)
+            lines.append(line)
     return records_table("Values over time", lines)
+
+
+def cells_of(
+    series: Series, part: Any, index: int, prefix: str, suffix: str = ""
+) -> dict[str, Any]:
+    """One time of one `part` of a series, by column. Matrices are left to the JSON."""
+    if not part or (entry := part[index]) is None or np.ndim(entry) > 1:
+        return {}
+    if np.ndim(entry):
+        start = prefix + _COLUMNS[series.name]
+        return {f"{start}{place}{suffix}": value for place, value in enumerate(entry)}
+    is_taken = series.is_observable and _OUR_COLUMN.fullmatch(series.name)
+    return {f"{prefix}{'observable_' if is_taken else ''}{series.name}{suffix}": entry}
 
 
 def _methods(results: Sequence[Document]) -> str:

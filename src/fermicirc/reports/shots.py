@@ -1,0 +1,83 @@
+"""The report of a sampling run."""
+
+import numpy as np
+
+from fermicirc.fermions.quantities import NAMES
+from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
+from fermicirc.reports.plots import curves
+from fermicirc.reports.report import Panel, Report, Section
+from fermicirc.sampling.estimates import Samples
+from fermicirc.simulation.tables import cells_of
+from fermicirc.support.faces import record_of
+from fermicirc.support.results import tables_of
+from fermicirc.support.series import Document, series_in
+from fermicirc.support.tables import Table, records_table
+
+_PREFIXES = {"filtered": "", "raw": "raw_", "mitigated": "mitigated_", "noiseless": "ideal_"}
+
+
+def samples_report(samples: Samples) -> Report:
+    """Raw, filtered and mitigated values with their error bars, beside any noiseless ones."""
+    content, record, tables = samples.to_dict(), record_of(samples), tables_of(samples)
+    sources = {"raw": content["raw"], "filtered": content, "mitigated": content.get("mitigated")}
+    traces = {
+        label: Trace(label, samples.times, series_in(source, NAMES, "ideal_"))
+        for label, source in sources.items()
+        if source
+    }
+    best = traces.get("mitigated", traces["filtered"])
+    traces = {"noiseless": traces["filtered"].reference("noiseless"), **traces}
+    positions = None if record["positions"] is None else np.array(record["positions"])
+
+    def by_site() -> list[Panel]:
+        shown = best if best.find("charge") else traces["raw"]
+        return site_panels(shown, positions, np.array(record["bonds"], dtype=int))
+
+    def over_time() -> list[Panel]:
+        kept = {"filtered": (best.clock, samples.kept_share)}
+        return [
+            *curve_panels(list(traces.values()), best, _first_untrusted(content, best)),
+            curves("Share of shots kept", best.clock_name, "", kept),
+        ]
+
+    bars = "Bars are one standard error."
+    bars += "" if content.get("mitigated") else " They count shot noise, and not the bias of noise."
+    return Report(
+        "samples",
+        f"{samples.model}: {samples.encoding} on {samples.backend}",
+        [],
+        content,
+        tables,
+        lambda: _data(content, traces),
+        lambda: [*by_site(), *over_time()],
+        lambda: [
+            Section("Charge and spin", panels=by_site()),
+            Section("Over time", bars, panels=over_time()),
+            Section("Results", tables=tables),
+        ],
+        has_record=True,
+    )
+
+
+def _first_untrusted(content: Document, trace: Trace) -> float | None:
+    """Halfway between the last trusted time and the next."""
+    trusted = (content.get("mitigated") or {}).get("trusted", ())
+    if all(trusted):
+        return None
+    index = trusted.index(False)
+    return float(trace.clock[max(index - 1, 0) : index + 1].mean())
+
+
+def _data(content: Document, traces: dict[str, Trace]) -> Table:
+    lines = []
+    for index, time in enumerate(content["times"]):
+        line = {key: content[key] for key in ("model", "encoding", "backend")}
+        line |= {"time": time, "kept_share": content["kept_share"][index]}
+        if content.get("mitigated"):
+            line["trusted"] = content["mitigated"]["trusted"][index]
+        for label, prefix in _PREFIXES.items():
+            for series in traces[label].series if label in traces else ():
+                line |= cells_of(series, series.values, index, prefix)
+                line |= cells_of(series, series.errors, index, prefix, "_error")
+        lines.append(line)
+    return records_table("Values over time", lines)
