@@ -59,32 +59,64 @@ def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
     return (letters, qubits, angle) if turns is None else (_turn(letters, turns % 4), qubits, 0.0)
 
 
+class Frame:
+    """The Clifford gates so far, through which strings are pulled back to the circuit's input."""
+
+    def __init__(self, width: int) -> None:
+        self._inverse = stim.Tableau(width)
+
+    def apply(self, action: Action) -> stim.PauliString | None:
+        """Take in a Clifford, or give the string on the input that a rotation turns about."""
+        what, qubits, _ = action
+        if isinstance(what, str):
+            return self.letters_on_input(what, qubits)
+        self._inverse.prepend(what.inverse(), qubits)
+        return None
+
+    def on_input(self, string: stim.PauliString) -> stim.PauliString:
+        """C†·string·C, for the product C of the gates."""
+        return self._inverse(string)
+
+    def letters_on_input(self, letters: str, qubits: Sequence[int]) -> stim.PauliString:
+        """`on_input` for a short string."""
+        string = stim.PauliString(len(self._inverse))
+        for letter, qubit in zip(letters, qubits, strict=True):
+            string *= getattr(self._inverse, f"{letter.lower()}_output")(qubit)
+        return string
+
+    def take_out(self, string: stim.PauliString, turns: int) -> None:
+        """Remove quarter turns about a string on the input."""
+        qubits = string.pauli_indices()
+        letters = "".join("_XYZ"[string[qubit]] for qubit in qubits)
+        self._inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
+
+    def measure(self, qubit: int) -> bool:
+        """Collapse the gates' image of |0...0⟩, to the outcome 0 wherever that is possible."""
+        simulator = stim.TableauSimulator(seed=0)
+        simulator.set_inverse_tableau(self._inverse)
+        outcome = simulator.peek_z(qubit) < 0
+        simulator.postselect_z(qubit, desired_value=outcome)
+        self._inverse = simulator.current_inverse_tableau()
+        return outcome
+
+
 def pulled_back(
     own: GateList, wires: Sequence[int], width: int
 ) -> tuple[Paulis, list[float], Paulis]:
     """A user's circuit on `wires`, seen from its input: the strings and angles of its rotations
     that are not Clifford, and the Jordan-Wigner Majoranas of its output."""
-    inverse, turning, angles = stim.Tableau(width), [], []
+    frame, turning, angles = Frame(width), [], []
     for letters, qubits, angle in (rotation for rotation in own.rotations if rotation.letters):
-        what, targets, _ = _rotation(letters, 2 * angle, [wires[qubit] for qubit in qubits])
-        if isinstance(what, stim.Tableau):
-            inverse.prepend(what.inverse(), targets)
-        else:
-            turning.append(_on_input(inverse, what, targets))
+        string = frame.apply(_rotation(letters, 2 * angle, [wires[qubit] for qubit in qubits]))
+        if string is not None:
+            turning.append(string)
             angles.append(angle)
     majoranas = [
-        _on_input(inverse, "Z" * mode + letter, wires[: mode + 1])
+        frame.letters_on_input("Z" * mode + letter, wires[: mode + 1])
         for mode in range(len(wires))
         for letter in "XY"
     ]
     return from_strings(turning, width), angles, from_strings(majoranas, width)
-
-
-def _on_input(inverse: stim.Tableau, letters: str, qubits: Sequence[int]) -> stim.PauliString:
-    string = stim.PauliString(len(inverse))
-    for letter, qubit in zip(letters, qubits, strict=True):
-        string *= getattr(inverse, f"{letter.lower()}_output")(qubit)
-    return string
 
 
 class FrameCheck:
@@ -94,7 +126,7 @@ class FrameCheck:
         self, paulis: Paulis, rotations: Iterable[tuple[int, float]], stabilizers: Paulis
     ) -> None:
         self._stabilizers = stabilizers
-        self._inverse = stim.Tableau(paulis.num_qubits)
+        self._frame = Frame(paulis.num_qubits)
         self._strings = strings(paulis)
         self._exact: dict[int, int] = {}
         kinds = [self._exact.setdefault(mask_of(s), row) for row, s in enumerate(self._strings)]
@@ -118,18 +150,13 @@ class FrameCheck:
 
     def apply(self, action: Action) -> None:
         """Take in one more gate."""
-        what, qubits, angle = action
-        if isinstance(what, stim.Tableau):
-            self._inverse.prepend(what.inverse(), qubits)
-            return
-        string = _on_input(self._inverse, what, qubits)
-        found = self._identify(string)
-        if found is None:
+        string = self._frame.apply(action)
+        if string is None or (found := self._identify(string)) is None:
             return
         kind, sign = found
         if not self._is_next(kind, self._front[kind]):
             raise VerificationError(f"the rotation about {_short(string)} is not due at this point")
-        queue, angle = self._queues[kind], angle * sign
+        queue, angle = self._queues[kind], action[2] * sign
         # Several terms can share one string, and then come in any order: prefer an exact match.
         for entry in itertools.takewhile(lambda entry: self._is_next(kind, entry[0]), queue):
             if _quarter_turns(entry[1] - angle, abs(angle)) is not None:
@@ -157,11 +184,11 @@ class FrameCheck:
                 f"{self._queues[kind][0][1]:.3g}"
             )
         for start, end in zip(strings(before), strings(after), strict=True):
-            image = self._inverse(end)
+            image = self._frame.on_input(end)
             if image != start and not self._group.contains(image * start):
                 raise VerificationError(f"the Clifford gates do not restore {_short(start)}")
         for start, end in zip(strings(self._stabilizers), strings(stabilizers), strict=True):
-            image = self._inverse(end)
+            image = self._frame.on_input(end)
             if image != start and not self._group.contains(image):
                 raise VerificationError(f"the circuit leaves the codespace of {_short(end)}")
 
@@ -177,10 +204,7 @@ class FrameCheck:
         turns = (_quarter_turns(queue.popleft()[1], scale) or 0) % 4
         self._front[kind] = queue[0][0] if queue else np.inf
         if turns:
-            string = self._strings[kind]
-            qubits = string.pauli_indices()
-            letters = "".join("_XYZ"[string[qubit]] for qubit in qubits)
-            self._inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
+            self._frame.take_out(self._strings[kind], turns)
 
     def _absorb_cliffords(self, kinds: Iterable[int]) -> None:
         """A scheduled rotation by a Clifford angle looks like any other Clifford in the circuit."""

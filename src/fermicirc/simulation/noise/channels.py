@@ -1,0 +1,135 @@
+"""A device's errors as Pauli channels, and what they do to a circuit's rotations and results.
+
+Pushed to the end of the circuit, a Pauli error reverses each later rotation that it anticommutes
+with and flips some measured bits. Stim does the pushing, for all shots at once.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import stim
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from fermicirc.simulation.device_noise import with_waits
+from fermicirc.simulation.reading.gates import READOUT, Step, steps_of
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import NotApplicableError
+
+# A device's calibration, or the error of every two-qubit gate where nothing else errs.
+Noise: TypeAlias = Target | float
+# A depolarizing channel's chance of an error, then the chances of X, Y and Z on each qubit.
+Channel = tuple[float, Sequence[tuple[float, float, float]]]
+
+
+def timed_steps(circuit: QuantumCircuit, noise: Noise) -> list[Step]:
+    """Those of the circuit, and on a device a delay wherever a qubit waits."""
+    return steps_of(with_waits(circuit, noise) if isinstance(noise, Target) else circuit)
+
+
+def channel(step: Step, noise: Noise) -> Channel:
+    """What follows a gate or delay: the Pauli part of relaxation during it, and depolarization
+    that brings the average infidelity up to the calibrated error."""
+    size, error, relaxations = 2 ** len(step.qubits), 0.0, []
+    if isinstance(noise, Target):
+        error, seconds = _calibration(noise, step.name, step.qubits)
+        relaxations = [_relaxation(noise, qubit, seconds or step.seconds) for qubit in step.qubits]
+    elif len(step.qubits) == 2 and step.actions:
+        error = noise
+    fidelity = (size * math.prod(1 - sum(chances) for chances in relaxations) + 1) / (size + 1)
+    if error <= 1 - fidelity:
+        return 0.0, relaxations
+    mixing = size * (min(error, size / (size + 1)) - 1 + fidelity) / (size * fidelity - 1)
+    return min(1.0, mixing * (1 - size**-2)), relaxations
+
+
+def readout_error(qubit: int, noise: Noise) -> float:
+    """The chance that a measurement reports the other value."""
+    return _calibration(noise, "measure", (qubit,))[0] if isinstance(noise, Target) else 0.0
+
+
+def _calibration(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
+    found = (target[name] or {}).get(qubits) if name in target else None
+    return getattr(found, "error", None) or 0.0, getattr(found, "duration", None) or 0.0
+
+
+def _relaxation(target: Target, qubit: int, seconds: float) -> tuple[float, float, float]:
+    properties = target.qubit_properties[qubit] if target.qubit_properties else None
+    t1, t2 = (getattr(properties, name, None) or math.inf for name in ("t1", "t2"))
+    flip = -math.expm1(-seconds / t1) / 4
+    return flip, flip, max(0.0, -math.expm1(-seconds / min(t2, 2 * t1)) / 2 - flip)
+
+
+class Errors:
+    """Draws the errors of a circuit's `steps`."""
+
+    def __init__(self, steps: Sequence[Step], noise: Noise) -> None:
+        lines: list[str] = []
+        texts: dict[int, tuple[str, int]] = {}
+        # Stim keeps one record for each rotation and each measurement.
+        self._rotations: list[int] = []
+        readouts, steering, count = dict[int, int](), dict[int, int](), 0
+        for step in steps:
+            if step.name in (READOUT, "measure"):
+                lines.append(f"M({readout_error(step.qubits[0], noise)}) {step.qubits[0]}")
+                (readouts if step.name == READOUT else steering)[step.bit or 0] = count
+                count += 1
+            elif step.bit is not None:
+                lines += _corrections(step, steering[step.bit] - count)
+                lines += _noise_lines(step, noise)
+            else:
+                if id(step) not in texts:
+                    text = "\n".join([*_gate_lines(step), *_noise_lines(step, noise)])
+                    texts[id(step)] = text, sum(isinstance(a[0], str) for a in step.actions)
+                text, rotations = texts[id(step)]
+                lines.append(text)
+                self._rotations += range(count, count + rotations)
+                count += rotations
+        self._readouts = [readouts[bit] for bit in sorted(readouts)]
+        self.records = count
+        self._circuit = stim.Circuit("\n".join(lines))
+
+    def draw(self, shots: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Whether each rotation is reversed, and each result flipped: a row each, by shot."""
+        # With its randomization off, a measurement only reports whether the errors anticommute.
+        simulator = stim.FlipSimulator(
+            batch_size=shots, disable_stabilizer_randomization=True, seed=int(rng.integers(2**63))
+        )
+        simulator.do(self._circuit)
+        records = simulator.get_measurement_flips(bit_packed=True)
+        reversals, flips = (
+            np.unpackbits(records[rows], axis=1, count=shots, bitorder="little")
+            for rows in (self._rotations, self._readouts)
+        )
+        return reversals, flips
+
+
+def _gate_lines(step: Step) -> Iterator[str]:
+    for what, qubits, _ in step.actions:
+        if isinstance(what, str):
+            yield f"M{what} {' '.join(map(str, qubits))}"
+        else:
+            for part in what.to_circuit():
+                yield f"{part.name} {' '.join(str(qubits[t.value]) for t in part.targets_copy())}"
+
+
+def _corrections(step: Step, record: int) -> Iterator[str]:
+    """A wrong record applies or withholds a Pauli correction."""
+    for what, qubits, _ in step.actions:
+        try:
+            string = what.to_pauli_string()  # type: ignore[union-attr]
+        except (AttributeError, ValueError):
+            raise NotApplicableError("only Pauli gates may depend on a measurement") from None
+        for place in string.pauli_indices():
+            yield f"C{'_XYZ'[string[place]]} rec[{record}] {qubits[place]}"
+
+
+def _noise_lines(step: Step, noise: Noise) -> Iterator[str]:
+    depolarizing, relaxations = channel(step, noise)
+    if depolarizing:
+        yield f"DEPOLARIZE{len(step.qubits)}({depolarizing}) {' '.join(map(str, step.qubits))}"
+    for qubit, (x, y, z) in zip(step.qubits, relaxations, strict=False):
+        if x or z:
+            yield f"PAULI_CHANNEL_1({x},{y},{z}) {qubit}"

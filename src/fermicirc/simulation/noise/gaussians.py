@@ -1,0 +1,167 @@
+"""Trajectories as covariance matrices, for circuits that keep free fermions free at any size."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from fermicirc.simulation.noise.outcomes import Outcomes, parity
+from fermicirc.simulation.reading.dictionary import Dictionary
+from fermicirc.simulation.reading.pairs import (
+    NotGaussianError,
+    initial_covariance,
+    pairs_within,
+    plane_of,
+)
+from fermicirc.simulation.reading.paulis import (
+    Pauli,
+    Rotation,
+    Span,
+    majoranas,
+    monomial,
+    product,
+    set_bits,
+)
+from fermicirc.support.arrays import Array, padded
+
+# On one core: for each entry that a rotation changes, and that a measurement does.
+_TURN_SECONDS, _MEASURE_SECONDS = 1e-9, 3e-10
+_NOT_IN_PAIRS = "it measures in a basis that is not Gaussian"
+
+
+class GaussianTrajectories:
+    """The results of `measured` strings after `rotations`, which each shot reverses as it likes.
+
+    The measurement comes down to that of pairs of Majoranas. A readout rotation may be about a
+    pair times a measured string, as when a hop's Z letters are measured instead of rotated. That
+    string is then measured first, and its outcome signs the rotation.
+    """
+
+    def __init__(
+        self, rotations: Sequence[Rotation], measured: Sequence[Pauli], dictionary: Dictionary
+    ) -> None:
+        covariance = initial_covariance(dictionary)
+        on_modes = [dictionary.on_modes(pauli) for pauli, _ in rotations]
+        quadratic = {w: w is not None and len(majoranas(w)) in (0, 2) for w in set(on_modes)}
+        self._signed = [place for place, pauli in enumerate(on_modes) if not quadratic[pauli]]
+        readout = _Readout(measured, dictionary)
+        signs = []
+        for place in self._signed:
+            signs.append(readout.sign_of([pauli for pauli, _ in rotations[place:]]))
+            on_modes[place] = dictionary.on_modes(rotations[place].pauli.times(signs[-1]))
+        unit = {pauli: plane_of(Rotation(pauli or Pauli(), 1.0)) for pauli in set(on_modes)}
+        planes = np.array([unit[pauli] for pauli in on_modes]).reshape(-1, 3)
+        angles, ends = planes[:, 2] * [angle for _, angle in rotations], planes[:, :2].astype(int)
+
+        self._outcomes = Outcomes.of([*signs, *measured], readout.flips)
+        self._parts = [readout.in_pairs(pauli) for pauli in self._outcomes.decided]
+        parts = dict(zip(self._outcomes.bound, self._parts, strict=True))
+        waits: list[list[int]] = [[] for _ in rotations]
+        for bit, place in enumerate(self._signed):
+            waits[place], is_negative = parts.get(bit, ([], False))
+            angles[place] *= -1 if is_negative else 1
+        self._order, self._turns, self._pairs = _in_causal_order(ends, waits, readout.pairs)
+        # The pair that is measured first goes last, so that the matrix shrinks from its end.
+        paired = [index for pair in self._pairs[::-1] for index in readout.pairs[pair]]
+        indices = np.r_[np.setdiff1d(np.arange(len(covariance)), paired), paired].astype(int)
+        self._covariance = covariance[np.ix_(indices, indices)]
+        self._ends, self._angles = np.argsort(indices)[ends], angles
+        rank = np.argsort(self._pairs)
+        self._waits = padded([rank[own].tolist() for own in waits]).astype(np.int64)
+        size = len(covariance)
+        self.seconds = _TURN_SECONDS * 4 * size * len(angles) + _MEASURE_SECONDS * size**3 / 6
+
+    def results(self, reversals: Array, rng: np.random.Generator) -> Array:
+        """A row for each measured string, by shot, given a row of `reversals` for each rotation."""
+        from fermicirc.simulation.noise.kernels import draw_pairs
+
+        shots = reversals.shape[1]
+        bits = self._outcomes.tossed(shots, rng)
+        reversals = reversals.copy()
+        reversals[self._signed] ^= bits[: len(self._signed)]
+        program = self._order, self._turns, self._ends, self._angles, self._waits
+        chances = rng.random((shots, len(self._pairs)))
+        pairs = draw_pairs(self._covariance, *program, reversals, chances)[np.argsort(self._pairs)]
+        for bit, (own, is_negative) in zip(self._outcomes.bound, self._parts, strict=True):
+            bits[bit] ^= parity(pairs, own) ^ is_negative
+        return bits[len(self._signed) :]
+
+
+class _Readout:
+    """The `pairs` of Majoranas that decide a measurement, on a state within the span of `flips`."""
+
+    def __init__(self, measured: Sequence[Pauli], dictionary: Dictionary) -> None:
+        self._dictionary, self._measured = dictionary, measured
+        # A Gaussian state has a definite parity, so only even products count.
+        is_odd = [pauli.x.bit_count() % 2 for pauli in dictionary.generators]
+        generators = list(zip(dictionary.images, is_odd, strict=True))
+        lone = next((image.x for image, odd in generators if odd), 0)
+        self.flips = [image.x ^ lone * odd for image, odd in generators]
+        decided = dictionary.preimages(Outcomes.of(measured, self.flips).decided)
+        if (pairs := pairs_within([*decided, *dictionary.constants])) is None:
+            raise NotGaussianError(_NOT_IN_PAIRS)
+        self.pairs = pairs
+        self._pair_of = {pair[0]: place for place, pair in enumerate(pairs)}
+        self._images = [dictionary.on_input(monomial(pair)) or Pauli() for pair in pairs]
+        self._group = Span()
+        for pauli in dictionary.stabilizers:
+            self._group.add(self._vector(pauli))
+        for bit, pauli in enumerate(measured):
+            self._group.add(self._vector(pauli), 1 << bit)
+        self._signs: list[Pauli] = []
+        self._reached = Span()
+        for flip in self.flips:
+            self._reached.add(flip)
+
+    def in_pairs(self, pauli: Pauli) -> tuple[list[int], bool]:
+        """The pairs whose product is a decided string, and whether it has a minus sign besides."""
+        (on_modes,) = self._dictionary.preimages([pauli])
+        own = [self._pair_of[index] for index in majoranas(on_modes) if index in self._pair_of]
+        return own, product(monomial(self.pairs[pair]) for pair in own) != on_modes
+
+    def sign_of(self, paulis: Sequence[Pauli]) -> Pauli:
+        """A measured string that commutes with all `paulis`, and whose product with the first is a
+        pair of Majoranas."""
+        mixed = [k for k, image in enumerate(self._images) if image.anticommutes(paulis[0])]
+        for indices in (
+            itertools.product(*(self.pairs[k] for k in mixed)) if len(mixed) == 2 else ()
+        ):
+            image = self._dictionary.on_input(monomial(sorted(indices)))
+            left, bits = self._group.reduced(self._vector(paulis[0].times(image or Pauli())))
+            sign = product(self._measured[bit] for bit in set_bits(bits))
+            if left or any(sign.anticommutes(pauli) for pauli in paulis):
+                continue
+            is_free, earlier = self._reached.reduced(sign.x)
+            decided = product([sign, *(self._signs[k] for k in set_bits(earlier))])
+            if is_free or set(mixed).isdisjoint(self.in_pairs(decided)[0]):
+                self._reached.add(sign.x, 1 << len(self._signs))
+                self._signs.append(sign)
+                return sign
+        raise NotGaussianError("it has a gate that is not quadratic, as an interaction's is")
+
+    def _vector(self, pauli: Pauli) -> int:
+        return pauli.x << self._dictionary.width | pauli.z
+
+
+def _in_causal_order(
+    ends: Array, waits: Sequence[Sequence[int]], pairs: Sequence[tuple[int, int]]
+) -> tuple[Array, Array, Array]:
+    """An order of the rotations, how many of them come before each measurement, and an order of
+    the pairs, such that a rotation follows the measurements that it `waits` for."""
+    order, turns, done = list[int](), list[int](), dict[int, None]()
+    pending, planes = list(range(len(waits))), ends.tolist()
+    while len(done) < len(pairs):
+        blocked, later, before = set[int](), [], len(order) + len(done)
+        for place in pending:
+            if blocked.isdisjoint(planes[place]) and all(pair in done for pair in waits[place]):
+                order.append(place)
+            else:
+                later.append(place)
+                blocked.update(planes[place])
+        ready = [k for k, pair in enumerate(pairs) if k not in done and blocked.isdisjoint(pair)]
+        done |= dict.fromkeys(ready)
+        turns += [len(order)] * len(ready)
+        pending = later
+        if len(order) + len(done) == before:
+            raise NotGaussianError(_NOT_IN_PAIRS)
+    return np.array(order, dtype=int), np.array(turns, dtype=int), np.array(list(done), dtype=int)

@@ -1,0 +1,53 @@
+"""Recognizing what is Gaussian: strings that are products of two Majoranas."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from fermicirc.simulation.reading.dictionary import Dictionary
+from fermicirc.simulation.reading.paulis import Pauli, Rotation, majoranas, monomial
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import NotApplicableError
+
+
+class NotGaussianError(NotApplicableError):
+    """A state, a gate or a measurement is not that of free fermions."""
+
+
+def plane_of(rotation: Rotation) -> tuple[int, int, float]:
+    """(m, n, θ) of a rotation exp(-iθ·iγ_m γ_n) on the modes. A mere phase has θ = 0."""
+    indices = majoranas(rotation.pauli)
+    if not indices:
+        return 0, 1, 0.0
+    if len(indices) != 2:
+        raise NotGaussianError(f"it has a gate on {len(indices)} Majoranas, as an interaction does")
+    return *indices, rotation.angle * (1 if monomial(indices) == rotation.pauli else -1)  # type: ignore[return-value]
+
+
+def pairs_within(paulis: Sequence[Pauli]) -> list[tuple[int, int]] | None:
+    """Disjoint pairs of Majoranas such that each string is a product of some, if there are any."""
+    rows: dict[int, int] = defaultdict(int)
+    for row, pauli in enumerate(paulis):
+        for index in majoranas(pauli):
+            rows[index] |= 1 << row
+    # Majoranas that are in the very same strings may be paired in any way.
+    alike = defaultdict(list)
+    for index in sorted(rows):
+        alike[rows[index]].append(index)
+    if any(len(indices) % 2 for indices in alike.values()):
+        return None
+    return [pair for found in alike.values() for pair in zip(found[::2], found[1::2], strict=True)]
+
+
+def initial_covariance(dictionary: Dictionary) -> Array:
+    """⟨iγ_m γ_n⟩, with a zero diagonal, in the state that the Clifford gates alone make."""
+    zeros = dictionary.preimages(Pauli(z=1 << wire) for wire in range(dictionary.width))
+    pairs = pairs_within([*zeros, *dictionary.constants]) or []
+    matrix = np.zeros((2 * dictionary.num_modes,) * 2)
+    for pair in pairs:
+        if (image := dictionary.on_input(monomial(pair))) is not None and not image.x:
+            matrix[pair] = 1 - image.power
+    if np.count_nonzero(matrix) < dictionary.num_modes:
+        raise NotGaussianError("its initial state is not Gaussian")
+    return matrix - matrix.T
