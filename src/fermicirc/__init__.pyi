@@ -29,7 +29,7 @@ from .fermions.states import dimers as dimers
 from .fermions.states import slater as slater
 from .formats.circuits import write_circuit as write_circuit
 from .formats.models import read_model as read_model
-from .reference.exact import ground_energy as ground_energy
+from .reference.ground import ground_energy as ground_energy
 from .reports.writers import write_report as write_report
 from .sampling.estimates import Estimates as Estimates
 from .sampling.estimates import Samples as Samples

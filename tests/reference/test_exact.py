@@ -1,26 +1,22 @@
+import tracemalloc
+from dataclasses import replace
+
+import ffsim
 import fock
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 
 import fermicirc as fc
 from fermicirc.fermions.states import initial_state
+from fermicirc.reference import actions, exact, propagation, sectors
 from fermicirc.reference.exact import Leg, evolve, solvable_sector
+from fermicirc.support import memory
 from fermicirc.support.checks import TooLargeError
 
-# These energies and occupations, at t = 1, were computed with ffsim and rounded to nine places.
-GROUND_ENERGIES = [
-    ((2, 1), "", 4, (1, 1), -0.828427125),
-    ((4, 1), "", 4, (2, 2), -1.953145309),
-    ((6, 1), "x", 4, (3, 3), -3.668706179),
-    ((2, 2), "", 4, (2, 2), -2.102748483),
-    ((2, 2), "xy", 4, (2, 2), -2.102748483),
-    ((3, 2), "", 4, (3, 3), -3.619321324),
-    ((3, 2), "", 8, (3, 3), -2.177793552),
-    ((4, 2), "", 4, (4, 4), -5.012503153),
-    ((3, 3), "", 4, (5, 4), -5.778020229),
-    ((3, 3), "xy", 4, (5, 4), -7.824105713),
-]
+# These occupations, at t = 1, were computed with ffsim and rounded to nine places.
 QUENCHES = {
     ((2, 2), "", 4, "uddu", 1.0): (
         "0.605782566 0.394217434 0.394217434 0.605782566 0.394217434 0.605782566 "
@@ -47,13 +43,6 @@ def evolved(model, initial, times):
     legs = [Leg(model, times[-1], [time / times[-1] for time in times[1:]])]
     sector = solvable_sector(legs, state)
     return sector, list(evolve(legs, sector, state))
-
-
-@pytest.mark.parametrize(("shape", "periodic", "u", "electrons", "energy"), GROUND_ENERGIES)
-def test_ground_energies(shape, periodic, u, electrons, energy):
-    model = fc.hubbard(fc.grid(*shape, periodic=periodic), u=u)
-    initial = [int(site < amount) for amount in electrons for site in range(model.num_sites)]
-    assert fc.ground_energy(model, initial=initial) == pytest.approx(energy, abs=1e-9)
 
 
 @pytest.mark.parametrize("quench", QUENCHES)
@@ -86,18 +75,6 @@ def test_sectors_by_what_is_conserved(term, dimension, initial):
     np.testing.assert_allclose(vectors[-1], expected[sector.states], atol=1e-12)
 
 
-@pytest.mark.parametrize(("initial", "parity"), [("1100", 0), ("0100", 1)])
-def test_ground_energy_of_each_parity(initial, parity):
-    model = fc.hubbard(fc.grid(4), spinless=True, pairing=0.6j, v=0.5, epsilon=0.3)
-    inside = np.bitwise_count(np.arange(16)) % 2 == parity
-    lowest = np.linalg.eigvalsh(fock.matrix(model.hamiltonian, 4)[np.ix_(inside, inside)])[0]
-    assert fc.ground_energy(model, initial=initial) == pytest.approx(lowest, abs=1e-12)
-
-
-def test_a_large_sector_with_a_ground_energy_of_zero():
-    assert fc.ground_energy(fc.hubbard(fc.grid(4, 2), t=0)) == pytest.approx(0, abs=1e-10)
-
-
 def test_a_ramp_follows_its_profile():
     start, end = fc.hubbard(fc.grid(2), u=0), fc.hubbard(fc.grid(2), t=0.5j, pairing=0.3)
     sector, vectors = evolved(fc.ramp(start, end, profile=lambda s: s**2), "ud", [0, 0.4, 1.5])
@@ -116,10 +93,167 @@ def test_a_slow_ramp_reaches_the_interacting_ground_state():
     assert energy == pytest.approx(2 - np.sqrt(8), abs=1e-3)
 
 
-def test_refusals():
-    with pytest.raises(TooLargeError, match="62 modes"):
-        fc.ground_energy(fc.hubbard(fc.grid(8, 8)))
-    with pytest.raises(TooLargeError, match="past the limit"):
-        fc.ground_energy(fc.hubbard(fc.grid(5, 5)))
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Factors, many blocks, threads and one reading at a time, at sizes that can be checked."""
+    monkeypatch.setattr(sectors, "_SMALL_DIMENSION", 0)
+    monkeypatch.setattr(actions, "block_height", lambda width: 1)
+    monkeypatch.setattr(actions, "thread_count", lambda: 2)
+    monkeypatch.setattr(actions, "STORED_DIAGONAL", 0)
+    monkeypatch.setattr(propagation, "AHEAD_BYTES", 0)
+
+
+def random_operator(rng, count, terms=60):
+    """Products in any order, with repeated modes, of which some leave every sector."""
+    products = {}
+    for _ in range(terms):
+        spins = np.repeat(rng.integers(2, size=rng.integers(4)), 2)
+        modes = rng.integers(count // 2, size=len(spins)) + count // 2 * spins
+        factors = [(int(modes[k]), int(k % 2)) for k in rng.permutation(len(spins))]
+        products[tuple(factors)] = complex(*rng.normal(size=2))
+    return fc.FermionOperator(products)
+
+
+@pytest.mark.usefixtures("as_if_large")
+@pytest.mark.parametrize("is_real", [True, False])
+def test_factored_operators_match_fock_matrices(is_real):
+    rng = np.random.default_rng(1)
+    half = random_operator(rng, 8)
+    half = fc.FermionOperator({t: v.real for t, v in half.terms.items()}) if is_real else half
+    model = fc.Model(half + half.adjoint(), 4)
+    sector, vectors = evolved(model, "2ud0" if is_real else "2u0u", [0, -0.1, -0.3])
+    assert sector.is_factored
+    inside = np.ix_(sector.states, sector.states)
+    expected = expm(0.3j * fock.matrix(model.hamiltonian, 8)[inside]) @ vectors[0]
+    np.testing.assert_allclose(vectors[-1], expected, rtol=0, atol=1e-12)
+    observable = random_operator(rng, 8) + fc.creation(0) * fc.annihilation(5) + fc.creation(2)
+    matrix = fock.matrix(observable, 8)[inside]
+    np.testing.assert_allclose(sector.matrix(observable).toarray(), matrix, atol=1e-13)
+    value = np.vdot(expected, matrix @ expected).real
+    assert sector.expectation(observable, expected) == pytest.approx(value, abs=1e-12)
+
+
+def test_a_molecule_evolves_as_in_ffsim():
+    theirs = ffsim.random.random_molecular_hamiltonian(8, seed=2, dtype=float)
+    model = fc.molecule(theirs.one_body_tensor, theirs.two_body_tensor, constant=theirs.constant)
+    sector, (_, vector) = evolved(model, "222u0000", [0, 0.01])
+    generator = -0.01j * ffsim.linear_operator(theirs, norb=8, nelec=(4, 3))
+    expected = expm_multiply(generator, ffsim.hartree_fock_state(8, (4, 3)), traceA=0)
+    assert sector.is_factored and abs(vector[0]) < 0.999
+    np.testing.assert_allclose(vector.reshape(56, 70).T.ravel(), expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(("shape", "spinless"), [((9, 8), False), ((10, 7), True)])
+def test_more_modes_than_an_integer_has_bits(shape, spinless):
+    model = fc.hubbard(fc.grid(*shape, periodic="x"), u=0, flux=0.1, spinless=spinless)
+    initial = np.zeros(model.num_modes, dtype=int)
+    initial[[0, 68, model.num_modes - 1]] = 1
+    sector, (_, vector) = evolved(model, initial, [0, 0.3])
+    hops = np.zeros((model.num_modes,) * 2, dtype=complex)
+    for ((row, _), (column, _)), value in model.hamiltonian.terms.items():
+        hops[row, column] = value
+    expected = abs(expm(-0.3j * hops)) ** 2 @ initial
+    np.testing.assert_allclose(sector.occupations(vector), expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("electrons", [(1, 2), (3, 4), (5, 0)])
+def test_slater_determinants_on_each_spin(electrons):
+    model = fc.hubbard(fc.grid(5), t=[1, 0.7j, 1.2, 0.9], u=0)
+    state = fc.slater(model, electrons=electrons)
+    sector = solvable_sector([Leg(model)], state)
+    vector = sector.vector(state)
+    matrix = fock.sparse_matrix(model.hamiltonian, 10)[sector.states][:, sector.states]
+    lowest = np.linalg.eigh(matrix.toarray())[1][:, 0]
+    assert abs(np.vdot(lowest, vector)) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_long_time_and_a_large_constant():
+    model = fc.hubbard(fc.grid(3), u=40)
+    sector, vectors = evolved(replace(model, hamiltonian=model.hamiltonian + 64), "ud2", [0, 32])
+    matrix = fock.matrix(model.hamiltonian, 6)[np.ix_(sector.states, sector.states)]
+    levels, basis = np.linalg.eigh(matrix)
+    expected = basis @ (np.exp(-32j * (levels + 64)) * (basis.conj().T @ vectors[0]))
+    np.testing.assert_allclose(vectors[-1], expected, rtol=0, atol=5e-12)
+
+
+def test_a_spectrum_wider_than_estimated_is_noticed(monkeypatch):
+    model = fc.hubbard(fc.grid(2, 2))
+    _, (_, expected) = evolved(model, "uddu", [0, 2])
+    monkeypatch.setattr(propagation, "surveyed", lambda action: propagation.Spectrum(1.0, 2.0))
+    np.testing.assert_allclose(evolved(model, "uddu", [0, 2])[1][1], expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("profile", "breaks"),
+    [
+        (float, []),
+        (lambda s: np.sin(5 * s) ** 2, []),
+        (np.sqrt, []),
+        (lambda s: float(0.31 < s < 0.32) + abs(s - 0.7), [0.31, 0.32, 0.7]),
+    ],
+    ids=["linear", "smooth", "root", "pulse and kink"],
+)
+def test_ramps_to_full_precision(profile, breaks):
+    start, end = fc.hubbard(fc.grid(2), u=1), fc.hubbard(fc.grid(2), t=0.5j, u=6, epsilon=3)
+    sector, vectors = evolved(fc.ramp(start, end, profile=profile), "ud", [0, -0.5, -2])
+    inside = np.ix_(sector.states, sector.states)
+    first, last = (fock.matrix(model.hamiltonian, 4)[inside] for model in (start, end))
+    expected = vectors[0]
+    for span in zip([0, *breaks], [*breaks, 1], strict=True):
+        expected = solve_ivp(
+            lambda s, v: 2j * (first + profile(s) * (last - first)) @ v,
+            np.nextafter(span, span[::-1]),
+            expected,
+            method="DOP853",
+            rtol=3e-14,
+            atol=1e-15,
+        ).y[:, -1]
+    np.testing.assert_allclose(vectors[-1], expected, rtol=0, atol=2e-12)
+
+
+def test_legs_follow_one_another_and_report_progress():
+    one, other = fc.hubbard(fc.grid(3)), fc.hubbard(fc.grid(3), t=1j, u=-2)
+    legs = [Leg(one, 0.5), Leg(other, 0.0, [1.0]), Leg(other, 1.0, [0.25]), Leg(one, -1, [0, 1])]
+    state, heard = initial_state(one, "ud0"), []
+    sector = solvable_sector(legs, state)
+    vectors = list(evolve(legs, sector, state, lambda *news: heard.append(news[1])))
+    a, b = (fock.matrix(m.hamiltonian, 6)[sector.states][:, sector.states] for m in (one, other))
+    expected = [vectors[0]]
+    for generator in (0.5 * a, 0.25 * b, 0.75 * b, -a):
+        expected.append(expm(-1j * generator) @ expected[-1])
+    np.testing.assert_allclose(vectors, expected, rtol=0, atol=1e-12)
+    assert heard == sorted(heard) and heard[-1] == 100 and len(set(heard)) > 20
+
+
+def test_three_vectors_are_all_the_memory_needed(monkeypatch):
+    monkeypatch.setattr(actions, "STORED_DIAGONAL", 0)
+    monkeypatch.setattr(propagation, "AHEAD_BYTES", 0)
+    monkeypatch.setattr(actions, "thread_count", lambda: 1)
+    model = fc.hubbard(fc.grid(11))
+    state, legs = fc.dimers(model), [Leg(model, 1e-3, [0.5, 1]), Leg(model, 1e-3, [1])]
+    sector = solvable_sector(legs, state)
+    tracemalloc.start()
+    for vector in evolve(legs, sector, state):
+        sector.occupations(vector)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3.6 * vector.nbytes
+
+
+def test_refusals(monkeypatch):
+    def solve(model, initial=None, time=1.0):
+        solvable_sector([Leg(model, time, [1.0])], initial_state(model, initial))
+
+    with pytest.raises(TooLargeError, match="4,096 modes"):
+        solve(fc.hubbard(fc.grid(2049)))
+    with pytest.raises(TooLargeError, match="32 modes at this filling, or 2 particles of each"):
+        solve(fc.hubbard(fc.grid(8, 8)))
+    with pytest.raises(TooLargeError, match="too long to reach time 1e"):
+        solve(fc.hubbard(fc.grid(2)), time=1e9)
     with pytest.raises(ValueError, match="not Hermitian"):
-        fc.ground_energy(fc.Model(fc.creation(0) * fc.annihilation(1), 2))
+        evolved(fc.Model(fc.creation(0) * fc.annihilation(1), 2), None, [0, 1])
+    for module in (memory, exact):
+        monkeypatch.setattr(module, "available_bytes", lambda: 9 * 2**30)
+    solve(fc.hubbard(fc.grid(4, 4)))
+    with pytest.raises(TooLargeError, match=r"needs 10\.\d GiB.* 30 modes .* 7 particles"):
+        solve(fc.hubbard(fc.grid(4, 4), flux=0.1))

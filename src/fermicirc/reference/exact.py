@@ -1,213 +1,188 @@
-"""The exact reference: ladder operators acting on occupation bit strings.
+"""The exact reference: ladder operators acting on occupation strings.
 
-Bit j of a basis state is mode j, and the state is a†_0^n0 a†_1^n1 ... on the vacuum. Nothing here
-goes through Majoranas or Paulis, so it checks them independently.
+Nothing here goes through Majoranas or Paulis, so it checks them independently.
 """
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import eigsh, expm_multiply
 
-from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, GateList, Sharpness
-from fermicirc.fermions.models import Model, drive_of, parts_of
-from fermicirc.fermions.operators import FermionOperator, blocks_of
-from fermicirc.fermions.states import Initial, State, initial_state, sharpness
-from fermicirc.reference.amplitudes import amplitudes, applied
+from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, GateList
+from fermicirc.fermions.models import drive_of, parts_of
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.fermions.states import State
+from fermicirc.reference.actions import (
+    STORED_DIAGONAL,
+    Action,
+    Block,
+    block_height,
+    real_dot,
+    thread_count,
+)
+from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
+from fermicirc.reference.sectors import Sector, conserved_sector
+from fermicirc.reference.strings import is_diagonal
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
-from fermicirc.support.memory import require_memory
+from fermicirc.support.memory import available_bytes, require_memory
+from fermicirc.support.progress import Progress, silent
+from fermicirc.support.tables import counted
 
-MAX_DIMENSION = 20_000_000
-MAX_MODES = 62
-_DENSE_DIMENSION = 400
-# In matrix entries multiplied: a quarter of an hour or so.
-_MOST_WORK = 2e11
-_PRODUCT_OVERHEAD = 10_000
-
-
-@dataclass(frozen=True)
-class Sector:
-    """Basis states that share the conserved particle number, or parity, of each run of modes."""
-
-    sizes: tuple[int, ...]
-    particles: tuple[int, ...]
-    conserves_number: bool
-    conserves_parity: bool
-
-    def _allowed(self, size: int, particles: int) -> range:
-        if self.conserves_number:
-            return range(particles, particles + 1)
-        return range(particles % 2, size + 1, 2) if self.conserves_parity else range(size + 1)
-
-    @property
-    def dimension(self) -> int:
-        """The number of basis states, without listing them."""
-        return math.prod(
-            sum(math.comb(size, count) for count in self._allowed(size, particles))
-            for size, particles in zip(self.sizes, self.particles, strict=True)
-        )
-
-    @cached_property
-    def states(self) -> Array:
-        """The basis states, ascending."""
-        states, shift = np.zeros(1, dtype=np.int64), 0
-        for size, particles in zip(self.sizes, self.particles, strict=True):
-            run = [_with_bits(size, count) for count in self._allowed(size, particles)]
-            states = ((np.sort(np.concatenate(run)) << shift)[:, None] | states).ravel()
-            shift += size
-        return states
-
-    def matrix(self, operator: FermionOperator) -> sparse.csr_array:
-        """`operator` projected on the sector."""
-        states = self.states
-        diagonal = np.zeros(len(states), dtype=complex)
-        rows, columns, entries = [], [], []
-        for term, value in operator.terms.items():
-            source, image, sign = applied(term, states)
-            if len(source) and image[0] == states[source[0]]:
-                diagonal[source] += value * sign
-                continue
-            target = np.minimum(np.searchsorted(states, image), len(states) - 1)
-            inside = states[target] == image
-            rows.append(target[inside].astype(np.int32))
-            columns.append(source[inside].astype(np.int32))
-            entries.append(value * sign[inside])
-        index = np.arange(len(states), dtype=np.int32)
-        places = (np.concatenate([index, *rows]), np.concatenate([index, *columns]))
-        values = np.concatenate([diagonal, *entries])
-        return sparse.csr_array((values, places), shape=(len(states),) * 2)
-
-    def vector(self, state: State) -> Array:
-        """The amplitudes of an initial state."""
-        return amplitudes(state, self.states)
-
-    def occupations(self, vector: Array) -> Array:
-        """⟨n⟩ by mode."""
-        weights = abs(vector) ** 2
-        return np.array([weights @ (self.states >> mode & 1) for mode in range(sum(self.sizes))])
+MAX_DIMENSION = 400_000_000
+MAX_MODES = 4096
+# Of one core, as `estimated_seconds` counts them.
+MAX_SECONDS = 2 * 3600
+_ENTRY_SECONDS = 5e-10
+_PRODUCT_SECONDS = 2e-4
 
 
-@dataclass(frozen=True)
-class Leg:
-    """Evolving under `model` for `time`, which a ramp spans, read at these `fractions` of it."""
+class Load(NamedTuple):
+    """Estimates for an operator: the `seconds` of one product with a real vector, the `bytes` of
+    its tables while they are built, and the `radius` of its spectrum."""
 
-    model: Model
-    time: float = 0.0
-    fractions: Sequence[float] = ()
-
-
-def conserved_sector(models: Sequence[Model], state: State) -> Sector:
-    """The smallest sector, by particle number or parity, that holds `state` for all time."""
-    model, parts = models[0], [part for model in models for part in parts_of(model)]
-    blocks = [codes for part in parts for codes, _ in blocks_of(part)]
-    change = np.concatenate([np.zeros(0), *(((codes & 1) * 2 - 1).sum(1) for codes in blocks)])
-    up_change = np.concatenate(
-        [np.zeros(0), *((((c & 1) * 2 - 1) * (c >> 1 < model.num_sites)).sum(1) for c in blocks)]
-    )
-    sharp = sharpness(state, model.num_sites)
-    conserves_number = not change.any() and sharp >= Sharpness.NUMBER
-    conserves_parity = not (change % 2).any() and sharp >= Sharpness.PARITY
-    keeps_spins = not up_change.any() and sharp == Sharpness.SPIN_NUMBERS
-    by_spin = model.spinful and conserves_number and keeps_spins
-    runs = state.occupations.reshape(2 if by_spin else 1, -1)
-    particles = tuple(runs.sum(axis=1).tolist())
-    return Sector((runs.shape[1],) * len(runs), particles, conserves_number, conserves_parity)
+    seconds: float
+    bytes: float
+    radius: float
+    is_real: bool
 
 
-def solvable_sector(legs: Sequence[Leg], state: State) -> Sector:
-    """`conserved_sector`, refusing one that is too large to solve, or to evolve along `legs`."""
-    if (modes := legs[0].model.num_modes) > MAX_MODES:
-        raise TooLargeError(
-            f"the exact reference is limited to {MAX_MODES} modes; this model has {modes}"
-        )
-    if isinstance(gates := record_of(state), GateList) and gates.clusters is None:
-        raise TooLargeError(f"the initial circuit links more than {MAX_LINKED_QUBITS} qubits")
-    sector = conserved_sector([leg.model for leg in legs], state)
-    work = f"the exact reference, with {sector.dimension:,} states,"
-    remedy = "use a smaller lattice or fewer particles"
-    if sector.dimension > MAX_DIMENSION:
-        raise TooLargeError(f"{work} is past the limit of {MAX_DIMENSION:,}; {remedy}")
+def solvable_sector(legs: Sequence[Leg], state: State, beside: float = 0) -> Sector:
+    """`conserved_sector`, refusing one that is too large to evolve along `legs`.
+
+    `beside` is the memory that the caller needs meanwhile, in bytes a state.
+    """
+    sector = listable_sector(legs, state)
     for leg in legs:
-        # A term with k factors acts on about one state in 2^k.
-        blocks = [block for part in parts_of(leg.model) for block in blocks_of(part)]
-        per_state = sum(len(codes) / 2 ** codes.shape[1] for codes, _ in blocks)
-        require_memory(sector.dimension * (400 + 80 * per_state), work, remedy)
-        # Exponentiating takes a number of products that grows with the norm of H·time.
-        products = abs(leg.time) * sum(abs(values).sum() for _, values in blocks)
-        if products * (sector.dimension * (1 + per_state) + _PRODUCT_OVERHEAD) > _MOST_WORK:
-            raise TooLargeError(f"{work} would take too long to reach time {leg.time:g}")
+        loads = [load_of(sector, part) for part in parts_of(leg.model)]
+        vectors = vectors_held(leg, loads[0].is_real)
+        ahead = min(AHEAD_BYTES // (16 * sector.dimension), len(leg.fractions))
+        require_room(sector, 16 * (vectors + ahead) + beside, loads)
+    if estimated_seconds(legs, sector) > MAX_SECONDS:
+        raise TooLargeError(
+            f"{_work(sector)} would take too long to reach time {sum(g.time for g in legs):g}; "
+            "use a shorter time or fewer readings"
+        )
     return sector
 
 
-def evolve(legs: Sequence[Leg], sector: Sector, state: State) -> Iterator[Array]:
-    """The initial state, then the state at each reading of each leg."""
-    vector = sector.vector(state)
-    yield vector
+def listable_sector(legs: Sequence[Leg], state: State) -> Sector:
+    """`conserved_sector`, refusing one that is past the fixed limits."""
+    if (modes := legs[0].model.num_modes) > MAX_MODES:
+        raise TooLargeError(
+            f"the exact reference is limited to {MAX_MODES:,} modes; this model has {modes:,}"
+        )
+    require_known(state)
+    sector = conserved_sector([leg.model for leg in legs], state)
+    if sector.dimension > MAX_DIMENSION:
+        raise TooLargeError(
+            f"{_work(sector)} is past the limit of {MAX_DIMENSION:,}; "
+            f"{_remedy(sector, MAX_DIMENSION)}"
+        )
+    return sector
+
+
+def require_known(state: State) -> None:
+    """Refuse a circuit whose amplitudes, and so whose sector, cannot be found."""
+    if isinstance(gates := record_of(state), GateList) and gates.clusters is None:
+        raise TooLargeError(f"the initial circuit links more than {MAX_LINKED_QUBITS} qubits")
+
+
+def require_room(sector: Sector, per_state: float, loads: Sequence[Load]) -> None:
+    """Refuse unless the operators' tables and `per_state` bytes for each state fit in memory."""
+    rows, columns = sector.shape if sector.is_factored else (sector.dimension, 1)
+    scratch = 64 * columns * min(rows, thread_count() * block_height(columns))
+    strings = (rows + columns) * (sum(sector.sizes) / 4 + 40)
+    size = sector.dimension * per_state + scratch + strings + sum(load.bytes for load in loads)
+    fitting = sector.dimension * available_bytes() / size if size > 2**26 else sector.dimension
+    require_memory(size, _work(sector), _remedy(sector, int(fitting)))
+
+
+def load_of(sector: Sector, operator: FermionOperator) -> Load:
+    """From the share of the states on which each term acts, without listing any."""
+    codes, values = sector.terms(operator)
+    size, is_real = sector.sizes[0], values.dtype.kind != "c"
+    runs = (codes >> 1) // size
+    fillings = np.array(sector.particles) / size if sector.conserves_number else np.array([0.5])
+    chances = np.where(codes < 0, 1, np.where(codes & 1, 1 - fillings[runs], fillings[runs]))
+    for column in codes.T:
+        chances[(codes & 1 == 1) & (codes ^ 1 == column[:, None])] = 1
+    shares, moves = chances.prod(axis=1), ~is_diagonal(codes)
+    entries = sector.dimension * (1 + shares[moves].sum())
+    seconds = (entries + 16 * sector.dimension) * _ENTRY_SECONDS * (1 if is_real else 4)
+    radius = float((abs(values) * shares)[(codes >= 0).any(axis=1)].sum())
+    if sector.is_factored:
+        up = np.where(runs == 0, chances, 1).prod(axis=1)
+        tables = np.where((runs == 0).any(axis=1), up * sector.shape[1], shares * sector.shape[0])
+        entries = tables.sum() + min(sector.dimension, STORED_DIAGONAL) / 2
+    else:
+        # Each entry is then fetched from memory, and serves one state.
+        seconds *= 3
+    return Load(seconds + _PRODUCT_SECONDS, entries * (32 if is_real else 48), radius, is_real)
+
+
+def estimated_seconds(legs: Sequence[Leg], sector: Sector) -> float:
+    """Roughly what `evolve` takes on one core."""
+    total = 0.0
     for leg in legs:
-        matrices = [_hermitian_matrix(sector, part) for part in parts_of(leg.model)]
-        for index, span in enumerate(itertools.pairwise([0.0, *leg.fractions, 1.0])):
-            vector = _advanced(vector, matrices, leg, span)
-            if index < len(leg.fractions):
-                yield vector
+        loads = [load_of(sector, part) for part in parts_of(leg.model)]
+        # A series has about one term a radian, and a tail.
+        angle = abs(leg.time) * sum(load.radius for load in loads)
+        products = angle * (6 if drive_of(leg.model) else 1.2) + 16 * (len(leg.fractions) or 1)
+        total += products * sum(load.seconds * (1 + load.is_real) for load in loads)
+    return total
 
 
-def _advanced(
-    vector: Array, matrices: Sequence[sparse.csr_array], leg: Leg, span: tuple[float, float]
-) -> Array:
-    (fixed, *driven), drive = matrices, drive_of(leg.model)
-    if span[0] == span[1] or not leg.time:
-        return vector
-    if drive is None:
-        return expm_multiply(-1j * (span[1] - span[0]) * leg.time * fixed, vector)
-    return solve_ivp(
-        lambda s, v: -1j * leg.time * (fixed @ v + drive.strength(s) * (driven[0] @ v)),
-        span,
-        vector,
-        method="DOP853",
-        t_eval=span[1:],
-        rtol=1e-11,
-        atol=1e-13,
-    ).y[:, -1]
+def evolve(
+    legs: Sequence[Leg], sector: Sector, state: State, progress: Progress = silent
+) -> Iterator[Array]:
+    """The initial vector, then the vector at each reading of each leg. Do not write to them."""
+    return followed(
+        legs, sector.vector(state), lambda part: hermitian_action(sector, part), progress
+    )
 
 
-def ground_energy(model: Model, *, initial: Initial = None) -> float:
-    """The lowest energy among states with the conserved quantities of `initial`."""
-    sector = solvable_sector([Leg(model)], initial_state(model, initial))
-    matrix = _hermitian_matrix(sector, model.hamiltonian)
-    if not matrix.data.imag.any():
-        matrix = matrix.real
-    if sector.dimension <= _DENSE_DIMENSION:
-        return float(np.linalg.eigvalsh(matrix.toarray())[0])
-    # Lanczos can miss an eigenvalue of exactly zero, so move the spectrum below it.
-    shift = 2 * float(abs(matrix).sum(axis=1).max()) or 1.0
-    shifted = matrix - shift * sparse.eye_array(sector.dimension)
-    start = np.random.default_rng(0).normal(size=sector.dimension)
-    return float(eigsh(shifted, k=1, which="SA", v0=start, return_eigenvectors=False)[0] + shift)
+def hermitian_action(sector: Sector, operator: FermionOperator) -> Action:
+    """`Sector.action`, refusing an operator for which ⟨v|operator|v⟩ is not real."""
+    action = sector.action(operator)
+    probe = np.empty(action.shape, dtype=complex)
+    np.random.default_rng(0).random(out=probe.view(float))
+    probe -= 0.5 + 0.5j
 
+    def parts(block: Block) -> tuple[float, float]:
+        image = block.of(probe)
+        return real_dot(1j * probe[block.rows], image), real_dot(image, image)
 
-def _hermitian_matrix(sector: Sector, operator: FermionOperator) -> sparse.csr_array:
-    matrix = sector.matrix(operator)
-    probe = np.random.default_rng(0).normal(size=matrix.shape[0])
-    image = matrix @ probe
-    if np.linalg.norm(image - (probe @ matrix).conj()) > 1e-10 * np.linalg.norm(image):
+    imaginary, squared = np.sum(action.each(parts), axis=0)
+    if abs(imaginary) > 1e-10 * np.sqrt(squared):
         raise ValueError("the Hamiltonian is not Hermitian; add operator.adjoint()")
-    return matrix
+    return action
 
 
-def _with_bits(size: int, count: int) -> Array:
-    """All `size`-bit numbers with `count` bits set."""
-    if 2 * count > size:
-        return _with_bits(size, size - count) ^ ((1 << size) - 1)
-    rows = [np.zeros(1, dtype=np.int64)] + [np.zeros(0, dtype=np.int64)] * count
-    for bit in range(size):
-        for filled in range(count, 0, -1):
-            rows[filled] = np.concatenate([rows[filled], rows[filled - 1] | 1 << bit])
-    return rows[count]
+def _work(sector: Sector) -> str:
+    digits = len(str(sector.dimension))
+    count = f"{sector.dimension:,}" if digits <= 18 else f"over 10^{digits - 1}"
+    return f"the exact reference, with {count} states,"
+
+
+def _remedy(sector: Sector, states: int) -> str:
+    """The largest sectors like this one that have at most so many `states`."""
+    size, runs = sector.sizes[0], len(sector.sizes)
+
+    def most(sectors: Iterator[Sector]) -> Sector:
+        fitting = itertools.takewhile(lambda one: one.dimension <= states, sectors)
+        return [replace(sector, sizes=(0,) * runs, particles=(0,) * runs), *fitting][-1]
+
+    smaller = most(
+        replace(sector, sizes=(n,) * runs, particles=tuple(p * n // size for p in sector.particles))
+        for n in range(1, size + 1)
+    )
+    remedy = f"use at most {sum(smaller.sizes)} modes"
+    if not sector.conserves_number:
+        return remedy
+    fewer = most(replace(sector, particles=(count,) * runs) for count in range(size // 2 + 1))
+    each = " of each spin" if runs > 1 else ""
+    return f"{remedy} at this filling, or {counted(fewer.particles[0], 'particle')}{each}"

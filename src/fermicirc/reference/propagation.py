@@ -1,0 +1,271 @@
+"""Solving i·dΨ/dt = HΨ to about 1e-12, from products with H alone.
+
+A fixed H takes a Chebyshev series. A ramp is cut into pieces on which its profile is a polynomial,
+and takes a Taylor series on each.
+"""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import jv
+
+from fermicirc.fermions.models import Drive, Model, drive_of, parts_of
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.reference.actions import Action, Block, in_parallel, real_dot
+from fermicirc.reference.lanczos import Spectrum, surveyed
+from fermicirc.support.arrays import POWERS_OF_I, Array
+from fermicirc.support.progress import Progress
+
+# One series gives several readings, if they fit in this many bytes.
+AHEAD_BYTES = 1 << 29
+_MOST_AHEAD = 12
+_NEGLIGIBLE = 1e-14
+# In radians: the reach of one series. A longer Taylor series loses digits to cancellation.
+_CHEBYSHEV_REACH = 400
+_TAYLOR_REACH = 6
+_DEGREE = 8
+_MOST_PIECES = 100_000
+
+# Hears what fraction of a leg is done.
+Report = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Evolving under `model` for `time`, which a ramp spans, read at these `fractions` of it."""
+
+    model: Model
+    time: float = 0.0
+    fractions: Sequence[float] = ()
+
+
+def followed(
+    legs: Sequence[Leg],
+    state: Array,
+    action_of: Callable[[FermionOperator], Action],
+    progress: Progress,
+) -> Iterator[Array]:
+    """`state`, then the state at each reading of each leg. None of them is written to again."""
+    yield state
+    shape, left = state.shape, sum(len(leg.fractions) for leg in legs)
+    for index, leg in enumerate(legs):
+        if not left:
+            return
+
+        def report(fraction: float, index: int = index) -> None:
+            progress("exact evolution", int(100 * (index + fraction) / len(legs)), 100)
+
+        left -= len(leg.fractions)
+        stops = [*leg.fractions, *([1.0] if left else [])]
+        actions = [action_of(part) for part in parts_of(leg.model)]
+        if not leg.time or not state.size:
+            yield from [state] * len(leg.fractions)
+            continue
+        state = state.reshape(actions[0].shape)
+        if drive := drive_of(leg.model):
+            states = _ramped(state, actions, drive, leg.time, stops, report)
+        else:
+            states = _fixed(state, actions[0], leg.time, stops, report)
+        for reading in range(len(stops)):
+            state = next(states).reshape(shape)
+            if reading < len(leg.fractions):
+                yield state
+        del states
+    progress("exact evolution", 100, 100)
+
+
+def vectors_held(leg: Leg, is_real: bool) -> int:
+    """The most complex vectors alive at once on this leg, the last reading included."""
+    if (drive := drive_of(leg.model)) is None:
+        return 3 if is_real else 4
+    profile = _fitted(drive, 0.0, 1.0, _NEGLIGIBLE)
+    return 6 + (_DEGREE if profile is None else len(profile) - 1)
+
+
+def _fixed(
+    state: Array, action: Action, time: float, stops: Sequence[float], report: Report
+) -> Iterator[Array]:
+    spectrum, now, waiting = surveyed(action), 0.0, deque(stops)
+    ahead = min(max(AHEAD_BYTES // state.nbytes, 1), _MOST_AHEAD)
+    while waiting:
+        if waiting[0] == now:
+            waiting.popleft()
+            yield state
+            continue
+        reach = _CHEBYSHEV_REACH / (abs(time) * spectrum.radius)
+        near = itertools.takewhile(lambda stop: abs(stop - now) <= reach, waiting)  # noqa: B023
+        readings = list(itertools.islice(near, ahead))
+        ends = readings or [now + math.copysign(reach, waiting[0] - now)]
+        times = (np.array(ends) - now) * time
+        sums = _chebyshev(state, action, spectrum, times, partial(_between, report, now, ends[-1]))
+        if sums is None:
+            spectrum = Spectrum(spectrum.centre, 1.5 * spectrum.radius)
+            continue
+        for index, elapsed in enumerate(times):
+            state = _assembled(sums[:, index], np.exp(-1j * spectrum.centre * elapsed))
+            if index + 1 == len(times):
+                sums = sums[:0].copy()
+            if readings:
+                waiting.popleft()
+                yield state
+        now = ends[-1]
+
+
+def _between(report: Report, start: float, end: float, fraction: float) -> None:
+    report(start + fraction * (end - start))
+
+
+def _chebyshev(
+    state: Array, action: Action, spectrum: Spectrum, times: Array, report: Report
+) -> Array | None:
+    """exp(-i(H - centre)t)·state for each time, or None if the spectrum proves to be wider.
+
+    The first axis holds the real and imaginary parts if H is real: the recurrence then runs on
+    each part of the state in turn, in half the memory, and skips a part that is zero.
+    """
+    angles = spectrum.radius * times
+    orders = np.arange(int(abs(angles).max() + 12 * abs(angles).max() ** (1 / 3)) + 16)
+    weights = jv(orders[:, None], angles) * (POWERS_OF_I[-orders % 4] * 2)[:, None]
+    weights[0] /= 2
+    weights[abs(weights) < _NEGLIGIBLE] = 0
+    weights = weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1]
+    parts = [(0, state.real), (1, state.imag)] if action.is_real else [(0, state)]
+    sums = np.zeros((len(parts), len(times), *state.shape), parts[0][1].dtype)
+    parts = [(turns, part) for turns, part in parts if part.any()]
+    for done, (turns, part) in enumerate(parts):
+        current, other = np.array(part, order="C"), np.zeros(part.shape, part.dtype)
+        size = real_dot(current, current)
+        for order, row in enumerate(weights * POWERS_OF_I[turns]):
+            plane = (order + turns) % len(sums)
+            row = (row.imag if plane else row.real) if action.is_real else row
+            action.each(partial(_recurred, order, current, other, spectrum, sums[plane], row))
+            if order:
+                current, other = other, current
+            report((done + order / len(weights)) / len(parts))
+        # Inside the interval no Chebyshev polynomial exceeds 1, and outside they soar.
+        if not real_dot(current, current) <= 4 * size:
+            return None
+        del current, other
+    return sums
+
+
+def _recurred(
+    order: int,
+    current: Array,
+    other: Array,
+    spectrum: Spectrum,
+    sums: Array,
+    weights: Array,
+    block: Block,
+) -> None:
+    """Replace the term before `current` by the one after it, and add that to the sums."""
+    term = current[block.rows]
+    if order:
+        image = block.of(current)
+        image -= spectrum.centre * term
+        image *= min(order, 2) / spectrum.radius
+        term = np.subtract(image, other[block.rows], out=other[block.rows])
+    for index in weights.nonzero()[0]:
+        sums[index, block.rows] += weights[index] * term
+
+
+def _assembled(planes: Array, phase: complex) -> Array:
+    state = planes[0].astype(complex)
+    if len(planes) > 1:
+        state.imag = planes[1]
+    state *= phase
+    return state
+
+
+def _ramped(
+    state: Array,
+    actions: Sequence[Action],
+    drive: Drive,
+    time: float,
+    stops: Sequence[float],
+    report: Report,
+) -> Iterator[Array]:
+    spectra = [surveyed(action) for action in actions]
+    for span in itertools.pairwise([0.0, *stops]):
+        for start, end, profile in _pieces(drive, span, time, spectra):
+            heard = partial(_between, report, start, end)
+            state = _taylor(state, actions, spectra, profile, (end - start) * time, heard)
+        yield state
+
+
+def _pieces(
+    drive: Drive, span: tuple[float, float], time: float, spectra: Sequence[Spectrum]
+) -> Iterator[tuple[float, float, Array]]:
+    """Each with the profile as powers of the fraction of the piece that has passed."""
+    (fixed, driven), waiting, rough = spectra, [span] if span[0] != span[1] else [], 0
+    while waiting:
+        start, end = waiting.pop()
+        duration = abs((end - start) * time)
+        slack = 10 * _NEGLIGIBLE / (duration * (driven.radius + abs(driven.centre)))
+        profile = _fitted(drive, start, end, slack)
+        if profile is None and end - start < 4 * np.spacing(end):
+            profile = np.array([drive.strength(start)])
+        if profile is None:
+            if (rough := rough + 1) > _MOST_PIECES:
+                raise ValueError("the ramp's profile is too rough to follow; make it smoother")
+            count = 2
+        else:
+            angle = duration * (fixed.radius + driven.radius * abs(profile).sum())
+            if (count := math.ceil(angle / _TAYLOR_REACH)) <= 1:
+                yield start, end, profile
+                continue
+        waiting += [*itertools.pairwise(np.linspace(start, end, min(count, 16) + 1))][::-1]
+
+
+def _fitted(drive: Drive, start: float, end: float, slack: float) -> Array | None:
+    """A polynomial within `slack` of the profile, if there is one of low degree."""
+    nodes = (1 - np.cos(np.linspace(0, np.pi, 17 + int(1000 * abs(end - start))))) / 2
+    points = np.clip(start + nodes * (end - start), min(start, end), max(start, end))
+    values = np.array([drive.strength(point) for point in points.tolist()])
+    slack = max(slack, _NEGLIGIBLE * abs(values).max())
+    series = Chebyshev.fit(nodes, values, _DEGREE, domain=(0, 1)).trim(slack / 4)
+    if abs(series(nodes) - values).max() > slack:
+        return None
+    return series.convert(kind=Polynomial).coef
+
+
+def _taylor(
+    state: Array,
+    actions: Sequence[Action],
+    spectra: Sequence[Spectrum],
+    profile: Array,
+    time: float,
+    report: Report,
+) -> Array:
+    """Sum the terms (k + 1)·c[k+1] = -i·time·(H_fixed·c[k] + H_driven·Σ_j profile[j]·c[k-j])."""
+    terms, total, mixed = deque([state], len(profile)), state.copy(), np.empty_like(state)
+    floor, quiet = _NEGLIGIBLE**2 * real_dot(state, state), 0
+
+    def mix(block: Block) -> None:
+        mixed[block.rows] = sum(f * c[block.rows] for f, c in zip(profile, terms, strict=False))
+
+    def advance(term: Array, factor: complex, blocks: tuple[Block, Block]) -> float:
+        rows = blocks[0].rows
+        image = blocks[0].of(terms[0]) - spectra[0].centre * terms[0][rows]
+        image += blocks[1].of(mixed) - spectra[1].centre * mixed[rows]
+        total[rows] += np.multiply(image, factor, out=term[rows])
+        return real_dot(term[rows], term[rows])
+
+    pairs = list(zip(actions[0].blocks, actions[1].blocks, strict=True))
+    for order in itertools.count(1):
+        actions[0].each(mix)
+        term = np.empty_like(state)
+        size = sum(in_parallel(partial(advance, term, -1j * time / order), pairs))
+        terms.appendleft(term)
+        report(order / (order + 20))
+        if (quiet := 0 if size > floor else quiet + 1) == len(profile):
+            break
+    mean = profile @ (1 / np.arange(1, len(profile) + 1))
+    total *= np.exp(-1j * time * (spectra[0].centre + mean * spectra[1].centre))
+    return total

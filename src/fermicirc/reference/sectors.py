@@ -1,0 +1,161 @@
+"""The basis states that share what a Hamiltonian conserves, and operators on them.
+
+The basis ascends as binary numbers, bit j being mode j. With both spins conserved a vector is
+therefore a matrix, with a row for each string of spin down and a column for each of spin up.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from fermicirc.fermions.gate_lists import Sharpness
+from fermicirc.fermions.models import Model, parts_of
+from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.states import State, sharpness
+from fermicirc.reference.actions import Action, action_of, in_parallel, row_spans
+from fermicirc.reference.amplitudes import amplitudes
+from fermicirc.reference.strings import Strings, joined, strings_with
+from fermicirc.support.arrays import Array, stacked
+from fermicirc.support.checks import TooLargeError
+
+MAX_STATE_BITS = 62
+# Up to here one sparse matrix is quicker than factors.
+_SMALL_DIMENSION = 2000
+_KEPT_ACTIONS = 4
+_NO_MODES = strings_with(0, range(1))
+
+
+@dataclass(frozen=True)
+class Sector:
+    """Basis states that share the conserved particle number, or parity, of each run of modes."""
+
+    sizes: tuple[int, ...]
+    particles: tuple[int, ...]
+    conserves_number: bool
+    conserves_parity: bool
+
+    def _allowed(self, size: int, particles: int) -> range:
+        if self.conserves_number:
+            return range(particles, particles + 1)
+        return range(particles % 2, size + 1, 2) if self.conserves_parity else range(size + 1)
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """(down strings, up strings), or (dimension, 1) for one run; found without listing them."""
+        if not self.conserves_number:
+            return 2 ** (self.sizes[0] - self.conserves_parity), 1
+        counts = [*map(math.comb, self.sizes[::-1], self.particles[::-1]), 1]
+        return counts[0], counts[1]
+
+    @property
+    def dimension(self) -> int:
+        """The number of basis states."""
+        return math.prod(self.shape)
+
+    @property
+    def is_factored(self) -> bool:
+        """Whether operators act on each spin apart. Otherwise their sparse matrix is stored."""
+        return self.dimension > _SMALL_DIMENSION and min(self.shape) > 1
+
+    @cached_property
+    def runs(self) -> tuple[Strings, ...]:
+        """The strings of each run."""
+        pairs = zip(self.sizes, self.particles, strict=True)
+        return tuple(strings_with(size, self._allowed(size, count)) for size, count in pairs)
+
+    @property
+    def axes(self) -> tuple[Strings, Strings]:
+        """The strings of the rows and of the columns of `shape`."""
+        return self.runs[-1], self.runs[0] if len(self.runs) > 1 else _NO_MODES
+
+    @cached_property
+    def acting_axes(self) -> tuple[Strings, Strings]:
+        """Those of the matrix that an `action` takes."""
+        return self.axes if self.is_factored else (self._whole, _NO_MODES)
+
+    @cached_property
+    def _whole(self) -> Strings:
+        return joined(*self.axes) if len(self.runs) > 1 else self.runs[0]
+
+    @cached_property
+    def states(self) -> Array:
+        """The basis states as integers."""
+        if sum(self.sizes) > MAX_STATE_BITS:
+            raise TooLargeError(f"states are listed for at most {MAX_STATE_BITS} modes")
+        high, low = (
+            np.concatenate([bits @ (1 << np.arange(axis.size)) for bits in axis.patterns()])
+            for axis in self.axes
+        )
+        return (high[:, None] << self.axes[1].size | low).ravel()
+
+    def terms(self, operator: FermionOperator) -> tuple[Array, Array]:
+        """The padded products that stay in the sector, and their values: real if all are."""
+        blocks = blocks_of(operator)
+        codes = stacked([codes for codes, _ in blocks])
+        values = np.concatenate([np.zeros(0), *(values for _, values in blocks)])
+        stays = np.ones(len(codes), dtype=bool)
+        for run, size in enumerate(self.sizes):
+            change = (((codes & 1) * 2 - 1) * ((codes >> 1) // size == run)).sum(axis=1)
+            if self.conserves_number or self.conserves_parity:
+                stays &= (change if self.conserves_number else change % 2) == 0
+        return codes[stays], (values if values[stays].imag.any() else values.real)[stays]
+
+    def action(self, operator: FermionOperator) -> Action:
+        """`operator` projected on the sector. The last few are remembered."""
+        action = self._actions.pop(operator, None)
+        while len(self._actions) >= _KEPT_ACTIONS:
+            del self._actions[next(iter(self._actions))]
+        self._actions[operator] = action or action_of(*self.terms(operator), *self.acting_axes)
+        return self._actions[operator]
+
+    @cached_property
+    def _actions(self) -> WeakKeyDictionary[FermionOperator, Action]:
+        return WeakKeyDictionary()
+
+    def matrix(self, operator: FermionOperator) -> sparse.csr_array:
+        """The same as a matrix, for small sectors."""
+        return self._whole.matrix(*self.terms(operator))
+
+    def vector(self, state: State) -> Array:
+        """The amplitudes of an initial state."""
+        return amplitudes(state, *self.axes).ravel()
+
+    def expectation(self, operator: FermionOperator, vector: Array) -> float:
+        """The real part of ⟨vector|operator|vector⟩."""
+        action = self.action(operator)
+        return action.expectation(np.ascontiguousarray(vector, complex).reshape(action.shape))
+
+    def occupations(self, vector: Array) -> Array:
+        """⟨n⟩ by mode."""
+        (rows, columns), matrix = self.axes, vector.reshape(self.shape)
+
+        def sums(span: slice) -> tuple[Array, Array]:
+            weights = matrix[span].real ** 2 + matrix[span].imag ** 2
+            return weights.sum(axis=1), weights.sum(axis=0)
+
+        by_row, by_column = zip(*in_parallel(sums, row_spans(self.shape)), strict=True)
+        weighted = (columns, sum(by_column)), (rows, np.concatenate(by_row))
+        return np.array([(w * on.filled(m)).sum() for on, w in weighted for m in range(on.size)])
+
+
+def conserved_sector(models: Sequence[Model], state: State) -> Sector:
+    """The smallest sector, by particle number or parity, that holds `state` for all time."""
+    model, parts = models[0], [part for model in models for part in parts_of(model)]
+    blocks = [codes for part in parts for codes, _ in blocks_of(part)]
+    change = np.concatenate([np.zeros(0), *(((codes & 1) * 2 - 1).sum(1) for codes in blocks)])
+    up_change = np.concatenate(
+        [np.zeros(0), *((((c & 1) * 2 - 1) * (c >> 1 < model.num_sites)).sum(1) for c in blocks)]
+    )
+    sharp = sharpness(state, model.num_sites)
+    conserves_number = not change.any() and sharp >= Sharpness.NUMBER
+    conserves_parity = not (change % 2).any() and sharp >= Sharpness.PARITY
+    keeps_spins = not up_change.any() and sharp == Sharpness.SPIN_NUMBERS
+    by_spin = model.spinful and conserves_number and keeps_spins
+    runs = state.occupations.reshape(2 if by_spin else 1, -1)
+    particles = tuple(runs.sum(axis=1).tolist())
+    return Sector((runs.shape[1],) * len(runs), particles, conserves_number, conserves_parity)
