@@ -90,6 +90,11 @@ def test_windows_1252(text):
     assert read(text).notes == ()
 
 
+@pytest.mark.parametrize("command", ["encode", "circuit", "simulate", "compare"])
+def test_every_command_prints_what_was_assumed(cli, command):
+    assert "The default state is 20" in cli(f"{command} -e jw --model", EXAMPLES / "h2.fcidump")
+
+
 def test_size_limits(tmp_path):
     path = tmp_path / "FCIDUMP"
     path.touch()
