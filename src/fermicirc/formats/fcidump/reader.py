@@ -48,7 +48,7 @@ def parse_fcidump(text: str, name: str, *, spins: str | None = None) -> Model:
     molecules.require_orbitals(orbitals.count, "spin orbitals")
     constant, notes = _core_energy(orbitals, header)
     two_body, assumed = _two_body(orbitals, header)
-    # No key marks the generalized files of block2 and PySCF.
+    # No key marks block2's generalized files.
     if not (orbitals.spins or "UHF" in header.entries) and molecules.has_spin_partners(two_body):
         orbitals = as_spin_orbitals(rows, count)
         two_body, assumed = _two_body(orbitals, header)
