@@ -6,12 +6,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+from how_to_checks import CHECKS
 
 import fermicirc as fc
 from fermicirc.encodings import registry
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Installing and testing are what CI itself does.
 SETUP = ("make ", "python3 -m venv ", "pip install ", ". .venv/", "pytest", "python benchmarks/")
 
@@ -32,6 +33,8 @@ def test_examples_run(page, cli, ibm, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "fermicirc"
                 assert cli("", *arguments)
+    if page.name in CHECKS:
+        CHECKS[page.name](namespace)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

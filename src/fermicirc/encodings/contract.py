@@ -16,8 +16,10 @@ from fermicirc.support.faces import record_of
 def check_encoding(encoding: Encoding) -> None:
     """Raise `ValueError`, naming the rule, unless the encoding represents fermions faithfully.
 
-    It must have the fermionic commutation relations, stabilizers that commute with everything and
-    fix every loop to +1, a codespace of the right size, and an image for its model's Hamiltonian.
+    Args:
+        encoding: It must have the fermionic commutation relations, stabilizers that commute with
+            everything and fix every loop to +1, a codespace of the right size, and an image for
+            its model's Hamiltonian.
     """
     code = record_of(encoding)
     images, stabilizers, count = code.images, code.stabilizers, code.model.num_modes

@@ -38,7 +38,14 @@ class Encoding:
         *,
         stabilizers: Iterable[PauliLike] = (),
     ) -> Encoding:
-        """An encoding from the Pauli strings of c_0, d_0, c_1, d_1, ..."""
+        """An encoding from the Pauli strings of c = a + a† and d = i(a† - a).
+
+        Args:
+            name: Its label.
+            model: The model whose modes it encodes.
+            majoranas: The strings of c_0, d_0, c_1, d_1, ...
+            stabilizers: Strings that are +1 on the codespace.
+        """
         heads = from_qiskit(majoranas, "the Majoranas")
         if len(heads) != 2 * model.num_modes:
             raise ValueError(f"the model needs {2 * model.num_modes} Majoranas, got {len(heads)}")
@@ -56,7 +63,15 @@ class Encoding:
         *,
         stabilizers: Iterable[PauliLike] = (),
     ) -> Encoding:
-        """An encoding from the Pauli strings of each B_j = 1 - 2n_j and A_jk = -i c_j c_k."""
+        """An encoding from the Pauli strings of each B_j = 1 - 2n_j and A_jk = -i c_j c_k.
+
+        Args:
+            name: Its label.
+            model: The model whose modes it encodes.
+            vertices: B_j for each mode j.
+            edges: A_jk by (j, k), with j < k. Other hops go along paths of these.
+            stabilizers: Strings that are +1 on the codespace; they must fix every loop.
+        """
         count, vertices, pairs = model.num_modes, list(vertices), sorted(edges)
         if len(vertices) != count or not all(0 <= j < k < count for j, k in pairs):
             raise ValueError(

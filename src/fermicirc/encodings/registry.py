@@ -42,8 +42,10 @@ def encoding_names() -> list[str]:
 def register_encoding(name: str, builder: Builder) -> None:
     """Make `builder(model)` available as `name`.
 
-    A builder that has a parameter `occupations` (the initial pattern, by mode) or `ordering`
-    is given it.
+    Args:
+        name: Lower-case letters, digits, - and _.
+        builder: Returns an `Encoding`. If it has a parameter `occupations` (the initial pattern,
+            by mode) or `ordering`, it is given that too.
     """
     if not re.fullmatch(r"[a-z][a-z0-9_-]*", name) or name in _RESERVED:
         raise ValueError(
@@ -66,10 +68,17 @@ def get_encoding(
     ordering: Ordering = defaults.ORDERING,
     **options: object,
 ) -> Encoding:
-    """Encode the modes of `model`. Where an encoding fixes the parity, `initial` picks it.
+    """Encode the modes of `model` in qubits.
 
-    `ordering` is "cheapest" (fewest gates), "paper", "snake" or a list of all modes. `sbk` takes
-    `segments`: one size, or sizes to repeat.
+    Args:
+        name: One of `encoding_names`.
+        model: Gives the modes, and for a local encoding the hops to keep short.
+        initial: As for `trotterize`. Where the encoding holds one parity, this picks it.
+        ordering: "cheapest" (fewest gates), "paper", "snake" or a list of all modes.
+        **options: For the encoding. `sbk` takes `segments`: one size, or sizes to repeat.
+
+    Returns:
+        The map from fermionic operators to Pauli strings, with its stabilizers.
     """
     for option in options:
         if not takes(name, option):

@@ -1,0 +1,68 @@
+"""What each how-to page computes, held against ffsim or dense matrices."""
+
+import fock
+import numpy as np
+import pytest
+from scipy.sparse.linalg import expm_multiply
+
+import fermicirc as fc
+
+
+def spin_charge(page):
+    import ffsim
+
+    sites, electrons, result = page["sites"], (3, 3), page["result"]
+    hops = -np.eye(sites, k=1) - np.eye(sites, k=-1)
+    trapped = hops + np.diag(-4 * np.exp(-(page["place"] ** 2) / 2))
+    orbitals = tuple(np.linalg.eigh(matrix)[1] for matrix in (trapped, hops))
+    start = ffsim.slater_determinant(sites, (range(3), range(3)), orbitals)
+    repulsion = np.stack([np.zeros((sites, sites)), 6 * np.eye(sites)])
+    matrix = ffsim.linear_operator(
+        ffsim.DiagonalCoulombHamiltonian(hops, repulsion), sites, electrons
+    )
+    index = 5
+    state = expm_multiply(-1j * result.times[index] * matrix, start, traceA=0)
+    up, down = (np.diag(part).real for part in ffsim.rdms(state, sites, electrons))
+    assert result.exact_charge[index] == pytest.approx(up + down, abs=1e-9)
+    assert result.exact_spin[index] == pytest.approx((up - down) / 2, abs=1e-9)
+    assert result.charge == pytest.approx(result.exact_charge, abs=0.01)
+    moved = {name: values[10] - values[0] for name, values in page["spread"].items()}
+    assert moved["charge"] > 1.3 * moved["spin"] > 0
+
+
+def _ground_state(model):
+    """Of two particles with each spin."""
+    matrix = fock.matrix(model.hamiltonian, 8)
+    inside = [k for k in range(256) if (k & 15).bit_count() == (k >> 4).bit_count() == 2]
+    levels, vectors = np.linalg.eigh(matrix[np.ix_(inside, inside)])
+    return matrix, levels[0], np.eye(256)[:, inside] @ vectors[:, 0]
+
+
+def variational(page):
+    matrix, lowest, _ = _ground_state(page["model"])
+    state = _ground_state(fc.hubbard(page["lattice"], u=0))[2]
+    for term, duration in page["ground"].schedule:
+        state = expm_multiply(-1j * duration * fock.sparse_matrix(term, 8), state)
+    assert page["best"].fun == pytest.approx(np.vdot(state, matrix @ state).real, abs=1e-9)
+    assert lowest < page["best"].fun < lowest + 0.02
+    samples = page["samples"]
+    error = samples.observable_errors["H"][-1]
+    assert samples.observables["H"][-1] == pytest.approx(page["best"].fun, abs=4 * error)
+
+
+def greens_function(page):
+    matrix, lowest, ground = _ground_state(page["model"])
+    levels, vectors = np.linalg.eigh(matrix)
+    lower = fock.lowering(0, 8)
+    added, removed = (abs(vectors.conj().T @ (o @ ground)) ** 2 for o in (lower.T, lower))
+    phases = np.exp(-1j * np.outer(page["times"], levels - lowest))
+    assert page["green"] == pytest.approx(
+        -1j * (phases @ added + phases.conj() @ removed), abs=0.03
+    )
+
+
+CHECKS = {
+    "spin-charge.md": spin_charge,
+    "variational.md": variational,
+    "greens-function.md": greens_function,
+}
