@@ -89,7 +89,7 @@ def test_an_edge_list_gives_the_direction_by_its_rows():
     [
         (fc.graph([(0, 1), (1, 2)]), {"t": 1j}),
         (fc.graph([(0, 1), (1, 2)]), {"t2": 1j}),
-        (fc.graph([(0, 1), (1, 2), (2, 0)]), {"pairing": 1}),
+        (fc.graph([(0, 1), (1, 2), (2, 0)]), {"pairing": 1j}),
         (fc.grid(4, periodic=True), {"t2": 1j}),
         (fc.honeycomb(2, 2, periodic=True), {"t2": 1j}),
     ],
@@ -97,3 +97,10 @@ def test_an_edge_list_gives_the_direction_by_its_rows():
 def test_a_lattice_without_a_direction_is_refused(lattice, values):
     with pytest.raises(ValueError, match=r"needs a direction.*bond by bond"):
         fc.hubbard(lattice, spinless=True, **values)
+
+
+def test_real_pairing_on_a_graph_keeps_its_meaning_and_says_so():
+    triangle = fc.graph([(0, 1), (1, 2), (2, 0)])
+    model = fc.hubbard(triangle, pairing=1, spinless=True)
+    assert_same(model, fc.hubbard(triangle, pairing=[1, 1, 1], spinless=True))
+    assert "with i < j" in model.notes[0]

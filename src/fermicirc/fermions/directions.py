@@ -1,9 +1,8 @@
 """Which way a bond runs, for a value that changes when the bond is turned round."""
 
 import numpy as np
-import rustworkx as rx
 
-from fermicirc.fermions.lattices import Lattice, Tiling, as_graph, tiling_of
+from fermicirc.fermions.lattices import Lattice, Tiling, tiling_of
 from fermicirc.support.arrays import Array
 
 _BY_BOND = "give it bond by bond, as {(i, j): value} or in TOML as rows [i, j, value]"
@@ -14,8 +13,7 @@ def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple
     term = "Δ a†_i a†_j" if name == "pairing" else f"-{name} a†_i a_j"
     shown = f"{name}={value if value.imag else value.real:g}"
     if (tiling := tiling_of(lattice)) is None:
-        pieces = rx.number_connected_components(as_graph(lattice.num_sites, pairs))
-        if value.imag or len(pairs) > lattice.num_sites - pieces:
+        if value.imag:
             raise ValueError(f"{shown} needs a direction, and a graph gives none; {_BY_BOND}")
         return np.ones(len(pairs), dtype=bool), f"{shown} is {term} + h.c. with i < j."
 
@@ -28,7 +26,7 @@ def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple
     note = f"{shown} is {term} + h.c. with j {rule}"
     both_ways = np.isin(wanted, keys[forward]) & np.isin(wanted, keys[~forward])
     if both_ways.any():
-        if name == "t2" or tiling.kind != "grid":
+        if value.imag and (name == "t2" or tiling.kind != "grid"):
             raise ValueError(
                 f"{shown} needs a direction, and a short periodic side joins the sites "
                 f"{tuple(pairs[both_ways][0].tolist())} both ways; lengthen it, or {_BY_BOND}"
