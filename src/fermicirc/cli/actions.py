@@ -132,7 +132,7 @@ def study(
     with terminal.progress_display() as progress:
         result: Any
         if task == "compare" and not is_sweep:
-            result = compare(models[0], names, steps=steps, progress=progress, **settings)
+            result = compare(models[0], names, steps=steps, progress=progress, **settings, **extra)
         else:
             address = sweeping.scheduler
             with dask_executor(address) if address else nullcontext() as executor:

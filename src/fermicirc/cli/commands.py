@@ -15,6 +15,7 @@ from fermicirc.cli.options import (
     OneEncoding,
     ReportPath,
     SweepOptions,
+    number,
     text,
     with_groups,
 )
@@ -69,15 +70,26 @@ def compare(
     sweep: SweepOptions,
     recompute: Recompute = False,
     encodings: Encodings = "all",
+    noisy: Annotated[
+        bool,
+        Option("--noisy", help="Rehearse each under the noise of --backend; 10 steps of order 2."),
+    ] = False,
+    error_rate: Annotated[
+        float | None, number(help="Rehearse on all-to-all qubits with this two-qubit gate error.")
+    ] = None,
+    shots: Annotated[int, Option(metavar="N", help="For each rehearsal.")] = defaults.SHOTS,
+    seed: Annotated[int, Option(metavar="N", help="For the rehearsals.")] = 0,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Count what each encoding costs, and recommend one.
 
-    Comma lists in --lattice, --u and --steps make a sweep.
+    Comma lists in --lattice, --u and --steps make a sweep. Under noise, a list of --steps finds
+    the best number.
     """
     arguments = (model, circuit, sweep, encodings, output, as_json, context.obj, recompute)
-    _actions().study("compare", *arguments)
+    noise = {"noisy": True, "error_rate": error_rate, "shots": shots, "seed": seed}
+    _actions().study("compare", *arguments, **(noise if noisy or error_rate is not None else {}))
 
 
 @app.command()

@@ -1,7 +1,7 @@
 """Reports of comparisons, simulations and sweeps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from fermicirc.reports import sections as extra
@@ -11,9 +11,11 @@ from fermicirc.reports.shots import samples_report
 from fermicirc.sampling.estimates import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.simulation.tables import dynamics_table
-from fermicirc.studies.comparison import Comparison, compare, recommend
+from fermicirc.studies.comparison import Comparison, Cost, compare
+from fermicirc.studies.store import MADE_BY
 from fermicirc.studies.study import Study
-from fermicirc.studies.sweeps import Sweep, verdicts_of
+from fermicirc.studies.sweeps import Sweep
+from fermicirc.studies.verdicts import recommend, verdicts_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
 from fermicirc.support.tables import Table, records_table
@@ -45,7 +47,11 @@ def _of_comparisons(sweep: Sweep) -> Report:
     several_sizes = len({row["sites"] for row in rows}) > 1
     model, names, settings = study.models[0], _usable(rows), study.settings
 
+    noisy = extra.noise_panels([r for r in rows if r["model"] == model.name])
+
     def panels() -> list[Panel]:
+        if noisy:
+            return noisy
         if several_sizes:
             return extra.size_panels(rows)
         usable = [row for row in study.groups[0] if not row["note"]]
@@ -55,10 +61,13 @@ def _of_comparisons(sweep: Sweep) -> Report:
         ]
 
     def sections() -> list[Section]:
-        sizes = Section("Cost against lattice size", panels=panels()) if several_sizes else None
+        sizes = several_sizes and Section(
+            "Cost against lattice size", panels=extra.size_panels(rows)
+        )
         best = [verdicts[0]["recommended"] or "jw"]
         options = {key: value for key, value in settings.items() if value is not None}
         return [
+            *([Section("Under noise", model.name, panels=noisy)] if noisy else []),
             Section("Cost", tables=tables),
             sizes or extra.size_section(model, names or best, settings),
             *extra.dynamics_sections(model, best, options),
@@ -69,7 +78,8 @@ def _of_comparisons(sweep: Sweep) -> Report:
         "compare",
         _title("Encodings compared", study),
         _lead(verdicts),
-        {"rows": rows, "recommendations": verdicts, "failures": sweep.failures},
+        {"rows": rows, "recommendations": verdicts, "failures": sweep.failures}
+        | (verdicts[0] if noisy and len(verdicts) == 1 else {}),
         tables,
         lambda: _flat(rows),
         panels,
@@ -128,9 +138,14 @@ def _usable(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _flat(rows: Sequence[Mapping[str, Any]]) -> Table:
+    # What only some comparisons have comes last, so that the other columns keep their places.
+    names = [field.name for field in fields(Cost)]
+    last = [*names[names.index("note") + 1 :], "notes", MADE_BY]
     records = [
-        {key: value for key, value in row.items() if key != "locality"}
+        {key: value for key, value in row.items() if key not in last and key != "locality"}
         | {f"locality_{kind}": weight for kind, weight in (row["locality"] or {}).items()}
+        | {key: row[key] for key in last if row.get(key) is not None}
+        | ({"notes": " ".join(row["notes"])} if "notes" in row else {})
         for row in rows
     ]
     return records_table("Cost", records)

@@ -17,7 +17,7 @@ from fermicirc.fermions.states import initial_state
 from fermicirc.reference import exact
 from fermicirc.reports.drawings import drawing
 from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
-from fermicirc.reports.plots import curves
+from fermicirc.reports.plots import bars, curves
 from fermicirc.reports.report import Panel, Section
 from fermicirc.simulation.simulate import simulate
 from fermicirc.studies.comparison import compare
@@ -46,6 +46,32 @@ def size_panels(rows: _Rows) -> list[Panel]:
         lines = {name: (list(found), list(found.values())) for name, found in points.items()}
         panels.append(curves(f"Two-qubit {label} of one step", "sites", label, lines, log="xy"))
     return panels
+
+
+def noise_panels(rows: _Rows) -> list[Panel]:
+    """Errors and kept shots of one model's comparisons under noise, if they were made so."""
+    usable = [row for row in rows if row.get("rms_error") is not None]
+    usable.sort(key=lambda row: row["steps"])
+    titles = {"rms_error": "RMS error after filtering", "kept_share": "Share of shots kept"}
+    if len({row["steps"] for row in usable}) <= 1:
+        return [
+            bars(title, {row["encoding"]: round(row[key], 3) for row in usable})
+            for key, title in titles.items()
+            if usable
+        ]
+
+    def by_steps(*keys: str) -> dict[str, Any]:
+        return {
+            name: [[r[key] for r in usable if r["encoding"] == name] for key in ("steps", *keys)]
+            for name in dict.fromkeys(row["encoding"] for row in usable)
+        }
+
+    noiseless = next(iter(by_steps("noiseless_rms_error").values()))
+    errors = by_steps("rms_error", "rms_uncertainty") | {"noiseless": noiseless}
+    return [
+        curves(titles["rms_error"], "steps", "", errors, log="xy"),
+        curves(titles["kept_share"], "steps", "", by_steps("kept_share"), log="xy"),
+    ]
 
 
 def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]) -> Section:

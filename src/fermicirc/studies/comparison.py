@@ -16,15 +16,17 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
+from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
 from fermicirc.studies.tables import cost_tables
+from fermicirc.studies.verdicts import recommend
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, plain, tables_of
-from fermicirc.support.tables import Table, counted
+from fermicirc.support.tables import Table
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.trotter.bounds import error_bound, steps_for
@@ -40,6 +42,12 @@ class Cost:
     and all `steps`. For an accuracy, `fewest_steps` is what suffices by measurement on the initial
     state, if that is cheap to find. Where the encoding cannot be used, `note` says why and the
     figures are None.
+
+    Under noise, `rms_error` is that of the filtered occupations at the last time against exact
+    evolution, with the standard error `rms_uncertainty`, and `kept_share` of the shots pass the
+    filters. These are for a run that `checks_stabilizers` or not, whichever is better. Without
+    noise the error would be `noiseless_rms_error`, and with nothing but noise
+    `scrambled_rms_error`.
     """
 
     encoding: str
@@ -55,6 +63,12 @@ class Cost:
     duration: float | None = None
     success_probability: float | None = None
     note: str | None = None
+    rms_error: float | None = None
+    rms_uncertainty: float | None = None
+    kept_share: float | None = None
+    checks_stabilizers: bool | None = None
+    noiseless_rms_error: float | None = None
+    scrambled_rms_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,18 +98,37 @@ def compare(
     steps: int | None = None,
     accuracy: float | None = None,
     order: int | None = None,
+    noisy: bool = False,
+    error_rate: float | None = None,
+    shots: int = defaults.SHOTS,
+    seed: int = 0,
     progress: Progress = silent,
     **settings: Unpack[CircuitSettings],
 ) -> Comparison:
-    """Build and count a circuit in each encoding, all of them by default.
+    """Build and count a circuit in each encoding, and recommend one.
 
-    The work is one first-order step unless `steps`, `order` or `accuracy` (which defaults to
-    order 2) say otherwise. `settings` go to `trotterize`. Locality is for the paper's ordering.
+    Args:
+        model: What to evolve.
+        encodings: Their names; by default all.
+        steps: By default one step of order 1, or under noise ten of order 2.
+        accuracy: Instead of `steps`, as in `trotterize`; the order then defaults to 2.
+        order: Of the product formula.
+        noisy: Also sample each circuit under the backend's noise, as Pauli channels, and recommend
+            the one that ends nearest to exact evolution.
+        error_rate: Do that on all-to-all qubits whose two-qubit gates have this error.
+        shots: For each noisy circuit.
+        seed: For the noise.
+        progress: Called with what is being done, the parts finished and their number.
+        **settings: For `trotterize`, such as `time`, `initial` and `backend`.
+
+    Returns:
+        A `Cost` for each encoding. Locality is for the paper's ordering.
     """
-    names = chosen_encodings(encodings)
+    names, noisy = chosen_encodings(encodings), noisy or error_rate is not None
     if order is None:
-        order = defaults.COMPARED_ORDER if accuracy is None else defaults.ORDER
-    steps = defaults.COMPARED_STEPS if steps is None and accuracy is None else steps
+        order = defaults.ORDER if noisy or accuracy is not None else defaults.COMPARED_ORDER
+    if steps is None and accuracy is None and not noisy:
+        steps = defaults.COMPARED_STEPS
     request = Request(
         model,
         settings.get("time", defaults.TIME),
@@ -109,18 +142,24 @@ def compare(
     backend = load_backend(settings.get("backend"))
     given = {**settings, "order": order, "backend": backend}
     require_schedulable(model)
+    device = None if backend is None else Device.of(backend)
+    rehearsal = Rehearsal(shots, seed, error_rate).checked(device) if noisy else None
     rows = []
     for index, name in enumerate(names):
         progress(f"compiling {name}", index, len(names))
-        rows.append(_cost(model, name, steps, accuracy, given))
+        row = _cost(model, name, steps, accuracy, given)
+        if rehearsal and not row.note:
+            row = _rehearsed(row, model, given, rehearsal, progress)
+        rows.append(row)
     objective = settings.get("objective", defaults.OBJECTIVE)
-    label = None if backend is None else Device.of(backend).name
+    label = device.name if device else None
     verdict = recommend(plain(rows), objective)
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
-    shared |= {"notes": list(model.notes)} if model.notes else {}
+    notes = [*model.notes, *([rehearsal.note] if rehearsal else [])]
+    shared |= {"notes": notes} if notes else {}
     study = Study([model], kept, [[{**shared, "sites": model.num_sites, **plain(r)} for r in rows]])
-    return Comparison(model.name, order, objective, label, *verdict, rows, study, [*model.notes])
+    return Comparison(model.name, order, objective, label, *verdict, rows, study, notes)
 
 
 def chosen_encodings(encodings: Sequence[str] | str | None) -> list[str]:
@@ -138,30 +177,19 @@ def settings_for(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: v for key, v in settings.items() if key != "segments" or takes(name, key)}
 
 
-def recommend(
-    rows: Sequence[Mapping[str, Any]], objective: str, total: str = "total_two_qubit_gates"
-) -> tuple[str | None, str]:
-    """The best row's encoding, and why. `total` names the gate count. Ties go to fewer qubits."""
-    usable = [row for row in rows if not row.get("note")]
-    if not usable:
-        return None, "No encoding can be used; see the notes."
-    by_success = len({row.get("success_probability") for row in usable}) > 1
-    if by_success:
-        key, text = "success_probability", "the best estimated chance of a run without error"
-    elif objective == "depth":
-        key, text = "two_qubit_depth", "the least two-qubit depth a step"
-    else:
-        key, text = total, "the fewest two-qubit gates in all"
-    best, *others = sorted(usable, key=lambda r: (-r[key] if by_success else r[key], r["qubits"]))
-    if not others:
-        why = "the only one tried" if len(rows) == 1 else "the only one of these that can be used"
-        return best["encoding"], f"Use {best['encoding']}: it is {why}."
-    first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
-    rival = "level with" if best[key] == others[0][key] else f"against {second} for"
-    return best["encoding"], (
-        f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
-        f"on {counted(best['qubits'], 'qubit')}."
-    )
+def _rehearsed(
+    row: Cost, model: Model, settings: Mapping[str, Any], rehearsal: Rehearsal, progress: Progress
+) -> Cost:
+    def report(task: str, done: int, total: int) -> None:
+        progress(f"rehearsing {row.encoding}", done, total)
+
+    settings = settings_for(row.encoding, settings)
+    settings.pop("accuracy_by", None)
+    compiled = record_of(trotterize(model, row.encoding, steps=row.steps, **settings))
+    try:
+        return replace(row, **rehearsal.figures(compiled, report))
+    except NotApplicableError as error:
+        return replace(row, note=f"cannot be rehearsed: {error}")
 
 
 def _cost(

@@ -35,6 +35,10 @@ class SweepSettings(CircuitSettings, total=False):
 
     order: int | None
     accuracy: float | None
+    noisy: bool
+    error_rate: float | None
+    shots: int
+    seed: int
     observables: Observables
     method: str
     bond_dimension: int

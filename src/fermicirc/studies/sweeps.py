@@ -17,10 +17,11 @@ from fermicirc.fermions.models import Model
 from fermicirc.simulation.tables import physics_tables, summary_table
 from fermicirc.studies.cases import Case, run_case
 from fermicirc.studies.clusters import require_same_version, require_version
-from fermicirc.studies.comparison import chosen_encodings, recommend
+from fermicirc.studies.comparison import chosen_encodings
 from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
 from fermicirc.studies.tables import cost_tables
+from fermicirc.studies.verdicts import rivals_in
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
@@ -50,20 +51,10 @@ class Sweep(Result):
     notes: list[str] = field(default_factory=list)
 
 
-def verdicts_of(study: Study) -> list[dict[str, Any]]:
-    """The recommendation for each model and number of steps of a comparison."""
-    keys = ("recommended", "reason")
-    return [
-        {"model": rows[0]["model"]}
-        | dict(zip(keys, recommend(rows, rows[0]["objective"]), strict=True))
-        for rows in study.groups
-    ]
-
-
 @tables_of.register
 def _tables(result: Sweep) -> list[Table]:
     study, tables = record_of(result), list[Table]()
-    for rows in study.groups:
+    for rows in rivals_in(study) if result.task == "compare" else study.groups:
         if result.task == "compare":
             tables += cost_tables({**rows[0], "rows": rows})
         else:

@@ -1,6 +1,9 @@
 """Tables of comparisons, built from their plain form and narrow enough for 80 columns."""
 
+from collections.abc import Sequence
+
 from fermicirc.evolution.accuracy import ERROR_MEANT
+from fermicirc.studies.verdicts import is_noisy
 from fermicirc.support.series import Document
 from fermicirc.support.tables import Table
 
@@ -18,18 +21,20 @@ def cost_tables(comparison: Document) -> list[Table]:
             row["two_qubit_depth"],
             row["preparation_two_qubit_gates"],
         )
-        for row in rows
+        for row in {row["encoding"]: row for row in rows}.values()
     ]
     notes = [
         "Gates and depth count two-qubit gates. Locality is the worst Pauli weight of a density "
         "term / horizontal hop / vertical hop (off a grid: any hop), in the paper's ordering.",
-        *(f"{row['encoding']}: {row['note']}" for row in rows if row["note"]),
+        *dict.fromkeys(f"{row['encoding']}: {row['note']}" for row in rows if row["note"]),
         *comparison.get("notes", ()),
     ]
     title = f"{comparison['model']}: one step of order {comparison['order']} on {where}"
     columns = ("encoding", "qubits", "locality", "gates", "depth", "preparation")
     tables = [Table(title, columns, lines, notes)]
 
+    if is_noisy(rows):
+        return [*tables, _noise_table(rows)]
     usable = [row for row in rows if not row["note"]]
     totals = {"encoding": "encoding", "steps": "steps", "gates": "total_two_qubit_gates"}
     optional = {"error bound": "error_bound", "steps measured": "fewest_steps"}
@@ -46,6 +51,29 @@ def cost_tables(comparison: Document) -> list[Table]:
             Table("The whole run, preparation included", list(totals), lines_in_total, notes)
         )
     return tables
+
+
+def _noise_table(rows: Sequence[Document]) -> Table:
+    tried = [row for row in rows if row["kept_share"] is not None]
+    lines = [
+        (
+            row["encoding"],
+            row["steps"],
+            row["total_two_qubit_gates"],
+            f"{row['kept_share']:.1%}",
+            None if row["note"] else f"{row['rms_error']:.3f} ± {row['rms_uncertainty']:.3f}",
+            f"{row['noiseless_rms_error']:.3f}",
+            "checked" if row["checks_stabilizers"] else None,
+        )
+        for row in tried
+    ]
+    columns = ("encoding", "steps", "gates", "kept", "RMS error", "noiseless", "stabilizers")
+    meaning = (
+        "RMS error: of the filtered occupations at the last time, against exact evolution. "
+        "Stabilizers are checked where that gives the smaller one. "
+        f"Random shots would score {tried[0]['scrambled_rms_error']:.3f}."
+    )
+    return Table("The whole run under noise", columns, lines, [meaning])
 
 
 def _locality(locality: Document | None) -> str | None:

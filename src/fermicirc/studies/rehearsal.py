@@ -1,0 +1,111 @@
+"""How far a noisy run of one circuit ends from exact evolution."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from fermicirc.encodings.counts import read_counts
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.core import Evolution
+from fermicirc.sampling.estimates import Reading
+from fermicirc.sampling.readout import readouts
+from fermicirc.sampling.records import description_of
+from fermicirc.simulation.pauli_noise import MAX_ERROR_RATE, sample_counts
+from fermicirc.simulation.simulate import simulate
+from fermicirc.studies.study import Row
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import TooLargeError, finite, whole
+from fermicirc.support.progress import Progress
+from fermicirc.synthesis.devices.calibration import Device
+
+# With fewer, the spread of the shots says too little of the error of their mean.
+FEWEST_KEPT = 20
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """Sampling `shots` under the device's noise, or at one `error_rate` for two-qubit gates."""
+
+    shots: int
+    seed: int
+    error_rate: float | None
+
+    def checked(self, device: Device | None) -> "Rehearsal":
+        """With plain numbers, and exactly one source of noise."""
+        rate, has_noise = self.error_rate, device is not None and device.links is not None
+        if has_noise == (rate is not None):
+            raise ValueError(
+                "a noisy comparison needs either a backend with noise, such as fake_fez, or an "
+                "error rate for all-to-all qubits, such as 0.002"
+            )
+        if rate is not None and not 0 <= (rate := finite("error rate", rate)) <= MAX_ERROR_RATE:
+            raise ValueError(f"the error rate must lie between 0 and {MAX_ERROR_RATE}, got {rate}")
+        return Rehearsal(whole("shots", self.shots, FEWEST_KEPT), whole("seed", self.seed, 0), rate)
+
+    @property
+    def note(self) -> str:
+        """What the noise is."""
+        noise = (
+            "the calibrated gate, idle and readout errors"
+            if self.error_rate is None
+            else f"an error of {self.error_rate:g} on each two-qubit gate and no other"
+        )
+        return f"Noise: {noise}, as Pauli channels; {self.shots:,} shots a circuit."
+
+    def figures(self, compiled: Compiled, progress: Progress) -> Row:
+        """The noisy fields of a `Cost`: with stabilizers checked or not, whichever is better."""
+        conserved = description_of(compiled)["conserved"]
+        kept = self._kept_shots(compiled, conserved, progress)
+        noiseless = simulate(Evolution(compiled), samples=1, progress=progress)
+        if noiseless.exact_occupations is None:
+            raise TooLargeError("there is no exact answer to compare with; use a smaller model")
+        exact, scrambled = noiseless.exact_occupations[-1], np.full(compiled.model.num_modes, 0.5)
+        for rule in (rule for rule in conserved if not rule["parity_only"]):
+            scrambled[slice(*rule["modes"])] = exact[slice(*rule["modes"])].mean()
+        tried = [
+            {**_distance(reading, exact), "checks_stabilizers": bool(index)}
+            | {"kept_share": float(reading.weights.sum() / self.shots)}
+            for index, reading in enumerate(kept)
+        ]
+        return min(tried, key=lambda row: row.get("rms_error", math.inf)) | {
+            "noiseless_rms_error": _rms(noiseless.occupations[-1] - exact),
+            "scrambled_rms_error": _rms(scrambled - exact),
+        }
+
+    def _kept_shots(
+        self, compiled: Compiled, conserved: list[Row], progress: Progress
+    ) -> list[Reading]:
+        """Without checking stabilizers, and then with, if there are any."""
+        checks = (False, True) if len(compiled.code.stabilizers) else (False,)
+        circuits, settings = zip(
+            *(next(readouts(compiled, [compiled.steps], [], {}, conserved, on)) for on in checks),
+            strict=True,
+        )
+        device = compiled.hardware.device
+        noise = device.target if device and self.error_rate is None else self.error_rate
+        # Rows are compared as independent samples, so each has its own stream.
+        key = [self.seed, compiled.steps, zlib.crc32(compiled.code.name.encode())]
+        seed = int(np.random.SeedSequence(key).generate_state(1)[0])
+        counts = sample_counts(compiled, circuits, noise, self.shots, seed, progress)
+        return [
+            Reading(setting, *read_counts(found, [setting["bits"]])).filtered(conserved)
+            for setting, found in zip(settings, counts, strict=True)
+        ]
+
+
+def _distance(reading: Reading, exact: Array) -> Row:
+    """The RMS error of the mean occupations, and its standard error over repeated runs."""
+    occupied, shots = reading.occupied, reading.weights.sum()
+    if shots < FEWEST_KEPT:
+        return {"note": f"only {shots:.0f} shots passed the filters; take more, or fewer steps"}
+    mean = reading.weights @ occupied / shots
+    # Modes err together, so the spread is taken along the error itself and not mode by mode.
+    along = (occupied - mean) @ (mean - exact) / (len(exact) * (_rms(mean - exact) or 1))
+    spread = math.sqrt(reading.weights @ along**2 / (shots * (shots - 1)))
+    return {"rms_error": _rms(mean - exact), "rms_uncertainty": spread}
+
+
+def _rms(differences: Array) -> float:
+    return float(np.sqrt(np.mean(differences**2)))

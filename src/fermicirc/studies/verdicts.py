@@ -1,0 +1,104 @@
+"""Which encoding to use, and why."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fermicirc.studies.study import Row, Study
+from fermicirc.support.tables import counted
+
+_Rows = Sequence[Mapping[str, Any]]
+_MOST_RIVALS = 4
+
+
+def rivals_in(study: Study) -> list[list[Row]]:
+    """The rows of each model and number of steps; under noise, of each model."""
+    groups: list[list[Row]] = []
+    for rows in study.groups:
+        earlier = groups[-1] if groups and is_noisy([*groups[-1], *rows]) else []
+        steps = {row["steps"] for row in earlier} - {None}
+        is_same_model = earlier and earlier[0]["model"] == rows[0]["model"]
+        if is_same_model and steps.isdisjoint(row["steps"] for row in rows):
+            earlier += rows
+        else:
+            groups.append(list(rows))
+    return groups
+
+
+def verdicts_of(study: Study) -> list[Row]:
+    """The recommendation for each set of rivals."""
+    verdicts = []
+    for rows in rivals_in(study):
+        name, reason = recommend(rows, rows[0]["objective"])
+        verdicts.append({"model": rows[0]["model"], "recommended": name, "reason": reason})
+        if name and is_noisy(rows):
+            verdicts[-1]["steps"] = _by_error(rows)[0]["steps"]
+    return verdicts
+
+
+def is_noisy(rows: _Rows) -> bool:
+    """Whether these were rehearsed under noise."""
+    return any(row.get("kept_share") is not None for row in rows)
+
+
+def recommend(
+    rows: _Rows, objective: str, total: str = "total_two_qubit_gates"
+) -> tuple[str | None, str]:
+    """The best row's encoding, and why. `total` names the gate count. Ties go to fewer qubits."""
+    usable = [row for row in rows if not row.get("note")]
+    if not usable:
+        return None, "No encoding can be used; see the notes."
+    if is_noisy(rows):
+        return _by_error(rows)[0]["encoding"], _noisy_reason(rows)
+    by_success = len({row.get("success_probability") for row in usable}) > 1
+    if by_success:
+        key, text = "success_probability", "the best estimated chance of a run without error"
+    elif objective == "depth":
+        key, text = "two_qubit_depth", "the least two-qubit depth a step"
+    else:
+        key, text = total, "the fewest two-qubit gates in all"
+    best, *others = sorted(usable, key=lambda r: (-r[key] if by_success else r[key], r["qubits"]))
+    if not others:
+        why = "the only one tried" if len(rows) == 1 else "the only one of these that can be used"
+        return best["encoding"], f"Use {best['encoding']}: it is {why}."
+    first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
+    rival = "level with" if best[key] == others[0][key] else f"against {second} for"
+    return best["encoding"], (
+        f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
+        f"on {counted(best['qubits'], 'qubit')}."
+    )
+
+
+def _by_error(rows: _Rows) -> list[Mapping[str, Any]]:
+    return sorted((row for row in rows if not row["note"]), key=lambda row: row["rms_error"])
+
+
+def _noisy_reason(rows: _Rows) -> str:
+    best, *others = _by_error(rows)
+    counts = sorted({row["steps"] for row in rows} - {None})
+
+    def label(row: Mapping[str, Any]) -> str:
+        return row["encoding"] + (f" with {counted(row['steps'], 'step')}" * (len(counts) > 1))
+
+    def error(row: Mapping[str, Any]) -> str:
+        return f"{row['rms_error']:.3f} ± {row['rms_uncertainty']:.3f}"
+
+    def is_level(row: Mapping[str, Any]) -> bool:
+        both = math.hypot(row["rms_uncertainty"], best["rms_uncertainty"])
+        return row["rms_error"] - best["rms_error"] <= 2 * both
+
+    checking = ", checking stabilizers" if best["checks_stabilizers"] else ""
+    rival = f", against {error(others[0])} for {label(others[0])}" if others else ""
+    parts = [f"Use {label(best)}{checking}: it ends nearest to exact ({error(best)}{rival})."]
+    if len(counts) > 1 and best["steps"] in (counts[0], counts[-1]) and best["steps"] > 1:
+        parts.append(f"{'Fewer' if best['steps'] == counts[0] else 'More'} steps may do better.")
+    elif len(counts) > 1:
+        parts.append("That is where Trotter error and noise balance.")
+    if level := [label(row) for row in others if is_level(row)]:
+        named = ", ".join(level[:_MOST_RIVALS]) + " and others" * (len(level) > _MOST_RIVALS)
+        parts.append(f"Its lead over {named} is within the sampling error; take more shots.")
+    if best["rms_error"] > best["scrambled_rms_error"] / 2:
+        parts.append(
+            f"Little signal is left: random shots would score {best['scrambled_rms_error']:.3f}."
+        )
+    return " ".join(parts)

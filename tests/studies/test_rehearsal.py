@@ -1,0 +1,73 @@
+import fock
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+import fermicirc as fc
+
+MODEL = fc.hubbard(fc.grid(2, 2))
+START = [1, 0, 0, 1, 0, 1, 1, 0]
+
+
+def exact_occupations(time):
+    state = expm(-1j * time * fock.matrix(MODEL.hamiltonian, 8)) @ fock.basis_state(START)
+    return abs(state) ** 2 @ (np.arange(256)[:, None] >> np.arange(8) & 1)
+
+
+def test_the_error_is_that_of_a_run_on_the_device():
+    options = {"time": 0.6, "steps": 3, "backend": "fake_guadalupe"}
+    (row,) = fc.compare(MODEL, "jw", noisy=True, shots=3000, **options).rows
+    evolution = fc.trotterize(MODEL, **options)
+    run = fc.run(evolution, shots=3000, samples=1, energy="none", seed=1)
+    error = np.sqrt(np.mean((run.occupations[-1] - exact_occupations(0.6)) ** 2))
+    assert row.rms_error == pytest.approx(error, abs=4 * row.rms_uncertainty)
+    assert row.rms_error > 4 * row.rms_uncertainty
+    assert row.kept_share == pytest.approx(run.kept_share[-1], abs=0.05)
+    assert row.total_two_qubit_gates == evolution.two_qubit_gates
+
+
+def test_the_uncertainty_is_the_spread_over_seeds():
+    options = {"time": 0.5, "steps": 2, "error_rate": 0.02, "shots": 1000}
+    rows = [fc.compare(MODEL, "jw", seed=seed, **options).rows[0] for seed in range(20)]
+    spread = np.std([row.rms_error for row in rows], ddof=1)
+    assert 0.6 < spread / np.mean([row.rms_uncertainty for row in rows]) < 1.5
+
+
+def test_without_errors_only_the_formula_and_the_shots_are_left():
+    result = fc.compare(MODEL, ["jw", "bk"], time=0.5, steps=4, error_rate=0)
+    for row in result.rows:
+        assert row.kept_share == 1
+        assert row.rms_error == pytest.approx(row.noiseless_rms_error, abs=0.015)
+        assert row.scrambled_rms_error == pytest.approx(np.std(exact_occupations(0.5)))
+    assert "within the sampling error" in result.reason
+
+
+def test_steps_balance_the_formula_against_noise(cli):
+    command = "compare --lattice 2x2 -e jw,lsfs --error-rate 0.004 --steps 1,4,64 --workers 0"
+    found = cli(command, "--time", 0.8, "--json", "-o", "noise.svg")
+    errors = {row["steps"]: row["rms_error"] for row in found["rows"] if row["encoding"] == "jw"}
+    assert errors[4] < min(errors[1], errors[64]) / 2
+    assert found["steps"] == 4
+    assert "Trotter error and noise balance" in found["reason"]
+    assert max(map(len, cli(command, "--time", 0.8).splitlines())) <= 80
+
+
+def test_a_run_without_signal_is_not_passed_off_as_a_choice():
+    result = fc.compare(MODEL, ["jw", "af"], time=0.5, error_rate=0.3, shots=100)
+    assert all("shots passed the filters" in row.note for row in result.rows)
+    assert result.recommended is None
+    assert "Little signal" in fc.compare(MODEL, "jw", time=0.5, error_rate=0.05).reason
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--noisy", "needs either"),
+        ("--noisy --backend aer", "needs either"),
+        ("--error-rate 0.01 --backend fake_guadalupe", "needs either"),
+        ("--error-rate 2", "between 0 and"),
+        ("--error-rate 0.01 --lattice 4x4", "past the limit"),
+    ],
+)
+def test_bad_input(cli, options, message):
+    assert message in cli(f"compare --lattice 2x2 {options}", status=2)
