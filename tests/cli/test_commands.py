@@ -50,7 +50,7 @@ def test_no_prepare_starts_in_the_encoding_that_encode_gives(cli):
 
 
 def test_simulate_runs_what_fits_and_names_the_rest(cli):
-    found = cli("simulate --lattice 4x4 --spinless --steps 1 --time 0.1 -e jw,af --json")
+    found = cli("simulate --lattice 4x4 --spinless --steps 1 -e jw,af --method statevector --json")
     assert [result["encoding"] for result in found["results"]] == ["jw"]
     assert "af on 30 qubits is too large" in found["skipped"][0]["reason"]
 
@@ -151,7 +151,7 @@ def test_tables_fit_80_columns_without_folding(cli, command, monkeypatch):
         ("compare --model missing.toml", "missing.toml"),
         ("compare", "--lattice"),
         ("simulate --lattice 2x2 --steps 0", "steps must be"),
-        ("simulate --lattice 100x100", "mps"),
+        ("simulate --lattice 100x100", "use a smaller lattice"),
         ("simulate --lattice 2x2 -e jw,bq", "unknown encoding 'bq'"),
         ("simulate --lattice 2x2 --initial slater", "open shell"),
         ("circuit --lattice 2x2 -o .", "folder"),

@@ -81,21 +81,22 @@ def test_matrix_product_state_agrees_with_the_statevector(name, basis):
 def test_past_the_statevector():
     model = fc.hubbard(fc.grid(70), spinless=True)
     evolution = fc.trotterize(model, time=0.3, steps=6)
-    with pytest.raises(TooLargeError, match=r"70 qubits .* at most \d+; use the mps"):
-        fc.simulate(evolution)
+    with pytest.raises(TooLargeError, match=r"70 qubits .* at most \d+; use the free"):
+        fc.simulate(evolution, method="statevector")
     result = fc.simulate(evolution, method="mps", samples=1)
     hopping = -np.eye(70, k=1) - np.eye(70, k=-1)
     assert np.allclose(
         result.occupations[-1], abs(expm(-0.3j * hopping)) ** 2 @ np.tile([1, 0], 35), atol=1e-3
     )
     assert result.infidelity is None
-    assert "No exact values" in result.notes[0]
+    assert "No infidelity" in result.notes[0]
+    assert np.allclose(result.exact_occupations, result.occupations, atol=1e-3)
 
 
 def test_the_limit_follows_free_memory(monkeypatch):
     monkeypatch.setattr(aer, "available_bytes", lambda: 24 * 2**10)
     with pytest.raises(TooLargeError, match="at most 10"):
-        fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 2))))
+        fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 2))), method="statevector")
 
 
 def test_what_cannot_be_simulated():

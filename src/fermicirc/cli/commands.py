@@ -101,7 +101,13 @@ def simulate(
     sweep: SweepOptions,
     recompute: Recompute = False,
     encodings: Encodings = "all",
-    method: Annotated[str, Option(metavar="NAME", help="statevector or mps.")] = defaults.METHOD,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="statevector, sector, free or mps. By default an exact one that fits.",
+        ),
+    ] = defaults.METHOD,
     bond_dimension: Annotated[
         int, Option(metavar="N", help="The cut-off for mps.")
     ] = defaults.BOND_DIMENSION,
@@ -112,7 +118,7 @@ def simulate(
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
-    """Run circuits on Aer beside exact evolution.
+    """Run circuits without noise, beside exact evolution.
 
     Comma lists in --lattice, --u and --steps make a sweep.
     """

@@ -26,6 +26,7 @@ _CLIFFORDS = {
     "sxdg": "SQRT_X_DAG", "cx": "CX", "cz": "CZ", "swap": "SWAP", "id": "I",
 }  # fmt: skip
 _ROTATIONS = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "rzz": "ZZ"}
+_INVERSES: dict[int, tuple[stim.Tableau, stim.Tableau]] = {}
 
 # A tableau or the letters of a rotation exp(-i·angle·P), its qubits, and its angle.
 Action = tuple[stim.Tableau | str, Sequence[int], float]
@@ -53,6 +54,19 @@ def actions(operation: Any, qubits: Sequence[int]) -> Iterator[Action]:
         raise VerificationError(f"cannot verify a circuit with the instruction {name!r}")
 
 
+def inverse(action: Action) -> Action:
+    """What undoes it."""
+    what, qubits, angle = action
+    return (what, qubits, -angle) if isinstance(what, str) else (_inverted(what), qubits, 0.0)
+
+
+def _inverted(tableau: stim.Tableau) -> stim.Tableau:
+    """Actions share a few tableaus, and inverting one takes longer than applying it."""
+    if id(tableau) not in _INVERSES:
+        _INVERSES[id(tableau)] = tableau, tableau.inverse()
+    return _INVERSES[id(tableau)][1]
+
+
 def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
     angle = float(gate_angle) / 2
     turns = _quarter_turns(angle, abs(angle))
@@ -70,7 +84,7 @@ class Frame:
         what, qubits, _ = action
         if isinstance(what, str):
             return self.letters_on_input(what, qubits)
-        self._inverse.prepend(what.inverse(), qubits)
+        self._inverse.prepend(_inverted(what), qubits)
         return None
 
     def on_input(self, string: stim.PauliString) -> stim.PauliString:

@@ -1,6 +1,7 @@
 """One Aer run of a circuit that is read at several step boundaries."""
 
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -18,17 +19,17 @@ from fermicirc.fermions.operators import FermionOperator
 from fermicirc.simulation.overlap import Decoder, decoder
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
-from fermicirc.support.memory import available_bytes, require_memory
+from fermicirc.support.memory import available_bytes, format_bytes, require_memory
 from fermicirc.support.progress import Progress
 from fermicirc.synthesis.gates.emission import append_gates, extend
 from fermicirc.synthesis.gates.lowering import GateSet, lowered
 from fermicirc.synthesis.gates.ops import inverse, moved
 from fermicirc.synthesis.preparation.stabilizers import pattern_ops
 
-METHODS = ("statevector", "mps")
 # At this size a thousand two-qubit gates already take a quarter of an hour or so.
 MAX_STATEVECTOR_QUBITS = 28
 MAX_MPS_QUBITS = 400
+_SMALLEST_CUT = 1e-15
 
 
 @dataclass(frozen=True)
@@ -42,23 +43,20 @@ class Snapshot:
     amplitudes: Array
 
 
-def require_room(name: str, qubits: int, method: str, bond_dimension: int) -> None:
-    """Refuse a state of `qubits` qubits that is past the limit or this machine's memory."""
+def obstacle(name: str, qubits: int, method: str, bond_dimension: int) -> str | None:
+    """Why a state of `qubits` qubits is past the limit or this machine's memory, if it is."""
     work = f"{name} on {qubits} qubits"
     if method == "mps":
         if qubits > MAX_MPS_QUBITS:
-            raise TooLargeError(
-                f"{work} is past the mps limit of {MAX_MPS_QUBITS}; use fewer sites"
-            )
-        bond = min(bond_dimension, 2 ** (qubits // 2))
-        require_memory(32 * (qubits + 16) * bond**2, work, "lower the bond dimension")
-        return
+            return f"{work} is past the mps limit of {MAX_MPS_QUBITS}"
+        size = 32 * (qubits + 16) * min(bond_dimension, 2 ** (qubits // 2)) ** 2
+        if size > available_bytes():
+            return f"{work} needs {format_bytes(size)} at this bond dimension, more than is free"
+        return None
     most = min(MAX_STATEVECTOR_QUBITS, (available_bytes() // 24).bit_length() - 1)
     if qubits > most:
-        raise TooLargeError(
-            f"{work} is too large for a statevector, which here holds at most {most}; use the mps "
-            "method, a smaller lattice or an encoding with fewer qubits"
-        )
+        return f"{work} is too large for a statevector, which here holds at most {most}"
+    return None
 
 
 def take_snapshots(
@@ -69,8 +67,11 @@ def take_snapshots(
     method: str,
     bond_dimension: int,
     progress: Progress,
-) -> list[Snapshot]:
-    """After each of `steps`, read its `operators` and the amplitudes of the Fock `states`."""
+) -> tuple[list[Snapshot], float | None]:
+    """After each of `steps`, read its `operators` and the amplitudes of the Fock `states`.
+
+    A matrix product state also gives the weight that it discarded.
+    """
     if states is not None:
         size = 64 * len(states) * len(steps)
         require_memory(size, f"comparing {len(steps)} states", "take fewer samples")
@@ -86,7 +87,7 @@ def take_snapshots(
         recorder.add(*ahead)
     task = f"{compiled.code.name} on Aer, {recorder.circuit.num_qubits} qubits"
     progress(task, 0, 0)
-    data = _run(recorder.circuit, method, bond_dimension)
+    data, discarded = _run(recorder.circuit, method, bond_dimension)
 
     def values(labels: Iterable[tuple[str, float]]) -> Array:
         return np.array([data[label] * scale for label, scale in labels], dtype=float)
@@ -100,22 +101,37 @@ def take_snapshots(
             np.asarray(data.get(label, ())),
         )
         for parities, stabilizers, others, reader, label in readings
-    ]
+    ], discarded
 
 
-def _run(circuit: QuantumCircuit, method: str, bond_dimension: int) -> dict[str, Any]:
+def _run(
+    circuit: QuantumCircuit, method: str, bond_dimension: int
+) -> tuple[dict[str, Any], float | None]:
     # Aer's dropping of idle qubits can silently misplace an observable.
     options: dict[str, Any] = {"enable_truncation": False, "method": method, "seed_simulator": 0}
-    if method == "mps":
-        options |= {
-            "method": "matrix_product_state",
-            "matrix_product_state_max_bond_dimension": bond_dimension,
-        }
-        circuit = circuit.decompose("ecr")
+    if method != "mps":
+        return dict(_result(circuit, options).data()), None
+    options |= {
+        "method": "matrix_product_state",
+        "matrix_product_state_max_bond_dimension": bond_dimension,
+        # Only its log tells what was cut, and leaves out cuts below this threshold.
+        "mps_log_data": True,
+        "chop_threshold": _SMALLEST_CUT,
+    }
+    # That log is never cleared, so it is read once beforehand.
+    probe = QuantumCircuit(1)
+    probe.save_probabilities()
+    before, after = (_result(one, options) for one in (probe, circuit.decompose("ecr")))
+    old, log = (one.results[0].metadata["MPS_log_data"].rstrip("} ") for one in (before, after))
+    cuts = re.findall(r"discarded_value=([^,]+)", log.removeprefix(old))
+    return dict(after.data()), float(sum(map(float, cuts)))
+
+
+def _result(circuit: QuantumCircuit, options: dict[str, Any]) -> Any:
     result = AerSimulator(**options).run(circuit, shots=1).result()
     if not result.success:
         raise TooLargeError(f"Aer could not run the circuit: {result.status}")
-    return dict(result.data())
+    return result
 
 
 class _Recorder:

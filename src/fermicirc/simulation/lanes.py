@@ -3,16 +3,16 @@
 Importing this loads Numba, so only the kernels' own modules do, and they are imported on use.
 """
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
-from numba import config, njit, types
+from numba import njit, types
 from numba.extending import intrinsic
 
+from fermicirc.reference.actions import thread_count
 from fermicirc.support.arrays import Array
 
 LINE = 64
@@ -67,14 +67,11 @@ def aligned_rows(count: int, dtype: Any) -> Array:
     """Zeroed rows for `turn`, each on a cache line of its own."""
     raw = np.zeros((count + 1) * LINE, dtype=np.uint8)
     start = -raw.ctypes.data % LINE
-    return raw[start : start + count * LINE].view(dtype).reshape(count, -1)
-
-
-def thread_count() -> int:
-    """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    cores = int(config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
+    return (
+        raw[start : start + count * LINE]
+        .view(dtype)
+        .reshape(count, LINE // np.dtype(dtype).itemsize)
+    )
 
 
 def in_threads(work: Callable[[int, int], _T], count: int, size: float) -> Iterable[_T]:

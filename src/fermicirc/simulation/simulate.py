@@ -1,29 +1,37 @@
-"""The gate-level circuit on Aer, beside exact evolution."""
+"""The gate-level circuit beside exact evolution."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
+from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, bonds_of
-from fermicirc.reference import exact
-from fermicirc.simulation.aer import METHODS, require_room, take_snapshots
+from fermicirc.reference import exact, free
+from fermicirc.simulation.aer import Snapshot, take_snapshots
+from fermicirc.simulation.methods import FREE, MPS, SECTOR, Task, chosen_method, named_method
+from fermicirc.simulation.noiseless import Reading, mode_readings
 from fermicirc.simulation.tables import physics_tables, summary_table
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import TooLargeError, one_of, whole
+from fermicirc.support.checks import TooLargeError, whole
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, plain, tables_of
 from fermicirc.support.series import Series, flattened
 from fermicirc.support.tables import Table
 
 _MOST_MPS_AMPLITUDES = 200_000
+# The Fock states, and their indices and phases among the qubits.
+_AER_BYTES_A_STATE = 64
+_HARMLESS_CUT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +40,8 @@ class Simulation(Result):
 
     `occupations` is time by mode, and `stabilizers` time by stabilizer. `charge` (n↑ + n↓) and
     `spin` ((n↑ - n↓)/2) are time by site, and `double_occupancy` is the mean over sites; the last
-    two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|².
+    two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|². `method` names the one
+    used. For mps, `discarded_weight` is the sum of the squared Schmidt values that were cut away.
     """
 
     model: str
@@ -59,6 +68,7 @@ class Simulation(Result):
     exact_observables: dict[str, Array] | None
     infidelity: Array | None
     notes: list[str]
+    discarded_weight: float | None
     __record__: Compiled = field(repr=False)
 
 
@@ -71,21 +81,29 @@ def simulate(
     evolution: Evolution,
     *,
     observables: Observables = None,
-    method: str = defaults.METHOD,
+    method: str | None = defaults.METHOD,
     bond_dimension: int = defaults.BOND_DIMENSION,
     samples: int = defaults.SIMULATED_SAMPLES,
     progress: Progress = silent,
 ) -> Simulation:
-    """Run the circuit once without noise, reading it after each step, or `samples` of them.
+    """Run the emitted gates once without noise, beside exact evolution.
 
-    `observables` maps names to Hermitian fermionic operators. `method` is "statevector", or
-    "mps" for a matrix product state cut at `bond_dimension`.
+    Args:
+        evolution: From `trotterize`.
+        observables: Hermitian fermionic operators by name, to read besides the usual quantities.
+        method: "statevector" holds all the qubits, on Aer. "sector" holds only the states of the
+            modes that the model and the initial state allow, whatever the encoding. "free" takes
+            a quadratic model at any size. These are exact, and by default one that fits is chosen:
+            the first wherever it is quick. "mps" is a matrix product state, which is approximate.
+        bond_dimension: Where "mps" cuts the state. The result gives the weight discarded.
+        samples: The state is read at the start and after at most this many steps.
+        progress: Called with what is being done, the parts finished, and their number.
     """
-    one_of("method", method, METHODS)
-    bond_dimension = whole("bond_dimension", bond_dimension)
+    method, bond_dimension = named_method(method), whole("bond_dimension", bond_dimension)
     compiled = compiled_of(evolution)
     compiled.require_runnable()
-    require_room(compiled.code.name, len(compiled.active_wires), method, bond_dimension)
+    task = Task.of(compiled, bond_dimension)
+    method = chosen_method(compiled, task, method)
     model, steps = compiled.model, compiled.sampled_steps(samples)
     own = observables_for(compiled.models, observables)
     quantities = [q for q in QUANTITIES if not q.shots_only]
@@ -96,31 +114,37 @@ def simulate(
     stops = [compiled.after(step) for step in steps]
     operators = [[stop.hamiltonian, *fixed] for stop in stops]
 
-    notes, sector, legs = compiled.notes, None, compiled.legs(steps)
+    notes, discarded = compiled.notes, None
     try:
-        sector = exact.solvable_sector(legs, compiled.state)
+        reference = _reference(compiled, task, method, steps, progress)
     except TooLargeError as error:
         notes.append(f"No exact values: {error}.")
-    states = sector.states if sector else None
-    if method == "mps":
-        notes.append(f"Bond dimension at most {bond_dimension}: raise it to check convergence.")
-        if sector and (sector.dimension > _MOST_MPS_AMPLITUDES or compiled.code.num_qubits > 62):
-            notes.append("No infidelity: the state has too many amplitudes or qubits to read.")
-            states = None
-    snapshots = take_snapshots(compiled, steps, operators, states, method, bond_dimension, progress)
+        reference = None
+    if method in (SECTOR, FREE):
+        readings = mode_readings(compiled, task, method, steps, operators, progress)
+    else:
+        states = _readable_states(compiled, task, method, reference, notes)
+        snapshots, discarded = take_snapshots(
+            compiled, steps, operators, states, method, bond_dimension, progress
+        )
+        readings = map(_reading, snapshots)
+    if discarded is not None:
+        notes.append(_cut_note(task, discarded))
 
+    occupations, values, stabilizers = [], [], []
     exact_occupations, exact_values, infidelity = [], [], []
-    if sector:
-        matrix = lru_cache(len(fixed) + 1)(sector.matrix)
-        vectors = exact.evolve(legs, sector, compiled.state)
-        for index, (vector, snapshot) in enumerate(zip(vectors, snapshots, strict=True)):
-            progress("exact evolution", index + 1, len(steps))
-            exact_occupations.append(sector.occupations(vector))
-            exact_values.append(
-                [np.vdot(vector, matrix(o) @ vector).real for o in operators[index]]
-            )
-            if snapshot.decoder:
-                infidelity.append(snapshot.decoder.infidelity(snapshot.amplitudes, vector))
+    for reading, wanted in zip(readings, operators, strict=True):
+        occupations.append(reading.occupations)
+        values.append(reading.values.tolist())
+        stabilizers.append(reading.stabilizers)
+        if reference:
+            state = next(reference.states)
+            exact_occupations.append(reference.occupations(state))
+            exact_values.append([reference.expectation(operator, state) for operator in wanted])
+            if reading.infidelity:
+                infidelity.append(reading.infidelity(state))
+            # The reference can then reuse its memory for the next state.
+            del state
 
     def by_name(occupations: list[Array], values: Sequence[Sequence[float]]) -> list[Array | None]:
         """The energy, each observable and each quantity."""
@@ -139,7 +163,7 @@ def simulate(
         *((name, True) for name in own),
         *((q.name, False) for q in quantities),
     ]
-    simulated = by_name([s.occupations for s in snapshots], [s.values.tolist() for s in snapshots])
+    simulated = by_name(occupations, values)
     series = [
         Series(name, values, None, reference, is_observable)
         for (name, is_observable), values, reference in zip(
@@ -157,8 +181,76 @@ def simulate(
         two_qubit_depth=compiled.cost.depth,
         times=np.array([stop.time for stop in stops]),
         **flattened(series, reference="exact_"),
-        stabilizers=np.array([snapshot.stabilizers for snapshot in snapshots]),
+        stabilizers=np.array(stabilizers),
         infidelity=np.array(infidelity) if infidelity else None,
         notes=notes,
+        discarded_weight=discarded,
         __record__=compiled,
     )
+
+
+class _Reference(NamedTuple):
+    """The exact `states`, and how to read one. They are vectors if `in_sector`."""
+
+    states: Iterator[Any]
+    occupations: Callable[[Any], Array]
+    expectation: Callable[[FermionOperator, Any], float]
+    in_sector: bool
+
+
+def _reference(
+    compiled: Compiled, task: Task, method: str, steps: Sequence[int], progress: Progress
+) -> _Reference:
+    """In the sector, unless the model is free and that is either unwanted or too large."""
+    legs, state = compiled.legs(steps), compiled.state
+    if method != FREE:
+        try:
+            beside = task.bytes_a_state if method == SECTOR else _AER_BYTES_A_STATE
+            sector = exact.solvable_sector(legs, state, beside)
+        except TooLargeError:
+            if method == SECTOR or not task.fits(FREE):
+                raise
+        else:
+            if method != MPS or sector.dimension <= _MOST_MPS_AMPLITUDES or not task.fits(FREE):
+                vectors = exact.evolve(legs, task.sector, state, progress)
+                return _Reference(vectors, task.sector.occupations, task.sector.expectation, True)
+    free.require_solvable(legs, state)
+    return _Reference(
+        free.evolve(legs, state, progress),
+        lambda gaussian: gaussian.occupations,
+        lambda operator, gaussian: gaussian.expectation(operator),
+        False,
+    )
+
+
+def _readable_states(
+    compiled: Compiled, task: Task, method: str, reference: _Reference | None, notes: list[str]
+) -> Array | None:
+    """The Fock states whose amplitudes Aer is to give, for the infidelity."""
+    if reference is None:
+        return None
+    is_long = method == MPS and task.sector.dimension > _MOST_MPS_AMPLITUDES
+    if is_long or not reference.in_sector or max(task.qubits, compiled.model.num_modes) > 62:
+        notes.append("No infidelity: the state has too many amplitudes or qubits to read.")
+        return None
+    return task.sector.states
+
+
+def _reading(snapshot: Snapshot) -> Reading:
+    decoder = snapshot.decoder
+    infidelity = partial(decoder.infidelity, snapshot.amplitudes) if decoder else None
+    return Reading(snapshot.occupations, snapshot.values, snapshot.stabilizers, infidelity)
+
+
+def _cut_note(task: Task, discarded: float) -> str:
+    if discarded <= _HARMLESS_CUT:
+        return f"The bond dimension of {task.bond_dimension} cut nothing away in {task.name}."
+    remedy = "raise it until they settle"
+    if exact_one := next((one for one in (FREE, SECTOR) if task.fits(one)), None):
+        remedy += f", or use the {exact_one} method, which is exact"
+    text = (
+        f"the bond dimension of {task.bond_dimension} discarded a weight of {discarded:.2g} in "
+        f"{task.name}, so the values are approximate; {remedy}"
+    )
+    warnings.warn(text, stacklevel=3)
+    return f"Warning: {text}."

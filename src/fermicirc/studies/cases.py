@@ -9,11 +9,12 @@ from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import accuracy_report
 from fermicirc.fermions.models import Model
-from fermicirc.simulation.aer import METHODS, require_room
+from fermicirc.fermions.states import initial_state
+from fermicirc.simulation.methods import Task, named_method
 from fermicirc.simulation.simulate import simulate
 from fermicirc.studies.comparison import compare, settings_for
 from fermicirc.support import defaults
-from fermicirc.support.checks import one_of
+from fermicirc.support.checks import whole
 from fermicirc.support.faces import record_of
 
 _SIMULATION_SETTINGS = ("observables", "method", "bond_dimension", "samples")
@@ -35,10 +36,12 @@ class Case:
         if self.task == "compare":
             return record_of(compare(self.model, self.encoding, **settings)).rows[0]
         options = {key: settings.pop(key) for key in _SIMULATION_SETTINGS if key in settings}
-        method = one_of("method", options.get("method", defaults.METHOD), METHODS)
-        qubits = get_encoding(self.encoding, self.model, initial=settings.get("initial")).num_qubits
-        bond = options.get("bond_dimension", defaults.BOND_DIMENSION)
-        require_room(self.encoding, qubits, method, bond)
+        # What cannot be simulated is refused before it is compiled.
+        state = initial_state(self.model, settings.get("initial"))
+        qubits = get_encoding(self.encoding, self.model, initial=state).num_qubits
+        bond = whole("bond_dimension", options.get("bond_dimension", defaults.BOND_DIMENSION))
+        task = Task(self.encoding, qubits, [self.model], state, bond)
+        task.require_room(named_method(options.get("method")))
         evolution = trotterize(self.model, self.encoding, **settings)
         result = simulate(evolution, **options).to_dict()
         if settings.get("accuracy") is not None:

@@ -17,7 +17,8 @@ ORDERING = "cheapest"
 HOPPING = 1.0
 REPULSION = 4.0
 
-METHOD = "statevector"
+# An exact one that fits.
+METHOD = None
 BOND_DIMENSION = 128
 SIMULATED_SAMPLES = 200
 

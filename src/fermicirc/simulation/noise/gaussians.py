@@ -49,7 +49,7 @@ class GaussianTrajectories:
         for place in self._signed:
             signs.append(readout.sign_of([pauli for pauli, _ in rotations[place:]]))
             on_modes[place] = dictionary.on_modes(rotations[place].pauli.times(signs[-1]))
-        unit = {pauli: plane_of(Rotation(pauli or Pauli(), 1.0)) for pauli in set(on_modes)}
+        unit = {pauli: plane_of(pauli or Pauli()) for pauli in set(on_modes)}
         planes = np.array([unit[pauli] for pauli in on_modes]).reshape(-1, 3)
         angles, ends = planes[:, 2] * [angle for _, angle in rotations], planes[:, :2].astype(int)
 
@@ -137,7 +137,7 @@ class _Readout:
                 self._reached.add(sign.x, 1 << len(self._signs))
                 self._signs.append(sign)
                 return sign
-        raise NotGaussianError("it has a gate that is not quadratic, as an interaction's is")
+        raise NotGaussianError("it has a gate that is not quadratic")
 
     def _vector(self, pauli: Pauli) -> int:
         return pauli.x << self._dictionary.width | pauli.z

@@ -27,12 +27,7 @@ def draw_states(
     signs[: len(reversals), : len(starts) - 1] -= 2 * reversals.take(
         shots[starts[:-1]], axis=1
     ).view("i1")
-    signs = (
-        signs.view(f"V{_LANES}")[terms[:, 3]]
-        .T.copy()
-        .view(np.int8)
-        .reshape(batches, len(terms), _LANES)
-    )
+    by_batch = signs.view(f"V{_LANES}")[terms[:, 3]].T.copy()
     signed = angles * (1 - (terms[:, 2] & 2))
     circle = np.c_[np.cos(signed), np.sin(signed)].astype(np.float32)
     states = np.zeros(len(shots), dtype=np.int64)
@@ -41,7 +36,8 @@ def draw_states(
         state, table = aligned_rows(2 << bits, np.float32), aligned_rows(130, np.float32)
         for batch in range(first, last):
             own = starts[batch * _LANES : (batch + 1) * _LANES + 1]
-            _evolve(state, table, bounds, terms, circle, signs[batch])
+            own_signs = by_batch[batch].view(np.int8).reshape(-1, _LANES)
+            _evolve(state, table, bounds, terms, circle, own_signs)
             _draw(state, own, shots, chances, states)
 
     in_threads(work, batches, len(starts) * len(bounds) << bits)

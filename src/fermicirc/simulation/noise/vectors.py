@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fermicirc.simulation.noise.outcomes import Outcomes
+from fermicirc.simulation.reading.groups import commuting_groups
 from fermicirc.simulation.reading.paulis import (
     Pauli,
     Rotation,
     Span,
-    commuting_groups,
     conjugated,
 )
 from fermicirc.support.arrays import Array
@@ -54,7 +54,7 @@ class VectorTrajectories:
         most = min(6, max(2, self.bits - 5))
         passes = [
             group[start : start + most]
-            for group in commuting_groups(pauli for pauli, _ in turning)
+            for group in commuting_groups(turning)
             for start in range(0, len(group), most)
         ]
         order = [place for one in passes for place in one]

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import stim
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.encodings.paulis import Paulis
-from fermicirc.encodings.stabilizer_group import strings
-from fermicirc.evolution.frames import Action, Frame, actions
+from fermicirc.evolution.frames import Action, Frame, actions, inverse
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.simulation.reading.paulis import Pauli, Rotation, from_stim
 from fermicirc.support.checks import NotApplicableError
@@ -58,6 +57,13 @@ def steps_of(circuit: QuantumCircuit) -> list[Step]:
     return steps
 
 
+def undone(steps: Sequence[Step]) -> list[Step]:
+    """The inverse of gates."""
+    return [
+        step._replace(actions=tuple(map(inverse, step.actions[::-1]))) for step in reversed(steps)
+    ]
+
+
 def _conditional(operation: Any, qubits: Sequence[int], bits: dict[Any, int]) -> list[Step]:
     body, *others = operation.blocks
     condition = operation.condition
@@ -102,6 +108,6 @@ class Reader:
         self._has_turned |= bool(rotations)
         return rotations
 
-    def on_input(self, paulis: Paulis) -> list[Pauli]:
+    def on_input(self, strings: Iterable[stim.PauliString]) -> list[Pauli]:
         """Strings on the wires as they are now."""
-        return [from_stim(self._frame.on_input(string)) for string in strings(paulis)]
+        return [from_stim(self._frame.on_input(string)) for string in strings]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fermicirc.simulation.reading.dictionary import Dictionary
-from fermicirc.simulation.reading.paulis import Pauli, Rotation, majoranas, monomial
+from fermicirc.simulation.reading.paulis import Pauli, majoranas, monomial
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 
@@ -15,14 +15,14 @@ class NotGaussianError(NotApplicableError):
     """A state, a gate or a measurement is not that of free fermions."""
 
 
-def plane_of(rotation: Rotation) -> tuple[int, int, float]:
-    """(m, n, θ) of a rotation exp(-iθ·iγ_m γ_n) on the modes. A mere phase has θ = 0."""
-    indices = majoranas(rotation.pauli)
+def plane_of(pauli: Pauli) -> tuple[int, int, int]:
+    """(m, n, s) for a string s·iγ_m γ_n on the modes. A mere sign turns nothing, and has s = 0."""
+    indices = majoranas(pauli)
     if not indices:
-        return 0, 1, 0.0
+        return 0, 1, 0
     if len(indices) != 2:
-        raise NotGaussianError(f"it has a gate on {len(indices)} Majoranas, as an interaction does")
-    return *indices, rotation.angle * (1 if monomial(indices) == rotation.pauli else -1)  # type: ignore[return-value]
+        raise NotGaussianError("it has a gate that is not quadratic")
+    return indices[0], indices[1], 1 if monomial(indices) == pauli else -1
 
 
 def pairs_within(paulis: Sequence[Pauli]) -> list[tuple[int, int]] | None:
@@ -42,8 +42,7 @@ def pairs_within(paulis: Sequence[Pauli]) -> list[tuple[int, int]] | None:
 
 def initial_covariance(dictionary: Dictionary) -> Array:
     """⟨iγ_m γ_n⟩, with a zero diagonal, in the state that the Clifford gates alone make."""
-    zeros = dictionary.preimages(Pauli(z=1 << wire) for wire in range(dictionary.width))
-    pairs = pairs_within([*zeros, *dictionary.constants]) or []
+    pairs = pairs_within(dictionary.initial_stabilizers()) or []
     matrix = np.zeros((2 * dictionary.num_modes,) * 2)
     for pair in pairs:
         if (image := dictionary.on_input(monomial(pair))) is not None and not image.x:

@@ -20,6 +20,11 @@ class Pauli(NamedTuple):
     z: int = 0
     power: int = 0
 
+    @property
+    def lead(self) -> int:
+        """Names the highest flip, or else minus the highest Z; 0 for a mere phase."""
+        return self.x.bit_length() or -self.z.bit_length()
+
     def times(self, other: Pauli) -> Pauli:
         """With `other` on the right."""
         power = self.power + other.power + 2 * (self.z & other.x).bit_count()
@@ -87,33 +92,6 @@ def majoranas(pauli: Pauli) -> list[int]:
 def conjugated(pauli: Pauli, axis: Pauli) -> Pauli:
     """R·pauli·R† for the quarter turn R = exp(-iπ/4·axis)."""
     return pauli.times(axis).turned(1) if pauli.anticommutes(axis) else pauli
-
-
-def commuting_groups(paulis: Iterable[Pauli]) -> list[list[int]]:
-    """The places of the strings, in groups whose members flip the same bits and commute.
-
-    Rotations about the strings may be applied group by group: each has only been moved back past
-    strings that it commutes with. This brings together the two halves of a hop.
-    """
-    groups: list[tuple[int, int, int, list[int], list[int]]] = []
-    for place, (x, z, _) in enumerate(paulis):
-        for index in range(len(groups) - 1, -1, -1):
-            flips, first, varying, zs, places = groups[index]
-            shared = flips & z
-            # Members can only answer differently where their Z letters differ.
-            if any(
-                (shared ^ x & other).bit_count() & 1 for other in (zs if x & varying else zs[:1])
-            ):
-                groups.append((x, z, 0, [z], [place]))
-                break
-            if flips == x:
-                zs.append(z)
-                places.append(place)
-                groups[index] = flips, first, varying | z ^ first, zs, places
-                break
-        else:
-            groups.append((x, z, 0, [z], [place]))
-    return [group[-1] for group in groups]
 
 
 @dataclass

@@ -1,0 +1,78 @@
+"""Bringing together the rotations that one pass over a state can apply, as the halves of a hop."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from fermicirc.simulation.reading.paulis import Pauli, Rotation, set_bits
+
+_ROUND_OFF = 1e-13
+
+
+def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ()) -> list[list[int]]:
+    """The places of the rotations, in groups whose members flip the same bits and commute.
+
+    Applied group by group they do the same, since only rotations that commute have changed places.
+    A group is whole once it keeps the number of set bits within each mask of `counted`. Until then
+    it follows its missing members forward. After that it takes no more, which could be half of the
+    next term.
+    """
+    groups: list[_Group] = []
+    latest: dict[int, _Group] = {}
+    for place, rotation in enumerate(rotations):
+        pauli = rotation.pauli
+        home = latest.get(pauli.x)
+        if home is None or home.is_whole or not _made_way(groups, home, pauli):
+            home = latest[pauli.x] = _Group(pauli.x)
+            groups.append(home)
+        home.add(place, rotation, counted)
+    return [group.places for group in groups]
+
+
+def _made_way(groups: list["_Group"], home: "_Group", pauli: Pauli) -> bool:
+    """Whether `pauli` can join `home`, if need be after that has moved past what is in the way."""
+    start, is_clear = len(groups), True
+    while is_clear or home.is_lacking:
+        start -= 1
+        is_clear = is_clear and not groups[start].blocks(pauli)
+        if groups[start] is home:
+            break
+    if is_clear or not home.is_lacking or home.blocks(pauli):
+        return is_clear
+    passed, pushed = [], [home]
+    for group in groups[start + 1 :]:
+        if not any(group.blocks(member) for earlier in pushed for member in earlier.members):
+            passed.append(group)
+        elif group.blocks(pauli):
+            return False
+        else:
+            pushed.append(group)
+    groups[start:] = passed + pushed
+    return True
+
+
+class _Group:
+    def __init__(self, flips: int) -> None:
+        self.places, self.members = list[int](), list[Pauli]()
+        self.is_whole = self.is_lacking = False
+        self._flips = flips
+        # Where the members' Z letters differ.
+        self._varying = 0
+        # The commutator of the members' sum with each number, by its Z letters.
+        self._commutator: dict[tuple[int, int], float] = defaultdict(float)
+
+    def blocks(self, pauli: Pauli) -> bool:
+        if pauli.x & self._varying:
+            return any(map(pauli.anticommutes, self.members))
+        return pauli.anticommutes(self.members[0])
+
+    def add(self, place: int, rotation: Rotation, counted: Sequence[int]) -> None:
+        (_, z, power), angle = rotation
+        self.places.append(place)
+        self.members.append(rotation.pauli)
+        self._varying |= z ^ self.members[0].z
+        for mask in counted:
+            for bit in set_bits(self._flips & mask):
+                self._commutator[mask, z ^ 1 << bit] += angle * (1 - (power & 2))
+        if self._commutator:
+            self.is_lacking = max(map(abs, self._commutator.values())) > _ROUND_OFF
+            self.is_whole = not self.is_lacking

@@ -1,0 +1,55 @@
+"""A state of the modes as a list of its nonzero amplitudes, which need conserve nothing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fermicirc.simulation.reading.paulis import Pauli, Rotation
+from fermicirc.support.arrays import POWERS_OF_I, Array, group_sums
+from fermicirc.support.memory import require_memory
+
+_NEGLIGIBLE = 1e-15
+_BYTES_PER_AMPLITUDE = 300
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """`values` on the Fock `states`."""
+
+    states: Array
+    values: Array
+
+    @classmethod
+    def fixed_by(cls, stabilizers: Sequence[Pauli], num_modes: int) -> "Sparse":
+        """The state on which all these are 1."""
+        rows: dict[int, Pauli] = {}
+        for pauli in stabilizers:
+            while pauli.lead in rows:
+                pauli = pauli.times(rows[pauli.lead])
+            if pauli.lead:
+                rows[pauli.lead] = pauli
+        # The diagonal ones give one of its Fock states, from the lowest mode up.
+        bits = 0
+        for lead in sorted((lead for lead in rows if lead < 0), reverse=True):
+            bits |= ((rows[lead].z & bits).bit_count() + rows[lead].power // 2) % 2 << -lead - 1
+        state = cls(np.array([bits], dtype=int if num_modes < 63 else object), np.ones(1, complex))
+        for pauli in (pauli for pauli in rows.values() if pauli.x):
+            state = state.mixed(math.sqrt(0.5), math.sqrt(0.5), pauli)
+        return state
+
+    def rotated(self, rotation: Rotation) -> "Sparse":
+        """After it."""
+        return self.mixed(math.cos(rotation.angle), -1j * math.sin(rotation.angle), rotation.pauli)
+
+    def mixed(self, own: complex, other: complex, pauli: Pauli) -> "Sparse":
+        """After own + other·pauli."""
+        work = f"an initial state of {2 * len(self.states):,} amplitudes"
+        require_memory(_BYTES_PER_AMPLITUDE * len(self.states), work, "use a smaller lattice")
+        turns = pauli.power + 2 * np.bitwise_count(self.states & pauli.z).astype(int)
+        values = np.r_[own * self.values, other * POWERS_OF_I[turns % 4] * self.values]
+        states, group = np.unique(np.r_[self.states, self.states ^ pauli.x], return_inverse=True)
+        sums = group_sums(group, values, len(states))
+        is_kept = abs(sums) > _NEGLIGIBLE
+        return Sparse(states[is_kept], sums[is_kept])

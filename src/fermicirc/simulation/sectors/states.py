@@ -1,0 +1,29 @@
+"""The circuit's state in the conserved sector, at a cost that no encoding or layout changes."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.gate_lists import GateList
+from fermicirc.reference.exact import Sector
+from fermicirc.simulation.reading.modes import ModeCircuit
+from fermicirc.simulation.sectors.sparse import Sparse
+from fermicirc.simulation.sectors.vector import SectorVector
+from fermicirc.support.arrays import Array
+from fermicirc.support.faces import record_of
+
+
+def sector_states(compiled: Compiled, steps: Sequence[int], sector: Sector) -> Iterator[Array]:
+    """The amplitudes after each of `steps`, up to a phase. Each overwrites the one before."""
+    circuit = ModeCircuit(compiled)
+    start = Sparse.fixed_by(circuit.dictionary.initial_stabilizers(), compiled.model.num_modes)
+    preparation = circuit.preparation
+    # A user's circuit may leave the sector on its way into it.
+    if isinstance(record_of(compiled.state), GateList):
+        start, preparation = reduce(Sparse.rotated, preparation, start), []
+    vector = SectorVector(sector, start.states.tolist(), start.values)
+    vector.apply(preparation)
+    yield vector.amplitudes.ravel()
+    for rotations in circuit.stretches(steps):
+        vector.apply(rotations)
+        yield vector.amplitudes.ravel()

@@ -1,0 +1,194 @@
+import math
+from dataclasses import replace
+
+import cases
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+from scipy.linalg import expm
+
+import fermicirc as fc
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.core import compiled_of
+from fermicirc.simulation import methods
+from fermicirc.simulation.noiseless import noiseless_values
+from fermicirc.support.checks import NotApplicableError, TooLargeError
+
+SQUARE = cases.disordered(fc.grid(2, 2), spinless=False)
+FREE = cases.disordered(fc.grid(3, 2), v=0.0)
+PAIRED = cases.disordered(fc.grid(2, 2), v=0.0, pairing=0.4 + 0.3j)
+
+
+def assert_like_aer(evolution, *wanted, hop=(0, 1)):
+    current = 1j * fc.creation(hop[0]) * fc.annihilation(hop[1])
+    observables = {"current": current + current.adjoint(), "both": fc.number(0) * fc.number(1)}
+    aer = fc.simulate(evolution, method="statevector", observables=observables)
+    for method in wanted:
+        ours = fc.simulate(evolution, method=method, observables=observables)
+        assert ours.method == method
+        for name in ("occupations", "energy", "infidelity", "stabilizers", "exact_energy"):
+            np.testing.assert_allclose(
+                getattr(ours, name), getattr(aer, name), 0, 1e-10, err_msg=name
+            )
+        for name, values in aer.observables.items():
+            np.testing.assert_allclose(ours.observables[name], values, 0, 1e-10)
+
+
+@pytest.mark.parametrize("name", cases.ENCODINGS)
+def test_every_encoding_agrees_with_aer(name):
+    order = (1, 2, 4)[cases.ENCODINGS.index(name) % 3]
+    pattern = [1, 0, 0, 0, 1, 1, 0, 1]
+    assert_like_aer(fc.trotterize(SQUARE, name, steps=2, order=order, initial=pattern), "sector")
+    assert_like_aer(fc.trotterize(PAIRED, name, steps=2, initial="slater"), "sector", "free")
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("bk", "molecule"), ("lsfs", "disconnected"), ("af", "s-wave"), ("jw", "one site")],
+)
+def test_unusual_sectors(name, label):
+    model = cases.MODELS[label]
+    evolution = fc.trotterize(model, name, steps=2, initial=cases.patterns(model)[0])
+    assert_like_aer(evolution, "sector", hop=(0, 3) if label == "disconnected" else (0, 1))
+
+
+def test_mixed_spins_and_a_lone_majorana():
+    square = fc.hubbard(fc.grid(3))
+    for extra in (0.4 * fc.creation(0) * fc.annihilation(4), 0.3 * fc.creation(1)):
+        model = fc.Model(square.hamiltonian + extra + extra.adjoint(), 3)
+        assert_like_aer(fc.trotterize(model, steps=2), "sector")
+
+
+@pytest.mark.parametrize("name", ["jw", "lsfs"])
+def test_devices_and_gate_sets(name, fez):
+    options = [{"backend": fez}, {"backend": FakeGuadalupeV2()}, {"basis": "ecr"}, {"basis": "rzz"}]
+    for own in options:
+        evolution = fc.trotterize(PAIRED, name, steps=2, order=1, initial="slater", **own)
+        assert_like_aer(evolution, "sector", "free")
+
+
+@pytest.mark.parametrize("name", ["jw", "parity", "compact"])
+def test_chains_ramps_and_dimers(name):
+    start, end = (fc.hubbard(fc.grid(2, 2), u=u) for u in (1, 6))
+    time = Parameter("time")
+    first = fc.trotterize(fc.ramp(start, end), name, time=0.5, steps=3, order=1, initial="singlets")
+    both = first.then(SQUARE, time=time, steps=2).bind({time: -0.4})
+    assert_like_aer(both, "sector")
+
+
+def test_a_free_ramp_from_a_measured_preparation():
+    end = cases.disordered(fc.grid(3, 2), seed=1, v=0.0)
+    options = {"steps": 2, "prepare": "measured", "initial": "slater"}
+    assert_like_aer(fc.trotterize(fc.ramp(FREE, end), "lsfs", **options), "sector", "free")
+
+
+@pytest.mark.parametrize("name", ["jw", "bk"])
+def test_a_users_circuit_may_pass_outside_the_sector(name):
+    own = QuantumCircuit(8)
+    own.ry(0.7, 0)
+    own.cx(0, 3)
+    own.x([0, 5])
+    own.h(6)
+    own.cx(6, 7)
+    own.x(7)
+    own.t(7)
+    assert_like_aer(fc.trotterize(SQUARE, name, steps=2, initial=own, restore=True), "sector")
+
+
+@pytest.mark.parametrize("name", ["jw", "ternary", "lsfs", "af", "compact"])
+def test_rotations_by_clifford_angles(name):
+    for t, u in ((1, 0.7), (0.3, 2), (1, 2)):
+        model = fc.hubbard(fc.grid(2, 2), t=t, u=u, epsilon=[0, 1, 0.3, 2])
+        assert_like_aer(fc.trotterize(model, name, time=math.pi, steps=2, order=1), "sector")
+    model = fc.hubbard(fc.grid(2, 2), spinless=True, t=[0.3, 1, 0.7, 0.5], pairing=0.3, epsilon=1)
+    evolution = fc.trotterize(model, name, time=2.5 * math.pi, steps=1, order=1, initial="slater")
+    assert_like_aer(evolution, "sector", "free")
+
+
+@pytest.mark.parametrize(("name", "method"), [("jw", "sector"), ("lsfs", "sector"), ("bk", "free")])
+def test_a_changed_or_dropped_gate_shows(name, method, monkeypatch):
+    model = cases.disordered(fc.grid(2, 2), v=0.0 if method == "free" else 1.3)
+    evolution = fc.trotterize(model, name, steps=1, order=1, initial=[1, 1, 0, 0])
+    (stretch,) = compiled_of(evolution).stretches([0, 1])
+    (circuit,) = stretch.circuits
+    right, outcomes = fc.simulate(evolution, method=method), set()
+    turning = [place for place, gate in enumerate(circuit.data) if gate.params]
+    for place in [*turning[::3], *range(0, len(circuit), 11)]:
+        wrong = circuit.copy()
+        gate = wrong.data.pop(place)
+        if gate.params:
+            wrong.data.insert(
+                place, gate.replace(operation=type(gate.operation)(gate.params[0] + 0.1))
+            )
+        monkeypatch.setattr(
+            Compiled, "stretches", lambda *_, c=wrong: [replace(stretch, circuits=[c])]
+        )
+        try:
+            ours = fc.simulate(evolution, method=method)
+        except NotApplicableError as error:
+            assert "cannot follow this circuit" in str(error)
+            outcomes.add("refused")
+            continue
+        aer = fc.simulate(evolution, method="statevector")
+        for key in ("occupations", "energy", "infidelity"):
+            np.testing.assert_allclose(getattr(ours, key), getattr(aer, key), 0, 1e-10)
+        outcomes.add(bool(abs(ours.infidelity - right.infidelity).max() > 1e-6))
+    assert {"refused", True} <= outcomes
+
+
+def test_few_particles_on_many_modes():
+    model = fc.hubbard(fc.grid(9, 8), u=0)
+    evolution = fc.trotterize(model, "compact", steps=1, initial="u" + "0" * 68 + "d0u")
+    in_sector, free = (fc.simulate(evolution, method=method) for method in ("sector", "free"))
+    for name in ("occupations", "double_occupancy", "infidelity"):
+        np.testing.assert_allclose(getattr(in_sector, name), getattr(free, name), 0, 1e-10)
+
+
+def test_threads_give_the_same_state(monkeypatch):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(11)), time=0.2, steps=1)
+    found = []
+    for threads in "12":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        found.append(noiseless_values(compiled_of(evolution), [0, 1], [[], []]).occupations)
+    np.testing.assert_allclose(*found, 0, 1e-14)
+
+
+def test_the_default_is_aer_where_quick_and_then_exact():
+    def chosen(model, name):
+        compiled = compiled_of(fc.trotterize(model, name))
+        return methods.chosen_method(compiled, methods.Task.of(compiled), None)
+
+    assert chosen(fc.hubbard(fc.grid(3, 2)), "af") == "statevector"
+    assert chosen(fc.hubbard(fc.grid(3, 3)), "af") == "sector"
+    result = fc.simulate(fc.trotterize(fc.hubbard(fc.grid(70), spinless=True), steps=20), samples=1)
+    exact = abs(expm(1j * (np.eye(70, k=1) + np.eye(70, k=-1)))) ** 2 @ np.tile([1, 0], 35)
+    assert result.method == "free"
+    assert np.allclose(result.exact_occupations[-1], exact, atol=1e-10)
+    assert np.allclose(result.occupations[-1], exact, atol=1e-3)
+
+
+def test_refusals_name_what_would_fit():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(5, 5)), steps=1)
+    with pytest.raises(
+        TooLargeError, match=r"50 qubits.*10\^13 states.*mps method, which is approx"
+    ):
+        fc.simulate(evolution)
+    assert "too large" in noiseless_values(compiled_of(evolution), [0, 1], [[], []]).reason
+    evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3)), "af", steps=1)
+    with pytest.raises(TooLargeError, match=r"too large for a statevector.*use the sector method"):
+        fc.simulate(evolution, method="statevector")
+    with pytest.raises(NotApplicableError, match=r"not quadratic.*use the sector method"):
+        fc.simulate(evolution, method="free")
+
+
+def test_a_cut_state_says_so():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2, 2)), steps=3)
+    with pytest.warns(UserWarning, match="discarded a weight of"):
+        cut = fc.simulate(evolution, method="mps", bond_dimension=8, samples=1)
+    whole = fc.simulate(evolution, method="mps", samples=1)
+    assert 0.2 < (cut.infidelity[-1] - whole.infidelity[-1]) / cut.discarded_weight < 5
+    assert any(note.startswith("Warning") for note in cut.notes)
+    assert whole.discarded_weight < 1e-12
+    assert not any(note.startswith("Warning") for note in whole.notes)
