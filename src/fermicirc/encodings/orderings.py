@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
+from fermicirc.encodings.backbones import backbones, detour_cost, is_bipartite, odd_vertices
 from fermicirc.encodings.graphs import adjacency, component_labels, flip_pairs, term_flips
 from fermicirc.fermions.lattices import grid_of, neighbours, tiling_of
 from fermicirc.fermions.models import Model
@@ -36,7 +36,7 @@ def line_order(model: Model, ordering: Ordering) -> Array:
         return np.arange(model.num_modes)
     tiled = tiling_of(model.lattice)
     bases = [for_each_spin(model, snake(model))] if tiled else []
-    return meeting_order(model.num_modes, flip_pairs(flips), bases)
+    return _cheapest_order(model.num_modes, flip_pairs(flips), bases)
 
 
 def for_each_spin(model: Model, sites: Array) -> Array:
@@ -94,22 +94,36 @@ def meeting_order(count: int, edges: Array, bases: Sequence[Array] = ()) -> Arra
     On a bipartite graph one class of modes slides through the other, each starting beside its
     first neighbour. Any other graph gets the order with the shortest edges.
     """
-    natural = np.arange(count)
-    if (edges[:, 1] - edges[:, 0] == 1).all():
-        return natural
+    if is_bipartite(count, edges):
+        return _best_sliding_start(count, edges, bases)[1]
+    candidates = _base_orders(count, edges, bases)
+    return min(candidates, key=lambda order: np.ptp(np.argsort(order)[edges], axis=1).sum())
+
+
+def _cheapest_order(count: int, edges: Array, bases: Sequence[Array]) -> Array:
+    """The meeting order of the backbone that leaves the least to do, where there is one."""
+    options = []
+    for kept in backbones(count, edges):
+        swaps, order = _best_sliding_start(count, edges[kept], bases)
+        options.append((swaps + detour_cost(order, edges[~kept]), order))
+    if not options:
+        return meeting_order(count, edges, bases)
+    return min(options, key=lambda option: option[0])[1]
+
+
+def _base_orders(count: int, edges: Array, bases: Sequence[Array]) -> list[Array]:
     labels = component_labels(count, edges)
-    candidates = [natural, *bases, breadth_first(count, edges)]
-    candidates = [order[np.argsort(labels[order], kind="stable")] for order in candidates]
-    roots = np.unique(labels, return_index=True)[1]
-    distance = dijkstra(adjacency(count, edges), indices=roots, unweighted=True, min_only=True)
-    odd = distance % 2 == 1
-    if (odd[edges[:, 0]] == odd[edges[:, 1]]).any():
-        return min(candidates, key=lambda order: np.ptp(np.argsort(order)[edges], axis=1).sum())
-    starts = [
-        _sliding_start(order, edges, movers) for order in candidates for movers in (odd, ~odd)
-    ]
-    order = min(starts, key=lambda start: start[0])[1]
-    return order[np.argsort(labels[order], kind="stable")]
+    orders = [np.arange(count), *bases, breadth_first(count, edges)]
+    return [order[np.argsort(labels[order], kind="stable")] for order in orders]
+
+
+def _best_sliding_start(count: int, edges: Array, bases: Sequence[Array]) -> tuple[int, Array]:
+    if (edges[:, 1] - edges[:, 0] == 1).all():
+        return 0, np.arange(count)
+    odd, orders = odd_vertices(count, edges), _base_orders(count, edges, bases)
+    starts = [_sliding_start(order, edges, movers) for order in orders for movers in (odd, ~odd)]
+    swaps, order = min(starts, key=lambda start: start[0])
+    return swaps, order[np.argsort(component_labels(count, edges)[order], kind="stable")]
 
 
 def _sliding_start(base: Array, edges: Array, moves: Array) -> tuple[int, Array]:

@@ -29,10 +29,11 @@ def polished(ops: Sequence[Op], *, rzz: bool = False) -> list[Op]:
     return packed(_Merger().run(unwrapped(ops, most=2 if rzz else 0)))
 
 
-def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
+def unwrapped(ops: Sequence[Op], most: int) -> list[Op]:
     """Remove a link and its inverse where only one-qubit ops stand between them.
 
     Those that do not commute with the link become two-qubit rotations; `most` of them may.
+    Two of them save nothing, so the links then stay if the second can merge with the next one.
     """
     result: list[Op | None] = []
     # For each qubit, runs of ops: a two-qubit op, then the one-qubit ops after it.
@@ -46,14 +47,16 @@ def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
             runs[op[FIRST]][-1].append(len(result))
         result.append(op)
 
-    for op in ops:
+    merging = _before_merges(ops) if most > 1 else set()
+    for index, op in enumerate(ops):
         a, p, b, q, turns, ref = op
         start = runs[b][-1][0] if b >= 0 and ref == CLIFFORD else -1
         if start >= 0 and start == runs[a][-1][0] and result[start] == (a, p, b, q, -turns, ref):
             places = sorted(runs[a][-1][1:] + runs[b][-1][1:])
             inside = [_conjugated(inner, op) for place in places if (inner := result[place])]
             widened = [inner for inner in inside if inner[SECOND] >= 0]
-            if len(widened) <= most and all(abs(inner[TURNS]) == 1 for inner in widened):
+            allowed = 1 if index in merging else most
+            if len(widened) <= allowed and all(abs(inner[TURNS]) == 1 for inner in widened):
                 for place in (start, *places):
                     result[place] = None
                 del runs[a][-1], runs[b][-1]
@@ -62,6 +65,21 @@ def unwrapped(ops: Iterable[Op], most: int) -> list[Op]:
                 continue
         append(op)
     return list(filter(None, result))
+
+
+def _before_merges(ops: Sequence[Op]) -> set[int]:
+    """The places of links whose next two-qubit op is a link on their pair with one other letter."""
+    places = set()
+    latest: dict[int, int] = {}
+    for index, (a, p, b, q, _, ref) in enumerate(ops):
+        if b < 0:
+            continue
+        if ref == CLIFFORD and a in latest and latest[a] == latest.get(b):
+            old = ops[latest[a]]
+            if len({old[:SECOND], old[SECOND:TURNS], (a, p), (b, q)}) == 3:
+                places.add(latest[a])
+        latest[a] = latest[b] = index
+    return places
 
 
 def wrapped(ops: list[Op], spared: Container[tuple[int, int]]) -> list[Op]:

@@ -6,23 +6,39 @@ keep their qubits and only trade places in the Jordan-Wigner order.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
 
+from fermicirc.encodings.code import Line
 from fermicirc.encodings.layout import Layout
 from fermicirc.encodings.paulis import X, Y, Z
 from fermicirc.support.arrays import unpadded
 from fermicirc.synthesis.gates.greedy import Row, Synthesizer
-from fermicirc.synthesis.gates.ops import CLIFFORD, Op, controlled, inverse, moved, phase, turn
-from fermicirc.synthesis.methods.network.crossings import crossing_ops
-from fermicirc.synthesis.methods.network.meetings import Meeting, plan_meetings
+from fermicirc.synthesis.gates.ops import (
+    CLIFFORD,
+    FIRST,
+    SECOND,
+    Op,
+    controlled,
+    inverse,
+    moved,
+    phase,
+    turn,
+)
+from fermicirc.synthesis.methods.network.crossings import Surroundings, crossing_ops
+from fermicirc.synthesis.methods.network.meetings import (
+    Itinerary,
+    Meeting,
+    itineraries,
+    plan_meetings,
+)
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.traversal import Traversal, clocked
 
-_MOST_MEETINGS = 3_000_000
+_Pairs = dict[tuple[int, int], list[int]]
 
 
 class Wiring(Enum):
@@ -40,12 +56,14 @@ class _Round:
 
 
 def network_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[Traversal]:
-    """The network for all-to-all qubits."""
-    if traversal := network_traversal(problem, synthesizer, Wiring.FREE):
-        yield traversal
+    """The networks for all-to-all qubits."""
+    line, pairs = problem.code.line, network_pairs(problem, Wiring.FREE)
+    if line is not None and pairs is not None:
+        for way in itineraries(line.order.tolist(), list(pairs), thorough=problem.is_small):
+            yield _traversal(_Builder(problem, synthesizer, pairs, line), way, Wiring.FREE)
 
 
-def network_pairs(problem: Problem, wiring: Wiring) -> dict[tuple[int, int], list[int]] | None:
+def network_pairs(problem: Problem, wiring: Wiring) -> _Pairs | None:
     """The terms that each pair of modes must meet for; None if some term needs more than a pair."""
     pairs = defaultdict(list)
     for index, term in enumerate(problem.terms.items):
@@ -63,13 +81,17 @@ def network_traversal(
     line, pairs = problem.code.line, network_pairs(problem, wiring)
     if line is None or pairs is None:
         return None
-    plan = plan_meetings(line.order.tolist(), pairs, _MOST_MEETINGS)
+    plan = plan_meetings(line.order.tolist(), list(pairs))
     if plan is None:
         return None
-    builder = _Builder(problem, synthesizer, pairs, line.order.tolist())
-    met = {index for indices in pairs.values() for index in indices}
+    return _traversal(_Builder(problem, synthesizer, pairs, line), Itinerary(plan), wiring)
+
+
+def _traversal(builder: "_Builder", way: Itinerary, wiring: Wiring) -> Traversal:
+    problem, line = builder.problem, builder.line
+    met = {index for indices in builder.pairs.values() for index in indices}
     diagonal = [index for index in problem.terms.diagonal if index not in met]
-    rounds = _rounds(plan, wiring)
+    rounds = _rounds(way.meetings, wiring)
     stages = [k for k, stage in enumerate(rounds) if any(m.interact for m in stage.meetings)]
     # Between rails the diagonal terms are the dear ones, so there they open the traversal.
     opens = problem.order == 1 or wiring == Wiring.RAILS or not stages
@@ -81,13 +103,15 @@ def network_traversal(
     skipped = len(builder.ops)
     for stage in rounds[place:]:
         builder.run(stage)
+    if way.later:
+        builder.detour(way.regrouped, _rounds(way.later, wiring))
 
     end = builder.layout()
     decode = [op for control, target in line.gates for op in controlled(control, target, X)]
     decode_end = moved(decode, end.wires.tolist())
     terms, ops = builder.terms, builder.ops
     back = None
-    if problem.order == 1 and wiring == Wiring.FREE and any(meeting.swap for meeting in plan):
+    if problem.order == 1 and wiring == Wiring.FREE and end != problem.home:
         # The way back meets the hops in reverse. It starts with the diagonal terms, as every
         # first-order step does.
         hops = terms[len(diagonal) :]
@@ -116,19 +140,20 @@ class _Builder:
         self,
         problem: Problem,
         synthesizer: Synthesizer,
-        pairs: dict[tuple[int, int], list[int]],
-        order: list[int],
+        pairs: _Pairs,
+        line: Line,
     ) -> None:
-        self.problem, self.synthesizer, self.pairs, self.order = problem, synthesizer, pairs, order
+        self.problem, self.synthesizer, self.pairs, self.line = problem, synthesizer, pairs, line
         self.generators = unpadded(problem.terms.generators)
-        self.start: list[int] = np.argsort(order).tolist()
-        self.wire, self.place = self.start.copy(), self.start.copy()
+        self.wire: list[int] = np.argsort(line.order).tolist()
+        self.place = self.wire.copy()
         self.terms: list[int] = []
         self.ops: list[Op] = []
+        self.joints: dict[tuple[int, int], int] = {}
 
     def layout(self) -> Layout:
         wires = np.array(self.wire)[np.argsort(self.place)]
-        return Layout(wires, np.array(self.order)[self.place])
+        return Layout(wires, self.line.order[self.place])
 
     def diagonal_ops(self, indices: list[int]) -> list[Op]:
         rows = [self._row(r) for r in self.problem.terms.rotations_of(indices)]
@@ -139,14 +164,43 @@ class _Builder:
         self.ops += self.diagonal_ops(indices)
 
     def run(self, stage: _Round) -> None:
-        crossed = [(m.left, m.right) for m in stage.crossings]
-        share = self.problem.objective == "count"
-        self.ops += crossing_ops(crossed, self.start, self.wire, share_parities=share)
-        for meeting in stage.meetings:
-            self._meet(meeting)
-        for left, right, _, swap in (*stage.crossings, *stage.meetings):
+        modes = {mode for crossing in stage.crossings for mode in crossing[:2]}
+        before = self._qubits(modes)
+        self._swap(stage.crossings)
+        if self.problem.objective == "count":
+            self.ops += crossing_ops(
+                before, self._qubits(modes), Surroundings(self.joints), "count"
+            )
+        else:
+            for left, right, _, _ in stage.crossings:
+                self.ops += controlled(self.wire[left], self.wire[right], Z)
+        self._meet_all(stage.meetings)
+
+    def detour(self, regrouped: Sequence[int], rounds: Sequence[_Round]) -> None:
+        """Take the line to a new order, and run these rounds from there."""
+        before = self._qubits(regrouped)
+        self.place = np.argsort(regrouped).tolist()
+        self._swap(rounds[0].crossings)
+        busy = {self.wire[mode] for stage in rounds for m in stage.meetings for mode in m[:2]}
+        around = Surroundings(self.joints, busy if self.problem.order > 1 else None)
+        self.ops += crossing_ops(before, self._qubits(regrouped), around, self.problem.objective)
+        self._meet_all(rounds[0].meetings)
+        for stage in rounds[1:]:
+            self.run(stage)
+
+    def _qubits(self, modes: Collection[int]) -> list[int]:
+        return [self.wire[mode] for mode in sorted(modes, key=self.place.__getitem__)]
+
+    def _swap(self, meetings: Iterable[Meeting]) -> None:
+        for left, right, _, swap in meetings:
             self.place[left] += swap
             self.place[right] -= swap
+
+    def _meet_all(self, meetings: Sequence[Meeting]) -> None:
+        self.joints = {}
+        for meeting in meetings:
+            self._meet(meeting)
+        self._swap(meetings)
 
     def _row(self, rotation: int, left: int = -1) -> Row:
         """A rotation about parities, or about one Majorana each of `left` and its neighbour."""
@@ -178,6 +232,12 @@ class _Builder:
                 rows += [({a: X, b: X}, 1, CLIFFORD), ({a: Y, b: Y}, 1, CLIFFORD)]
                 after = [turn(a, Z, 1), turn(b, Z, 1), phase(-2)]
             self.wire[left], self.wire[right] = b, a
-        self.ops += self.synthesizer.block(rows) + after
+        block = self.synthesizer.block(rows)
+        self.ops += block + after
+        # The closing phase shift is on the lower mode, and only a control commutes with it.
+        link, control, target = block[-1], self.wire[min(left, right)], self.wire[max(left, right)]
+        letter = link[(FIRST if link[FIRST] == target else SECOND) + 1]
+        if link[SECOND] >= 0 and letter != Z and not meeting.swap:
+            self.joints[control, target] = letter
         for rotation in closing:
             self.ops += self.synthesizer.block([self._row(rotation)])
