@@ -15,6 +15,7 @@ from fermicirc.studies.comparison import Comparison, Cost, compare
 from fermicirc.studies.store import MADE_BY
 from fermicirc.studies.study import Study
 from fermicirc.studies.sweeps import Sweep
+from fermicirc.studies.tables import cost_tables
 from fermicirc.studies.verdicts import recommend, verdicts_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
@@ -105,7 +106,7 @@ def _of_simulations(sweep: Sweep) -> Report:
         return [
             *extra.dynamics_sections(model, names, settings, first),
             Section("Results", tables=tables),
-            Section("Cost", tables=tables_of(compare(model, names, **options))),
+            Section("Cost", tables=cost_tables(compare(model, names, **options).to_dict())),
             extra.size_section(model, names, options),
             extra.drawings_section(model, names),
         ]

@@ -88,7 +88,7 @@ class Comparison(Result):
 
 @tables_of.register
 def _tables(result: Comparison) -> list[Table]:
-    return cost_tables(plain(result))
+    return [*cost_tables(plain(result)), Table(result.reason, (), ())]
 
 
 def compare(
