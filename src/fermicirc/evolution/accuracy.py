@@ -1,4 +1,4 @@
-"""Trotter error: bounded for any size, and measured where exact simulation is cheap.
+"""Trotter error: bounded for any size, and measured where exact simulation is affordable.
 
 The error meant is the distance ‖(U - exp(-iHt))ψ‖ between the Trotter state and the exact one.
 The bound holds for every ψ. An error ε means an infidelity of at most ε².
@@ -7,26 +7,34 @@ The bound holds for every ψ. An error ε means an infidelity of at most ε².
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-
-import numpy as np
-from scipy import sparse
+from typing import NamedTuple
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.fermions.majoranas import from_majoranas
-from fermicirc.reference import exact
-from fermicirc.support.arrays import Array
+from fermicirc.evolution.products import Distance, Marked, orbital_trial, vector_trial
+from fermicirc.reference import exact, free
 from fermicirc.support.checks import TooLargeError, finite
+from fermicirc.support.progress import Progress, silent
 from fermicirc.support.series import Document
 from fermicirc.support.tables import counted
 from fermicirc.trotter.bounds import error_bound, has_bound, require_accuracy
-from fermicirc.trotter.schedule import Timetable
 
 ERROR_MEANT = "Error is the distance between the Trotter and exact states; infidelity ≤ error²."
 
-_CHEAP_DIMENSION = 20_000
-# In sparse matrix-vector entries: a few seconds of work.
-_CHEAP_WORK = 4e8
-_CALL_OVERHEAD = 4000
+MAX_MEASURED_STEPS = 20_000
+# Up to here a vector serves quadratic models too, since it leaves no doubt about the sign.
+_FEW_STATES = 4096
+
+
+class Patience(NamedTuple):
+    """The most `states`, and the estimated `seconds` of one core, for one simulation."""
+
+    states: int
+    seconds: float
+
+
+ASKED = Patience(exact.MAX_DIMENSION, 120)
+# For a measurement that only accompanies the bound.
+UNASKED = Patience(100_000, 5)
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,12 @@ class TrotterError:
     fewest_steps: int | None
 
 
-def trotter_error(compiled: Compiled, accuracy: float | None) -> TrotterError:
+def trotter_error(
+    compiled: Compiled,
+    accuracy: float | None,
+    progress: Progress = silent,
+    patience: Patience = ASKED,
+) -> TrotterError:
     """See `Evolution.trotter_error`."""
     timetables = [piece.timetable for piece in compiled.pieces]
     times = [finite("time", timetable.time) for timetable in timetables]
@@ -48,21 +61,21 @@ def trotter_error(compiled: Compiled, accuracy: float | None) -> TrotterError:
         bound = sum(
             error_bound(t.formula, time, t.steps) for t, time in zip(timetables, times, strict=True)
         )
+    accuracy = None if accuracy is None else require_accuracy(accuracy)
     try:
-        error, affordable = _measurement(compiled)
+        error, affordable = _measurement(compiled, patience, progress)
     except TooLargeError:
         return TrotterError(bound, None, None)
-    fewest, steps = None, timetables[-1].steps
-    if accuracy is not None:
-        fewest = _fewest_steps(error, require_accuracy(accuracy), affordable)
+    fewest = None if accuracy is None else _fewest_steps(error, accuracy, affordable)
+    steps = timetables[-1].steps
     return TrotterError(bound, error(steps) if steps <= affordable else None, fewest)
 
 
-def measured_steps(compiled: Compiled, accuracy: float) -> int:
+def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = silent) -> int:
     """The fewest steps of the last piece that keep the measured error within `accuracy`."""
     remedy = 'give steps, or use the bound (accuracy_by="bound")'
     try:
-        error, affordable = _measurement(compiled)
+        error, affordable = _measurement(compiled, ASKED, progress)
     except TooLargeError as reason:
         raise TooLargeError(f"the error cannot be measured: {reason}; or {remedy}") from None
     if (steps := _fewest_steps(error, accuracy, affordable)) is None:
@@ -73,21 +86,37 @@ def measured_steps(compiled: Compiled, accuracy: float) -> int:
     return steps
 
 
-def _measurement(compiled: Compiled) -> tuple[Callable[[int], float], int]:
+def _measurement(
+    compiled: Compiled, patience: Patience, progress: Progress
+) -> tuple[Callable[[int], float], int]:
     """The error by the steps of the last piece, and how many of those can be afforded."""
-    legs = compiled.legs([compiled.steps])
-    sector = exact.solvable_sector(legs, compiled.state)
-    *earlier, last = (piece.timetable for piece in compiled.pieces)
-    per_step = [max(len(t.formula.terms.items), 1) * len(t.shares) for t in (*earlier, last)]
-    spent = sum(count * t.steps for count, t in zip(per_step, earlier, strict=False))
-    affordable = int((_CHEAP_WORK / (sector.dimension + _CALL_OVERHEAD) - spent) / per_step[-1])
-    if sector.dimension > _CHEAP_DIMENSION or affordable < 1:
-        raise TooLargeError(f"{sector.dimension:,} states are too many; use a smaller model")
-    start, target = exact.evolve(legs, sector, compiled.state)
-    for timetable in earlier:
-        start = _product_formula(timetable, sector)(start, timetable.steps)
-    apply = _product_formula(last, sector)
-    return cache(lambda steps: float(np.linalg.norm(apply(start, steps) - target))), affordable
+    legs, state = compiled.legs([compiled.steps]), compiled.state
+    dimension = exact.conserved_sector(compiled.models, state).dimension
+    timetables = [piece.timetable for piece in compiled.pieces]
+    is_free = dimension > _FEW_STATES and not free.obstacle(compiled.models, state)
+    trial = (orbital_trial if is_free else vector_trial)(legs, state, timetables)
+    *earlier, last = zip(trial.products, timetables, strict=True)
+    spent = trial.seconds + sum(product.seconds * timetable.steps for product, timetable in earlier)
+    affordable = min(int((patience.seconds - spent) / last[0].seconds), MAX_MEASURED_STEPS)
+    if trial.states > patience.states or affordable < 1:
+        raise TooLargeError(
+            f"one simulation would take more than {patience.seconds:g} s; use a smaller model"
+        )
+
+    @cache
+    def ends() -> tuple[Marked, Distance]:
+        start, distance = trial.solve(progress)
+        for product, timetable in earlier:
+            start = product.applied(start, timetable, silent)
+        return start, distance
+
+    @cache
+    def error(steps: int) -> float:
+        (start, distance), (product, timetable) = ends(), last
+        timetable = replace(timetable, steps=steps, steps_taken=steps)
+        return distance(product.applied(start, timetable, progress))
+
+    return error, affordable
 
 
 def accuracy_note(error: Document) -> str:
@@ -117,37 +146,3 @@ def _fewest_steps(error: Callable[[int], float], accuracy: float, limit: int) ->
         middle = (low + high) // 2
         low, high = (middle, high) if error(middle) > accuracy else (low, middle)
     return high
-
-
-def _product_formula(timetable: Timetable, sector: exact.Sector) -> Callable[[Array, int], Array]:
-    terms, time = timetable.formula.terms, timetable.time
-
-    @cache
-    def parts(term: int) -> tuple[Array, Array, Array]:
-        """A term sends each basis state to at most one other: that state, and both amplitudes."""
-        members = list(terms.items[term].members)
-        matrices = [
-            sparse.coo_array(sector.matrix(from_majoranas(terms.monomials[members], weights)))
-            for weights in terms.weights[:, members]
-        ]
-        partner, amplitudes = np.arange(sector.dimension), np.zeros((2, sector.dimension), complex)
-        for part, matrix in zip(amplitudes, matrices, strict=True):
-            matrix.eliminate_zeros()
-            partner[matrix.row], part[matrix.row] = matrix.col, matrix.data
-        return partner, amplitudes[0], amplitudes[1]
-
-    def apply(vector: Array, steps: int) -> Array:
-        factors: dict[object, tuple[Array, Array]] = {}
-        for term, clock in replace(timetable, steps=steps, steps_taken=steps).entries():
-            partner, fixed, driven = parts(term)
-            if (term, clock) not in factors:
-                if len(factors) > 8 * len(terms.items):
-                    factors.clear()
-                angles = time * (clock[0] * fixed + clock[1] * driven)
-                size = abs(angles)
-                factors[term, clock] = np.cos(size), -1j * angles * np.sinc(size / np.pi)
-            stay, move = factors[term, clock]
-            vector = stay * vector + move * vector[partner]
-        return vector
-
-    return apply

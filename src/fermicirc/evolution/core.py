@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.counts import Counts, occupations_in
 from fermicirc.encodings.paulis import as_operators
-from fermicirc.evolution.accuracy import TrotterError, trotter_error
+from fermicirc.evolution.accuracy import UNASKED, TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import controlled_circuit
 from fermicirc.evolution.hardware import measured
@@ -25,6 +25,7 @@ from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite
 from fermicirc.support.faces import record_of
+from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import plain
 from fermicirc.support.tables import counted
 from fermicirc.trotter.schedule import Schedule, Time
@@ -202,14 +203,19 @@ class Evolution:
         """
         return verify_circuit(self.circuit if circuit is None else circuit, record_of(self))
 
-    def trotter_error(self, accuracy: float | None = None) -> TrotterError:
-        """The bound on ‖(U - exp(-iHt))ψ‖ and, where exact simulation is cheap, its value.
+    def trotter_error(
+        self, accuracy: float | None = None, *, progress: Progress = silent
+    ) -> TrotterError:
+        """The bound on ‖(U - exp(-iHt))ψ‖ and its value on the initial state.
+
+        The value is None where one simulation would take more than about two minutes.
 
         Args:
             accuracy: Also find the fewest steps, of the last piece, whose measured error is
                 within this.
+            progress: Called with what is being done, the parts finished and their total.
         """
-        return trotter_error(record_of(self), accuracy)
+        return trotter_error(record_of(self), accuracy, progress)
 
     def __repr__(self) -> str:
         compiled = record_of(self)
@@ -232,9 +238,14 @@ def accuracy_report(
     evolution: Evolution, accuracy: float, accuracy_by: str | None
 ) -> dict[str, Any]:
     """What an `accuracy` led to, in plain form."""
+    compiled = record_of(evolution)
+    if accuracy_by == "measured":
+        error = replace(trotter_error(compiled, None), fewest_steps=compiled.pieces[-1].steps)
+    else:
+        error = trotter_error(compiled, accuracy, patience=UNASKED)
     return {
         "target": accuracy,
         "accuracy_by": accuracy_by or defaults.ACCURACY_BY,
         "steps": evolution.steps,
-        **plain(evolution.trotter_error(accuracy)),
+        **plain(error),
     }

@@ -5,7 +5,6 @@ determinants and paired ground states are Gaussian. Dimers are not, nor are most
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -15,85 +14,20 @@ from fermicirc.fermions.models import Model, drive_of, parts_of
 from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
 from fermicirc.fermions.quadratic import Paired
 from fermicirc.fermions.states import Dimers, State
-from fermicirc.reference.actions import matrix_action
+from fermicirc.reference.actions import Action, matrix_action
 from fermicirc.reference.amplitudes import orbital_matrix
 from fermicirc.reference.exact import MAX_SECONDS
+from fermicirc.reference.gaussians import Gaussian, alpha_rows, contracted
 from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
-from fermicirc.reference.sectors import Sector, conserved_sector
-from fermicirc.reference.wick import contracted
+from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress, silent
 
-MAX_LEVELS = 16_384
 _ENTRY_SECONDS = 1e-9
 _PRODUCT_SECONDS = 2e-4
-_CHUNK = 1 << 20
-
-
-@dataclass(frozen=True, eq=False)
-class Gaussian:
-    """The state with these orthonormal columns as its filled `orbitals`.
-
-    They are over the modes, or with pairing over α = (a_0, a_1, ..., a†_0, a†_1, ...). Either way
-    ⟨α†_k α_j⟩ = Σ_m orbitals[j, m]·conj(orbitals[k, m]).
-    """
-
-    orbitals: Array
-    is_paired: bool
-
-    @property
-    def num_modes(self) -> int:
-        """Sites times spins."""
-        return len(self.orbitals) // (1 + self.is_paired)
-
-    @property
-    def occupations(self) -> Array:
-        """⟨n⟩ by mode."""
-        return (abs(self.orbitals[: self.num_modes]) ** 2).sum(axis=1)
-
-    @property
-    def correlations(self) -> Array:
-        """⟨f_x f_y⟩, where f_2j is a_j and f_2j+1 is a†_j."""
-        count, density = self.num_modes, self.orbitals.conj() @ self.orbitals.T
-        if self.is_paired:
-            codes = np.arange(2 * count)
-            return density[np.ix_(_rows(codes ^ 1, count), _rows(codes, count))]
-        result = np.zeros((2 * count, 2 * count), dtype=complex)
-        result[1::2, ::2], result[::2, 1::2] = density, np.eye(count) - density.T
-        return result
-
-    def expectation(self, operator: FermionOperator) -> float:
-        """The real part of ⟨operator⟩."""
-        return contracted(operator, self._contractions)
-
-    def fidelity(self, correlations: Array) -> float:
-        """|⟨self|other⟩|², given the `correlations` of another pure Gaussian state."""
-        # The two projectors differ by ±sin θ for each angle θ between them.
-        codes = np.arange(len(correlations))
-        difference = (correlations - self.correlations)[codes ^ 1]
-        difference[codes, codes] += 1
-        return min(float(np.exp(np.linalg.slogdet(difference)[1] / 2)), 1.0)
-
-    def _contractions(self, first: Array, second: Array) -> Array:
-        count = self.num_modes
-        if self.is_paired:
-            return self._density(_rows(first ^ 1, count), _rows(second, count))
-        density = self._density(first >> 1, second >> 1)
-        empty = (first >> 1 == second >> 1) - density.conj()
-        return np.where((first ^ second) & 1, np.where(first & 1, density, empty), 0)
-
-    def _density(self, left: Array, right: Array) -> Array:
-        """⟨α†_left α_right⟩, computing no other entries."""
-        size, step = len(self.orbitals), _CHUNK // (1 + self.orbitals.shape[1]) + 1
-        keys, back = np.unique(left.astype(np.int64) * size + right, return_inverse=True)
-        values = np.empty(len(keys), dtype=complex)
-        for start in range(0, len(keys), step):
-            rows = (self.orbitals[part] for part in np.divmod(keys[start : start + step], size))
-            values[start : start + step] = np.vecdot(*rows)
-        return values[back].reshape(left.shape)
 
 
 def wick(operator: FermionOperator, correlations: Array) -> float:
@@ -196,6 +130,17 @@ def evolve(legs: Sequence[Leg], state: State, progress: Progress = silent) -> It
     return (Gaussian(orbitals, is_paired) for orbitals in states)
 
 
+def constant_phase(legs: Sequence[Leg], state: State) -> complex:
+    """The factor by the last reading from each c of `one_particle`, which `evolve` leaves out."""
+    count, is_paired = len(state.occupations), needs_pairing(legs, state)
+
+    def constant(part: FermionOperator) -> Action:
+        return matrix_action(sparse.csr_array([[one_particle(part, count, is_paired)[1]]]), 1)
+
+    *_, phase = followed(legs, np.ones((1, 1), dtype=complex), constant, silent)
+    return phase.item()
+
+
 def one_particle(
     operator: FermionOperator, count: int, is_paired: bool
 ) -> tuple[sparse.csr_array, float]:
@@ -204,7 +149,7 @@ def one_particle(
     codes, values = by_length.get(2, (np.zeros((0, 2), dtype=int), np.zeros(0)))
     first, second = codes.T
     # f·g is ½(f·g - g·f) + ½{f, g}.
-    places = _rows(np.r_[first, second] ^ 1, count), _rows(np.r_[second, first], count)
+    places = alpha_rows(np.r_[first, second] ^ 1, count), alpha_rows(np.r_[second, first], count)
     matrix = sparse.csr_array((np.r_[values, -values], places), shape=(2 * count,) * 2)
     constant = values[first ^ 1 == second].sum() / 2 + np.sum(by_length.get(0, (0, 0))[1])
     largest = max(abs(values).max(initial=0), abs(constant))
@@ -216,31 +161,3 @@ def one_particle(
     if not matrix.data.imag.any():
         matrix = matrix.real.copy()
     return matrix, float(constant.real)
-
-
-def lowest_energy(operator: FermionOperator, sector: Sector) -> float:
-    """Of a quadratic operator, from its one-particle levels."""
-    count, is_paired = sum(sector.sizes), not sector.conserves_number
-    size = sector.sizes[0] * (1 + is_paired)
-    work, remedy = f"finding {size:,} one-particle levels", "use a smaller lattice"
-    if size > MAX_LEVELS:
-        raise TooLargeError(f"{work} is past the limit of {MAX_LEVELS:,}; {remedy}")
-    matrix, energy = one_particle(operator, count, is_paired)
-    require_memory(size**2 * matrix.dtype.itemsize * (5 if is_paired else 2), work, remedy)
-    if not is_paired:
-        for run, particles in enumerate(sector.particles):
-            own = slice(run * size, (run + 1) * size)
-            energy += np.linalg.eigvalsh(matrix[own, own].toarray())[:particles].sum()
-        return float(energy)
-    levels, vectors = np.linalg.eigh(matrix.toarray())
-    # The determinant of the Bogoliubov transformation is the parity of its vacuum. A level at
-    # zero spoils it, but then both parities have the same energy.
-    vectors[:, count:] = np.roll(vectors[:, :count], count, axis=0).conj()
-    is_odd = (np.linalg.slogdet(vectors)[0].real < 0) != count % 2
-    is_excited = sector.conserves_parity and is_odd != sector.particles[0] % 2
-    return float(energy + levels[:count].sum() / 2 + is_excited * levels[count])
-
-
-def _rows(codes: Array, count: int) -> Array:
-    """Where each ladder operator stands in α."""
-    return (codes >> 1) + count * (codes & 1)

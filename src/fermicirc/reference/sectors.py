@@ -19,7 +19,7 @@ from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.states import State, sharpness
 from fermicirc.reference.actions import Action, action_of, in_parallel, row_spans
 from fermicirc.reference.amplitudes import amplitudes
-from fermicirc.reference.strings import Strings, joined, strings_with
+from fermicirc.reference.strings import Strings, is_diagonal, joined, strings_with
 from fermicirc.support.arrays import Array, stacked
 from fermicirc.support.checks import TooLargeError
 
@@ -120,6 +120,14 @@ class Sector:
     def matrix(self, operator: FermionOperator) -> sparse.csr_array:
         """The same as a matrix, for small sectors."""
         return self._whole.matrix(*self.terms(operator))
+
+    def diagonal(self, operator: FermionOperator) -> Array:
+        """The values on the basis of a Hermitian operator that changes no occupation."""
+        codes, values = self.terms(operator)
+        still = is_diagonal(codes)
+        action = action_of(codes[still], values[still].real, *self.acting_axes)
+        ones = np.ones(action.shape)
+        return np.concatenate(action.each(lambda block: block.of(ones))).ravel()
 
     def vector(self, state: State) -> Array:
         """The amplitudes of an initial state."""

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 from fermicirc.encodings.locality import measure_locality
 from fermicirc.encodings.registry import encoding_names, get_encoding, takes
-from fermicirc.evolution.accuracy import measured_steps, trotter_error
+from fermicirc.evolution.accuracy import UNASKED, measured_steps, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
@@ -210,7 +210,7 @@ def _cost(
             formula = compiled.pieces[0].timetable.formula
             steps = steps_for(formula, compiled.time, accuracy)
             bound = error_bound(formula, compiled.time, steps)
-            fewest = trotter_error(compiled, accuracy).fewest_steps
+            fewest = trotter_error(compiled, accuracy, patience=UNASKED).fewest_steps
             row = replace(row, error_bound=bound, fewest_steps=fewest)
     except NotApplicableError as error:
         return replace(row, note=f"not applicable: {error}")
