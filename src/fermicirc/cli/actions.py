@@ -256,7 +256,7 @@ def _evolution(
     settings |= {} if prepare else {"prepare": "none"}
     progress("compiling", 0, 0)
     name, settings = _resolved(name, built, settings, steps)
-    return trotterize(built, name, steps=steps, **settings)
+    return trotterize(built, name, steps=steps, progress=progress, **settings)
 
 
 def _resolved(

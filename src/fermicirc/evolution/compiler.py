@@ -23,6 +23,7 @@ from fermicirc.support.backends import BackendLike, load_backend
 from fermicirc.support.checks import NotApplicableError, one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.memory import collection_paused
+from fermicirc.support.progress import Progress, silent
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.fitting import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.gates.lowering import BASES, GateSet
@@ -54,6 +55,7 @@ def trotterize(
     formula: str = defaults.FORMULA,
     accuracy_by: str = defaults.ACCURACY_BY,
     restore: bool = False,
+    progress: Progress = silent,
     **options: object,
 ) -> Evolution:
     """A circuit that prepares `initial` and applies exp(-iH·time) by a product formula.
@@ -78,12 +80,14 @@ def trotterize(
         accuracy_by: "bound", rigorous for every state, or "measured" on this initial state where
             it can be simulated, which takes far fewer steps.
         restore: Add the gates that bring every mode back to where it began.
+        progress: Hears of the search for the steps, if that is by the measured error.
         **options: For the encoding, such as `segments`.
 
     Returns:
         The circuit, with what is needed to prove it, read it and continue it.
     """
-    request = Request(model, time, steps, order, formula, accuracy, accuracy_by).checked()
+    request = Request(model, time, steps, order, formula, accuracy, accuracy_by, progress)
+    request = request.checked()
     state = initial_state(model, initial)
     one_of("objective", objective, OBJECTIVES)
     if isinstance(prepare, bool):

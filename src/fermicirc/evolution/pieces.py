@@ -12,6 +12,7 @@ from fermicirc.fermions.models import Model, drive_of
 from fermicirc.support import defaults
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
 from fermicirc.support.memory import collection_paused, require_memory
+from fermicirc.support.progress import Progress, silent
 from fermicirc.synthesis.continuing import plan_from
 from fermicirc.synthesis.gates.ops import Op
 from fermicirc.synthesis.gates.peephole import polished
@@ -35,6 +36,7 @@ class Request:
     formula: str = defaults.FORMULA
     accuracy: float | None = None
     accuracy_by: str = defaults.ACCURACY_BY
+    progress: Progress = silent
 
     @property
     def is_symbolic(self) -> bool:
@@ -97,7 +99,7 @@ def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardw
     if request.accuracy is None:
         return with_steps(request.steps or 1)
     if request.accuracy_by == "measured":
-        steps = measured_steps(with_steps(1), request.accuracy)
+        steps = measured_steps(with_steps(1), request.accuracy, request.progress)
     else:
         steps = steps_for(plan.formula, request.time, request.accuracy)
     request.require_size(steps)
