@@ -240,6 +240,21 @@ def test_three_vectors_are_all_the_memory_needed(monkeypatch):
     assert peak < 3.6 * vector.nbytes
 
 
+@pytest.mark.parametrize("initial", ["000", "222", "uuu", "ud2"])
+@pytest.mark.parametrize("time", [1e-300, 2.0])
+def test_hamiltonians_that_only_turn_the_phase(initial, time):
+    nothing = fc.Model(fc.FermionOperator(), 3)
+    constant = fc.Model(fc.FermionOperator({(): 1.5}), 3)
+    for model, energy in [
+        (nothing, 0),
+        (constant, 1.5),
+        (fc.ramp(constant, constant), 1.5),
+        (fc.ramp(nothing, constant), 0.75),
+    ]:
+        _, (start, end) = evolved(model, initial, [0, time])
+        np.testing.assert_allclose(end, np.exp(-1j * energy * time) * start, rtol=0, atol=1e-13)
+
+
 def test_refusals(monkeypatch):
     def solve(model, initial=None, time=1.0):
         solvable_sector([Leg(model, time, [1.0])], initial_state(model, initial))
@@ -250,6 +265,8 @@ def test_refusals(monkeypatch):
         solve(fc.hubbard(fc.grid(8, 8)))
     with pytest.raises(TooLargeError, match="too long to reach time 1e"):
         solve(fc.hubbard(fc.grid(2)), time=1e9)
+    with pytest.raises(TooLargeError, match="too long"):
+        solve(fc.Model(fc.number(0) + 1e100, 1))
     with pytest.raises(ValueError, match="not Hermitian"):
         evolved(fc.Model(fc.creation(0) * fc.annihilation(1), 2), None, [0, 1])
     for module in (memory, exact):

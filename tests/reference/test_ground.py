@@ -98,9 +98,12 @@ def test_a_large_open_shell():
     assert fc.ground_energy(model) == pytest.approx(expected, abs=1e-10)
 
 
-def test_refusals():
+def test_refusals(monkeypatch):
     with pytest.raises(TooLargeError, match="past the limit"):
         fc.ground_energy(fc.hubbard(fc.grid(5, 5)))
+    monkeypatch.setattr(ground.exact, "require_room", lambda *needs: None)
+    with pytest.raises(TooLargeError, match="hours"):
+        fc.ground_energy(fc.molecule(np.eye(16), np.ones((16,) * 4)))
     hop = fc.creation(0) * fc.annihilation(1)
     for operator in (hop, hop * fc.number(3), fc.number(0) + 1j):
         with pytest.raises(ValueError, match="not Hermitian"):

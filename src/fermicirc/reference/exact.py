@@ -22,6 +22,7 @@ from fermicirc.reference.actions import (
     real_dot,
     thread_count,
 )
+from fermicirc.reference.lanczos import NARROWEST
 from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
 from fermicirc.reference.sectors import Sector, conserved_sector
 from fermicirc.reference.strings import is_diagonal
@@ -36,6 +37,8 @@ MAX_DIMENSION = 400_000_000
 MAX_MODES = 4096
 # Of one core, as `estimated_seconds` counts them.
 MAX_SECONDS = 2 * 3600
+# About what a state takes where a lattice model's matrix is stored.
+_STORED_BYTES = 1000
 _ENTRY_SECONDS = 5e-10
 _PRODUCT_SECONDS = 2e-4
 
@@ -78,9 +81,10 @@ def listable_sector(legs: Sequence[Leg], state: State) -> Sector:
     require_known(state)
     sector = conserved_sector([leg.model for leg in legs], state)
     if sector.dimension > MAX_DIMENSION:
+        fitting = MAX_DIMENSION if len(sector.sizes) > 1 else available_bytes() // _STORED_BYTES
         raise TooLargeError(
             f"{_work(sector)} is past the limit of {MAX_DIMENSION:,}; "
-            f"{_remedy(sector, MAX_DIMENSION)}"
+            f"{_remedy(sector, min(fitting, MAX_DIMENSION))}"
         )
     return sector
 
@@ -113,7 +117,7 @@ def load_of(sector: Sector, operator: FermionOperator) -> Load:
     shares, moves = chances.prod(axis=1), ~is_diagonal(codes)
     entries = sector.dimension * (1 + shares[moves].sum())
     seconds = (entries + 16 * sector.dimension) * _ENTRY_SECONDS * (1 if is_real else 4)
-    radius = float((abs(values) * shares)[(codes >= 0).any(axis=1)].sum())
+    radius = float(abs(values) @ np.where((codes >= 0).any(axis=1), shares, NARROWEST))
     if sector.is_factored:
         up = np.where(runs == 0, chances, 1).prod(axis=1)
         tables = np.where((runs == 0).any(axis=1), up * sector.shape[1], shares * sector.shape[0])

@@ -18,6 +18,7 @@ from fermicirc.reference.actions import Action, matrix_action
 from fermicirc.reference.amplitudes import orbital_matrix
 from fermicirc.reference.exact import MAX_SECONDS
 from fermicirc.reference.gaussians import Gaussian, alpha_rows, contracted
+from fermicirc.reference.lanczos import NARROWEST
 from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.arrays import Array
@@ -80,10 +81,10 @@ def estimated_seconds(legs: Sequence[Leg], state: State) -> float:
     count, is_paired, total = len(state.occupations), needs_pairing(legs, state), 0.0
     width = count if is_paired else int(state.occupations.sum())
     for leg in legs:
-        matrices = [one_particle(part, count, is_paired)[0] for part in parts_of(leg.model)]
-        angle = abs(leg.time) * sum(abs(matrix).sum(axis=1).max() for matrix in matrices)
+        parts = [one_particle(part, count, is_paired) for part in parts_of(leg.model)]
+        angle = abs(leg.time) * sum(abs(h).sum(axis=1).max() + NARROWEST * abs(c) for h, c in parts)
         products = angle * (6 if drive_of(leg.model) else 1.2) + 16 * (len(leg.fractions) or 1)
-        entries = width * sum(matrix.nnz + 10 * matrix.shape[0] for matrix in matrices)
+        entries = width * sum(h.nnz + 10 * h.shape[0] for h, _ in parts)
         total += products * (entries * _ENTRY_SECONDS + _PRODUCT_SECONDS)
     return total
 

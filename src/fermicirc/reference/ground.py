@@ -15,6 +15,7 @@ from fermicirc.support.progress import Progress, silent
 
 MAX_LEVELS = 16_384
 _DENSE_DIMENSION = 400
+_USUAL_STEPS = 100
 
 
 def ground_energy(model: Model, *, initial: Initial = None, progress: Progress = silent) -> float:
@@ -29,7 +30,7 @@ def ground_energy(model: Model, *, initial: Initial = None, progress: Progress =
         progress: Called with a line of text, the steps done and 0, while Lanczos's method runs.
 
     Raises:
-        TooLargeError: If the sector is past the limit or the free memory.
+        TooLargeError: If the sector is past the limit or the free memory, or would take hours.
     """
     state = initial_state(model, initial)
     exact.require_known(state)
@@ -38,6 +39,11 @@ def ground_energy(model: Model, *, initial: Initial = None, progress: Progress =
     sector = exact.listable_sector([Leg(model)], state)
     load = exact.load_of(sector, model.hamiltonian)
     exact.require_room(sector, 16 if load.is_real else 32, [load])
+    if _USUAL_STEPS * load.seconds > exact.MAX_SECONDS:
+        raise TooLargeError(
+            f"the ground energy, with {sector.dimension:,} states, would take about "
+            f"{_USUAL_STEPS * load.seconds / 3600:.1f} hours; use fewer orbitals or particles"
+        )
     action = exact.hermitian_action(sector, model.hamiltonian)
     if sector.dimension <= _DENSE_DIMENSION:
         return float(np.linalg.eigvalsh(sector.matrix(model.hamiltonian).toarray())[0])

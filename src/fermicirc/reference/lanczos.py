@@ -13,6 +13,8 @@ from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.progress import Progress
 
+# The least radius of a spectrum, as a share of its centre: round-off blurs a narrower one.
+NARROWEST = 1e-8
 _SURVEY_STEPS = 16
 _MOST_STEPS = 100_000
 _ROUND_OFF = 1e-14
@@ -31,7 +33,7 @@ def surveyed(action: Action) -> Spectrum:
     diagonal, couplings = np.transpose([*itertools.islice(_steps(action), _SURVEY_STEPS)])
     low, high = eigh_tridiagonal(diagonal, couplings[:-1], eigvals_only=True)[[0, -1]]
     centre = (low + high) / 2
-    return Spectrum(centre, max(1.15 * (high - centre), 1e-8 * abs(centre), 1e-100))
+    return Spectrum(centre, max(1.15 * (high - centre), NARROWEST * abs(centre), 1e-100))
 
 
 def lowest_eigenvalue(action: Action, progress: Progress) -> float:

@@ -98,7 +98,7 @@ def _fixed(
             waiting.popleft()
             yield state
             continue
-        reach = _CHEBYSHEV_REACH / (abs(time) * spectrum.radius)
+        reach = _CHEBYSHEV_REACH / max(abs(time) * spectrum.radius, 1)
         near = itertools.takewhile(lambda stop: abs(stop - now) <= reach, waiting)  # noqa: B023
         readings = list(itertools.islice(near, ahead))
         ends = readings or [now + math.copysign(reach, waiting[0] - now)]
@@ -207,7 +207,7 @@ def _pieces(
     while waiting:
         start, end = waiting.pop()
         duration = abs((end - start) * time)
-        slack = 10 * _NEGLIGIBLE / (duration * (driven.radius + abs(driven.centre)))
+        slack = 10 * _NEGLIGIBLE / max(duration * (driven.radius + abs(driven.centre)), 1e-100)
         profile = _fitted(drive, start, end, slack)
         if profile is None and end - start < 4 * np.spacing(end):
             profile = np.array([drive.strength(start)])

@@ -26,7 +26,8 @@ from fermicirc.support.checks import TooLargeError
 MAX_STATE_BITS = 62
 # Up to here one sparse matrix is quicker than factors.
 _SMALL_DIMENSION = 2000
-_KEPT_ACTIONS = 4
+# Actions are remembered until they cover this many states in all.
+_KEPT_STATES = 1 << 22
 _NO_MODES = strings_with(0, range(1))
 
 
@@ -108,7 +109,7 @@ class Sector:
     def action(self, operator: FermionOperator) -> Action:
         """`operator` projected on the sector. The last few are remembered."""
         action = self._actions.pop(operator, None)
-        while len(self._actions) >= _KEPT_ACTIONS:
+        while len(self._actions) >= max(_KEPT_STATES // max(self.dimension, 10_000), 4):
             del self._actions[next(iter(self._actions))]
         self._actions[operator] = action or action_of(*self.terms(operator), *self.acting_axes)
         return self._actions[operator]
