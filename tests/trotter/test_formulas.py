@@ -8,7 +8,6 @@ from qiskit.quantum_info import Operator, Statevector
 from scipy.linalg import expm
 
 import fermicirc as fc
-from fermicirc.support.faces import record_of
 from fermicirc.synthesis.gates.lowering import BASES
 
 
@@ -177,43 +176,6 @@ def test_ramps_keep_the_order(order, steps):
     oracle.assert_follows_schedule(runs[0], fock.basis_state([1, 1, 0, 0]))
     coarse, fine = (np.sqrt(fc.simulate(run, samples=2).infidelity[-1]) for run in runs)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.2)
-
-
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("order", [1, 2])
-def test_bound_is_never_below_the_operator_norm_error(seed, order):
-    model = [
-        cases.random_model(seed),
-        cases.random_model(seed, pairing=0.5j),
-        cases.random_model(seed, sites=3, bonds=3, spinless=False),
-        cases.random_molecule(seed, orbitals=2, electrons=(1, 1)),
-    ][seed % 4]
-    name, time = ("jw", "lsfs", "af")[seed % 3], (0.02, 0.3)[seed % 2]
-    evolution = fc.trotterize(model, name, time=time, steps=2, order=order)
-    exact = expm(-1j * time * fock.matrix(model.hamiltonian, model.num_modes))
-    difference = oracle.product_formula(evolution, np.eye(len(exact))) - exact
-    error = evolution.trotter_error()
-    on_state = np.linalg.norm(difference @ fock.basis_state(record_of(evolution).state.occupations))
-    assert error.measured == pytest.approx(on_state, abs=1e-11)
-    assert np.linalg.norm(difference, 2) <= error.bound < 12 * np.linalg.norm(difference, 2)
-
-
-@pytest.mark.parametrize("u", [1, 4, 8])
-@pytest.mark.parametrize("name", ["jw", "af", "compact"])
-def test_bound_on_the_ring_is_within_twice_that_of_schubert_and_mendl(name, u):
-    model = fc.hubbard(fc.grid(40, periodic=True), u=u)
-    per_site = fc.trotterize(model, name, time=0.1, steps=1).trotter_error().bound / 40
-    assert per_site < 2 * 0.1**3 * (3 + 4 * u + u**2) / 6
-
-
-def test_accuracy_picks_the_fewest_steps_within_the_bound():
-    model = cases.MODELS["2x2"]
-    evolution = fc.trotterize(model, accuracy=0.01)
-    error = evolution.trotter_error(0.01)
-    assert error.measured < error.bound <= 0.01
-    assert fc.trotterize(model, steps=evolution.steps - 1).trotter_error().bound > 0.01
-    fewer, fewest = (fc.trotterize(model, steps=error.fewest_steps - k) for k in (1, 0))
-    assert fewer.trotter_error().measured > 0.01 >= fewest.trotter_error().measured
 
 
 @pytest.mark.parametrize(

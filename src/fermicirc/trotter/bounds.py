@@ -6,7 +6,7 @@ For commuting layers H_1, H_2, ... with S_k the sum of those after H_k, a step o
     order 2:  τ³/12 Σ ‖[S_k, [S_k, H_k]]‖ + τ³/24 Σ ‖[H_k, [H_k, S_k]]‖
 
 of the exact one in operator norm. Each commutator is expanded in Majorana monomials, and its norm
-bounded by the sum of their coefficients, which takes time linear in a lattice.
+bounded by `norms.norm_bound`, which takes time linear in a lattice.
 """
 
 import math
@@ -18,6 +18,7 @@ from fermicirc.fermions.majoranas import MajoranaSum, collected, hermitian_phase
 from fermicirc.support.arrays import POWERS_OF_I, without_pairs
 from fermicirc.support.checks import TooLargeError, finite
 from fermicirc.trotter.layers import earliest_layers
+from fermicirc.trotter.norms import norm_bound
 from fermicirc.trotter.schedule import Formula
 from fermicirc.trotter.terms import Terms
 
@@ -73,17 +74,22 @@ def _sum_of_norms(terms: Terms, sequence: list[int], order: int) -> float:
         own = MajoranaSum(terms.monomials[members], terms.weights[0, members])
         rest = MajoranaSum(terms.monomials[later], terms.weights[0, later])
         inner = _commutator(rest, own, budget)
-        size = 2 * _norm(rest) * _norm(own) if inner is None else _norm(inner)
+        if order == 1 and inner is not None:
+            total += norm_bound(inner) / 2
+            continue
+        size = 2 * _rough_norm(rest) * _rough_norm(own) if inner is None else _rough_norm(inner)
         if order == 1:
             total += size / 2
             continue
         for outer, divisor in ((rest, 12), (own, 24)):
             nested = None if inner is None else _commutator(outer, inner, budget)
-            total += (2 * _norm(outer) * size if nested is None else _norm(nested)) / divisor
+            norm = 2 * _rough_norm(outer) * size if nested is None else norm_bound(nested)
+            total += norm / divisor
     return total
 
 
-def _norm(operator: MajoranaSum) -> float:
+def _rough_norm(operator: MajoranaSum) -> float:
+    """The sum of the coefficients, without the constant, which commutes with everything."""
     return float(abs(operator.coefficients[(operator.monomials >= 0).any(axis=1)]).sum())
 
 
