@@ -102,7 +102,7 @@ def test_an_echo_is_drawn_by_its_steps_and_names_stay_apart(tmp_path):
     panels = {panel.title: panel for panel in report_of(result).panels()}
     panels["time"].draw(axes := Figure().subplots())
     assert list(axes.lines[-1].get_xdata()) == [0, 0.25, 0.5, 0.75, 1]
-    assert list(axes.lines[-1].get_ydata()) == list(result.observables["time"])
+    assert list(axes.lines[-1].get_ydata()) == pytest.approx(result.observables["time"])
     for suffix in ("csv", "svg"):
         fc.write_report(result, tmp_path / f"r.{suffix}")
     rows = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))

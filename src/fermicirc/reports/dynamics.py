@@ -21,6 +21,7 @@ _CURVES = {
 }
 _MAPS = {"charge": ("Charge", False), "spin": ("Spin ⟨Sz⟩", True)}
 _MOST_OBSERVABLE_CURVES = 8
+_DECIMALS = 11
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ def curve_panels(
         for trace in traces:
             if series := trace.find(name, is_observable):
                 parts = [as_array(p) for p in (series.values, series.errors) if p is not None]
-                lines[trace.label] = [trace.clock, *(p if p.ndim == 1 else p[:, 0] for p in parts)]
+                # Rounded, or a conserved value would be drawn as its round-off.
+                columns = ((p if p.ndim == 1 else p[:, 0]).round(_DECIMALS) for p in parts)
+                lines[trace.label] = [trace.clock, *columns]
         dots = bool(lines.keys() & {"exact", "noiseless"})
         drawn = curves(title, main.clock_name, "", lines, dots=dots, untrusted_from=untrusted_from)
         return [drawn] if any(np.isfinite(line[1]).sum() > 1 for line in lines.values()) else []

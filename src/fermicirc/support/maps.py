@@ -10,7 +10,7 @@ from fermicirc.support.tables import Table
 
 MOST_TIMES = 11
 _SPELLED_SITES = 10
-_STRIP_SITES = 60
+_STRIP_SITES = 68
 _LISTED_TIMES = 4
 _LISTED_NAMES = 24
 
@@ -31,13 +31,15 @@ def site_map(title: str, times: Sequence[float], series: Series, reference: str)
     if (values := as_array(series.values)).ndim < 2:
         return []
     sites, rows, notes = values.shape[1], spread(len(times)), []
+    low, high = np.nanmin(values), np.nanmax(values)
+    if _decimal(low, 2) == _decimal(high, 2) and not np.isnan(values).any():
+        return [Table(f"{title}: {_decimal(low, 2)} on every site at every time.", (), ())]
     if sites <= _SPELLED_SITES:
         columns = [str(site) for site in range(sites)]
         cells = [[_decimal(value, 2) for value in row] for row in values[rows]]
     else:
         shown = values[rows, :_STRIP_SITES]
-        low, high = np.nanmin(values), np.nanmax(values)
-        digits = np.rint(9 * (shown - low) / (high - low if high - low > 0.005 else np.inf))
+        digits = np.rint(9 * (shown - low) / max(high - low, 0.005))
         columns = [f"sites 0 to {shown.shape[1] - 1}"]
         cells = [["".join("-" if np.isnan(d) else f"{d:.0f}" for d in row)] for row in digits]
         notes.append(f"A digit a site, from 0 for {_decimal(low, 2)} to 9 for {_decimal(high, 2)}.")
@@ -56,6 +58,8 @@ def observable_table(
     """A row for each observable, if there are any, at a few times and with its last reference."""
     if not (own := [series for series in every if series.is_observable]):
         return []
+    # Those that go by site are many, and must not crowd out the others.
+    own.sort(key=lambda series: series.name[-1:].isdigit())
     has_reference = any(series.reference is not None for series in own)
     has_errors = any(series.errors is not None for series in own)
     shown = spread(len(times), _LISTED_TIMES - has_errors)
