@@ -2,6 +2,7 @@
 
 import fock
 import numpy as np
+import oracle
 import pytest
 from scipy.sparse.linalg import expm_multiply
 
@@ -61,7 +62,19 @@ def greens_function(page):
     )
 
 
+def mitigation(page):
+    samples, best = page["samples"], page["best"]
+    state = oracle.product_formula(page["evolution"], fock.basis_state([1, 1, 0, 1, 0, 0]))
+    wanted = abs(state) ** 2 @ (np.arange(64)[:, None] >> np.arange(6) & 1)
+    assert samples.ideal_occupations[-1] == pytest.approx(wanted)
+    before, after = (
+        np.linalg.norm(found.occupations - samples.ideal_occupations) for found in (samples, best)
+    )
+    assert all(best.trusted) and after < before / 2
+
+
 CHECKS = {
+    "mitigation.md": mitigation,
     "spin-charge.md": spin_charge,
     "variational.md": variational,
     "greens-function.md": greens_function,

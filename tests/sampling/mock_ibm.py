@@ -117,7 +117,7 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(text)
 
-    do_GET = do_POST = respond  # noqa: N815
+    do_GET = do_POST = respond
 
     def log_message(self, *arguments):
         pass

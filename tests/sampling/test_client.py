@@ -1,5 +1,6 @@
 """IBM's real client against a mock on loopback: a run is never sent twice, and never lost."""
 
+import io
 import json
 import shlex
 import signal
@@ -144,3 +145,17 @@ def test_twirling_reports_the_shots_really_taken(cli, mock):
     result = cli(RUN, "--json", "--twirling")
     assert result["shots"] == sum(records()[0]["counts"][0].values()) == 128
     assert "rounded 100 shots up to 128" in result["notes"][0]
+
+
+def test_mitigation_is_one_twirled_job_and_is_counted_before_it_is_confirmed(
+    cli, mock, monkeypatch
+):
+    monkeypatch.setattr("sys.stdin", io.StringIO("no\n"))
+    assert "10 circuits" in cli(RUN.removesuffix(" --yes"), "--mitigate", status=2)
+    result = cli(RUN, "--json", "--mitigate")
+    (job,) = mock.jobs
+    program = job["params"]["quantum_program"]
+    assert len(program["items"]) == 10
+    assert program["passthrough_data"]["post_processor"]["options"]["twirling"]["enable_gates"]
+    assert (result["noise"], result["ideal_occupations"]) == (None, None)
+    assert len(result["mitigated"]["occupations"]) == 2

@@ -9,7 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 
 import fermicirc as fc
-from fermicirc.sampling import runs
+from fermicirc.sampling import samplers
 from fermicirc.simulation.device_noise import used_qubits
 
 SHOTS = 1e6
@@ -32,11 +32,11 @@ def circuits(monkeypatch):
     """Those that were run, without noise and without sampling error."""
     seen = []
 
-    def counts(backend, given, *_):
+    def counts(compiled, device, given, *_):
         seen.extend(given)
         return [distribution(circuit) for circuit in given]
 
-    monkeypatch.setattr(runs, "backend_counts", counts)
+    monkeypatch.setattr(samplers, "sampled_counts", counts)
     return seen
 
 

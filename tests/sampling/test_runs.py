@@ -113,7 +113,7 @@ def test_injected_errors_are_flagged(name):
     assert fc.run(broken, **options).kept_shots == 50
     samples = fc.run(broken, check_stabilizers=True, **options)
     assert (samples.kept_shots, samples.occupations) == (0, [None, None])
-    assert "No shot passed" in samples.notes[0]
+    assert "No shot passed" in samples.notes[-1]
     assert "NaN" not in json.dumps(samples.to_dict()) + str(samples).replace("nan", "NaN")
 
 
@@ -131,7 +131,9 @@ def test_twirling_and_decoupling_keep_the_physics():
 @pytest.mark.parametrize(
     ("lattice", "building", "running", "message"),
     [
-        ((4, 4), {"backend": "fake_fez"}, {}, "noisy simulation of 32 qubits .* too long"),
+        ((3, 3), {"backend": "fake_toronto"}, {"noise": "device"}, 'too long .* noise "pauli"'),
+        ((5, 3), {}, {"noise": "pauli"}, "no calibrated errors"),
+        ((2,), {"backend": "fake_manila"}, {"noise": "loud"}, "unknown noise"),
         ((2,), {"backend": "fake_manila"}, {"shots": 50_000_000}, "executions is past the limit"),
         ((2,), {"backend": "fake_almaden"}, {"twirling": True}, "twirling needs rz and sx"),
         ((2,), {}, {"observables": {"a": fc.FermionOperator({((0, 1), (1, 0)): 1})}}, "Hermitian"),

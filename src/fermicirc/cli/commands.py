@@ -185,6 +185,13 @@ def run(
         bool, Option("--dynamical-decoupling", help="Pulse idle qubits.")
     ] = False,
     twirling: Annotated[bool, Option("--twirling", help="Twirl gates and measurements.")] = False,
+    noise: Annotated[
+        str | None,
+        text(shown="MODEL", help="For a snapshot: device or pauli. [default: device, where quick]"),
+    ] = None,
+    mitigate: Annotated[
+        bool, Option("--mitigate", help="Extrapolate to no noise, for four times the shots.")
+    ] = False,
     seed: Annotated[int | None, text(shown="N", help="For simulated backends.")] = None,
     record: Annotated[
         Path | None, text(shown="FILE", help="The run's record. [default: fermicirc-run-JOB.json]")
@@ -203,6 +210,8 @@ def run(
         check_stabilizers=check_stabilizers,
         dynamical_decoupling=dynamical_decoupling,
         twirling=twirling,
+        noise=noise,
+        mitigate=mitigate,
         seed=seed,
     )
 

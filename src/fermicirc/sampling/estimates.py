@@ -1,25 +1,32 @@
-"""From raw counts to values with standard errors, before and after post-selection."""
+"""The result of a run: its values from every shot, after post-selection and after mitigation."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fermicirc.encodings.counts import read_counts
-from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity
-from fermicirc.sampling.records import OCCUPATIONS, PAULIS, Record, Setting
+from fermicirc.fermions.quantities import NAMES
+from fermicirc.sampling.mitigation import mitigated
+from fermicirc.sampling.readings import (
+    Reading,
+    estimated,
+    observable_series,
+    of_occupations,
+    terms_of,
+)
+from fermicirc.sampling.records import OCCUPATIONS, ONES, PAULIS, ZEROS, Record
 from fermicirc.sampling.tables import samples_tables
 from fermicirc.support.arrays import Array
 from fermicirc.support.results import Result, plain, tables_of
-from fermicirc.support.series import Series, flattened
+from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
 
 _ByTime = list[Any]
-# A mean and its standard error, or None twice.
-_Estimate = tuple[Any, Any]
+_AS_RECORDED = ("model", "encoding", "backend", "job_id", "times", "shots", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +58,28 @@ class Estimates:
 
 
 @dataclass(frozen=True, eq=False)
+class Mitigated(Estimates):
+    """`Estimates` extrapolated to no noise, with errors that include the extrapolation's.
+
+    `trusted` is false from the first time at which too little signal or too few shots remain.
+    `reasons` then says why, and is None before.
+    """
+
+    trusted: list[bool]
+    reasons: list[str | None]
+
+
+@dataclass(frozen=True, eq=False)
 class Samples(Estimates, Result):
     """Post-selected `Estimates`, with those from every shot under `raw`.
 
     `shots` is the number really taken of each circuit. Of the circuits that read the occupations,
     `kept_shots` counts the shots kept at the last time, and `kept_share` is their share at each.
     `notes` names any observable with terms that could not be post-selected.
+
+    `noise` is the model that a simulator used: "device", "pauli" or None. A simulator also gives
+    the `ideal_` values, those of the same circuits without noise, where they are quick to compute.
+    `mitigated` is None unless it was asked for.
     """
 
     model: str
@@ -69,6 +92,16 @@ class Samples(Estimates, Result):
     kept_shots: int
     kept_share: list[float]
     raw: Estimates
+    mitigated: Mitigated | None
+    noise: str | None
+    ideal_occupations: Array | None
+    ideal_charge: Array | None
+    ideal_spin: Array | None
+    ideal_double_occupancy: Array | None
+    ideal_spin_correlations: Array | None
+    ideal_neighbour_spin: Array | None
+    ideal_energy: Array | None
+    ideal_observables: dict[str, Array] | None
     notes: list[str]
     __record__: Record = field(repr=False)
 
@@ -78,124 +111,45 @@ def _tables(result: Samples) -> list[Table]:
     return samples_tables(plain(result))
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """The distinct outcomes of one circuit, as rows of `bits`, and how often each was seen."""
-
-    setting: Setting
-    bits: Array
-    weights: Array
-
-    @property
-    def occupied(self) -> Array:
-        """By outcome and mode."""
-        return (1 - self.values(self.setting["parities"])) / 2
-
-    def values(self, terms: Sequence[Sequence[Any]]) -> Array:
-        """Each term (bits, weight) on each outcome: the weight, negated for odd parity."""
-        result = np.empty((len(self.bits), len(terms)))
-        for column, (places, weight) in enumerate(terms):
-            result[:, column] = weight * (1 - 2.0 * (self.bits[:, places].sum(axis=1) % 2))
-        return result
-
-    def filtered(self, conserved: Sequence[dict[str, Any]]) -> Reading:
-        """The outcomes that break no rule which this circuit can see."""
-        if self.setting["basis"] == PAULIS:
-            return self
-        passes, occupied = (self.values(self.setting["stabilizers"]) > 0).all(axis=1), self.occupied
-        for rule in conserved:
-            surplus = occupied[:, slice(*rule["modes"])].sum(axis=1) - rule["particles"]
-            passes &= (surplus % 2 if rule["parity_only"] else surplus) == 0
-        return replace(self, bits=self.bits[passes], weights=self.weights[passes])
-
-
 def analyse(record: Record, path: str | None) -> Samples:
     """Decode a record that has its counts."""
-    raw = [
+    every = [
         Reading(setting, *read_counts(counts, [setting["bits"]]))
         for setting, counts in zip(record["settings"], record["counts"], strict=True)
     ]
+    raw = [r for r in every if r.setting["basis"] not in (ZEROS, ONES) and "fold" not in r.setting]
     filtered = [reading.filtered(record["conserved"]) for reading in raw]
     everything, selected = (flattened(estimated(record, r), errors=True) for r in (raw, filtered))
     if not record["filters_energy"]:
-        selected |= flattened(_observables(record, raw), errors=True)
-    taken, kept = ([r.weights.sum() for r in _occupations(record, rs)] for rs in (raw, filtered))
+        selected |= flattened(observable_series(record, raw), errors=True)
+    taken, kept = ([r.weights.sum() for r in of_occupations(record, rs)] for rs in (raw, filtered))
     return Samples(
         **selected,
-        **{
-            key: record[key] for key in ("model", "encoding", "backend", "job_id", "times", "shots")
-        },
+        **{key: record[key] for key in _AS_RECORDED},
         record=path,
         kept_shots=int(kept[-1]),
         kept_share=[a / b for a, b in zip(kept, taken, strict=True)],
         raw=Estimates(**everything),
+        mitigated=_mitigated(record, every) if len(every) > len(raw) else None,
+        **_ideal(record["ideal"] or {}),
         notes=[*record["notes"], *_notes(record, filtered)],
         __record__=record,
     )
 
 
-def estimated(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    """Every quantity, from one reading for each of the record's bases and times."""
-    return [*_quantities(record, _occupations(record, readings)), *_observables(record, readings)]
+def _mitigated(record: Record, readings: Sequence[Reading]) -> Mitigated:
+    """It is shown only what a real device would give."""
+    series, reasons = mitigated(record | {"noise": None, "ideal": None}, readings)
+    trusted = [reason is None for reason in reasons]
+    return Mitigated(**flattened(series, errors=True), trusted=trusted, reasons=reasons)
 
 
-def _occupations(record: Record, readings: Sequence[Reading]) -> list[Reading]:
-    found = {r.setting["time_index"]: r for r in readings if r.setting["basis"] == OCCUPATIONS}
-    return [found[index] for index in range(len(record["times"]))]
-
-
-def _quantities(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    spinful, bonds = record["spinful"], np.array(record["bonds"], dtype=int).reshape(-1, 2)
-
-    def estimate(quantity: Quantity, occupied: Array, weights: Array) -> _Estimate:
-        if weights.sum() < 2 or not quantity.applies(spinful, bonds):
-            return None, None
-        values = quantity.values(occupied, spinful, bonds)
-        if not quantity.is_correlation:
-            return _mean(values, weights)
-        first, second = ((power.T * weights) @ power for power in (values, values**2))
-        return _with_error(first, second, weights.sum())
-
-    shots = [(reading.occupied, reading.weights) for reading in readings]
-    return [_series(q.name, [estimate(q, *seen) for seen in shots]) for q in QUANTITIES]
-
-
-def _observables(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    """The energy, which has no name, and the user's observables: each a sum over circuits."""
-
-    def estimate(name: str | None, index: int) -> _Estimate:
-        parts = [r for r in readings if r.setting["time_index"] == index and _terms(r, name)]
-        is_measured = name is not None or index in record["energy_times"]
-        if not is_measured or any(part.weights.sum() < 2 for part in parts):
-            return None, None
-        means = [_mean(part.values(_terms(part, name)).sum(axis=1), part.weights) for part in parts]
-        return sum((mean for mean, _ in means), 0.0), sum(error**2 for _, error in means) ** 0.5
-
-    indices = range(len(record["times"]))
-    return [
-        _series(name, [estimate(name, index) for index in indices], name is not None)
-        for name in (None, *record["observables"])
-    ]
-
-
-def _terms(reading: Reading, name: str | None) -> Any:
-    return reading.setting["energy"] if name is None else reading.setting["observables"].get(name)
-
-
-def _series(name: str | None, by_time: Sequence[_Estimate], is_observable: bool = False) -> Series:
-    values, errors = [value for value, _ in by_time], [error for _, error in by_time]
-    return Series(ENERGY if name is None else name, values, errors, None, is_observable)
-
-
-def _mean(values: Array, weights: Array) -> _Estimate:
-    # About the mean, so that a large constant does not swamp the spread.
-    mean = weights @ values / weights.sum()
-    return mean, _with_error(0, weights @ (values - mean) ** 2, weights.sum())[1]
-
-
-def _with_error(total: Any, total_of_squares: Any, shots: float) -> _Estimate:
-    mean = total / shots
-    return mean, np.sqrt(np.maximum(total_of_squares / shots - mean**2, 0) / (shots - 1))
+def _ideal(stored: dict[str, Any]) -> dict[str, Any]:
+    observables = {name: np.array(values) for name, values in stored.get("observables", {}).items()}
+    return {
+        **{f"ideal_{name}": np.array(stored[name]) if name in stored else None for name in NAMES},
+        "ideal_observables": observables if stored else None,
+    }
 
 
 def _notes(record: Record, filtered: Sequence[Reading]) -> list[str]:
@@ -214,7 +168,7 @@ def _notes(record: Record, filtered: Sequence[Reading]) -> list[str]:
     names = [
         "the energy" if name is None else repr(name)
         for name in (None, *record["observables"])
-        if any(_terms(reading, name) for reading in blind)
+        if any(terms_of(reading, name) for reading in blind)
     ]
     if not record["filters_energy"]:
         return [*notes.values(), *(["The energy is not filtered."] * bool(record["energy_times"]))]

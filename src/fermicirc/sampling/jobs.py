@@ -1,4 +1,4 @@
-"""What a job will take, and whether a device or a simulation of it can run it."""
+"""What a job will take, and whether a device can run it."""
 
 import math
 from collections import Counter
@@ -8,10 +8,8 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.simulation.device_noise import used_qubits
 from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import TooLargeError
-from fermicirc.support.memory import require_memory
 from fermicirc.synthesis.devices.calibration import Device
 
 Counts = dict[str, int]
@@ -24,8 +22,6 @@ MAX_DYNAMIC_TWO_QUBIT_GATES = 100_000
 MAX_INSTRUCTIONS_A_QUBIT = 26_800_000
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _INSTRUCTIONS_OF_OTHER_GATES, _INSTRUCTIONS_TO_START = 5, 50
-# Amplitudes times gates. Two cores get through this many in about an hour.
-MAX_SIMULATION_WORK = 1e12
 _DEFAULT_REPETITION_DELAY = 250e-6
 _LOADING_SECONDS = 2
 
@@ -133,22 +129,3 @@ def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int,
                 instructions[qubit] += _INSTRUCTIONS.get(gate.name, _INSTRUCTIONS_OF_OTHER_GATES)
     busiest = max(instructions.values()) + _INSTRUCTIONS_TO_START * len(circuits)
     yield "control instructions on one qubit", busiest, MAX_INSTRUCTIONS_A_QUBIT
-
-
-def require_simulable(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> None:
-    """With noise or feed-forward, Aer runs each shot on its own, or else a density matrix."""
-    noise = getattr(device.backend.options, "noise_model", None)
-    is_noisy = device.links is not None or noise is not None
-    work, widest = 0, 0
-    for circuit in circuits:
-        qubits = len(used_qubits(circuit))
-        repeats = (
-            shots if circuit.has_control_flow_op() else min(shots, 2**qubits) if is_noisy else 1
-        )
-        work += len(circuit) * repeats * 2**qubits
-        widest = max(widest, qubits)
-    task = f"a {'noisy ' if is_noisy else ''}simulation of {widest} qubits on {device.name}"
-    remedy = "use a smaller lattice, or fewer shots, steps or samples"
-    if work > MAX_SIMULATION_WORK:
-        raise TooLargeError(f"{task} would take too long to finish; {remedy}")
-    require_memory(32 * 2**widest, task, remedy)

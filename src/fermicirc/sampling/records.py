@@ -24,6 +24,10 @@ Record = dict[str, Any]
 Setting = dict[str, Any]
 # What a circuit reads: modes, modes rotated in pairs, or strings that hide the particle number.
 OCCUPATIONS, PAIRS, PAULIS = "occupations", "pairs", "paulis"
+# Or, to calibrate the readout, qubits that are all 0 or all 1.
+ZEROS, ONES = "zeros", "ones"
+# Which layers of a circuit have their gates tripled. Even and odd together double every error.
+FOLDS: dict[str, tuple[int, ...]] = {"none": (), "even": (0,), "odd": (1,), "all": (0, 1)}
 
 _FIELDS: dict[str, Any] = {
     "job_id": str | None,
@@ -44,6 +48,8 @@ _FIELDS: dict[str, Any] = {
     "observables": list,
     "positions": list | None,
     "notes": list,
+    "noise": str | None,
+    "ideal": dict | None,
     "settings": list,
     "counts": list | None,
 }
@@ -102,6 +108,10 @@ class Logbook:
         except (ValueError, OSError) as error:
             raise ValueError(f"job {self.content['job_id']} was submitted, but {error}") from None
 
+    def keep(self, counts: list[dict[str, int]]) -> None:
+        """Add the counts, and the number of shots that were really taken."""
+        self.update(counts=counts, shots=min(sum(one.values()) for one in counts))
+
     def discard(self) -> None:
         """Remove the record of a run that never began."""
         if self.path:
@@ -145,6 +155,7 @@ def description_of(compiled: Compiled) -> Record:
         "positions": tiling and (tiling.coordinates @ np.array(tiling.vectors)).tolist(),
         "conserved": conserved,
         "notes": list(compiled.notes),
+        "ideal": None,
     }
 
 
@@ -167,6 +178,7 @@ def read_record(path: str | os.PathLike[str]) -> Record:
             f"{path} has record version {record.get('version')!r} and this fermicirc reads "
             f"versions 1 to {VERSION}; upgrade fermicirc"
         )
+    record = {"noise": None, "ideal": None} | record
     for key, kind in _FIELDS.items():
         if key not in record or not isinstance(record[key], kind):
             raise ValueError(f"{path} is damaged: its {key!r} is missing or of the wrong type")

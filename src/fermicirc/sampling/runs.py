@@ -1,24 +1,22 @@
 """Sampling a circuit on a backend, with a record that outlives the process."""
 
 import os
-import shlex
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
-
-from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
-from fermicirc.sampling import jobs, service
+from fermicirc.sampling import jobs, samplers, service, tracking
 from fermicirc.sampling.estimates import Samples, analyse
-from fermicirc.sampling.jobs import Counts, Job, Sampling
+from fermicirc.sampling.folding import added_circuits
+from fermicirc.sampling.jobs import Job, Sampling
+from fermicirc.sampling.noiseless import ideal_series
 from fermicirc.sampling.readout import readouts
 from fermicirc.sampling.records import Logbook, description_of, read_record
-from fermicirc.sampling.samplers import backend_counts
+from fermicirc.sampling.symmetries import orbits_of
 from fermicirc.support import defaults
 from fermicirc.support.backends import is_from_ibm, is_remote, load_backend
 from fermicirc.support.checks import one_of, whole
@@ -27,7 +25,10 @@ from fermicirc.support.progress import Progress, silent
 from fermicirc.synthesis.devices.calibration import Device
 
 ENERGY_TIMES = ("final", "all", "none")
-_NO_SUCH_JOB = "the saved account has no such job"
+_DYNAMIC = (
+    "measured preparation is a dynamic circuit, which rules out dynamical decoupling and twirling"
+)
+_UNTWIRLED = "Not twirled, so coherent errors may escape mitigation and its error bars: {}."
 
 
 def run(
@@ -40,6 +41,8 @@ def run(
     check_stabilizers: bool = False,
     dynamical_decoupling: bool = False,
     twirling: bool = False,
+    noise: str | None = None,
+    mitigate: bool = False,
     seed: int | None = None,
     record: str | os.PathLike[str] | bool = False,
     confirm: bool | Callable[[Job], bool] = False,
@@ -57,6 +60,10 @@ def run(
         check_stabilizers: Also drop shots outside the codespace.
         dynamical_decoupling: Pulse idle qubits, on an IBM device or snapshot.
         twirling: Twirl gates and measurements, on an IBM device or snapshot.
+        noise: How a snapshot is simulated: "device" for Aer's full model, or "pauli" for Pauli
+            channels, which reach larger models. By default the first wherever it is quick.
+        mitigate: Also run each circuit with more noise, calibrate the readout, and extrapolate
+            every value to no noise. That takes four times the shots, and on a device twirling.
         seed: Makes a simulation repeatable.
         record: A new file for the run's record, or True for a name made from the job's id. A real
             device always gets one, which is written before the job is sent.
@@ -64,7 +71,7 @@ def run(
         progress: Called with what is being done, the parts finished and their number.
 
     Returns:
-        Filtered and raw values over time, with standard errors.
+        Filtered, raw and any mitigated values over time, with standard errors.
     """
     compiled = compiled_of(evolution)
     compiled.require_runnable()
@@ -78,23 +85,40 @@ def run(
     device = compiled.hardware.device or Device.of(load_backend("aer"))
     if device.backend is None:
         raise ValueError("a Target cannot run circuits; give trotterize a backend")
-    _require_compatible(compiled, sampling)
+    if twirling and (obstacle := _obstacle_to_twirling(compiled)):
+        raise ValueError(f"{obstacle}; drop one of them")
+    if dynamical_decoupling and compiled.prelude.preparation.checks:
+        raise ValueError(f"{_DYNAMIC}; drop one of them")
     jobs.require_supported(device, sampling)
+    samplers.require_noise(device, noise)
     remote = is_remote(device.backend)
+    at_ibm = remote and is_from_ibm(device.backend)
     logbook = Logbook.new(record or remote)
 
     content = description_of(compiled)
-    circuits, settings = zip(
-        *readouts(compiled, steps, energy_steps, own, content["conserved"], check_stabilizers),
-        strict=True,
+    if mitigate and remote:
+        obstacle = _obstacle_to_twirling(compiled) if at_ibm else "twirling needs an IBM device"
+        sampling = replace(sampling, twirling=not obstacle)
+        content["notes"] += [_UNTWIRLED.format(obstacle)] if obstacle else []
+    planned = list(
+        readouts(compiled, steps, energy_steps, own, content["conserved"], check_stabilizers)
     )
+    # Chosen before any circuit is added, so that mitigating does not change the noise.
+    noise = noise or samplers.chosen_noise(compiled, device, [c for c, _ in planned], shots)
+    if mitigate:
+        progress("folding circuits", 0, 1)
+        content["orbits"] = orbits_of(compiled)
+        planned += list(added_circuits(compiled.hardware, device.target, planned))
+    circuits, settings = zip(*planned, strict=True)
     job = jobs.checked_job(device, circuits, sampling)
     if not remote:
-        jobs.require_simulable(device, circuits, job.shots)
+        samplers.require_simulable(compiled, device, circuits, job.shots, noise)
+        content["ideal"], notes = ideal_series(compiled, steps, own, progress)
+        content["notes"] += notes
     elif not (confirm(job) if callable(confirm) else confirm):
         raise ValueError(f"not submitted, since it was not confirmed: {job}")
 
-    at_ibm, name = remote and is_from_ibm(device.backend), str(uuid.uuid4())
+    name = str(uuid.uuid4())
     content |= {
         "job_id": None if at_ibm else name,
         "job_tag": f"fermicirc-{name}" if at_ibm else None,
@@ -105,6 +129,7 @@ def run(
         "submitted": datetime.now(UTC).isoformat(timespec="seconds"),
         "shots": job.shots,
         "seed": seed,
+        "noise": noise,
         "times": [compiled.after(step).time for step in steps],
         "energy_times": [steps.index(step) for step in energy_steps],
         "filters_energy": True,
@@ -114,13 +139,17 @@ def run(
     }
     if job.shots != shots:
         content["notes"].append(f"Twirling rounded {shots:,} shots up to {job.shots:,}.")
+    if noise == samplers.PAULI and dynamical_decoupling:
+        content["notes"].append("Dynamical decoupling changes nothing under Pauli noise.")
     logbook.start(content, name)
     if at_ibm:
-        counts = _at_ibm(device.backend, circuits, sampling, job, logbook, progress)
+        counts = tracking.submit_and_wait(
+            device.backend, circuits, sampling, job, logbook, progress
+        )
     else:
-        progress(_waiting(logbook), 0, 0)
-        counts = backend_counts(device.backend, circuits, sampling, progress)
-    _keep(logbook, counts)
+        progress(tracking.waiting(logbook), 0, 0)
+        counts = samplers.sampled_counts(compiled, device, circuits, sampling, noise, progress)
+    logbook.keep(counts)
     return analyse(logbook.content, logbook.path)
 
 
@@ -144,92 +173,16 @@ def fetch(record: str | os.PathLike[str], *, wait: bool = False) -> Samples:
                 "there is nothing to fetch, so run it again"
             )
         require_writable(path)
-        with _saying_on_interrupt(logbook):
-            account = service.open_account(content["instance"])
-            found = service.find_job(account, content["job_id"], content["job_tag"])
-            if found is None and content["job_id"]:
-                raise ValueError(f"cannot fetch job {content['job_id']}: {_NO_SUCH_JOB}")
-            if found is None:
-                raise ValueError(
-                    f"{_NO_SUCH_JOB} tagged {content['job_tag']}, so the submission did not "
-                    "arrive; if that still holds in a few minutes, it is safe to run it again"
-                )
-            if content["job_id"] is None:
-                logbook.update(job_id=found.job_id(), instance=service.instance_of(found))
-            _keep(logbook, _collected(found, account, logbook, wait))
+        tracking.collect(logbook, wait)
     try:
         return analyse(content, path)
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: its counts and settings disagree ({error})") from None
 
 
-def _at_ibm(
-    backend: Any,
-    circuits: Sequence[QuantumCircuit],
-    sampling: Sampling,
-    job: Job,
-    logbook: Logbook,
-    progress: Progress,
-) -> list[Counts]:
-    """The record stays for as long as a job may exist, and a lost reply never leads to a second."""
-    account = getattr(backend, "service", None)
-    submission = service.Submission(logbook.content["job_tag"])
-    try:
-        sent = service.submit(backend, circuits, sampling, job.max_seconds, submission, progress)
-    except BaseException as error:
-        if not submission.may_have_arrived:
-            logbook.discard()
-            raise
-        with _saying_on_interrupt(logbook):
-            if not isinstance(error, Exception):
-                raise
-            sent = None
-            with suppress(ValueError):
-                sent = account and service.find_job(account, None, submission.tag)
-        if sent is None:
-            raise ValueError(
-                f"no clear reply to the submission came from {backend.name}, so the job may exist; "
-                f"do not submit it again, but {_later(logbook)}"
-            ) from None
-    with _saying_on_interrupt(logbook):
-        logbook.update(job_id=sent.job_id(), instance=service.instance_of(sent))
-        progress(_waiting(logbook), 0, 0)
-        return _collected(sent, account, logbook, True)
-
-
-def _collected(job: Any, account: Any, logbook: Logbook, wait: bool) -> list[Counts]:
-    circuits = len(logbook.content["settings"])
-    return service.job_counts(job, account, circuits, wait=wait, later=_later(logbook))
-
-
-def _keep(logbook: Logbook, counts: list[Counts]) -> None:
-    logbook.update(counts=counts, shots=min(sum(one.values()) for one in counts))
-
-
-@contextmanager
-def _saying_on_interrupt(logbook: Logbook) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        name = logbook.content["job_id"]
-        state = f"job {name} is still live" if name else "the job may be live"
-        raise KeyboardInterrupt(f"{state} at IBM; {_later(logbook)}") from None
-
-
-def _waiting(logbook: Logbook) -> str:
-    where = f", recorded in {logbook.path}" if logbook.path else ""
-    return f"waiting for job {logbook.content['job_id']}{where}"
-
-
-def _later(logbook: Logbook) -> str:
-    return f"come back with: fermicirc fetch {shlex.quote(str(logbook.path))}"
-
-
-def _require_compatible(compiled: Compiled, sampling: Sampling) -> None:
-    if compiled.prelude.preparation.checks and (sampling.dynamical_decoupling or sampling.twirling):
-        raise ValueError(
-            "measured preparation is a dynamic circuit, which rules out dynamical decoupling and "
-            "twirling; drop one of them"
-        )
-    if sampling.twirling and compiled.hardware.gate_set.rzz:
-        raise ValueError("twirling needs Clifford two-qubit gates; do not use fractional gates")
+def _obstacle_to_twirling(compiled: Compiled) -> str | None:
+    if compiled.prelude.preparation.checks:
+        return _DYNAMIC
+    if compiled.hardware.gate_set.rzz:
+        return "fractional gates rule out twirling, which needs Clifford two-qubit gates"
+    return None

@@ -1,6 +1,8 @@
 """From circuits to counts, on a simulator or on a backend that is not IBM's."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,34 +10,93 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2
 
+from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.sampling.jobs import Counts, Sampling
-from fermicirc.simulation.device_noise import noisy_simulator
+from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
+from fermicirc.simulation.pauli_noise import require_samplable, sample_counts
 from fermicirc.support.backends import ibm_runtime, is_from_ibm, is_remote
+from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
+from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress
+from fermicirc.synthesis.devices.calibration import Device
+
+DEVICE, PAULI = "device", "pauli"
+# In amplitudes times gates. Aer gets through the first in about 15 s, and the second in an hour.
+QUICK_WORK, MAX_WORK = 4e9, 1e12
 
 
-def backend_counts(
-    backend: Any, circuits: Sequence[QuantumCircuit], sampling: Sampling, progress: Progress
+def require_noise(device: Device, noise: str | None) -> None:
+    """Refuse a noise model that the user named, if the backend cannot have it."""
+    if noise is None:
+        return
+    one_of("noise", noise, (DEVICE, PAULI))
+    if is_remote(device.backend):
+        raise ValueError(f"noise chooses how a device is simulated, and {device.name} is real")
+    if not (_is_calibrated(device) or (noise == DEVICE and _own_noise(device))):
+        raise ValueError(f"{device.name} has no calibrated errors; use a snapshot such as fake_fez")
+
+
+def chosen_noise(
+    compiled: Compiled, device: Device, circuits: Sequence[QuantumCircuit], shots: int
+) -> str | None:
+    """Aer's model where that is quick or the only one possible, otherwise Pauli channels."""
+    if is_remote(device.backend) or not (_is_calibrated(device) or _own_noise(device)):
+        return None
+    work = _aer_work(device, circuits, shots)
+    if work <= QUICK_WORK or _own_noise(device):
+        return DEVICE
+    if work > MAX_WORK:
+        return PAULI
+    with suppress(TooLargeError, NotApplicableError):
+        require_samplable(compiled, circuits, shots)
+        return PAULI
+    return DEVICE
+
+
+def require_simulable(
+    compiled: Compiled,
+    device: Device,
+    circuits: Sequence[QuantumCircuit],
+    shots: int,
+    noise: str | None,
+) -> None:
+    """Refuse a simulation that would not finish, before anything is recorded."""
+    if _is_on_modes(device, circuits, shots, noise):
+        require_samplable(compiled, circuits, shots)
+        return
+    widest = max(len(used_qubits(circuit)) for circuit in circuits)
+    task = f"a {'noisy ' if noise else ''}simulation of {widest} qubits on {device.name}"
+    remedy = "use a smaller lattice, or fewer shots, steps or samples"
+    remedy += f', or the noise "{PAULI}"' if _is_calibrated(device) else ""
+    if _aer_work(device, circuits, shots) > MAX_WORK:
+        raise TooLargeError(f"{task} would take too long to finish; {remedy}")
+    require_memory(32 * 2**widest, task, remedy)
+
+
+def sampled_counts(
+    compiled: Compiled,
+    device: Device,
+    circuits: Sequence[QuantumCircuit],
+    sampling: Sampling,
+    noise: str | None,
+    progress: Progress,
 ) -> list[Counts]:
-    """The counts of each circuit. A simulator takes them one by one, each with its own seed."""
+    """The counts of each circuit."""
+    backend, shots = device.backend, sampling.shots_taken
     if is_remote(backend):
-        return counts_of(
-            BackendSamplerV2(backend=backend).run(circuits, shots=sampling.shots).result()
-        )
+        return counts_of(BackendSamplerV2(backend=backend).run(circuits, shots=shots).result())
+    if _is_on_modes(device, circuits, shots, noise):
+        errors = device.target if noise else 0.0
+        return sample_counts(compiled, circuits, errors, shots, sampling.seed, progress)
     simulator = noisy_simulator(backend, circuits) if is_from_ibm(backend) else backend
     # Aer seeds shot k with seed + k, so neighbouring seeds would share almost all their shots.
     seeds = np.random.SeedSequence(sampling.seed).generate_state(len(circuits)).tolist()
     counts: list[Counts] = []
     for circuit, seed in zip(circuits, seeds, strict=True):
         progress("simulating circuits", len(counts), len(circuits))
-        if sampling.twirling or sampling.dynamical_decoupling:
-            options = sampling.options | {"simulator": {"seed_simulator": seed}}
-            sampler = ibm_runtime().SamplerV2(mode=simulator, options=options)
-        else:
-            sampler = BackendSamplerV2(backend=simulator, options={"seed_simulator": seed})
         try:
-            counts += counts_of(sampler.run([circuit], shots=sampling.shots).result())
+            counts.append(_simulated(simulator, circuit, sampling, seed))
         except QiskitError as error:
             reason = " ".join(str(error.message).split())
             raise ValueError(f"the simulation on {backend.name} failed: {reason}") from None
@@ -45,3 +106,42 @@ def backend_counts(
 def counts_of(result: Iterable[Any]) -> list[Counts]:
     """Of each circuit in a Sampler's result."""
     return [dict(one.data[REGISTER].get_counts()) for one in result]
+
+
+def _simulated(simulator: Any, circuit: QuantumCircuit, sampling: Sampling, seed: int) -> Counts:
+    if sampling.twirling or sampling.dynamical_decoupling:
+        options = sampling.options | {"simulator": {"seed_simulator": seed}}
+        sampler = ibm_runtime().SamplerV2(mode=simulator, options=options)
+        return counts_of(sampler.run([circuit], shots=sampling.shots).result())[0]
+    # A Sampler would list every shot, which takes longer than a small simulation.
+    result = simulator.run(circuit, shots=sampling.shots, seed_simulator=seed).result()
+    counts = Counter[str]()
+    for registers, count in result.get_counts().items():
+        counts[registers.partition(" ")[0]] += count
+    return dict(counts)
+
+
+def _is_calibrated(device: Device) -> bool:
+    return any(error for _, error in (device.links or {}).values())
+
+
+def _own_noise(device: Device) -> bool:
+    """Whether the user gave Aer a noise model, which no calibration need describe."""
+    return getattr(device.backend.options, "noise_model", None) is not None
+
+
+def _is_on_modes(
+    device: Device, circuits: Sequence[QuantumCircuit], shots: int, noise: str | None
+) -> bool:
+    """Without noise, Aer keeps every run that it can finish."""
+    return noise == PAULI or (noise is None and _aer_work(device, circuits, shots) > MAX_WORK)
+
+
+def _aer_work(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> int:
+    """With noise or feed-forward, Aer runs each shot on its own, or else a density matrix."""
+    is_noisy, work = _is_calibrated(device) or _own_noise(device), 0
+    for circuit in circuits:
+        states = 2 ** len(used_qubits(circuit))
+        repeats = shots if circuit.has_control_flow_op() else min(shots, states) if is_noisy else 1
+        work += len(circuit) * repeats * states
+    return work

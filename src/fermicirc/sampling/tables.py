@@ -3,8 +3,13 @@
 from fermicirc.fermions.quantities import ENERGY, NAMES
 from fermicirc.simulation.tables import series_tables
 from fermicirc.support.maps import entry_of
-from fermicirc.support.series import Document, series_in
+from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table
+
+_NOISE_NOTES = {
+    "device": ["Noise: Aer's full model of the backend."],
+    "pauli": ["Noise: the calibrated gate, idle and readout errors, as Pauli channels."],
+}
 
 
 def samples_tables(samples: Document) -> list[Table]:
@@ -25,8 +30,26 @@ def samples_tables(samples: Document) -> list[Table]:
         f"{samples['model']}: {samples['encoding']} on {samples['backend']}, "
         f"{samples['shots']:,} shots a circuit"
     )
-    notes = ["Spin corr. is ⟨Sz Sz⟩ averaged over bonds."]
+    notes = ["Spin corr. is ⟨Sz Sz⟩ averaged over bonds.", *_NOISE_NOTES.get(samples["noise"], ())]
+    summary = Table(title, ["time", "kept", *columns], lines, [*notes, *samples["notes"]])
+    if not samples["mitigated"]:
+        return [*series_tables(samples["times"], both[0], "filtered", "noiseless"), summary]
+    # The noiseless values stand at the top level, and belong to these series too.
+    best = series_in({**samples, **samples["mitigated"]}, NAMES, "ideal_")
     return [
-        *series_tables(samples["times"], both[0], "filtered", "noiseless"),
-        Table(title, ["time", "kept", *columns], lines, [*notes, *samples["notes"]]),
+        *series_tables(samples["times"], best, "mitigated", "noiseless"),
+        summary,
+        _mitigated_table(samples, {s.name: s for s in best if not s.is_observable}),
     ]
+
+
+def _mitigated_table(samples: Document, series: dict[str, Series]) -> Table:
+    names = {"double occ.": "double_occupancy", "spin corr.": "neighbour_spin", "energy": ENERGY}
+    shown = [series[name] for name in names.values()]
+    trusted, reasons = samples["mitigated"]["trusted"], samples["mitigated"]["reasons"]
+    lines = [
+        [f"{time:.3g}", "yes" if trusted[k] else "no", *(entry_of(one, k) for one in shown)]
+        for k, time in enumerate(samples["times"])
+    ]
+    notes = ["Errors include the extrapolation's own.", *filter(None, reasons[-1:])]
+    return Table("Mitigated", ["time", "trusted", *names], lines, notes)

@@ -9,7 +9,7 @@ import numpy as np
 from fermicirc.encodings.counts import read_counts
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
-from fermicirc.sampling.estimates import Reading
+from fermicirc.sampling.readings import Reading
 from fermicirc.sampling.readout import readouts
 from fermicirc.sampling.records import description_of
 from fermicirc.simulation.pauli_noise import MAX_ERROR_RATE, sample_counts

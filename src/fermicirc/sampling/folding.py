@@ -1,0 +1,77 @@
+"""The circuits that mitigation adds: copies with more noise, and a calibration of the readout."""
+
+import math
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
+from qiskit.circuit.library import RZGate, XGate
+from qiskit.transpiler import Target
+
+from fermicirc.encodings.paulis import X
+from fermicirc.evolution.hardware import Hardware, measured
+from fermicirc.sampling.records import FOLDS, ONES, ZEROS, Setting
+from fermicirc.support.checks import NotApplicableError
+from fermicirc.synthesis.gates.emission import extend
+from fermicirc.synthesis.gates.ops import turn
+
+# A device does these by bookkeeping, without noise.
+_VIRTUAL = {"rz", "p", "u1"}
+_ROUND_OFF = 1e-12
+
+
+def added_circuits(
+    hardware: Hardware, target: Target, readouts: Sequence[tuple[QuantumCircuit, Setting]]
+) -> Iterator[tuple[QuantumCircuit, Setting]]:
+    """Each of `readouts` in every further fold; then all their wires read as 0, and as 1."""
+    for circuit, setting in readouts:
+        for fold, layers in list(FOLDS.items())[1:]:
+            yield folded(circuit, target, layers), setting | {"fold": fold}
+    wires = sorted({wire for _, setting in readouts for wire in setting["wires"]})
+    for basis, flipped in ((ZEROS, []), (ONES, wires)):
+        circuit = hardware.circuit_of([turn(wire, X, 2) for wire in flipped])
+        yield measured(circuit, wires), {"basis": basis, "bits": len(wires), "wires": wires}
+
+
+def folded(circuit: QuantumCircuit, target: Target, layers: Container[int]) -> QuantumCircuit:
+    """The same unitary, with G·G†·G for each gate G in the even (0) or odd (1) `layers`.
+
+    A layer is a round of two-qubit gates with the one-qubit gates before it. Whole layers are
+    folded so that the time which qubits spend waiting grows in step with the gates.
+    """
+    result, instructions = circuit.copy_empty_like(), []
+    depth: dict[Any, int] = defaultdict(int)
+    inverses: dict[tuple[Any, ...], tuple[list[Gate], float]] = {}
+    for gate in reversed(circuit.data):
+        instructions.append(gate)
+        if not gate.is_standard_gate() or gate.name in _VIRTUAL:
+            continue
+        qubits = gate.qubits
+        layer = max(depth[qubit] for qubit in qubits) + (len(qubits) > 1)
+        depth.update(dict.fromkeys(qubits, layer))
+        if layer % 2 in layers:
+            if (key := (gate.name, *gate.params)) not in inverses:
+                inverses[key] = _inverse(gate.operation, target)
+            inverse, phase = inverses[key]
+            instructions += [CircuitInstruction(g, qubits[: g.num_qubits]) for g in inverse[::-1]]
+            instructions.append(gate)
+            result.global_phase -= phase
+    extend(result, reversed(instructions))
+    return result
+
+
+def _inverse(gate: Gate, target: Target) -> tuple[list[Gate], float]:
+    """Native gates on the first qubits of `gate`, proved by their matrix to be e^{i·phase}·G†."""
+    candidates = [[RZGate(math.pi), gate, RZGate(-math.pi)], [XGate(), gate, XGate()]]
+    # Devices take no negative angle for rzz.
+    for gates in candidates if gate.name == "rzz" else [[gate.inverse()], *candidates]:
+        if all(one.name in target for one in gates):
+            spare = (np.eye(2 ** (gate.num_qubits - one.num_qubits)) for one in gates)
+            factors = map(np.kron, spare, (one.to_matrix() for one in gates))
+            product = reduce(lambda done, factor: factor @ done, factors, gate.to_matrix())
+            if abs(product - product[0, 0] * np.eye(len(product))).max() < _ROUND_OFF:
+                return gates, float(np.angle(product[0, 0]))
+    raise NotApplicableError(f"mitigation needs the inverse of {gate.name}, which the device lacks")

@@ -1,0 +1,130 @@
+"""From the counts of circuits to means with standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity
+from fermicirc.sampling.records import OCCUPATIONS, PAULIS, Record, Setting
+from fermicirc.support.arrays import Array
+from fermicirc.support.series import Series
+
+# A mean and its standard error, or None twice.
+_Estimate = tuple[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The distinct outcomes of one circuit, as rows of `bits`, and how often each was seen."""
+
+    setting: Setting
+    bits: Array
+    weights: Array
+
+    @cached_property
+    def occupied(self) -> Array:
+        """By outcome and mode."""
+        return (1 - self.values(self.setting["parities"])) / 2
+
+    def values(self, terms: Sequence[Sequence[Any]]) -> Array:
+        """Each term (bits, weight) on each outcome: the weight, negated for odd parity."""
+        result = np.empty((len(self.bits), len(terms)))
+        for column, (places, weight) in enumerate(terms):
+            result[:, column] = weight * (1 - 2.0 * (self.bits[:, places].sum(axis=1) % 2))
+        return result
+
+    def filtered(self, conserved: Sequence[dict[str, Any]]) -> Reading:
+        """The outcomes that break no rule which this circuit can see."""
+        if self.setting["basis"] == PAULIS:
+            return self
+        passes, occupied = (self.values(self.setting["stabilizers"]) > 0).all(axis=1), self.occupied
+        for rule in conserved:
+            surplus = occupied[:, slice(*rule["modes"])].sum(axis=1) - rule["particles"]
+            passes &= (surplus % 2 if rule["parity_only"] else surplus) == 0
+        return replace(self, bits=self.bits[passes], weights=self.weights[passes])
+
+
+def estimated(record: Record, readings: Sequence[Reading]) -> list[Series]:
+    """Every quantity, from one reading for each of the record's bases and times."""
+    shots = [(reading.occupied, reading.weights) for reading in of_occupations(record, readings)]
+    return [*_quantities(record, shots, QUANTITIES), *observable_series(record, readings)]
+
+
+def symmetrised(record: Record, readings: Sequence[Reading]) -> list[Series]:
+    """The quantities that are linear in the occupations, with those averaged over their orbits."""
+    labels = np.array(record["orbits"])
+    together = labels[:, None] == labels[: len(labels) // 2]
+    means, shots = together / together.sum(axis=0), []
+    for reading in of_occupations(record, readings):
+        occupied = reading.occupied
+        shots.append((np.c_[occupied, 1 - occupied] @ means, reading.weights))
+    return _quantities(record, shots, [q for q in QUANTITIES if q.is_linear])
+
+
+def of_occupations(record: Record, readings: Sequence[Reading]) -> list[Reading]:
+    """For each time, the one that reads them."""
+    found = {r.setting["time_index"]: r for r in readings if r.setting["basis"] == OCCUPATIONS}
+    return [found[index] for index in range(len(record["times"]))]
+
+
+def _quantities(
+    record: Record, shots: Sequence[tuple[Array, Array]], wanted: Sequence[Quantity]
+) -> list[Series]:
+    spinful, bonds = record["spinful"], np.array(record["bonds"], dtype=int).reshape(-1, 2)
+
+    def estimate(quantity: Quantity, occupied: Array, weights: Array) -> _Estimate:
+        if weights.sum() < 2 or not quantity.applies(spinful, bonds):
+            return None, None
+        values = quantity.values(occupied, spinful, bonds)
+        if not quantity.is_correlation:
+            return _mean(values, weights)
+        first, second = ((power.T * weights) @ power for power in (values, values**2))
+        return _with_error(first, second, weights.sum())
+
+    return [_series(q.name, [estimate(q, *seen) for seen in shots]) for q in wanted]
+
+
+def observable_series(record: Record, readings: Sequence[Reading]) -> list[Series]:
+    """The energy, which has no name, and the user's observables: each a sum over circuits."""
+
+    def estimate(name: str | None, index: int) -> _Estimate:
+        parts = [r for r in readings if r.setting["time_index"] == index and terms_of(r, name)]
+        is_measured = name is not None or index in record["energy_times"]
+        if not is_measured or any(part.weights.sum() < 2 for part in parts):
+            return None, None
+        means = [
+            _mean(part.values(terms_of(part, name)).sum(axis=1), part.weights) for part in parts
+        ]
+        return sum((mean for mean, _ in means), 0.0), sum(error**2 for _, error in means) ** 0.5
+
+    indices = range(len(record["times"]))
+    return [
+        _series(name, [estimate(name, index) for index in indices], name is not None)
+        for name in (None, *record["observables"])
+    ]
+
+
+def terms_of(reading: Reading, name: str | None) -> Any:
+    """Its part of an observable, or with None of the energy."""
+    return reading.setting["energy"] if name is None else reading.setting["observables"].get(name)
+
+
+def _series(name: str | None, by_time: Sequence[_Estimate], is_observable: bool = False) -> Series:
+    values, errors = [value for value, _ in by_time], [error for _, error in by_time]
+    return Series(ENERGY if name is None else name, values, errors, None, is_observable)
+
+
+def _mean(values: Array, weights: Array) -> _Estimate:
+    # About the mean, so that a large constant does not swamp the spread.
+    mean = weights @ values / weights.sum()
+    return mean, _with_error(0, weights @ (values - mean) ** 2, weights.sum())[1]
+
+
+def _with_error(total: Any, total_of_squares: Any, shots: float) -> _Estimate:
+    mean = total / shots
+    return mean, np.sqrt(np.maximum(total_of_squares / shots - mean**2, 0) / (shots - 1))

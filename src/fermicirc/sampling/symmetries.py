@@ -1,0 +1,139 @@
+"""Occupations that must be equal, because the state and every layer of the formula say so.
+
+A symmetry of the model is not enough: a product formula keeps few of them. The candidates are the
+lattice's, each with or without exchanging the spins, and particles with holes.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import rustworkx as rx
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.lattices import as_graph
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.quantities import bonds_of
+from fermicirc.fermions.states import Dimers, State
+from fermicirc.reference import exact
+from fermicirc.support.arrays import Array, inversions, sorted_rows
+from fermicirc.support.faces import record_of
+from fermicirc.trotter.layers import earliest_layers
+from fermicirc.trotter.terms import Terms
+
+# The search stops here. A symmetry that is missed costs only precision.
+_MOST_MAPPINGS, _MOST_TRIALS = 128, 100_000
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class _Map:
+    """a_m goes to signs[m] times a_modes[m], or times its adjoint if it `swaps_holes`."""
+
+    modes: Array
+    signs: Array
+    swaps_holes: bool
+
+
+def orbits_of(compiled: Compiled) -> list[int]:
+    """A label for n of each mode, then for 1 - n of each. Equal labels have equal means."""
+    count = compiled.model.num_modes
+    conserves_number = exact.conserved_sector(compiled.models, compiled.state).conserves_number
+    formulas = [piece.timetable.formula for piece in compiled.pieces]
+    layered = [
+        _Layers(formula.terms, order, conserves_number)
+        for formula in formulas
+        for order in (formula.forward, formula.back)
+        if order
+    ]
+    links = [np.empty((0, 2), dtype=int)]
+    for one in _candidates(compiled.model):
+        if _keeps_state(one, compiled.state) and all(each.survive(one) for each in layered):
+            images = np.roll(np.r_[one.modes, one.modes + count], count * one.swaps_holes)
+            links.append(np.c_[np.arange(2 * count), images])
+    labels = np.zeros(2 * count, dtype=int)
+    for orbit in rx.connected_components(as_graph(2 * count, np.vstack(links))):
+        labels[list(orbit)] = min(orbit)
+    return list(labels.tolist())
+
+
+def _candidates(model: Model) -> Iterator[_Map]:
+    sites, spins = model.num_sites, np.arange(1 + model.spinful)
+    graph = as_graph(sites, bonds_of(model))
+    colours = rx.two_color(graph)
+    mappings = rx.vf2_mapping(graph, graph, id_order=False, call_limit=_MOST_TRIALS)
+    for mapping in [None, *itertools.islice(mappings, _MOST_MAPPINGS)]:
+        moved = np.array([mapping[site] if mapping else site for site in range(sites)])
+        for order in (spins, spins[::-1])[: len(spins)]:
+            modes = (sites * order[:, None] + moved).ravel()
+            yield _Map(modes, np.ones(len(modes)), False)
+            if colours is not None:
+                signs = [(-1) ** colours[site] for site in range(sites)]
+                yield _Map(modes, np.tile(signs, len(spins)), True)
+
+
+def _keeps_state(one: _Map, state: State) -> bool:
+    recipe, filled = record_of(state), state.occupations
+    if isinstance(recipe, Dimers):
+        sites = len(filled) // 2
+        before, after = (
+            set(map(frozenset, pairs.tolist()))
+            for pairs in (recipe.pairs, one.modes[recipe.pairs] % sites)
+        )
+        return before == after and (not one.swaps_holes or recipe.pairs.size == sites)
+    is_pattern = recipe is None and not state.orbitals
+    return is_pattern and np.array_equal(filled[one.modes], filled ^ one.swaps_holes)
+
+
+class _Layers:
+    """An order of terms as layers that commute within themselves, each a sum of monomials."""
+
+    def __init__(self, terms: Terms, order: Sequence[int], conserves_number: bool) -> None:
+        ignored = _chemical_potential(terms, order) if conserves_number else set()
+        layers = earliest_layers(terms, [index for index in order if index not in ignored])
+        members = [
+            (level, member)
+            for level, layer in enumerate(layers)
+            for index in layer
+            for member in terms.items[index].members
+        ]
+        self._levels, rows = np.array(members, dtype=int).reshape(-1, 2).T
+        self._monomials, self._weights = terms.monomials[rows], terms.weights[:, rows].T
+        self._table = self._sorted(self._monomials, self._weights)
+
+    def survive(self, one: _Map) -> bool:
+        """Whether each layer is mapped to itself."""
+        modes, is_d, is_there = self._monomials >> 1, self._monomials & 1, self._monomials >= 0
+        images = np.where(is_there, 2 * one.modes[modes] + is_d, -1)
+        factors = np.where(is_there, one.signs[modes] * (1 - 2 * is_d * one.swaps_holes), 1)
+        signs = factors.prod(axis=1) * (1 - 2 * inversions(images))
+        keys, weights = self._sorted(images, self._weights * signs[:, None])
+        return np.array_equal(keys, self._table[0]) and np.allclose(
+            weights, self._table[1], rtol=_ROUND_OFF, atol=0
+        )
+
+    def _sorted(self, monomials: Array, weights: Array) -> tuple[Array, Array]:
+        keys = np.c_[self._levels, sorted_rows(monomials)]
+        order = np.lexsort(keys.T)
+        return keys[order], weights[order]
+
+
+def _chemical_potential(terms: Terms, order: Sequence[int]) -> set[int]:
+    """The terms on single modes, if together they act as a multiple of the particle number.
+
+    U brings such terms, and they change sign with holes. They give only a phase if they are all
+    equal, and if no term moves a particle between a mode that has had its own and one that has not.
+    """
+    singles, done, touched = set[int](), set[int](), set[int]()
+    for index in order:
+        term = terms.items[index]
+        touched.update(term.flips)
+        if len(term.modes) == 1 and not term.flips:
+            singles.add(index)
+            done.update(term.modes)
+        elif len({mode in done for mode in term.flips}) > 1:
+            return set()
+    weights = terms.weights[:, [terms.items[index].members[0] for index in singles]]
+    is_uniform = np.allclose(weights, weights[:, :1], rtol=_ROUND_OFF, atol=0)
+    return singles if is_uniform and touched <= done else set()
