@@ -12,7 +12,8 @@ from fermicirc.evolution.compiled import Compiled, Piece
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import angles_of
 from fermicirc.support.checks import NotApplicableError
-from fermicirc.synthesis.devices.spreading import bridged, spread_control
+from fermicirc.synthesis.devices.bridges import bridged
+from fermicirc.synthesis.devices.spreading import spread_control
 from fermicirc.synthesis.gates.lowering import Gate, lowered
 from fermicirc.synthesis.gates.ops import CLIFFORD, FIRST, SECOND, Op, inverse
 from fermicirc.synthesis.gates.peephole import polished

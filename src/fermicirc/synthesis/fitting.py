@@ -1,7 +1,8 @@
 """Shaping a circuit to a device: swap networks where they apply, and routing where they do not."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fermicirc.encodings.orderings import breadth_first, meeting_order
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.devices.placement import lines
 from fermicirc.synthesis.devices.rails import on_rails
 from fermicirc.synthesis.devices.routing import (
     Routed,
@@ -26,11 +28,19 @@ from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.network.builder import Wiring, network_pairs, network_traversal
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.traversal import Traversal
-from fermicirc.synthesis.planner import Plan, all_to_all_traversals, cheapest
+from fermicirc.synthesis.planner import Plan, all_to_all_traversals
 from fermicirc.synthesis.preparation.states import Preparation
 
 _SEEDS = 3
 _SWEEPS_ROUTED = 3
+# Another seed does not make up for a routing that is this many times dearer than the best.
+_HOPELESS = 1.4
+
+
+class _Candidate(NamedTuple):
+    plan: Plan
+    routed: Routed
+    placed: Plan
 
 
 def require_fit(device: Device, code: Code, ancillas: int = 0) -> None:
@@ -48,19 +58,38 @@ def plan_on_device(
 ) -> Plan:
     """The cheapest plan on the device. `reorder` gives the encoding in another order of modes."""
     require_fit(device, problem.code)
-    candidates = []
+    candidates: list[_Candidate] = []
+
+    def rank(candidate: _Candidate) -> tuple[int, int]:
+        return candidate.placed.cost.rank(problem.objective)
+
+    def consider(plan: Plan, options: Iterable[Routed]) -> None:
+        candidates.extend(_Candidate(plan, routed, _placed(plan, routed)) for routed in options)
+
+    starts: list[list[int]] = []
     for plan, wiring in _logical_plans(problem, reorder):
+        # Routing only adds gates.
+        if candidates and plan.cost.rank(problem.objective) >= min(map(rank, candidates)):
+            continue
         ops, width = polished(plan.traversal.ops), plan.problem.code.num_qubits
-        if direct := without_swaps(device, ops, width):
-            options = [direct]
-        else:
-            options = [route(device, ops, width, seed=seed) for seed in range(_SEEDS)]
-            if wiring == Wiring.RAILS and problem.code.model.spinful:
-                options += filter(None, [on_rails(device, plan.traversal.ops, width)])
-        candidates += [(_placed(plan, routed), plan, routed) for routed in options]
-    best = cheapest(placed for placed, _, _ in candidates)
-    plan, routed = next((plan, routed) for placed, plan, routed in candidates if placed is best)
-    return _placed(plan, on_better_qubits(device, routed))
+        usage = usage_of(ops)
+        if wiring == Wiring.LINE or (not starts and all(b == a + 1 for a, b in usage)):
+            starts = lines(device, usage, width)
+        if direct := without_swaps(device, ops, width, starts):
+            consider(plan, [direct])
+            continue
+        if wiring == Wiring.LINE:
+            consider(
+                plan, (route(device, ops, width, s, seed) for s in starts for seed in range(_SEEDS))
+            )
+        if wiring == Wiring.RAILS and problem.code.model.spinful:
+            consider(plan, on_rails(device, plan.traversal.ops, width))
+        for seed in range(_SEEDS):
+            consider(plan, [route(device, ops, width, seed=seed)])
+            if rank(candidates[-1])[0] > _HOPELESS * min(map(rank, candidates))[0]:
+                break
+    best = min(candidates, key=rank)
+    return _placed(best.plan, on_better_qubits(device, best.routed))
 
 
 def _logical_plans(

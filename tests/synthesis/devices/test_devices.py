@@ -32,8 +32,8 @@ def assert_valid(evolution, target):
     [
         ("fez", 4, 232, 19, 428),
         ("fez", 6, 728, 27, 1376),
-        ("miami", 4, 195, 27, 299),
-        ("miami", 6, 577, 38, 917),
+        ("miami", 4, 180, 22, 284),
+        ("miami", 6, 574, 32, 914),
     ],
 )
 def test_square_lattices(device, side, gates, depth, second_order, request):

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import statistics
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +12,11 @@ import numpy as np
 import rustworkx as rx
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
+from scipy.sparse.csgraph import shortest_path
 
+from fermicirc.encodings.graphs import adjacency
 from fermicirc.fermions.lattices import as_graph
+from fermicirc.support.arrays import Array, padded
 from fermicirc.synthesis.gates.lowering import GateSet
 
 # Calibrations mark a dead coupler or qubit with an error of 1. Past this one is no better.
@@ -79,6 +83,30 @@ class Device:
         for a, b in self.couplers:
             around[a].append(b)
         return dict(sorted(around.items()))
+
+    @cached_property
+    def around(self) -> Array:
+        """`neighbours` as a padded matrix, with a row for every qubit."""
+        return padded([self.neighbours.get(qubit, []) for qubit in range(self.target.num_qubits)])
+
+    @cached_property
+    def apart(self) -> Array:
+        """The couplers between any two usable qubits, counted along a shortest path."""
+        graph = adjacency(self.target.num_qubits, np.array(list(self.couplers)))
+        return np.nan_to_num(shortest_path(graph, unweighted=True), posinf=0).astype(np.int16)
+
+    @cached_property
+    def typical_error(self) -> float:
+        """That of the median coupler; above 0 even on a device with no calibration."""
+        return max(statistics.median(self.couplers.values()), 1e-6)
+
+    def between(self, first: int, last: int) -> list[int]:
+        """A shortest path, which takes the better coupler at each fork."""
+        path = [first]
+        while (here := path[-1]) != last:
+            ways = ((self.apart[q, last], self.couplers[here, q], q) for q in self.neighbours[here])
+            path.append(min(ways)[2])
+        return path
 
     @cached_property
     def readout(self) -> dict[int, float]:

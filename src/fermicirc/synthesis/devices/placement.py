@@ -1,36 +1,40 @@
-"""Finding good qubits for a circuit that needs no routing."""
+"""Finding good qubits for a circuit that needs no routing, or that runs along a line."""
 
 import itertools
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import rustworkx as rx
 
 from fermicirc.fermions.lattices import as_graph
 from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.devices.paths import best_path, with_branches
 
-_PATHS_PER_END = (3, 24)
 _EMBEDDINGS_SCORED = 400
 _EMBEDDING_CALLS = 200_000
 # Each qubit is measured once and each coupler used once a step; assume a run of this many.
 _TYPICAL_STEPS = 4
 
 Usage = Counter[tuple[int, int]]
-# Its error, its qubits, and those as a bit mask.
-_Path = tuple[float, tuple[int, ...], int]
 
 
 def place(
-    device: Device, qubits: list[int], usage: Usage, known: dict[int, int] | None = None
+    device: Device, qubits: list[int], usage: Usage, known: Sequence[dict[int, int]] = ()
 ) -> dict[int, int] | None:
     """A device qubit for each of `qubits` that puts every used pair on a coupler, if found."""
-    options = [*([known] if known else []), *_embeddings(device, qubits, usage)]
-    if all(abs(a - b) == 1 for a, b in usage) and qubits == list(range(len(qubits))):
-        load = _TYPICAL_STEPS * sum(usage.values()) / len(qubits)
-        if path := best_path(device, len(qubits), load):
-            options += [dict(enumerate(path)), dict(enumerate(reversed(path)))]
+    fitting = [w for w in known if all((w[a], w[b]) in device.couplers for a, b in usage)]
+    options = [*fitting, *_embeddings(device, qubits, usage)]
     return min(options, key=lambda where: expected_error(device, where, usage), default=None)
+
+
+def lines(device: Device, usage: Usage, width: int) -> list[list[int]]:
+    """Places for qubits that mostly meet those numbered next to them: a line, both ways round."""
+    loads = np.bincount(
+        np.ravel(list(usage)).astype(int), np.repeat(list(usage.values()), 2), width
+    )
+    path = best_path(device, width, _TYPICAL_STEPS * sum(usage.values()) / width)
+    return [with_branches(device, way, loads.tolist()) for way in (path, path[::-1])]
 
 
 def expected_error(device: Device, where: Mapping[int, int], usage: Usage) -> float:
@@ -39,36 +43,11 @@ def expected_error(device: Device, where: Mapping[int, int], usage: Usage) -> fl
     return _TYPICAL_STEPS * gates + sum(device.readout[qubit] for qubit in where.values())
 
 
-def best_path(device: Device, length: int, load: float) -> tuple[int, ...] | None:
-    """A path of low error, with `load` gates on each coupler, by beam search.
-
-    Keeping the best few paths for every end, not the best overall, avoids dead ends.
-    """
-    for width in _PATHS_PER_END:
-        beam: list[_Path] = [
-            (error, (qubit,), 1 << qubit) for qubit, error in device.readout.items()
-        ]
-        for _ in range(length - 1):
-            by_end: dict[int, dict[int, _Path]] = defaultdict(dict)
-            for error, path, visited in sorted(beam, reverse=True):
-                for qubit in device.neighbours[path[-1]]:
-                    if not visited >> qubit & 1:
-                        step = load * device.couplers[path[-1], qubit] + device.readout[qubit]
-                        by_end[qubit][visited] = (
-                            error + step,
-                            (*path, qubit),
-                            visited | 1 << qubit,
-                        )
-            beam = [
-                state for states in by_end.values() for state in sorted(states.values())[:width]
-            ]
-        if beam:
-            return min(beam)[1]
-    return None
-
-
 def _embeddings(device: Device, qubits: list[int], usage: Usage) -> list[dict[int, int]]:
     """Copies of the used graph in the device, searched from its best qubits first."""
+    partners = Counter(qubit for pair in usage for qubit in pair)
+    if max(partners.values(), default=0) > device.around.shape[1]:
+        return []
     nodes = sorted(
         device.neighbours,
         key=lambda a: device.readout[a] + min(device.couplers[a, b] for b in device.neighbours[a]),

@@ -1,104 +1,123 @@
 """Two rails for a square grid: each spin on a path of its own, the paths side by side.
 
 Each spin then swaps only among its own modes. Where a turn pulls the rails out of step, the
-on-site rotation bridges the gap and moves no qubit.
+on-site rotation bridges the gap and moves no qubit. Where a rail runs into a dead end, it jumps to
+the nearest free qubit, and only the gates across that jump are routed.
 """
 
-import heapq
 import itertools
-import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-import rustworkx as rx
+import numpy as np
 
-from fermicirc.encodings.paulis import X, Z
+from fermicirc.encodings.paulis import Z
+from fermicirc.support.arrays import Array
+from fermicirc.synthesis.devices.bridges import bridged
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.routing import Routed
-from fermicirc.synthesis.gates.ops import CLIFFORD, FIRST, REF, SECOND, Op, inverse, moved
-from fermicirc.synthesis.gates.peephole import unwrapped
-from fermicirc.synthesis.gates.tracker import Tracker
+from fermicirc.synthesis.devices.routing import Routed, route, usage_of
+from fermicirc.synthesis.gates.ops import (
+    CLIFFORD,
+    FIRST,
+    FIRST_LETTER,
+    REF,
+    SECOND,
+    SECOND_LETTER,
+    Op,
+    moved,
+)
+from fermicirc.synthesis.gates.overlaps import parallel_order
+from fermicirc.synthesis.gates.peephole import polished, unwrapped
 
 _GRID_DEGREE = 4
-_WIDEST_GAP = 5
 _BEAM = 1500
 _GATES_PER_BRIDGED_QUBIT = 4
 _GATES_PER_RAIL_COUPLER = 6
-# Its error, its qubits as (up, down) pairs, and those as a bit mask.
-_Rails = tuple[float, tuple[tuple[int, int], ...], int]
+_GATES_PER_JUMPED_QUBIT = 40
+# Prices to try for each coupler from a rail to a free qubit. A short border leaves the free qubits
+# in one piece, and so avoids dead ends on a crowded device.
+_GATES_PER_BORDER = (0, 1, 2, 4, 8)
 
 
-def on_rails(device: Device, ops: Sequence[Op], width: int) -> Routed | None:
-    """The first half of the qubits on one rail and the second on the other, if they fit."""
-    if max(map(len, device.neighbours.values())) < _GRID_DEGREE:
-        return None
-    graph: rx.PyGraph = rx.PyGraph(multigraph=False)
-    graph.extend_from_edge_list(list(device.couplers))
-    paths = rx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
-    gaps = {
-        (a, b): len(path) - 2
-        for a in device.neighbours
-        for b, path in paths[a].items()
-        if len(path) <= _WIDEST_GAP + 1
-    }
-    rungs = _best_rails(device, gaps, width // 2)
-    if rungs is None:
-        return None
-    wires = [rung[spin] for spin in (0, 1) for rung in rungs]
+def on_rails(device: Device, ops: Sequence[Op], width: int) -> Iterator[Routed]:
+    """Ways to put the first half of the qubits on one rail and the second on the other."""
+    if device.around.shape[1] < _GRID_DEGREE:
+        return
+    ops = unwrapped(ops, most=1)
+    found = [_best_rails(device, width // 2, border) for border in _GATES_PER_BORDER]
+    # Which spin takes which rail decides where the bridges run, and so how they overlap.
+    for wires in dict.fromkeys((*a, *b) for up, down in found for a, b in ((up, down), (down, up))):
+        result = _with_bridges(device, moved(ops, wires))
+        if device.couplers.keys() >= usage_of(result).keys():
+            yield Routed(result, list(wires), list(wires))
+            continue
+        every = [*wires, *sorted(device.neighbours.keys() - set(wires))]
+        numbers = {qubit: number for number, qubit in enumerate(every)}
+        result = moved(result, [numbers.get(qubit, -1) for qubit in range(max(every) + 1)])
+        routed = route(device, polished(result), len(every), every)
+        yield Routed(routed.ops, list(wires), routed.end[:width])
+
+
+def _with_bridges(device: Device, ops: Sequence[Op]) -> list[Op]:
+    """Bridge each two-qubit rotation. Diagonal ones commute, so go side by side where they can."""
     result: list[Op] = []
-    for op in moved(unwrapped(ops, most=1), wires):
-        is_native = op[SECOND] < 0 or (
-            op[REF] == CLIFFORD and (op[FIRST], op[SECOND]) in device.couplers
-        )
-        result += [op] if is_native else _bridged(op, list(paths[op[FIRST]][op[SECOND]]))
-    return Routed(result, wires, wires)
+    for is_diagonal, run in itertools.groupby(
+        ops, lambda op: {op[FIRST_LETTER], op[SECOND_LETTER]} <= {0, Z}
+    ):
+        pieces = [
+            bridged(op, device.between(op[FIRST], op[SECOND]))
+            if op[SECOND] >= 0 and op[REF] != CLIFFORD
+            else [op]
+            for op in run
+        ]
+        if is_diagonal:
+            supports = [{q for pair in usage_of(piece) for q in pair} for piece in pieces]
+            pieces = [pieces[index] for index in parallel_order(supports)]
+        result += itertools.chain(*pieces)
+    return result
 
 
-def _best_rails(
-    device: Device, gaps: dict[tuple[int, int], int], length: int
-) -> tuple[tuple[int, int], ...] | None:
-    couplers, around = device.couplers, device.neighbours
-    # The floor keeps gaps small on a device with no calibration.
-    per_gap = _GATES_PER_BRIDGED_QUBIT * max(statistics.median(couplers.values()), 1e-6)
-    beam: list[_Rails] = [(0.0, ((a, b),), 1 << a | 1 << b) for a, b in couplers if a < b]
+def _best_rails(device: Device, length: int, border: int) -> list[list[int]]:
+    """The two rails, by beam search. Errors count in those of a typical gate."""
+    around, apart = device.around, device.apart
+    pairs = np.array(list(device.couplers))
+    along = _GATES_PER_RAIL_COUPLER + _GATES_PER_JUMPED_QUBIT * (apart - 1.0)
+    errors = np.array(list(device.couplers.values())) / device.typical_error
+    along[tuple(pairs.T)] = _GATES_PER_RAIL_COUPLER * errors
+
+    rails = pairs[pairs[:, 0] < pairs[:, 1], :, None]
+    # The extra column stands for the padding of `around`.
+    free = np.tile(np.r_[around[:, 0] >= 0, False], (len(rails), 1))
+    price = border * _growth(around, free, np.arange(len(rails)), rails[:, :, 0]).astype(float)
     for _ in range(length - 1):
-        best: dict[tuple[int, int, int], _Rails] = {}
-        for error, rungs, visited in beam:
-            up, down = rungs[-1]
-            free = ([q for q in around[end] if not visited >> q & 1] for end in (up, down))
-            for a, b in itertools.product(*free):
-                if (a, b) in gaps:
-                    along = _GATES_PER_RAIL_COUPLER * (couplers[up, a] + couplers[down, b])
-                    total = error + along + per_gap * gaps[a, b]
-                    # One state for each start and end keeps the beam from crowding into a corner.
-                    key = (a, b, rungs[0][0])
-                    if key not in best or total < best[key][0]:
-                        best[key] = (total, (*rungs, (a, b)), visited | 1 << a | 1 << b)
-        beam = heapq.nsmallest(_BEAM, best.values())
-    return beam[0][1] if beam else None
+        np.put_along_axis(free, rails[:, :, -1], False, axis=1)
+        up, down = (_steps(device, free, end) for end in rails[:, :, -1].T)
+        up, down = up[:, :, None], down[:, None, :]
+        state, first, second = np.nonzero((up >= 0) & (down >= 0) & (up != down))
+        rungs = np.c_[up[state, first, 0], down[state, 0, second]]
+        price = price[state] + along[rails[state, :, -1], rungs].sum(axis=1)
+        price += _GATES_PER_BRIDGED_QUBIT * (apart[tuple(rungs.T)] - 1)
+        price += border * _growth(around, free, state, rungs)
+        # One state for each start and end keeps the beam from crowding into a corner.
+        keys = np.ravel_multi_index((*rungs.T, rails[state, 0, 0]), (len(around),) * 3)
+        order = np.argsort(price, kind="stable")
+        kept = order[np.sort(np.unique(keys[order], return_index=True)[1])[:_BEAM]]
+        rails = np.concatenate([rails[state[kept]], rungs[kept, :, None]], axis=2)
+        free, price = free[state[kept]], price[kept]
+    return rails[price.argmin()].tolist()
 
 
-def _bridged(op: Op, path: list[int]) -> list[Op]:
-    """A two-qubit rotation between the ends of a path, leaving the qubits between as they were."""
-    a, p, b, q, turns, ref = op
-    tracker = Tracker([{a: p, b: q}], [1], max(path) + 1)
-    word, links = tracker.words[0], []
+def _steps(device: Device, free: Array, ends: Array) -> Array:
+    """For each state, where its rail can go next, padded: a free neighbour, or else a jump."""
+    steps = device.around[ends]
+    steps[~np.take_along_axis(free, steps, axis=1)] = -1
+    stuck = (steps < 0).all(axis=1)
+    distances = np.where(free[stuck, :-1], device.apart[ends[stuck]], len(device.apart))
+    steps[stuck, :2] = np.argsort(distances, axis=1, kind="stable")[:, :2]
+    return steps
 
-    def link(holder: int, other: int) -> None:
-        """Add a letter on `other` if it has none, or take its letter away."""
-        links.append(
-            (holder, X if word[holder] == Z else Z, other, word.get(other, Z), 1, CLIFFORD)
-        )
-        tracker.conjugate(*links[-1][:4])
 
-    # Grow the string over the path from both ends, then shrink it back on to the middle.
-    middle = len(path) // 2
-    halves = (path[:middle], path[middle:][::-1])
-    for half in halves:
-        for near, far in itertools.pairwise(half):
-            link(near, far)
-    for half in halves:
-        for near, far in itertools.pairwise(half):
-            link(far, near)
-    link(path[middle], path[middle - 1])
-    rotation = (path[middle], word[path[middle]], -1, 0, turns * tracker.signs[0], ref)
-    return [*links, rotation, *inverse(links)]
+def _growth(around: Array, free: Array, states: Array, rungs: Array) -> Array:
+    """By how much the border between taken and free qubits grows, if each state takes its rung."""
+    others = around[rungs]
+    growth = (2 * free[states[:, None, None], others] - (others >= 0)).sum(axis=(1, 2))
+    return growth - 2 * (others[:, 0] == rungs[:, 1:]).any(axis=1)

@@ -32,9 +32,11 @@ def usage_of(ops: Sequence[Op]) -> Usage:
     )
 
 
-def without_swaps(device: Device, ops: Sequence[Op], width: int) -> Routed | None:
-    """The ops on good qubits, if the device holds their graph as it is."""
-    where = place(device, list(range(width)), usage_of(ops))
+def without_swaps(
+    device: Device, ops: Sequence[Op], width: int, known: Sequence[Sequence[int]] = ()
+) -> Routed | None:
+    """The ops on good qubits, maybe the `known` ones, if the device holds their graph as it is."""
+    where = place(device, list(range(width)), usage_of(ops), [dict(enumerate(k)) for k in known])
     if where is None:
         return None
     wires = [where[qubit] for qubit in range(width)]
@@ -45,7 +47,7 @@ def on_better_qubits(device: Device, routed: Routed) -> Routed:
     """The same routed ops on the copy of their graph with the least error."""
     usage = usage_of(routed.ops)
     qubits = sorted({*routed.start, *(qubit for pair in usage for qubit in pair)})
-    where = place(device, qubits, usage, known={qubit: qubit for qubit in qubits}) or {}
+    where = place(device, qubits, usage, [{qubit: qubit for qubit in qubits}]) or {}
     wires = [where.get(qubit, -1) for qubit in range(max(qubits) + 1)]
     return Routed(
         moved(routed.ops, wires), [wires[q] for q in routed.start], [wires[q] for q in routed.end]
@@ -59,7 +61,7 @@ def route(
     nodes = list(device.neighbours)
     index = {qubit: node for node, qubit in enumerate(nodes)}
     coupling = CouplingMap([(index[a], index[b]) for a, b in device.couplers])
-    blocks, ending = _blocks(ops)
+    blocks, ending = blocks_of(ops)
 
     # SABRE sees one gate a block, with the block's number as its angle.
     first = list(range(width)) if start is None else [index[qubit] for qubit in start]
@@ -94,7 +96,7 @@ def route(
     return Routed(routed, begin, wires[:-1])
 
 
-def _blocks(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
+def blocks_of(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
     """Runs of ops on one pair, each ending in a two-qubit op; and the one-qubit ops left over."""
     blocks: list[list[Op]] = []
     latest: dict[int, int] = {}

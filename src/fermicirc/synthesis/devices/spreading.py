@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 
 from fermicirc.encodings.paulis import X, Z
+from fermicirc.synthesis.devices.bridges import bridged
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.rails import _bridged as bridged
 from fermicirc.synthesis.gates.ops import Op, controlled
 
 
