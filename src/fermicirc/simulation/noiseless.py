@@ -67,37 +67,36 @@ def mode_readings(
     progress: Progress,
 ) -> Iterator[Reading]:
     """One for each of `steps`. Reading the gates proves the stabilizers to be 1, or refuses."""
-    ones, label = np.ones(len(compiled.code.stabilizers)), f"{task.name} by the {method} method"
-    progress(label, 0, steps[-1])
+
+    def report(step: int) -> None:
+        progress(f"{task.name} by the {method} method", step, steps[-1])
+
+    report(0)
+    ones = np.ones(len(compiled.code.stabilizers))
     try:
         if method == FREE:
-            for step, wanted, state in zip(
-                steps, operators, free_correlations(compiled, steps), strict=True
-            ):
-                progress(label, step, steps[-1])
-                values = np.array([free.wick(operator, state) for operator in wanted])
-                occupations = np.diagonal(state, -1)[::2].real.copy()
-                yield Reading(occupations, values, ones, partial(_gaussian_infidelity, state))
-            return
-        # Numba is loaded only now.
-        from fermicirc.simulation.sectors.states import sector_states
+            states = free_correlations(compiled, steps)
+        else:
+            # Numba is loaded only now.
+            from fermicirc.simulation.sectors.states import sector_states
 
-        sector = task.sector
-        for step, wanted, state in zip(
-            steps, operators, sector_states(compiled, steps, sector), strict=True
-        ):
-            progress(label, step, steps[-1])
-            values = np.array([sector.expectation(operator, state) for operator in wanted])
-            yield Reading(sector.occupations(state), values, ones, partial(_infidelity, state))
+            states = sector_states(compiled, steps, task.sector, report)
+        for step, wanted, state in zip(steps, operators, states, strict=True):
+            report(step)
+            if method == FREE:
+                values = [free.wick(operator, state) for operator in wanted]
+                occupations = np.diagonal(state, -1)[::2].real.copy()
+            else:
+                values = [task.sector.expectation(operator, state) for operator in wanted]
+                occupations = task.sector.occupations(state)
+            yield Reading(occupations, np.array(values), ones, partial(_infidelity, state))
     except NotApplicableError as error:
         raise StrayError(
             f"the {method} method cannot follow this circuit: {error}; use the statevector method"
         ) from None
 
 
-def _infidelity(state: Array, exact: Array) -> float:
+def _infidelity(state: Array, exact: Array | free.Gaussian) -> float:
+    if isinstance(exact, free.Gaussian):
+        return max(0.0, 1 - exact.fidelity(state))
     return max(0.0, 1 - float(abs(np.vdot(exact, state))) ** 2)
-
-
-def _gaussian_infidelity(correlations: Array, exact: free.Gaussian) -> float:
-    return max(0.0, 1 - exact.fidelity(correlations))

@@ -16,6 +16,7 @@ from fermicirc.studies.comparison import compare, settings_for
 from fermicirc.support import defaults
 from fermicirc.support.checks import whole
 from fermicirc.support.faces import record_of
+from fermicirc.support.progress import Progress, silent
 
 _SIMULATION_SETTINGS = ("observables", "method", "bond_dimension", "samples")
 
@@ -30,7 +31,7 @@ class Case:
     steps: int | None
     settings: Mapping[str, Any]
 
-    def run(self) -> dict[str, Any]:
+    def run(self, progress: Progress = silent) -> dict[str, Any]:
         """The result in plain form."""
         settings = {**settings_for(self.encoding, self.settings), "steps": self.steps}
         if self.task == "compare":
@@ -43,7 +44,7 @@ class Case:
         task = Task(self.encoding, qubits, [self.model], state, bond)
         task.require_room(named_method(options.get("method")))
         evolution = trotterize(self.model, self.encoding, **settings)
-        result = simulate(evolution, **options).to_dict()
+        result = simulate(evolution, progress=progress, **options).to_dict()
         if settings.get("accuracy") is not None:
             result["accuracy"] = accuracy_report(
                 evolution, settings["accuracy"], settings.get("accuracy_by")

@@ -141,7 +141,7 @@ def sweep(
         require_same_version(executor)
         _run_on(executor, waiting, finish)
     elif workers == 0:
-        _run_here(waiting, finish)
+        _run_here(waiting, finish, progress)
     elif waiting:
         _run_on_processes(waiting, finish, workers)
 
@@ -175,10 +175,12 @@ def _notes(rows: Sequence[dict[str, Any]]) -> list[str]:
     ]
 
 
-def _run_here(cases: dict[int, Case], finish: Callable[[int, _Outcome], None]) -> None:
+def _run_here(
+    cases: dict[int, Case], finish: Callable[[int, _Outcome], None], progress: Progress
+) -> None:
     for index, case in cases.items():
         try:
-            outcome: _Outcome = case.run()
+            outcome: _Outcome = case.run(progress)
         except ValueError as error:
             outcome = error
         finish(index, outcome)

@@ -38,12 +38,18 @@ class SectorVector:
         self._codes: Callable[[Axis, tuple[int, ...]], Array] = kept(Axis.codes)
         self._pairs: Callable[[Axis, _Group], _Pairs | None] = kept(self._listed_pairs)
 
-    def apply(self, rotations: Sequence[Rotation]) -> None:
-        """In order. Those on one spin commute with those on the other, and wait to go together."""
+    def apply(self, rotations: Sequence[Rotation], report: Callable[[float], None]) -> None:
+        """In order. Those on one spin commute with those on the other, and wait to go together.
+
+        `report` is told the share that is done.
+        """
         waiting: tuple[list[_Pairs], list[_Pairs]] = [], []
         counts = [0, 0]
         counted = [axis.modes for axis in self._axes if axis.particles is not None]
-        for places in commuting_groups(rotations, counted):
+        groups = commuting_groups(rotations, counted)
+        for done, places in enumerate(groups):
+            if not any(counts):
+                report(done / len(groups))
             group = tuple(rotations[place] for place in places)
             side = self._side(group)
             if side is None or (pairs := self._pairs(self._axes[side], group)) is None:
