@@ -97,7 +97,9 @@ def wide_lattices():
     """Many modes, with the exact answer: few particles by the sector method, and U = 0 by free"""
     yield ["", "seconds", "peak MiB", "infidelity"]
     middle = "0" * 27 + "ud" + "0" * 6 + "du" + "0" * 27
-    yield _row("8x8, 2 + 2 particles, jw", *_in_a_fresh_process(partial(quench, (8, 8), initial=middle)))
+    yield _row(
+        "8x8, 2 + 2 particles, jw", *_in_a_fresh_process(partial(quench, (8, 8), initial=middle))
+    )
     for name in ENCODINGS:
         found = _in_a_fresh_process(partial(quench, (16, 16), name, 0.0), "free")
         yield _row(f"16x16, U = 0, {name}", *found)
@@ -123,7 +125,14 @@ def pauli_noise():
 
 def long_chain():
     """30 sites as a matrix product state. So early, the end sites cannot tell 30 sites from 12"""
-    yield ["bond dimension", "discarded weight", "energy", "n↑, site 14", "error at site 0", "seconds"]
+    yield [
+        "bond dimension",
+        "discarded weight",
+        "energy",
+        "n↑, site 14",
+        "error at site 0",
+        "seconds",
+    ]
     short = fc.simulate(quench((12,)), method="sector", samples=1).occupations[-1, 0]
     for bond in (8, 16, 32, 64):
         results = []

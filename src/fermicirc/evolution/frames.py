@@ -74,43 +74,46 @@ def _rotation(letters: str, gate_angle: float, qubits: Sequence[int]) -> Action:
 
 
 class Frame:
-    """The Clifford gates so far, through which strings are pulled back to the circuit's input."""
+    """The Clifford gates so far, through which strings are pulled back to the circuit's input.
+
+    `inverse` is the tableau that undoes them.
+    """
 
     def __init__(self, width: int) -> None:
-        self._inverse = stim.Tableau(width)
+        self.inverse = stim.Tableau(width)
 
     def apply(self, action: Action) -> stim.PauliString | None:
         """Take in a Clifford, or give the string on the input that a rotation turns about."""
         what, qubits, _ = action
         if isinstance(what, str):
             return self.letters_on_input(what, qubits)
-        self._inverse.prepend(_inverted(what), qubits)
+        self.inverse.prepend(_inverted(what), qubits)
         return None
 
     def on_input(self, string: stim.PauliString) -> stim.PauliString:
         """C†·string·C, for the product C of the gates."""
-        return self._inverse(string)
+        return self.inverse(string)
 
     def letters_on_input(self, letters: str, qubits: Sequence[int]) -> stim.PauliString:
         """`on_input` for a short string."""
-        string = stim.PauliString(len(self._inverse))
+        string = stim.PauliString(len(self.inverse))
         for letter, qubit in zip(letters, qubits, strict=True):
-            string *= getattr(self._inverse, f"{letter.lower()}_output")(qubit)
+            string *= getattr(self.inverse, f"{letter.lower()}_output")(qubit)
         return string
 
     def take_out(self, string: stim.PauliString, turns: int) -> None:
         """Remove quarter turns about a string on the input."""
         qubits = string.pauli_indices()
         letters = "".join("_XYZ"[string[qubit]] for qubit in qubits)
-        self._inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
+        self.inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
 
     def measure(self, qubit: int) -> bool:
         """Collapse the gates' image of |0...0⟩, to the outcome 0 wherever that is possible."""
         simulator = stim.TableauSimulator(seed=0)
-        simulator.set_inverse_tableau(self._inverse)
+        simulator.set_inverse_tableau(self.inverse)
         outcome = simulator.peek_z(qubit) < 0
         simulator.postselect_z(qubit, desired_value=outcome)
-        self._inverse = simulator.current_inverse_tableau()
+        self.inverse = simulator.current_inverse_tableau()
         return outcome
 
 

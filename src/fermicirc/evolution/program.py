@@ -27,6 +27,9 @@ class Program:
     hardware: Hardware
     _lowered: dict[PassKind, list[Gate]] = field(default_factory=dict)
     _built: dict[tuple[Pass, Time], QuantumCircuit] = field(default_factory=dict)
+    _last_overshoot: dict[tuple[tuple[float, ...], Time], QuantumCircuit] = field(
+        default_factory=dict
+    )
 
     @collection_paused()
     def pass_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
@@ -44,8 +47,11 @@ class Program:
     def overshoot_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
         """What a symmetric pass applies beyond its own end, by merging with the next pass."""
         own, carried = np.array(one_pass.clocks)[[Clock.BACK, Clock.BACK_AND_NEXT_OUT]]
-        angles = angles_of(self.plan.problem.terms, [tuple(carried - own)], time)
-        return self.hardware.circuit(self._carried_gates, angles)
+        if (key := (tuple(carried - own), time)) not in self._last_overshoot:
+            angles = angles_of(self.plan.problem.terms, key[:1], time)
+            self._last_overshoot.clear()
+            self._last_overshoot[key] = self.hardware.circuit(self._carried_gates, angles)
+        return self._last_overshoot[key]
 
     @cached_property
     def _carried_gates(self) -> list[Gate]:

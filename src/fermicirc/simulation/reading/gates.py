@@ -13,6 +13,8 @@ from fermicirc.support.checks import NotApplicableError
 
 # A measurement into the register of results, as against one that steers later gates.
 READOUT = "readout"
+# A ramp never repeats a pass, so only this many readings are kept.
+_CIRCUITS_KEPT = 16
 
 
 class Step(NamedTuple):
@@ -57,7 +59,7 @@ def steps_of(circuit: QuantumCircuit) -> list[Step]:
     return steps
 
 
-def undone(steps: Sequence[Step]) -> list[Step]:
+def _undone(steps: Sequence[Step]) -> list[Step]:
     """The inverse of gates."""
     return [
         step._replace(actions=tuple(map(inverse, step.actions[::-1]))) for step in reversed(steps)
@@ -76,6 +78,15 @@ def _conditional(operation: Any, qubits: Sequence[int], bits: dict[Any, int]) ->
     return steps
 
 
+class _Seen(NamedTuple):
+    """A circuit, kept so that no other takes its identity, and the frame around its reading."""
+
+    circuit: QuantumCircuit
+    before: stim.Tableau
+    after: stim.Tableau
+    rotations: list[Rotation]
+
+
 class Reader:
     """Follows circuits from |0...0⟩. Every string that it gives is on their input.
 
@@ -88,6 +99,7 @@ class Reader:
         self._frame = Frame(width)
         self._outcomes: dict[int, bool] = {}
         self._has_turned = False
+        self._seen: dict[tuple[int, bool], _Seen] = {}
 
     def follow(self, steps: Iterable[Step]) -> list[Rotation]:
         """The rotations among further steps."""
@@ -106,6 +118,21 @@ class Reader:
                     )
                 self._outcomes[bit] = self._frame.measure(qubits[0])
         self._has_turned |= bool(rotations)
+        return rotations
+
+    def follow_gates(self, circuit: QuantumCircuit, *, backwards: bool = False) -> list[Rotation]:
+        """`follow` for a unitary circuit or its inverse. One that comes again, as passes do, is
+        read again only if the frame that it meets is another."""
+        seen = self._seen.get((id(circuit), backwards))
+        if seen and seen.before == self._frame.inverse:
+            self._frame.inverse = seen.after.copy()
+            return seen.rotations
+        if len(self._seen) >= _CIRCUITS_KEPT:
+            self._seen.clear()
+        before, steps = self._frame.inverse.copy(), steps_of(circuit)
+        rotations = self.follow(_undone(steps) if backwards else steps)
+        after = self._frame.inverse.copy()
+        self._seen[id(circuit), backwards] = _Seen(circuit, before, after, rotations)
         return rotations
 
     def on_input(self, strings: Iterable[stim.PauliString]) -> list[Pauli]:

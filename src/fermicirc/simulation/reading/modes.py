@@ -7,13 +7,10 @@ from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.simulation.reading.dictionary import Dictionary
-from fermicirc.simulation.reading.gates import Reader, Step, steps_of, undone
+from fermicirc.simulation.reading.gates import Reader, steps_of
 from fermicirc.simulation.reading.hidden import hidden_turns
 from fermicirc.simulation.reading.paulis import Rotation
 from fermicirc.support.memory import collection_paused
-
-# A ramp never repeats a pass, so only this many are kept.
-_CIRCUITS_KEPT = 16
 
 
 class ModeCircuit:
@@ -26,30 +23,19 @@ class ModeCircuit:
             rotations = self._reader.follow(steps_of(compiled.prelude.circuit))
         self.dictionary = Dictionary(self._reader, compiled.start)
         self.preparation = _on_modes(rotations, self.dictionary)
-        self._listed: dict[int, tuple[QuantumCircuit, list[Step]]] = {}
 
     def stretches(self, steps: Sequence[int]) -> Iterator[list[Rotation]]:
         """What takes the state from each of `steps` to the next."""
-        dictionary, ahead = self.dictionary, list[Step]()
+        dictionary, ahead, read = self.dictionary, list[QuantumCircuit](), self._reader.follow_gates
         for step, stretch in zip(steps[1:], self._compiled.stretches(steps), strict=True):
             with collection_paused():
-                rotations = self._reader.follow(ahead)
-                for circuit in stretch.circuits:
-                    rotations += self._reader.follow(self._steps(circuit))
-                ahead = [] if stretch.overshoot is None else steps_of(stretch.overshoot)
-                rotations += self._reader.follow(undone(ahead))
+                rotations = [one for part in (*ahead, *stretch.circuits) for one in read(part)]
+                ahead = [] if stretch.overshoot is None else [stretch.overshoot]
+                rotations += [one for part in ahead for one in read(part, backwards=True)]
                 now = Dictionary(self._reader, self._compiled.after(step).end)
                 rotations, turns = _on_modes(rotations, dictionary), hidden_turns(dictionary, now)
             dictionary = now if turns else dictionary
             yield rotations + [Rotation(axis, math.pi / 4) for axis in turns]
-
-    def _steps(self, circuit: QuantumCircuit) -> list[Step]:
-        """Passes repeat as the same object, which is kept so that no other takes its identity."""
-        if id(circuit) not in self._listed:
-            if len(self._listed) == _CIRCUITS_KEPT:
-                self._listed.clear()
-            self._listed[id(circuit)] = circuit, steps_of(circuit)
-        return self._listed[id(circuit)][1]
 
 
 def _on_modes(rotations: Sequence[Rotation], dictionary: Dictionary) -> list[Rotation]:

@@ -37,6 +37,8 @@ class SectorVector:
         self._partners: Callable[[Axis, int], Array] = kept(Axis.partners)
         self._codes: Callable[[Axis, tuple[int, ...]], Array] = kept(Axis.codes)
         self._pairs: Callable[[Axis, _Group], _Pairs | None] = kept(self._listed_pairs)
+        # Most steps repeat the one before.
+        self._latest: tuple[Sequence[Rotation], list[_Group]] = [], []
 
     def apply(self, rotations: Sequence[Rotation], report: Callable[[float], None]) -> None:
         """In order. Those on one spin commute with those on the other, and wait to go together.
@@ -45,12 +47,14 @@ class SectorVector:
         """
         waiting: tuple[list[_Pairs], list[_Pairs]] = [], []
         counts = [0, 0]
-        counted = [axis.modes for axis in self._axes if axis.particles is not None]
-        groups = commuting_groups(rotations, counted)
-        for done, places in enumerate(groups):
+        if rotations != self._latest[0]:
+            counted = [axis.modes for axis in self._axes if axis.particles is not None]
+            places = commuting_groups(rotations, counted)
+            self._latest = rotations, [tuple(rotations[k] for k in own) for own in places]
+        groups = self._latest[1]
+        for done, group in enumerate(groups):
             if not any(counts):
                 report(done / len(groups))
-            group = tuple(rotations[place] for place in places)
             side = self._side(group)
             if side is None or (pairs := self._pairs(self._axes[side], group)) is None:
                 self._turn_strings(waiting)
