@@ -55,7 +55,8 @@ def _anticommuting_sets(monomials: Array) -> list[list[int]]:
         clashes[row] ^= holders[majorana]
     sets, uncovered = [], (1 << count) - 1
     while uncovered:
-        members, options = [], uncovered
+        members: list[int] = []
+        options = uncovered
         while options:
             fresh = options & uncovered
             row = (fresh or options).bit_length() - 1

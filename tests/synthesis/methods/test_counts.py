@@ -11,7 +11,7 @@ import fermicirc as fc
 
 SIDES = (3, 4, 6, 8)
 GATES = {
-    "jw": (70, 144, 392, 800),
+    "jw": (70, 144, 376, 696),
     "bk": (100, 198, 522, 1024),
     "sbk": (82, 170, 482, 964),
     "lsfs": (162, 337, 864, 1624),
@@ -50,7 +50,7 @@ def test_local_encodings_have_constant_depth(name, shape):
 
 
 def test_running_parities_keep_jordan_wigner_linear():
-    assert one_step(square(16), "jw").two_qubit_gates <= 3444
+    assert one_step(square(16), "jw").two_qubit_gates <= 3008
 
 
 @pytest.mark.parametrize("name", ["jw", "lsfs", "af", "compact"])

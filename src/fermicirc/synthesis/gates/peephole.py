@@ -68,7 +68,7 @@ def unwrapped(ops: Sequence[Op], most: int) -> list[Op]:
 
 
 def _before_merges(ops: Sequence[Op]) -> set[int]:
-    """The places of links whose next two-qubit op is a link on their pair with one other letter."""
+    """The places of links whose next two-qubit op is a link on their pair that shares a letter."""
     places = set()
     latest: dict[int, int] = {}
     for index, (a, p, b, q, _, ref) in enumerate(ops):
@@ -76,7 +76,7 @@ def _before_merges(ops: Sequence[Op]) -> set[int]:
             continue
         if ref == CLIFFORD and a in latest and latest[a] == latest.get(b):
             old = ops[latest[a]]
-            if len({old[:SECOND], old[SECOND:TURNS], (a, p), (b, q)}) == 3:
+            if len({old[:SECOND], old[SECOND:TURNS], (a, p), (b, q)}) <= 3:
                 places.add(latest[a])
         latest[a] = latest[b] = index
     return places

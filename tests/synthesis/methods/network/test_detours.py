@@ -16,11 +16,11 @@ SQUARE = fc.grid(8, 8).edges.tolist()
 @pytest.mark.parametrize(
     ("lattice", "options", "ceiling"),
     [
-        (fc.grid(7, 4, periodic=True), {"steps": 4, "order": 2, "basis": "rzz"}, 2304),
-        (fc.grid(9, 9, periodic=True), {}, 1380),
-        (fc.triangular(12, 12), {}, 2632),
-        (TORUS, {}, 812),
-        (fc.graph(np.random.default_rng(1).permutation(49)[TORUS.edges].tolist()), {}, 900),
+        (fc.grid(7, 4, periodic=True), {"steps": 4, "order": 2, "basis": "rzz"}, 2256),
+        (fc.grid(9, 9, periodic=True), {}, 1248),
+        (fc.triangular(12, 12), {}, 2344),
+        (TORUS, {}, 746),
+        (fc.graph(np.random.default_rng(1).permutation(49)[TORUS.edges].tolist()), {}, 834),
         (fc.graph([*SQUARE, (9, 54), (20, 29), (3, 40)]), {}, 920),
     ],
     ids=["one odd side", "two odd sides", "triangular", "torus", "renumbered", "extra bonds"],
@@ -56,3 +56,15 @@ def test_a_seam_keeps_the_global_phase():
     amplitude = Statevector(evolution.preparation).inner(Statevector(evolution.circuit))
     start = fock.basis_state(pattern)
     assert abs(amplitude - np.vdot(start, oracle.product_formula(evolution, start))) < 1e-10
+
+
+@pytest.mark.parametrize("options", [{"order": 1, "steps": 2}, {"order": 2, "basis": "rzz"}])
+@pytest.mark.parametrize("name", ["jw", "ternary"])
+def test_crossings_inside_hops_of_every_kind(name, options):
+    """Wide enough for running parities, where real hops carry sums and the others must not."""
+    lattice, rng = fc.grid(9, 9, periodic=True), np.random.default_rng(0)
+    hops = rng.choice([1, 1, 1, 1, -0.5, 1j, 0.6 + 0.8j], len(lattice.edges))
+    model = fc.hubbard(lattice, t=hops, v=0.3, spinless=True)
+    evolution = fc.trotterize(model, name, **{"steps": 1, "restore": True} | options)
+    assert evolution.verify().rotations
+    assert evolution.verify(evolution.controlled()).rotations

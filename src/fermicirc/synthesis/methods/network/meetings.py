@@ -27,6 +27,13 @@ class Meeting(NamedTuple):
     swap: bool
 
 
+class Round(NamedTuple):
+    """Bare swaps, which commute, and then meetings that share no mode."""
+
+    crossings: list[Meeting]
+    meetings: list[Meeting]
+
+
 class Itinerary(NamedTuple):
     """Meetings; then, if some pairs have not met, a new order of the line and their meetings."""
 
@@ -57,7 +64,7 @@ def itineraries(order: Sequence[int], pairs: _Pairs, *, thorough: bool) -> list[
         _with_detour(order, plan, rest, where) if rest else Itinerary(plan)
         for estimate, plan, rest in found[::-1]
         if estimate <= limit
-        for where in ((max, median_high) if thorough and rest else (max,))
+        for where in ((max, min, median_high) if thorough and rest else (max,))
     )
     return list(filter(None, options))
 
@@ -99,6 +106,20 @@ def plan_meetings(
         if plan is not None:
             best, limit = plan, len(plan) - 1
     return best
+
+
+def in_rounds(plan: Sequence[Meeting], *, free_crossings: bool) -> list[Round]:
+    """Each meeting as early as it can be. Free crossings take no round of their own."""
+    rounds: list[Round] = []
+    level: dict[int, int] = defaultdict(int)
+    for meeting in plan:
+        now = max(level[meeting.left], level[meeting.right])
+        if now == len(rounds):
+            rounds.append(Round([], []))
+        is_crossing = free_crossings and not meeting.interact
+        (rounds[now].crossings if is_crossing else rounds[now].meetings).append(meeting)
+        level[meeting.left] = level[meeting.right] = now + (not is_crossing)
+    return rounds
 
 
 def _slide(
