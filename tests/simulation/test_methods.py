@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 from scipy.linalg import expm
 
@@ -67,6 +70,14 @@ def test_devices_and_gate_sets(name, fez):
     for own in options:
         evolution = fc.trotterize(PAIRED, name, steps=2, order=1, initial="slater", **own)
         assert_like_aer(evolution, "sector", "free")
+
+
+def test_fractional_gates_folded_into_their_range():
+    target = GenericBackendV2(8, coupling_map=CouplingMap.from_line(8), seed=1).target
+    properties = {(q + 1, q): InstructionProperties(error=0.003) for q in (0, 3, 4, 5)}
+    target.add_instruction(RZZGate(Parameter("angle")), properties)
+    model = cases.disordered(fc.grid(4), spinless=False)
+    assert_like_aer(fc.trotterize(model, time=9.0, steps=2, backend=target), "sector")
 
 
 @pytest.mark.parametrize("name", ["jw", "parity", "compact"])
@@ -171,9 +182,7 @@ def test_the_default_is_aer_where_quick_and_then_exact():
 
 def test_refusals_name_what_would_fit():
     evolution = fc.trotterize(fc.hubbard(fc.grid(5, 5)), steps=1)
-    with pytest.raises(
-        TooLargeError, match=r"50 qubits.*10\^13 states.*mps method, which is approx"
-    ):
+    with pytest.raises(TooLargeError, match=r"50 qubits.*10\^13 states.*approximate mps method"):
         fc.simulate(evolution)
     assert "too large" in noiseless_values(compiled_of(evolution), [0, 1], [[], []]).reason
     evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3)), "af", steps=1)

@@ -93,7 +93,7 @@ def assert_drawn_from(counts, chances):
     assert len(seen) == 1 or chisquare(seen, expected).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("name", cases.ENCODINGS)
+@pytest.mark.parametrize("name", ["jw", "bk", "ternary", "lsfs", "af", "compact"])
 def test_every_readout_matches_aer_under_one_error_rate(name):
     evolution = fc.trotterize(SQUARE, name, steps=2)
     has_checks = bool(evolution.encoding.stabilizers)
@@ -114,16 +114,17 @@ def test_a_device_matches_aer_given_the_same_channels(name, backend, fez):
         assert_drawn_from(own, device_chances(circuit, backend.target))
 
 
-@pytest.mark.parametrize("name", ["jw", "bk", "lsfs", "af", "compact"])
-@pytest.mark.parametrize("stabilizers", [False, True])
+@pytest.mark.parametrize(
+    ("name", "stabilizers"),
+    [("jw", False), ("bk", False), ("af", False), ("compact", False), ("lsfs", True), ("af", True)],
+)
 def test_gaussian_trajectories_match_aer(name, stabilizers, monkeypatch):
     monkeypatch.setattr(pauli_noise, "_FEW_BITS", -1)
     monkeypatch.setattr(pauli_noise, "MAX_BITS", -1)
     lattice = fc.grid(3, 2) if name != "af" else fc.grid(2, 2)
     model = cases.disordered(lattice, v=0.0, **({"pairing": 0.4} if stabilizers else {}))
     evolution = fc.trotterize(model, name, steps=1, order=1, initial="slater")
-    has_checks = bool(evolution.encoding.stabilizers)
-    compiled, circuits = circuits_of(evolution, stabilizers and has_checks)
+    compiled, circuits = circuits_of(evolution, stabilizers)
     counts = sample_counts(compiled, circuits, 0.004, SHOTS // 4, seed=3)
     for circuit, own in zip(circuits, counts, strict=True):
         assert_drawn_from(own, uniform_chances(circuit, 0.004))

@@ -58,11 +58,12 @@ class Task:
         wanted = METHODS[:3] if method is None else [one_of("method", method, METHODS)]
         if any(self.fits(one) for one in wanted):
             return
-        others = [one for one in (FREE, SECTOR, STATEVECTOR, MPS) if self.fits(one)]
-        remedy = f"the {others[0]} method" if others else "a smaller lattice"
-        if others in ([], [MPS]):
-            remedy += ", which is approximate" if others else ""
-            remedy += ", fewer particles or a quadratic model (u=0); 4x4 sites at half filling fit"
+        if other := next((one for one in (FREE, SECTOR, STATEVECTOR) if self.fits(one)), None):
+            remedy = f"the {other} method"
+        else:
+            remedy = "a smaller lattice (4x4 at half filling takes 3 GB), fewer particles"
+            remedy += ", the approximate mps method" if self.fits(MPS) else ""
+            remedy += " or a quadratic model (u=0)"
         if method == FREE and (reason := free.obstacle(self.models, self.state)):
             raise NotApplicableError(f"the free method does not apply: {reason}; use {remedy}")
         reasons = [self._obstacle(one) for one in wanted if one != FREE or method or self._is_free]
