@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fermicirc.encodings.paulis import PRODUCT_PHASE, X, Y, Z
 
 Op = tuple[int, int, int, int, int, int]
-# Its fields. Ops are made by the million, and a NamedTuple slows a build by a tenth or more.
+# Its fields. As a NamedTuple, ops made a 16x16 jw build take 0.17 s of CPU time in place of 0.13 s.
 FIRST, FIRST_LETTER, SECOND, SECOND_LETTER, TURNS, REF = range(6)
 CLIFFORD = -1
 

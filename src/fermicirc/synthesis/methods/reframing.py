@@ -29,14 +29,17 @@ _LONGEST_FACE = 6
 
 def reframed_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[Traversal]:
     """Anchored traversals inside the frame. A deeper frame usually saves gates, but not always."""
-    for deep in (False, True) if problem.is_small else (problem.objective == "count",):
-        if frame := _reframed(problem.code, deep=deep):
+    variants = [(problem.objective == "count", False)]
+    if problem.is_small:
+        variants = [(False, False), (True, False), (True, True)]
+    for deep, for_edges in variants:
+        if frame := _reframed(problem.code, deep=deep, for_edges=for_edges):
             links, inner = frame
             for traversal in anchored_traversals(replace(problem, code=inner), synthesizer):
                 yield replace(traversal, ops=links + traversal.ops + inverse(links))
 
 
-def _reframed(code: Code, *, deep: bool) -> tuple[list[Op], Code] | None:
+def _reframed(code: Code, *, deep: bool, for_edges: bool) -> tuple[list[Op], Code] | None:
     """The links, and the encoding as it stands after them; None where there is nothing to gain."""
     images = code.images
     if not isinstance(images, EdgeImages) or images.singles:
@@ -54,6 +57,9 @@ def _reframed(code: Code, *, deep: bool) -> tuple[list[Op], Code] | None:
     frame.shorten_edges()
     frame.shrink_parities(deepest, least_gain=1)
     frame.shorten_edges()
+    if for_edges:
+        frame.shrink_edges(deepest)
+        frame.shorten_edges()
     table, modes, edges = frame.paulis(), frame.modes, frame.edges
     images = EdgeImages(table[: modes.stop], images.edges, table[edges.start : edges.stop])
     return frame.ops, replace(code, images=images, build_stabilizers=None)
@@ -96,10 +102,19 @@ class _Frame(Tracker):
                 if max(depth[link[0]], depth[link[2]]) < deepest
                 and (gain := self._gain(link, self.modes)) >= least_gain
             ]:
-                link = max(options, key=lambda option: option[:2])[2]
-                self.ops.append((*link, 1, CLIFFORD))
-                self.conjugate(*link)
-                depth[link[0]] = depth[link[2]] = max(depth[link[0]], depth[link[2]]) + 1
+                self._apply(max(options, key=lambda option: option[:2])[2])
+
+    def shrink_edges(self, deepest: int) -> None:
+        """Apply links that save the edge operators two letters or more, and cost no parity one."""
+        for least_gain, row in itertools.product((3, 2), self.edges):
+            while options := [
+                (gain, link)
+                for link in self._links_shortening(self.words[row])
+                if max(self.depth[link[0]], self.depth[link[2]]) < deepest
+                and (gain := self._gain(link, self.edges)) >= least_gain
+                and self._gain(link, self.modes) >= 0
+            ]:
+                self._apply(max(options)[1])
 
     def shorten_edges(self) -> None:
         """Multiply by stabilizers while that takes letters off the qubits outside the two modes."""
@@ -115,6 +130,12 @@ class _Frame(Tracker):
                 if weight >= len(outside):
                     break
                 self._multiply(row, other)
+
+    def _apply(self, link: Link) -> None:
+        a, _, b, _ = link
+        self.ops.append((*link, 1, CLIFFORD))
+        self.conjugate(*link)
+        self.depth[a] = self.depth[b] = max(self.depth[a], self.depth[b]) + 1
 
     def _links_shortening(self, word: Word) -> list[Link]:
         return [
