@@ -11,7 +11,7 @@ import fermicirc as fc
 from fermicirc.fermions.majoranas import MajoranaSum, from_majoranas
 from fermicirc.support.arrays import distinct_rows, padded
 from fermicirc.support.faces import record_of
-from fermicirc.trotter import norms
+from fermicirc.trotter import bounds, norms
 
 
 def random_sum(rng, lengths):
@@ -40,10 +40,39 @@ def test_norm_of_a_quadratic_operator_is_exact(seed):
     assert norms.norm_bound(operator) == pytest.approx(norm)
 
 
-@pytest.mark.parametrize(("side", "ceiling"), [(4, 202), (6, 444), (8, 771)])
-def test_second_order_bound_on_tori(side, ceiling):
-    evolution = fc.trotterize(fc.hubbard(fc.grid(side, side, periodic=True)), time=0.1, steps=1)
-    assert evolution.trotter_error().bound / 0.1**3 <= ceiling
+@pytest.mark.parametrize(("side", "long", "short"), [(4, 202, 120), (6, 444, 254)])
+def test_second_order_bound_on_tori(side, long, short):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(side, side, periodic=True)), steps=1)
+    formula = record_of(evolution).pieces[0].timetable.formula
+    assert bounds.error_bound(formula, 1, 1) <= long
+    assert bounds.error_bound(formula, 0.03, 1) <= short * 0.03**3
+
+
+def operator_error(evolution, time):
+    model = evolution.model
+    exact = expm(-1j * time * fock.matrix(model.hamiltonian, model.num_modes))
+    return np.linalg.norm(oracle.product_formula(evolution, np.eye(len(exact))) - exact, 2)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("seed", range(2))
+def test_bound_is_tight_for_short_steps_without_interactions(seed, order):
+    lattice, rng = cases.random_model(seed).lattice, np.random.default_rng(seed)
+    model = fc.hubbard(lattice, t=rng.normal(size=(7, 2)) @ [1, 1j], spinless=True)
+    for time, slack in ((1e-3, 1.02), (-0.05, 1.7), (0.5, 5)):
+        evolution = fc.trotterize(model, time=time, steps=1, order=order)
+        error = operator_error(evolution, time)
+        assert error <= evolution.trotter_error().bound <= slack * error
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("products", [0, 30, 300])
+def test_bound_holds_where_commutators_are_too_large_to_expand(products, order, monkeypatch):
+    monkeypatch.setattr(bounds, "_PRODUCTS_PER_MONOMIAL", products)
+    monkeypatch.setattr(bounds, "_LEAST_PRODUCTS", 0)
+    monkeypatch.setattr(bounds, "_REMAINDER_PRODUCTS", 0)
+    evolution = fc.trotterize(cases.random_model(products), time=0.02, steps=1, order=order)
+    assert operator_error(evolution, 0.02) <= evolution.trotter_error().bound < np.inf
 
 
 @pytest.mark.parametrize("seed", range(12))

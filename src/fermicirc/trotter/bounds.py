@@ -1,33 +1,54 @@
-"""Commutator bounds on Trotter error (Childs et al., arXiv:1912.08854, Propositions 9 and 10).
+"""Rigorous bounds on Trotter error in operator norm. A step gets the smaller of two.
 
-For commuting layers H_1, H_2, ... with S_k the sum of those after H_k, a step of length τ is within
+Layer by layer (Childs et al., arXiv:1912.08854, Propositions 9 and 10): for commuting layers
+H_1, H_2, ... with S_k the sum of those after H_k, a step of length τ is off by at most
 
     order 1:  τ²/2 Σ ‖[S_k, H_k]‖
     order 2:  τ³/12 Σ ‖[S_k, [S_k, H_k]]‖ + τ³/24 Σ ‖[H_k, [H_k, S_k]]‖
 
-of the exact one in operator norm. Each commutator is expanded in Majorana monomials, and its norm
-bounded by `norms.norm_bound`, which takes time linear in a lattice.
+As a whole: a step of length s obeys U' = -iG(s)U, and is off by at most ∫‖G(s) - H‖ds. The leading
+Taylor coefficient of G - H is found exactly, so the errors of the layers can cancel in it, and the
+remainder is bounded. That is about half of the other bound for short steps.
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fermicirc.fermions.majoranas import MajoranaSum, collected, hermitian_phase, incidence
-from fermicirc.support.arrays import POWERS_OF_I, without_pairs
+from fermicirc.fermions.majoranas import MajoranaSum, collected
+from fermicirc.support.arrays import stacked
 from fermicirc.support.checks import TooLargeError, finite
+from fermicirc.trotter.commutators import commutator, commutator_norm, rough_norm
 from fermicirc.trotter.layers import earliest_layers
 from fermicirc.trotter.norms import norm_bound
 from fermicirc.trotter.schedule import Formula
 from fermicirc.trotter.terms import Terms
 
-# Products of monomials allowed, per monomial of H. Past it, as in a large molecule, the outer
-# commutator is bounded by ‖[A, B]‖ ≤ 2‖A‖‖B‖.
+# Products of monomials allowed, per monomial of H. Past it, as in a large molecule, commutators
+# are not expanded, and their bounds are looser.
 _PRODUCTS_PER_MONOMIAL = 2000
 _LEAST_PRODUCTS = 5_000_000
+# For each commutator of the remainder. A large model needs steps so short that it hardly counts.
+_REMAINDER_PRODUCTS = 30_000
+# Expanding a whole step takes time quadratic in its layers.
+_MOST_LAYERS_EXPANDED = 24
+_MOST_STEPS = 2**62
+
+
+class _Bound(NamedTuple):
+    """A step of length τ is off by at most τ^(order + 1)·min(by_layers, leading + τ·remainder)."""
+
+    by_layers: float
+    leading: float
+    remainder: float
+
+
 # Picking the steps and reporting their bound need the same commutators.
-_PREFACTORS: WeakKeyDictionary[Formula, float] = WeakKeyDictionary()
+_BOUNDS: WeakKeyDictionary[Formula, list[_Bound]] = WeakKeyDictionary()
 
 
 def has_bound(formula: Formula) -> bool:
@@ -44,68 +65,79 @@ def require_accuracy(accuracy: object) -> float:
 
 def error_bound(formula: Formula, time: float, steps: int) -> float:
     """An upper bound on ‖U - exp(-iH·time)‖ after `steps` steps."""
-    return _prefactor(formula) * abs(time) ** (formula.order + 1) / steps**formula.order
+    if formula not in _BOUNDS:
+        sequences = [formula.forward, *([formula.back] if formula.back else [])]
+        _BOUNDS[formula] = [_bound(formula.terms, each, formula.order) for each in sequences]
+    step = abs(time) / steps
+    factor = max(min(b.by_layers, b.leading + step * b.remainder) for b in _BOUNDS[formula])
+    return factor * abs(time) * math.prod([step] * formula.order)
 
 
 def steps_for(formula: Formula, time: float, accuracy: float) -> int:
     """The fewest steps for which `error_bound` is within `accuracy`."""
-    try:
-        return max(1, math.ceil((error_bound(formula, time, 1) / accuracy) ** (1 / formula.order)))
-    except OverflowError:
-        raise TooLargeError(f"accuracy {accuracy:g} needs too many steps; relax it") from None
+    if not error_bound(formula, time, _MOST_STEPS) <= accuracy:
+        raise TooLargeError(f"accuracy {accuracy:g} needs too many steps; relax it")
+    counts = range(1, _MOST_STEPS)
+    return 1 + bisect_left(counts, True, key=lambda n: error_bound(formula, time, n) <= accuracy)
 
 
-def _prefactor(formula: Formula) -> float:
-    if formula not in _PREFACTORS:
-        orders = [formula.forward, *([formula.back] if formula.back else [])]
-        sums = (_sum_of_norms(formula.terms, list(order), formula.order) for order in orders)
-        _PREFACTORS[formula] = max(sums)
-    return _PREFACTORS[formula]
-
-
-def _sum_of_norms(terms: Terms, sequence: list[int], order: int) -> float:
+def _bound(terms: Terms, sequence: Sequence[int], order: int) -> _Bound:
     layers = earliest_layers(terms, sequence)
     rows = [[m for term in layer for m in terms.items[term].members] for layer in layers]
     budget = max(_PRODUCTS_PER_MONOMIAL * len(terms.monomials), _LEAST_PRODUCTS) // (len(rows) or 1)
+    whole = None
+    if 1 < len(rows) <= _MOST_LAYERS_EXPANDED:
+        shares = [(members, 1 / order) for members in rows[:-1]]
+        shares = [*shares, (rows[-1], 1.0), *(shares[::-1] if order == 2 else ())]
+        factors = [MajoranaSum(terms.monomials[m], s * terms.weights[0, m]) for m, s in shares]
+        whole = _as_a_whole(factors, order, budget)
+    return _Bound(_by_layers(terms, rows, order, budget), *(whole or (math.inf, 0.0)))
+
+
+def _by_layers(terms: Terms, rows: list[list[int]], order: int, budget: int) -> float:
     later = np.ones(len(terms.monomials), dtype=bool)
     total = 0.0
     for members in rows:
         later[members] = False
         own = MajoranaSum(terms.monomials[members], terms.weights[0, members])
         rest = MajoranaSum(terms.monomials[later], terms.weights[0, later])
-        inner = _commutator(rest, own, budget)
-        if order == 1 and inner is not None:
-            total += norm_bound(inner) / 2
-            continue
-        size = 2 * _rough_norm(rest) * _rough_norm(own) if inner is None else _rough_norm(inner)
         if order == 1:
-            total += size / 2
-            continue
-        for outer, divisor in ((rest, 12), (own, 24)):
-            nested = None if inner is None else _commutator(outer, inner, budget)
-            norm = 2 * _rough_norm(outer) * size if nested is None else norm_bound(nested)
-            total += norm / divisor
+            total += commutator_norm(rest, own, budget) / 2
+        elif (inner := commutator(rest, own, budget)) is not None:
+            total += commutator_norm(rest, inner, budget) / 12
+            total += commutator_norm(own, inner, budget) / 24
+        else:
+            outer = rough_norm(rest) / 12 + rough_norm(own) / 24
+            total += 2 * outer * commutator_norm(rest, own, 0)
     return total
 
 
-def _rough_norm(operator: MajoranaSum) -> float:
-    """The sum of the coefficients, without the constant, which commutes with everything."""
-    return float(abs(operator.coefficients[(operator.monomials >= 0).any(axis=1)]).sum())
+def _as_a_whole(
+    factors: Sequence[MajoranaSum], order: int, budget: int
+) -> tuple[float, float] | None:
+    """The leading coefficient and the remainder for the product of each exp(-i·s·factor).
+
+    A factor h takes G(s) to h + exp(-ish) G(s) exp(ish). `series` has G's coefficients up to
+    s^order, and what each factor adds past them is bounded by Taylor's theorem.
+    """
+    series: list[MajoranaSum] = [_sum([])] * (order + 1)
+    remainder = 0.0
+    for factor in factors:
+        parts = [[(coefficient, 1.0)] for coefficient in series]
+        parts[0].append((factor, 1.0))
+        for power, nested in enumerate(series):
+            for depth in range(1, order - power + 1):
+                if (deeper := commutator(factor, nested, budget)) is None:
+                    return None
+                nested = deeper
+                parts[power + depth].append((nested, 1 / math.factorial(depth)))
+            size = commutator_norm(factor, nested, _REMAINDER_PRODUCTS)
+            remainder += size / math.factorial(order - power + 1)
+        series = [_sum(part) for part in parts]
+    # The first coefficient is now H, and those between vanish, as the formula has this order.
+    return norm_bound(series[order]) / (order + 1), remainder / (order + 2)
 
 
-def _commutator(a: MajoranaSum, b: MajoranaSum, budget: int) -> MajoranaSum | None:
-    """[a, b], or None if more than `budget` pairs of monomials would have to be looked at."""
-    size = int(max(a.monomials.max(initial=0), b.monomials.max(initial=0))) + 2
-    left, right = incidence(a.monomials, size), incidence(b.monomials, size)
-    if left.sum(axis=0) @ right.sum(axis=0) > budget:
-        return None
-    shared = (left @ right.T).tocoo()
-    anticommute = shared.data % 2 == 1
-    i, j = shared.row[anticommute], shared.col[anticommute]
-    first, second = a.monomials[i], b.monomials[j]
-    swaps = np.zeros(len(i), dtype=np.int64)
-    for column in second.T:
-        swaps += (first > column[:, None]).sum(axis=1) * (column >= 0)
-    product = without_pairs(np.hstack([first, second]))
-    turns = hermitian_phase(first) + hermitian_phase(second) - hermitian_phase(product) + 2 * swaps
-    return collected(product, 2 * a.coefficients[i] * b.coefficients[j] * POWERS_OF_I[turns % 4])
+def _sum(parts: Sequence[tuple[MajoranaSum, float]]) -> MajoranaSum:
+    values = [np.empty(0), *(weight * part.coefficients for part, weight in parts)]
+    return collected(stacked([part.monomials for part, _ in parts]), np.concatenate(values))
