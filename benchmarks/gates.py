@@ -11,6 +11,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez, FakeMiami
 from scipy.sparse.linalg import expm_multiply
 
 import fermicirc as fc
+from fermicirc.support.faces import record_of
+from fermicirc.trotter.bounds import error_bound
 
 SIDES = (3, 4, 6, 8, 16)
 PEER_SIDES = SIDES[:-1]
@@ -52,16 +54,37 @@ def all_to_all():
         if rows[1] != rows[0]:
             yield [f"{name}, least depth", *rows[1]]
     yield ["jw, native RZZ", *(cell(ours(square(side), "jw", basis="rzz")) for side in SIDES)]
+
+
+def beside_peers():
+    """One first-order step in Jordan-Wigner, beside the best settings found for other tools"""
+    models = [square(side) for side in PEER_SIDES]
+    variants = [peers.hardest_variants(model) for model in models]
+    yield ["", *(f"{side}x{side}" for side in PEER_SIDES)]
+    yield ["pytket GreedyPauliSimp, tuned", *(cell(peers.pytket_best(each)) for each in variants)]
+    costs = (min(map(peers.pytket_cost, each)) for each in variants)
+    yield ["pytket GreedyPauliSimp, its defaults", *map(cell, costs)]
     for plugin in peers.PLUGINS:
-        costs = (
-            peers.qiskit_best(peers.jordan_wigner_variants(square(n)), [plugin]) for n in PEER_SIDES
-        )
-        yield [f"Qiskit {plugin}, JW", *map(cell, costs), ""]
-    yield ["ffsim", *(cell(peers.cost(peers.ffsim_circuit(n, n))) for n in PEER_SIDES), ""]
+        yield [f"Qiskit {plugin}", *(cell(peers.qiskit_best(each, [plugin])) for each in variants)]
+    yield ["ffsim", *(cell(peers.cost(peers.ffsim_circuit(n, n))) for n in PEER_SIDES)]
+
+
+def odd_lattices():
+    """Lattices that are not bipartite, in jw on all-to-all qubits: gates/depth"""
+    tori = {(a, b): fc.grid(a, b, periodic=True) for a, b in ((7, 4), (9, 9), (15, 15))}
+    extra = fc.graph([*fc.grid(8, 8).edges.tolist(), (9, 54), (20, 29), (3, 40)])
+    cases = {f"{a}x{b} torus": fc.hubbard(lattice) for (a, b), lattice in tori.items()}
+    cases["12x12 triangular"] = fc.hubbard(fc.triangular(12, 12))
+    cases["8x8 with t2"] = fc.hubbard(fc.grid(8, 8), t2=0.3)
+    cases["8x8 with 3 extra bonds"] = fc.hubbard(extra)
+    yield ["", "one first-order step", "least depth", "4 second-order steps, RZZ"]
+    settings = ({}, {"objective": "depth"}, {"steps": 4, "order": 2, "basis": "rzz"})
+    for label, model in cases.items():
+        yield [label, *(cell(ours(model, "jw", **options)) for options in settings)]
 
 
 def other_models():
-    """One first-order step of other models: our gates / Qiskit's best on the same operator"""
+    """One first-order step of other models: our gates / Qiskit's / pytket's on the same operator"""
     rng = np.random.default_rng(0)
     pairs = list(itertools.combinations(range(14), 2))
     models = {
@@ -82,8 +105,11 @@ def other_models():
         row = [label]
         for name in names:
             operator = fc.get_encoding(name, model).encode(model.hamiltonian)
-            best = peers.qiskit_best([operator])[0]
-            row.append(f"{ours(model, name)[0]} / {best}")
+            qiskit, pytket = (
+                peers.qiskit_best([operator]),
+                peers.pytket_best(peers.term_orders(operator)),
+            )
+            row.append(f"{ours(model, name)[0]} / {qiskit[0]} / {pytket[0]}")
         yield row
 
 
@@ -116,6 +142,36 @@ def accuracy():
     for label, builds in (("Qiskit SuzukiTrotter, JW", variants), ("ffsim", [split])):
         best = (min(_peer_to_accuracy(build, shape) for build in builds) for shape in shapes)
         yield [label, *(f"{gates} ({steps})" for gates, steps in best)]
+
+
+def fourth_order():
+    """Gates to reach infidelity 1e-6 at time 4 on 3x2 in jw, order 4: gates (steps)"""
+    model = fc.hubbard(fc.grid(3, 2))
+    yield ["", "by infidelity", "by a measured error of 0.001"]
+    for formula in ("suzuki", "blanes-moan"):
+        build = partial(fc.trotterize, model, time=4.0, order=4, formula=formula)
+        fewest = chosen = build(accuracy=1e-3, accuracy_by="measured")
+        # The error counts the global phase and the infidelity does not, so fewer steps reach it.
+        while fc.simulate(fewer := build(steps=fewest.steps - 1), samples=1).infidelity[-1] <= 1e-6:
+            fewest = fewer
+        fewest.verify()
+        chosen.verify()
+        yield [formula, *(f"{e.two_qubit_gates} ({e.steps})" for e in (fewest, chosen))]
+
+
+def error_bounds():
+    """The bound on one step over dt^(order + 1), and the steps for an error of 0.03 at time 1"""
+    lattices = [fc.grid(3, 2), fc.grid(3, 3), *(fc.grid(n, n, periodic=True) for n in (4, 6, 8))]
+    models = [fc.hubbard(lattice) for lattice in lattices]
+    yield ["", "3x2", "3x3", "4x4 torus", "6x6 torus", "8x8 torus"]
+    for order, dt in ((1, 0.03), (2, 1.0), (2, 0.1), (2, 0.03)):
+        steps = (fc.trotterize(model, time=dt, steps=1, order=order) for model in models)
+        formulas = (record_of(step).pieces[0].timetable.formula for step in steps)
+        bounds = (error_bound(formula, dt, 1) / dt ** (order + 1) for formula in formulas)
+        yield [f"order {order}, dt = {dt:g}", *(f"{bound:.0f}" for bound in bounds)]
+    yield ["steps by the bound", *(str(fc.trotterize(m, accuracy=0.03).steps) for m in models)]
+    measured = (fc.trotterize(m, accuracy=0.03, accuracy_by="measured") for m in models[:2])
+    yield ["steps by the measured error", *(str(e.steps) for e in measured), "", "", ""]
 
 
 def _peer_to_accuracy(build, shape):
@@ -194,4 +250,15 @@ def preparation():
         yield row
 
 
-TABLES = (all_to_all, other_models, accuracy, devices, winners, preparation)
+TABLES = (
+    all_to_all,
+    beside_peers,
+    odd_lattices,
+    other_models,
+    accuracy,
+    fourth_order,
+    error_bounds,
+    devices,
+    winners,
+    preparation,
+)

@@ -1,10 +1,14 @@
-"""The same work in Qiskit, ffsim, OpenFermion and Qiskit Nature."""
+"""The same work in Qiskit, pytket, ffsim, OpenFermion and Qiskit Nature."""
 
 import itertools
 
 import ffsim
 import numpy as np
 import openfermion
+from pytket import Circuit, OpType
+from pytket.circuit import PauliExpBox
+from pytket.passes import AutoRebase, GreedyPauliSimp
+from pytket.pauli import Pauli
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
@@ -44,6 +48,48 @@ def qiskit_best(operators, plugins=PLUGINS, **options):
         cost(qiskit_circuit(operator, plugin, reorder=reorder, **options))
         for operator, plugin, reorder in itertools.product(operators, plugins, (False, True))
     )
+
+
+def pytket_cost(operator, **options):
+    """One first-order step by GreedyPauliSimp, which may leave the qubits permuted."""
+    circuit = Circuit(operator.num_qubits)
+    for letters, qubits, value in operator.to_sparse_list():
+        if qubits:
+            half_turns = 2 * 0.1 * value.real / np.pi
+            circuit.add_gate(PauliExpBox([Pauli[letter] for letter in letters], half_turns), qubits)
+    GreedyPauliSimp(**options).apply(circuit)
+    AutoRebase({OpType.CX, OpType.TK1}).apply(circuit)
+    return circuit.n_2qb_gates(), circuit.depth_2q()
+
+
+def pytket_best(operators):
+    """The least cost over these operators, with no weight on depth and two discount rates."""
+    return min(
+        pytket_cost(operator, depth_weight=0.0, discount_rate=rate)
+        for operator, rate in itertools.product(operators, (0.5, 0.7))
+    )
+
+
+def term_orders(operator):
+    """The terms as given, and sorted in the ways that a search at 4x4 found best for the peers."""
+    x, z = operator.paulis.x, operator.paulis.z
+    weight, first = (x | z).sum(axis=1), (x | z).argmax(axis=1)
+    is_hop, has_y = x.any(axis=1), (x & z).any(axis=1)
+    yield operator
+    yield operator[np.argsort(weight, kind="stable")]
+    for keys in (
+        (weight, first % 2),
+        (weight > 2, first % 2, weight),
+        (weight > 2, first % 2, is_hop),
+        (has_y, weight, is_hop),
+    ):
+        yield operator[np.lexsort((first, *keys[::-1]))]
+
+
+def hardest_variants(model):
+    """Every order of the terms, with the modes row by row, as a snake, and in our own order."""
+    operators = (jordan_wigner(model, ordering) for ordering in ("paper", "snake", "cheapest"))
+    return [variant for operator in operators for variant in term_orders(operator)]
 
 
 def jordan_wigner(model, ordering="paper"):
