@@ -97,14 +97,19 @@ class Blend:
             name: 1 / _mean_square(fit.at_zero(guides[0][name])[1])
             for name, fit in self._fits.items()
         }
-        last, seen, doubt = list(axes)[-1], [], []
-        for guide in guides:
-            _, correction, error = self._corrected(guide)
-            scale = _mean_square(self._fits[last].spread(guide[last]))
-            seen.append(_mean_square(correction) / scale)
-            doubt.append(_mean_square(error) / scale)
+        # For each guide, its correction and that one's error, squared and in units of its spread.
+        last = list(axes)[-1]
+        seen, doubts = np.transpose(
+            [
+                np.divide(
+                    [_mean_square(part) for part in self._corrected(guide)[1:]],
+                    _mean_square(self._fits[last].spread(guide[last])),
+                )
+                for guide in guides
+            ]
+        )
         likely = min(max(seen) + (EXPECTED_CORRECTION * scrambled) ** 2, LARGEST_CORRECTION**2)
-        self._share = likely / (likely + doubt[0])
+        self._share = likely / (likely + doubts[0])
 
     def at_zero(self, points: Mapping[str, Points]) -> tuple[Array, Array]:
         """The value without noise and its standard error, from whichever axes have points."""

@@ -29,20 +29,37 @@ class Reading:
     @cached_property
     def occupied(self) -> Array:
         """By outcome and mode."""
-        return (1 - self.values(self.setting["parities"])) / 2
+        return (self._signs(self.setting["parities"]) < 0).astype(np.int8)
 
-    def values(self, terms: Sequence[Sequence[Any]]) -> Array:
-        """Each term (bits, weight) on each outcome: the weight, negated for odd parity."""
-        result = np.empty((len(self.bits), len(terms)))
-        for column, (places, weight) in enumerate(terms):
-            result[:, column] = weight * (1 - 2.0 * (self.bits[:, places].sum(axis=1) % 2))
-        return result
+    def total(self, terms: Sequence[Sequence[Any]]) -> Array:
+        """On each outcome, the sum of terms (bits, weight): each weight, negated for odd parity."""
+        # Terms of up to two bits, of which a structure factor has thousands, are a quadratic form.
+        width, longer = self.bits.shape[1], []
+        form = np.zeros((width + 1, width + 1))
+        for places, weight in terms:
+            if len(places) > 2:
+                longer.append((places, weight))
+            else:
+                form[(*places, width, width)[:2]] += weight
+        signs = np.c_[1 - 2.0 * self.bits, np.ones(len(self.bits))]
+        rest = self._signs([(places, 1) for places, _ in longer])
+        total = np.einsum("ri,ri->r", signs @ form, signs)
+        return total + np.einsum("rt,t->r", rest, np.array([weight for _, weight in longer]))
+
+    def _signs(self, terms: Sequence[Sequence[Any]]) -> Array:
+        """By outcome and term."""
+        columns = np.ascontiguousarray(self.bits.T)
+        result = np.empty((len(terms), len(self.bits)), dtype=np.int8)
+        for row, (places, weight) in enumerate(terms):
+            is_odd = np.bitwise_xor.reduce(columns[places], axis=0)
+            result[row] = np.where(is_odd != (weight < 0), -1, 1)
+        return result.T
 
     def filtered(self, conserved: Sequence[dict[str, Any]]) -> Reading:
         """The outcomes that break no rule which this circuit can see."""
         if self.setting["basis"] == PAULIS:
             return self
-        passes, occupied = (self.values(self.setting["stabilizers"]) > 0).all(axis=1), self.occupied
+        passes, occupied = (self._signs(self.setting["stabilizers"]) > 0).all(axis=1), self.occupied
         for rule in conserved:
             surplus = occupied[:, slice(*rule["modes"])].sum(axis=1) - rule["particles"]
             passes &= (surplus % 2 if rule["parity_only"] else surplus) == 0
@@ -80,7 +97,7 @@ def _quantities(
     def estimate(quantity: Quantity, occupied: Array, weights: Array) -> _Estimate:
         if weights.sum() < 2 or not quantity.applies(spinful, bonds):
             return None, None
-        values = quantity.values(occupied, spinful, bonds)
+        values = quantity.values(occupied.astype(float), spinful, bonds)
         if not quantity.is_correlation:
             return _mean(values, weights)
         first, second = ((power.T * weights) @ power for power in (values, values**2))
@@ -97,9 +114,7 @@ def observable_series(record: Record, readings: Sequence[Reading]) -> list[Serie
         is_measured = name is not None or index in record["energy_times"]
         if not is_measured or any(part.weights.sum() < 2 for part in parts):
             return None, None
-        means = [
-            _mean(part.values(terms_of(part, name)).sum(axis=1), part.weights) for part in parts
-        ]
+        means = [_mean(part.total(terms_of(part, name)), part.weights) for part in parts]
         return sum((mean for mean, _ in means), 0.0), sum(error**2 for _, error in means) ** 0.5
 
     indices = range(len(record["times"]))
