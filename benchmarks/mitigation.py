@@ -162,8 +162,8 @@ def rows(cases):
             f"{sum(samples.mitigated.trusted)}/{len(samples.times)}",
             *(share(own), share(others)),
         ]
-    typical = (f"{ratio:.2f}" for ratio in np.exp(np.log(ratios).mean(axis=0)))
-    yield ["all", *[""] * 7, *typical, "", share(inside), share(others_inside)]
+    typical = (f"{ratio:.2f}" for ratio in np.median(ratios, axis=0))
+    yield ["median, or all values", *[""] * 7, *typical, "", share(inside), share(others_inside)]
 
 
 def mitigation_tuning():
@@ -177,7 +177,7 @@ def mitigation_held_out():
 
 
 def mitigation_other_series():
-    """Mitigated over filtered error on the held-out runs: geometric mean, and the runs it won"""
+    """Mitigated over filtered error on the held-out runs: the median, and the runs it won"""
     every = [analysed(sampled(name)) for name in HELD_OUT]
     yield ["series", "ratio", "won"]
     for name in OTHERS:
@@ -187,7 +187,7 @@ def mitigation_other_series():
             if getattr(one, f"ideal_{name}") is not None and getattr(one, name)[-1] is not None
         ]
         won = f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"
-        yield [name, f"{np.exp(np.log(ratios).mean()):.2f}", won]
+        yield [name, f"{np.median(ratios):.2f}", won]
 
 
 def general_extrapolation(record):

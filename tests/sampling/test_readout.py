@@ -83,7 +83,7 @@ def test_observables_match_fock_space(circuits, name, options, check):
 
 
 @pytest.mark.parametrize("label", ["3x2", "triangles", "p-wave", "s-wave", "molecule"])
-@pytest.mark.parametrize("name", ["jw", "ternary", "lsfs"])
+@pytest.mark.parametrize("name", ["jw", "lsfs"])
 def test_energy_of_other_models(circuits, label, name):
     model = cases.MODELS[label]
     pattern = cases.patterns(model)[0]

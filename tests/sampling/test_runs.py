@@ -172,7 +172,7 @@ def test_the_energy_and_currents_are_filtered_too(fez):
     hop = fc.FermionOperator({((0, 1), (1, 0)): 1j})
     current = {"current": hop + hop.adjoint()}
     evolution = fc.trotterize(fc.hubbard(fc.grid(3)), time=0.5, steps=4, initial="2u0", backend=fez)
-    samples = fc.run(evolution, shots=20000, seed=1, samples=1, observables=current)
+    samples = fc.run(evolution, shots=20000, seed=1, samples=1, observables=current, noise="pauli")
     ideal = fc.simulate(evolution, observables=current)
 
     def misses(found):

@@ -63,7 +63,9 @@ class Fit:
     def spread(self, points: Points) -> Array:
         """That of single shots, which sets a quantity's scale."""
         shots = self._axis.shots
-        return np.sqrt(np.tensordot(shots, points.errors**2, 1) / len(shots) + 1e-24)
+        within = np.tensordot(shots, points.errors**2, 1) / len(shots)
+        # A few shots may agree within each circuit by chance.
+        return np.sqrt(np.maximum(within, points.values.var(axis=0)) + 1e-24)
 
     def at_zero(self, points: Points) -> tuple[Array, Array]:
         """The value without noise, and its standard error."""
