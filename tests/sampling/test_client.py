@@ -13,6 +13,8 @@ from qiskit_ibm_runtime import RuntimeJobV2
 from sampling.mock_ibm import INSTANCES, TOKEN, MockIbm
 from urllib3.util.retry import Retry
 
+import fermicirc as fc
+
 RUN = "run --lattice 2 --steps 1 --energy none --shots 100 --backend ibm_test --yes"
 REFUSAL = {"errors": [{"code": 1234, "message": f"No time is left for {TOKEN}."}]}
 
@@ -159,3 +161,10 @@ def test_mitigation_is_one_twirled_job_and_is_counted_before_it_is_confirmed(
     assert program["passthrough_data"]["post_processor"]["options"]["twirling"]["enable_gates"]
     assert (result["noise"], result["ideal_occupations"]) == (None, None)
     assert len(result["mitigated"]["occupations"]) == 2
+
+
+def test_twirling_shows_progress(cli, mock):
+    evolution, seen = fc.trotterize(fc.hubbard(fc.grid(2)), steps=1, backend="ibm_test"), []
+    options = {"twirling": True, "confirm": True, "energy": "none", "shots": 64}
+    fc.run(evolution, progress=lambda *told: seen.append(told), **options)
+    assert ("preparing circuits", 1, 2) in seen
