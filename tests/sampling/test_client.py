@@ -43,7 +43,10 @@ def mock(monkeypatch, tmp_path):
     monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
     thread = threading.Thread(target=server.serve_forever, args=[0.01])
     thread.start()
+    # A shell starts background jobs with Ctrl-C ignored, and an interrupt would then never come.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield server
+    signal.signal(signal.SIGINT, handler)
     server.shutdown()
     thread.join()
     server.server_close()
