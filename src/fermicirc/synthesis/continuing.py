@@ -10,7 +10,7 @@ from fermicirc.encodings.images import MajoranaImages
 from fermicirc.encodings.layout import Layout
 from fermicirc.support.arrays import unpadded
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.routing import route
+from fermicirc.synthesis.devices.routing import route, route_thoroughly
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import CLIFFORD, Cost, cost_of, moved
 from fermicirc.synthesis.gates.peephole import polished
@@ -33,7 +33,8 @@ def plan_from(
         for plan in {id(plan.traversal): plan for plan in earlier}.values()
         if (found := _reused(plan.traversal, plan.problem.terms, problem.terms))
     ]
-    fresh = list(_fresh(layout, problem, device))
+    is_new = not any(layout in (found.start, found.end) for found in known)
+    fresh = list(_fresh(layout, problem, device, thorough=is_new))
     if layout != (first := earlier[0].traversal.start):
         # What the piece would be on its own may end just here, and can then be run backwards.
         known += _fresh(first, problem, device)
@@ -84,7 +85,9 @@ def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:
     return renamed(traversal)
 
 
-def _fresh(layout: Layout, problem: Problem, device: Device | None) -> Iterator[Traversal]:
+def _fresh(
+    layout: Layout, problem: Problem, device: Device | None, *, thorough: bool = False
+) -> Iterator[Traversal]:
     """Each method's proposals for the code as it now stands, moved or routed to its wires."""
     standing = replace(problem, code=_with_roles(problem.code, layout))
     proposals = list(all_to_all_traversals(standing))
@@ -92,11 +95,17 @@ def _fresh(layout: Layout, problem: Problem, device: Device | None) -> Iterator[
         yield from (_on_wires(proposal, layout) for proposal in proposals)
         return
     proposals.sort(key=lambda proposal: Plan(standing, proposal).cost)
-    networks = (network_traversal(standing, Synthesizer(), w) for w in (Wiring.LINE, Wiring.RAILS))
-    for proposal in (*filter(None, networks), *proposals[:_TRAVERSALS_ROUTED]):
-        routed = route(device, polished(proposal.ops), len(layout.wires), layout.wires.tolist())
-        end = Layout(np.array(routed.end), layout.roles).then(proposal.end)
-        yield Traversal(proposal.terms, routed.ops, layout, end)
+    wirings = (Wiring.LINE, Wiring.RAILS)
+    networks = [found for w in wirings if (found := network_traversal(standing, Synthesizer(), w))]
+    wires = layout.wires.tolist()
+    for proposal in (*networks, *proposals[:_TRAVERSALS_ROUTED]):
+        ops = polished(proposal.ops)
+        options = [route(device, ops, len(wires), wires)]
+        if thorough and not networks and proposal is proposals[0]:
+            options += route_thoroughly(device, ops, len(wires), problem.objective, wires)
+        for routed in options:
+            end = Layout(np.array(routed.end), layout.roles).then(proposal.end)
+            yield Traversal(proposal.terms, routed.ops, layout, end)
 
 
 def _on_wires(traversal: Traversal, layout: Layout) -> Traversal:

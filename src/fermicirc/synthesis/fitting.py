@@ -1,8 +1,9 @@
 """Shaping a circuit to a device: swap networks where they apply, and routing where they do not."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,12 @@ from fermicirc.encodings.orderings import breadth_first, meeting_order
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.placement import lines
+from fermicirc.synthesis.devices.placement import Routed, lines, usage_of
 from fermicirc.synthesis.devices.rails import on_rails
 from fermicirc.synthesis.devices.routing import (
-    Routed,
     on_better_qubits,
     route,
-    usage_of,
+    route_thoroughly,
     without_swaps,
 )
 from fermicirc.synthesis.gates.greedy import Synthesizer
@@ -37,12 +37,6 @@ _SWEEPS_ROUTED = 3
 _HOPELESS = 1.4
 
 
-class _Candidate(NamedTuple):
-    plan: Plan
-    routed: Routed
-    placed: Plan
-
-
 def require_fit(device: Device, code: Code, ancillas: int = 0) -> None:
     """Refuse an encoding with more qubits than the device has connected and working."""
     needed, usable = code.num_qubits + ancillas, len(device.neighbours)
@@ -58,38 +52,61 @@ def plan_on_device(
 ) -> Plan:
     """The cheapest plan on the device. `reorder` gives the encoding in another order of modes."""
     require_fit(device, problem.code)
-    candidates: list[_Candidate] = []
-
-    def rank(candidate: _Candidate) -> tuple[int, int]:
-        return candidate.placed.cost.rank(problem.objective)
-
-    def consider(plan: Plan, options: Iterable[Routed]) -> None:
-        candidates.extend(_Candidate(plan, routed, _placed(plan, routed)) for routed in options)
-
+    contest, routed = _Contest(problem.objective), []
     starts: list[list[int]] = []
+    has_network = False
     for plan, wiring in _logical_plans(problem, reorder):
-        # Routing only adds gates.
-        if candidates and plan.cost.rank(problem.objective) >= min(map(rank, candidates)):
+        if not contest.is_open_to(plan):
             continue
         ops, width = polished(plan.traversal.ops), plan.problem.code.num_qubits
         usage = usage_of(ops)
+        has_network |= wiring == Wiring.LINE
         if wiring == Wiring.LINE or (not starts and all(b == a + 1 for a, b in usage)):
             starts = lines(device, usage, width)
         if direct := without_swaps(device, ops, width, starts):
-            consider(plan, [direct])
+            contest.enter(plan, [direct])
             continue
         if wiring == Wiring.LINE:
-            consider(
-                plan, (route(device, ops, width, s, seed) for s in starts for seed in range(_SEEDS))
-            )
+            ways = itertools.product(starts, range(_SEEDS))
+            contest.enter(plan, (route(device, ops, width, *way) for way in ways))
         if wiring == Wiring.RAILS and problem.code.model.spinful:
-            consider(plan, on_rails(device, plan.traversal.ops, width))
+            contest.enter(plan, on_rails(device, plan.traversal.ops, width))
         for seed in range(_SEEDS):
-            consider(plan, [route(device, ops, width, seed=seed)])
-            if rank(candidates[-1])[0] > _HOPELESS * min(map(rank, candidates))[0]:
+            if contest.enter(plan, [route(device, ops, width, seed=seed)]) > _HOPELESS:
                 break
-    best = min(candidates, key=rank)
-    return _placed(best.plan, on_better_qubits(device, best.routed))
+        routed.append(plan)
+    # Annealing takes seconds, and gains little on a network that was made for the couplers.
+    if routed and not has_network and contest.is_open_to(plan := min(routed, key=contest.rank)):
+        ops, width = polished(plan.traversal.ops), plan.problem.code.num_qubits
+        contest.enter(plan, route_thoroughly(device, ops, width, problem.objective))
+    plan, best = contest.winner
+    return _placed(plan, on_better_qubits(device, best))
+
+
+class _Contest:
+    """Keeps the cheapest routing of any plan; the first of equals."""
+
+    winner: tuple[Plan, Routed]
+
+    def __init__(self, objective: str) -> None:
+        self._objective = objective
+        self._best: tuple[float, float] = (math.inf, math.inf)
+
+    def rank(self, plan: Plan) -> tuple[int, int]:
+        return plan.cost.rank(self._objective)
+
+    def is_open_to(self, plan: Plan) -> bool:
+        """Whether it might win, given that routing only adds gates."""
+        return self.rank(plan) < self._best
+
+    def enter(self, plan: Plan, options: Iterable[Routed]) -> float:
+        """Returns how many times dearer than the winner the last option is."""
+        ratio = 1.0
+        for routed in options:
+            if (rank := self.rank(_placed(plan, routed))) < self._best:
+                self._best, self.winner = rank, (plan, routed)
+            ratio = rank[0] / max(self._best[0], 1)
+        return ratio
 
 
 def _logical_plans(

@@ -21,6 +21,7 @@ from fermicirc.synthesis.gates.lowering import GateSet
 
 # Calibrations mark a dead coupler or qubit with an error of 1. Past this one is no better.
 _DEAD = 0.5
+_GRID_DEGREE = 4
 _PLAIN_GATES = {"h", "s", "sdg", "x", "y", "z", "rx", "ry", "rz"}
 
 
@@ -88,6 +89,11 @@ class Device:
     def around(self) -> Array:
         """`neighbours` as a padded matrix, with a row for every qubit."""
         return padded([self.neighbours.get(qubit, []) for qubit in range(self.target.num_qubits)])
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether its qubits have as many couplers as those of a square grid."""
+        return self.around.shape[1] >= _GRID_DEGREE
 
     @cached_property
     def apart(self) -> Array:

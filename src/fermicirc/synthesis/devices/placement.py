@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import rustworkx as rx
@@ -10,6 +11,7 @@ import rustworkx as rx
 from fermicirc.fermions.lattices import as_graph
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.paths import best_path, with_branches
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, Op
 
 _EMBEDDINGS_SCORED = 400
 _EMBEDDING_CALLS = 200_000
@@ -17,6 +19,22 @@ _EMBEDDING_CALLS = 200_000
 _TYPICAL_STEPS = 4
 
 Usage = Counter[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Routed:
+    """Ops on device qubits, with where each original qubit starts and ends."""
+
+    ops: list[Op]
+    start: list[int]
+    end: list[int]
+
+
+def usage_of(ops: Sequence[Op]) -> Usage:
+    """The number of gates on each pair."""
+    return Counter(
+        (min(op[FIRST], op[SECOND]), max(op[FIRST], op[SECOND])) for op in ops if op[SECOND] >= 0
+    )
 
 
 def place(

@@ -14,7 +14,8 @@ from fermicirc.encodings.paulis import Z
 from fermicirc.support.arrays import Array
 from fermicirc.synthesis.devices.bridges import bridged
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.routing import Routed, route, usage_of
+from fermicirc.synthesis.devices.placement import Routed, usage_of
+from fermicirc.synthesis.devices.routing import route
 from fermicirc.synthesis.gates.ops import (
     CLIFFORD,
     FIRST,
@@ -28,7 +29,6 @@ from fermicirc.synthesis.gates.ops import (
 from fermicirc.synthesis.gates.overlaps import parallel_order
 from fermicirc.synthesis.gates.peephole import polished, unwrapped
 
-_GRID_DEGREE = 4
 _BEAM = 1500
 _GATES_PER_BRIDGED_QUBIT = 4
 _GATES_PER_RAIL_COUPLER = 6
@@ -40,7 +40,7 @@ _GATES_PER_BORDER = (0, 1, 2, 4, 8)
 
 def on_rails(device: Device, ops: Sequence[Op], width: int) -> Iterator[Routed]:
     """Ways to put the first half of the qubits on one rail and the second on the other."""
-    if device.around.shape[1] < _GRID_DEGREE:
+    if not device.is_grid:
         return
     ops = unwrapped(ops, most=1)
     found = [_best_rails(device, width // 2, border) for border in _GATES_PER_BORDER]

@@ -1,35 +1,20 @@
-"""Routing ops over a device's couplers with Qiskit's SABRE passes."""
+"""Routing ops over a device's couplers: quickly with Qiskit's SABRE passes, or by annealing."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout, SabreSwap
 
+from fermicirc.synthesis.devices.blocks import blocks_of
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.devices.placement import Usage, place
-from fermicirc.synthesis.gates.ops import FIRST, SECOND, Op, moved, swap
+from fermicirc.synthesis.devices.placement import Routed, place, usage_of
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, Op, cost_of, moved, swap
 
 # Fixed, because Qiskit's default follows the number of cores and so would the result.
 _TRIALS = 8
-
-
-@dataclass(frozen=True)
-class Routed:
-    """Ops on device qubits, with where each original qubit starts and ends."""
-
-    ops: list[Op]
-    start: list[int]
-    end: list[int]
-
-
-def usage_of(ops: Sequence[Op]) -> Usage:
-    """The number of gates on each pair."""
-    return Counter(
-        (min(op[FIRST], op[SECOND]), max(op[FIRST], op[SECOND])) for op in ops if op[SECOND] >= 0
-    )
+# In a deeper circuit no one place suits a qubit, and annealing starts from one.
+_DEEPEST_ANNEALED = 120
 
 
 def without_swaps(
@@ -96,18 +81,16 @@ def route(
     return Routed(routed, begin, wires[:-1])
 
 
-def blocks_of(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
-    """Runs of ops on one pair, each ending in a two-qubit op; and the one-qubit ops left over."""
-    blocks: list[list[Op]] = []
-    latest: dict[int, int] = {}
-    waiting: dict[int, list[Op]] = defaultdict(list)
-    for op in ops:
-        a, b = op[FIRST], op[SECOND]
-        if b < 0:
-            waiting[a].append(op)
-            continue
-        if latest.get(a, -1) != latest.get(b, -2):
-            latest[a] = latest[b] = len(blocks)
-            blocks.append([])
-        blocks[latest[a]] += [*waiting.pop(a, ()), *waiting.pop(b, ()), op]
-    return blocks, [op for held in waiting.values() for op in held]
+def route_thoroughly(
+    device: Device,
+    ops: Sequence[Op],
+    width: int,
+    objective: str,
+    start: Sequence[int] | None = None,
+) -> list[Routed]:
+    """A better routing than that of `route`, by annealing; none if the circuit is too deep."""
+    if not 0 < cost_of(ops).depth <= _DEEPEST_ANNEALED:
+        return []
+    from fermicirc.synthesis.devices.traffic import annealed
+
+    return [annealed(device, ops, width, objective, start)]

@@ -1,0 +1,54 @@
+"""A fixed place for each qubit, near those that it shares gates with."""
+
+from collections import Counter
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+from fermicirc.encodings.graphs import adjacency
+from fermicirc.support.arrays import Array, padded
+from fermicirc.synthesis.devices.annealing import GATE, Chip, allowances, settle
+
+# Lengths are in quarters of a good coupler, and a poor one is up to twice as long.
+_QUARTERS = 4
+_STIFFNESS = 12
+_STRUTS = 6
+_STAGES = 20
+# In the energy of one qubit's springs at the length of one coupler.
+_WARM, _COLD = 2.2, 0.2
+
+
+def settled(chip: Chip, pairs: Array, width: int, sweeps: int, dice: Array) -> Array:
+    """The nodes of the chip in an order whose first `width` suit gates on these `pairs`.
+
+    Each pair is a spring. A sheet of springs alone freezes with folds in it, so at first a few
+    struts also hold qubits as far apart as they are in the circuit.
+    """
+    nodes, others = np.nonzero(chip.apart == 1)
+    lengths = _QUARTERS + np.minimum(2 * _QUARTERS * chip.toll[nodes, others] // GATE, _QUARTERS)
+    apart = shortest_path(sparse.csr_array((lengths, (nodes, others)))).astype(np.int32)
+    where = np.argsort(apart.sum(axis=1), kind="stable").astype(np.int32)
+    holder = np.argsort(where).astype(np.int32)
+
+    springs: list[list[tuple[int, int, int]]] = [[] for _ in range(width)]
+    for (a, b), count in Counter(map(tuple, np.r_[pairs, pairs[:, ::-1]].tolist())).items():
+        springs[a].append((b, _STIFFNESS * count, 0))
+    load = 2 * _STIFFNESS * len(pairs) / width
+    steps = shortest_path(adjacency(width, pairs), unweighted=True)
+    scale = apart[np.ix_(where[:width], where[:width])].mean() / steps[np.isfinite(steps)].mean()
+    braced = [own.copy() for own in springs]
+    generator = np.random.RandomState(int(dice[0] % 2**32))
+    for _ in range(_STRUTS // 2):
+        for a, b in enumerate(generator.permutation(width).tolist()):
+            if 0 < steps[a, b] < np.inf:
+                strut = int(load / _STRUTS), round(scale * steps[a, b])
+                braced[a].append((b, *strut))
+                braced[b].append((a, *strut))
+
+    unit = load * _QUARTERS**2
+    for ties, hot, cold in ((braced, len(where) / 4, _WARM), (springs, _WARM, _COLD)):
+        columns = [padded([[tie[k] for tie in own] for own in ties]) for k in range(3)]
+        for allowed in allowances(unit * hot, unit * cold, _STAGES):
+            settle(chip, apart, *columns, where, holder, allowed, sweeps * width // _STAGES, dice)
+    return where
