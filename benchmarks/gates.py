@@ -222,7 +222,7 @@ def devices():
 def winners():
     """The best of the encodings for one first-order step, and the runner-up"""
     lattices = [fc.grid(30), *(fc.grid(side, side) for side in (4, 8, 12, 32))]
-    lattices += [fc.grid(side, side, periodic=True) for side in (8, 9)]
+    lattices += [fc.grid(side, side, periodic=True) for side in (8, 9, 12)]
     lattices += [fc.triangular(4, 4), fc.triangular(12, 12), fc.grid(4, 4, 4), fc.grid(7, 7, 7)]
     cases = [(lattice, None) for lattice in lattices]
     cases += [(fc.grid(side, side), device()) for device in (FakeFez, FakeMiami) for side in (4, 6)]

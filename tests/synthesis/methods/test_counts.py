@@ -12,13 +12,13 @@ import fermicirc as fc
 SIDES = (3, 4, 6, 8)
 GATES = {
     "jw": (70, 144, 376, 696),
-    "bk": (100, 198, 522, 1024),
-    "sbk": (82, 170, 482, 964),
+    "bk": (100, 198, 514, 930),
+    "sbk": (82, 170, 470, 870),
     "lsfs": (162, 336, 858, 1604),
     "af": (108, 220, 550, 1024),
     "compact": (90, 176, 456, 864),
 }
-DEPTH_AT_8 = {"jw": 15, "bk": 27, "sbk": 19, "lsfs": 38, "af": 15, "compact": 17}
+DEPTH_AT_8 = {"jw": 15, "bk": 27, "sbk": 19, "lsfs": 34, "af": 15, "compact": 17}
 DEPTH_AT_ANY_SIZE = {"lsfs": 47, "af": 15, "compact": 17}
 
 
