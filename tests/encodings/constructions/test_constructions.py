@@ -169,7 +169,9 @@ def test_snake_doubles_the_longest_jordan_wigner_hop():
 
 
 def test_sbk_rows_follow_the_short_side_and_any_segments_work():
-    wide = measure_locality(fc.get_encoding("sbk", fc.hubbard(fc.grid(9, 7)), ordering="paper"))
+    wide = measure_locality(
+        record_of(fc.get_encoding("sbk", fc.hubbard(fc.grid(9, 7)), ordering="paper"))
+    )
     assert (wide["horizontal"], wide["vertical"]) == (7, 6)
     for segments in (1, 4, 100, [3, 1, 2]):
         fc.check_encoding(fc.get_encoding("sbk", fc.hubbard(fc.grid(3, 3)), segments=segments))
