@@ -14,9 +14,11 @@ from fermicirc.encodings.paulis import X
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import (
     controlled,
+    cost_of,
     inverse,
     moved,
 )
+from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.network.line import MovingLine
 from fermicirc.synthesis.methods.network.meetings import (
     Itinerary,
@@ -26,6 +28,10 @@ from fermicirc.synthesis.methods.network.meetings import (
 )
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.traversal import Traversal, clocked
+
+# Sums of parities save gates and multiply the depth. Doubling that must save a twelfth of them.
+_WEIGHT_OF_DEPTH = 1 / 8
+_CLEAR_SAVING = 1 / 3
 
 _Pairs = dict[tuple[int, int], list[int]]
 
@@ -43,9 +49,19 @@ def network_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[T
     line, pairs = problem.code.line, network_pairs(problem, Wiring.FREE)
     if line is not None and pairs is not None:
         for way in itineraries(line.order.tolist(), list(pairs), thorough=problem.is_small):
-            yield _traversal(
-                MovingLine(problem, synthesizer, pairs, line.order), line, way, Wiring.FREE
-            )
+            builder = MovingLine(problem, synthesizer, pairs, line.order)
+            found = _traversal(builder, line, way, Wiring.FREE)
+            if not way.later and 0 < builder.saved < _CLEAR_SAVING * cost_of(found.ops).gates:
+                plain = MovingLine(problem, synthesizer, pairs, line.order, may_sum=False)
+                shallow = _traversal(plain, line, way, Wiring.FREE)
+                found = shallow if _price(plain) <= _price(builder) else found
+            yield found
+
+
+def _price(builder: MovingLine) -> float:
+    """Without the encoding's own CX layer, so that all of one family decide alike."""
+    cost = cost_of(polished(builder.ops))
+    return float(cost.gates * cost.depth**_WEIGHT_OF_DEPTH)
 
 
 def network_pairs(problem: Problem, wiring: Wiring) -> _Pairs | None:

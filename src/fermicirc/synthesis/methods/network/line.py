@@ -28,8 +28,13 @@ class MovingLine:
         synthesizer: Synthesizer,
         pairs: Mapping[Pair, list[int]],
         order: Array,
+        *,
+        may_sum: bool = True,
     ) -> None:
         self.problem, self.synthesizer, self.pairs, self.order = problem, synthesizer, pairs, order
+        self.may_sum = may_sum and problem.objective == "count"
+        # The gates that sums of parities have saved.
+        self.saved = 0
         self.generators = unpadded(problem.terms.generators)
         self.wire: list[int] = np.argsort(order).tolist()
         self.place = self.wire.copy()
@@ -56,11 +61,12 @@ class MovingLine:
     def run(self, stage: Round) -> None:
         """The crossings of a round, then its meetings."""
         modes = {mode for crossing in stage.crossings for mode in crossing[:2]}
-        if modes and self.problem.objective == "count":
+        if modes and self.may_sum:
             # Partners are part of the line, so that a sum can reach them.
             before = self._in_order(modes)
             self._swap(stage.crossings)
-            self._cross(before, self._in_order(modes), stage.meetings, None)
+            gates = self._cross(before, self._in_order(modes), stage.meetings, None)
+            self.saved += len(stage.crossings) - gates
         else:
             self.flush()
             for left, right, _, _ in stage.crossings:
@@ -93,7 +99,8 @@ class MovingLine:
         after: Sequence[int],
         meetings: Sequence[Meeting],
         busy: Collection[int] | None,
-    ) -> None:
+    ) -> int:
+        """Returns the gates that it takes."""
         last, coming = self._waiting, [(meeting, None) for meeting in meetings]
         around = Surroundings(
             (dict(self._sums_in(last)), dict(self._sums_in(coming))),
@@ -105,6 +112,7 @@ class MovingLine:
         self.flush()
         self.ops += crossing_ops(passages, self.wire)
         self._waiting = _adapted(coming, passages, 1, ())
+        return sum(2 * len(passage.sums) + len(passage.pairs) for passage in passages)
 
     def _sums_in(self, hops: Iterable[_Hop], *, merging: bool = False) -> Iterable[Pair]:
         """(other mode, mode with X) for each way that a hop can carry a sum, or merge with one."""
