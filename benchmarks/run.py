@@ -1,11 +1,13 @@
 """Print the tables of docs/benchmarks.md: all of them, or those named as arguments."""
 
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 
 def main(wanted):
+    warnings.filterwarnings("ignore", ".* holds one parity of particle number")
     files = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem != "run")
     tables = [table for name in files for table in getattr(import_module(name), "TABLES", ())]
     by_name = {table.__name__: table for table in tables}

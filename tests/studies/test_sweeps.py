@@ -38,7 +38,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
         fc.sweep("simulate", MODELS, "jw", progress=interrupt, **options)
     next(tmp_path.iterdir()).write_text("{ cut short")
     ran, run = [], Case.run
-    monkeypatch.setattr(Case, "run", lambda case: ran.append(case) or run(case))
+    monkeypatch.setattr(Case, "run", lambda case, *more: ran.append(case) or run(case, *more))
     result = fc.sweep("simulate", MODELS, "jw", **options)
     assert (result.resumed, len(ran), len(result.rows)) == (2, 2, 4)
     assert [row["steps"] for row in result.rows] == [2, 3, 2, 3]

@@ -35,7 +35,9 @@ class Case:
         """The result in plain form."""
         settings = {**settings_for(self.encoding, self.settings), "steps": self.steps}
         if self.task == "compare":
-            return record_of(compare(self.model, self.encoding, **settings)).rows[0]
+            return record_of(
+                compare(self.model, self.encoding, progress=progress, **settings)
+            ).rows[0]
         options = {key: settings.pop(key) for key in _SIMULATION_SETTINGS if key in settings}
         # What cannot be simulated is refused before it is compiled.
         state = initial_state(self.model, settings.get("initial"))

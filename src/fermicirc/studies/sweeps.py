@@ -135,13 +135,18 @@ def sweep(
             save_result(folder, cases[index], outcome)
         progress(task, len(outcomes), size)
 
+    def within_a_case(work: str, done: int, total: int) -> None:
+        progress(
+            f"{task}, {work}" + (f", {done / total:.0%}" if total else ""), len(outcomes), size
+        )
+
     progress(task, resumed, size)
     waiting = {index: case for index, case in enumerate(cases) if index not in outcomes}
     if executor:
         require_same_version(executor)
         _run_on(executor, waiting, finish)
     elif workers == 0:
-        _run_here(waiting, finish, progress)
+        _run_here(waiting, finish, within_a_case)
     elif waiting:
         _run_on_processes(waiting, finish, workers)
 

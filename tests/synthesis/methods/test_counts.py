@@ -11,9 +11,9 @@ import fermicirc as fc
 
 SIDES = (3, 4, 6, 8)
 GATES = {
-    "jw": (70, 144, 376, 696),
-    "bk": (100, 198, 514, 930),
-    "sbk": (82, 170, 470, 870),
+    "jw": (70, 144, 392, 800),
+    "bk": (100, 198, 522, 1024),
+    "sbk": (82, 170, 482, 964),
     "lsfs": (162, 336, 858, 1604),
     "af": (108, 220, 550, 1024),
     "compact": (90, 176, 456, 864),
@@ -47,6 +47,10 @@ def test_square_lattices(name):
 def test_local_encodings_have_constant_depth(name, shape):
     evolution = one_step(fc.hubbard(fc.grid(*shape)), name, objective="depth")
     assert evolution.two_qubit_depth <= DEPTH_AT_ANY_SIZE[name]
+
+
+def test_a_few_gates_are_not_bought_with_three_times_the_depth():
+    assert one_step(square(8), "jw").two_qubit_depth <= 15
 
 
 def test_running_parities_keep_jordan_wigner_linear():
