@@ -23,7 +23,7 @@ from fermicirc.synthesis.devices.routing import (
     without_swaps,
 )
 from fermicirc.synthesis.gates.greedy import Synthesizer
-from fermicirc.synthesis.gates.ops import inverse
+from fermicirc.synthesis.gates.ops import Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.network.builder import Wiring, network_pairs, network_traversal
 from fermicirc.synthesis.methods.problem import Problem
@@ -35,6 +35,8 @@ _SEEDS = 3
 _SWEEPS_ROUTED = 3
 # Another seed does not make up for a routing that is this many times dearer than the best.
 _HOPELESS = 1.4
+# On more qubits than this, SABRE is both slower than annealing and far behind it.
+_WIDEST_CHALLENGED = 64
 
 
 def require_fit(device: Device, code: Code, ancillas: int = 0) -> None:
@@ -52,13 +54,14 @@ def plan_on_device(
 ) -> Plan:
     """The cheapest plan on the device. `reorder` gives the encoding in another order of modes."""
     require_fit(device, problem.code)
-    contest, routed = _Contest(problem.objective), []
+    contest, width = _Contest(problem.objective), problem.code.num_qubits
+    unplaced: list[tuple[Plan, list[Op]]] = []
     starts: list[list[int]] = []
     has_network = False
     for plan, wiring in _logical_plans(problem, reorder):
         if not contest.is_open_to(plan):
             continue
-        ops, width = polished(plan.traversal.ops), plan.problem.code.num_qubits
+        ops = polished(plan.traversal.ops)
         usage = usage_of(ops)
         has_network |= wiring == Wiring.LINE
         if wiring == Wiring.LINE or (not starts and all(b == a + 1 for a, b in usage)):
@@ -71,14 +74,18 @@ def plan_on_device(
             contest.enter(plan, (route(device, ops, width, *way) for way in ways))
         if wiring == Wiring.RAILS and problem.code.model.spinful:
             contest.enter(plan, on_rails(device, plan.traversal.ops, width))
-        for seed in range(_SEEDS):
+        unplaced.append((plan, ops))
+    # Annealing takes seconds, and gains little on a network that was made for the couplers.
+    if unplaced and not has_network:
+        plan, ops = min(unplaced, key=lambda entry: contest.rank(entry[0]))
+        if contest.is_open_to(plan):
+            annealed = route_thoroughly(device, ops, width, problem.objective)
+            contest.enter(plan, annealed)
+            unplaced = [] if annealed and width > _WIDEST_CHALLENGED else unplaced
+    for plan, ops in unplaced:
+        for seed in range(_SEEDS if contest.is_open_to(plan) else 0):
             if contest.enter(plan, [route(device, ops, width, seed=seed)]) > _HOPELESS:
                 break
-        routed.append(plan)
-    # Annealing takes seconds, and gains little on a network that was made for the couplers.
-    if routed and not has_network and contest.is_open_to(plan := min(routed, key=contest.rank)):
-        ops, width = polished(plan.traversal.ops), plan.problem.code.num_qubits
-        contest.enter(plan, route_thoroughly(device, ops, width, problem.objective))
     plan, best = contest.winner
     return _placed(plan, on_better_qubits(device, best))
 

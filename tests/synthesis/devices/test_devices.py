@@ -33,7 +33,7 @@ def assert_valid(evolution, target):
         ("fez", 4, 232, 19, 428),
         ("fez", 6, 728, 27, 1376),
         ("miami", 4, 180, 22, 284),
-        ("miami", 6, 574, 32, 914),
+        ("miami", 6, 569, 31, 909),
     ],
 )
 def test_square_lattices(device, side, gates, depth, second_order, request):
