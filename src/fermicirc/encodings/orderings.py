@@ -31,12 +31,18 @@ def line_order(model: Model, ordering: Ordering) -> Array:
         return np.arange(model.num_modes)
     if ordering == "snake":
         return for_each_spin(model, snake(model))
+    return network_order(model, with_detours=True)
+
+
+def network_order(model: Model, *, with_detours: bool) -> Array:
+    """The start of a swap network for all hops, or `with_detours` for those of a backbone."""
     flips = term_flips(model)
     if flips.shape[1] > 2:
         return np.arange(model.num_modes)
     tiled = tiling_of(model.lattice)
     bases = [for_each_spin(model, snake(model))] if tiled else []
-    return _cheapest_order(model.num_modes, flip_pairs(flips), bases)
+    order = _cheapest_order if with_detours else meeting_order
+    return order(model.num_modes, flip_pairs(flips), bases)
 
 
 def for_each_spin(model: Model, sites: Array) -> Array:

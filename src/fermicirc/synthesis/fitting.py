@@ -10,7 +10,7 @@ import numpy as np
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.graphs import distinct_pairs
 from fermicirc.encodings.layout import Layout
-from fermicirc.encodings.orderings import breadth_first, meeting_order
+from fermicirc.encodings.orderings import breadth_first, meeting_order, network_order
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
@@ -32,7 +32,7 @@ from fermicirc.synthesis.planner import Plan, all_to_all_traversals
 from fermicirc.synthesis.preparation.states import Preparation
 
 _SEEDS = 3
-_SWEEPS_ROUTED = 3
+_TRAVERSALS_ROUTED = 3
 # Another seed does not make up for a routing that is this many times dearer than the best.
 _HOPELESS = 1.4
 # On more qubits than this, SABRE is both slower than annealing and far behind it.
@@ -129,13 +129,19 @@ def _logical_plans(
         by_site = (sites[:, None] + np.arange(0, model.num_modes, model.num_sites)).ravel()
         order = meeting_order(model.num_modes, edges, [by_site])
         on_line = replace(problem, code=reorder(order))
-    for variant, wiring in ((on_line, Wiring.LINE), (problem, Wiring.RAILS)):
+    variants = [problem]
+    if pairs and reorder and problem.code.line:
+        # A detour is cheap only between all-to-all qubits, so its order need not suit a device.
+        order = network_order(problem.code.model, with_detours=False)
+        if not np.array_equal(order, problem.code.line.order):
+            variants.append(replace(problem, code=reorder(order)))
+    for variant, wiring in ((on_line, Wiring.LINE), *((one, Wiring.RAILS) for one in variants)):
         if traversal := network_traversal(variant, Synthesizer(), wiring):
             yield Plan(variant, traversal), wiring
-    free = [Plan(problem, traversal) for traversal in all_to_all_traversals(problem)]
-    yield from (
-        (plan, Wiring.FREE) for plan in sorted(free, key=lambda plan: plan.cost)[:_SWEEPS_ROUTED]
-    )
+    for variant in variants if problem.is_small else variants[:1]:
+        free = [Plan(variant, traversal) for traversal in all_to_all_traversals(variant)]
+        for plan in sorted(free, key=lambda plan: plan.cost)[:_TRAVERSALS_ROUTED]:
+            yield plan, Wiring.FREE
 
 
 def _placed(plan: Plan, routed: Routed) -> Plan:

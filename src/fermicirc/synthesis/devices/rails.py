@@ -46,10 +46,11 @@ def on_rails(device: Device, ops: Sequence[Op], width: int) -> Iterator[Routed]:
     found = [_best_rails(device, width // 2, border) for border in _GATES_PER_BORDER]
     # Which spin takes which rail decides where the bridges run, and so how they overlap.
     for wires in dict.fromkeys((*a, *b) for up, down in found for a, b in ((up, down), (down, up))):
-        result = _with_bridges(device, moved(ops, wires))
+        result = _with_bridges(device, moved(ops, wires), links=False)
         if device.couplers.keys() >= usage_of(result).keys():
             yield Routed(result, list(wires), list(wires))
             continue
+        yield Routed(_with_bridges(device, moved(ops, wires), links=True), list(wires), list(wires))
         every = [*wires, *sorted(device.neighbours.keys() - set(wires))]
         numbers = {qubit: number for number, qubit in enumerate(every)}
         result = moved(result, [numbers.get(qubit, -1) for qubit in range(max(every) + 1)])
@@ -57,16 +58,19 @@ def on_rails(device: Device, ops: Sequence[Op], width: int) -> Iterator[Routed]:
         yield Routed(routed.ops, list(wires), routed.end[:width])
 
 
-def _with_bridges(device: Device, ops: Sequence[Op]) -> list[Op]:
-    """Bridge each two-qubit rotation. Diagonal ones commute, so go side by side where they can."""
+def _with_bridges(device: Device, ops: Sequence[Op], *, links: bool) -> list[Op]:
+    """Bridge two-qubit rotations, and distant `links` if asked. Diagonal ones go side by side."""
+
+    def is_bridged(op: Op) -> bool:
+        is_distant = links and (op[FIRST], op[SECOND]) not in device.couplers
+        return op[SECOND] >= 0 and (op[REF] != CLIFFORD or is_distant)
+
     result: list[Op] = []
     for is_diagonal, run in itertools.groupby(
         ops, lambda op: {op[FIRST_LETTER], op[SECOND_LETTER]} <= {0, Z}
     ):
         pieces = [
-            bridged(op, device.between(op[FIRST], op[SECOND]))
-            if op[SECOND] >= 0 and op[REF] != CLIFFORD
-            else [op]
+            bridged(op, device.between(op[FIRST], op[SECOND])) if is_bridged(op) else [op]
             for op in run
         ]
         if is_diagonal:
