@@ -42,10 +42,15 @@ def stabilizers():
         axes.legend(fontsize=8, frameon=False)
     panels[0].set_ylabel("RMS error after filtering")
     figure.savefig("stabilizers.png", dpi=110)
+
+
+def stabilizers_on_devices():
+    """The same under the calibrated gate, idle and readout errors of two snapshots"""
+    yield ["model", "snapshot", *ENCODINGS]
     for backend in ("fake_fez", "fake_miami"):
         for title in list(MODELS)[:2]:
             rows = fc.compare(MODELS[title], ENCODINGS, noisy=True, backend=backend, **RUN).rows
             yield [title, backend, *map(cell, rows)]
 
 
-TABLES = (stabilizers,)
+TABLES = (stabilizers, stabilizers_on_devices)

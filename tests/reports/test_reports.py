@@ -122,3 +122,14 @@ def test_no_bound_above_two_is_drawn():
 def test_many_sites_make_a_strip_of_digits(cli):
     shown = cli("simulate --lattice 12 --spinless -e jw --steps 2 --initial 111000000001")
     assert re.search(r"^0 +999000000009$", shown, re.MULTILINE)
+
+
+@pytest.mark.parametrize(("shots", "label"), [(2000, "while trusted"), (5, "not trusted")])
+def test_maps_of_mitigated_values_end_with_the_trust(cli, shots, label):
+    command = "run --lattice 2 --initial 20 --time 20 --steps 80 --samples 2 --energy none"
+    options = f"--backend fake_guadalupe --noise pauli --mitigate --seed 1 --shots {shots}"
+    shown = cli(command, *options.split(), "--observe", "bond_currents", "-o", "run.html")
+    first_table = shown.split("\n\n")[0]
+    assert first_table.startswith(f"Charge by site, mitigated, {label}")
+    assert ("\n20 " in first_table) == (label == "not trusted")
+    assert f"Charge by site, mitigated, {label}" in Path("run.html").read_text()

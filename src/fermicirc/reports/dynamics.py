@@ -92,7 +92,9 @@ def curve_panels(
                 columns = ((p if p.ndim == 1 else p[:, 0]).round(_DECIMALS) for p in parts)
                 lines[trace.label] = [trace.clock, *columns]
         dots = bool(lines.keys() & {"exact", "noiseless"})
-        drawn = curves(title, main.clock_name, "", lines, dots=dots, untrusted_from=untrusted_from)
+        drawn = curves(
+            title, traces[-1].clock_name, "", lines, dots=dots, untrusted_from=untrusted_from
+        )
         return [drawn] if any(np.isfinite(line[1]).sum() > 1 for line in lines.values()) else []
 
     families: dict[str, list[Series]] = {}

@@ -7,6 +7,7 @@ from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, Report, Section
 from fermicirc.sampling.estimates import Samples
+from fermicirc.sampling.tables import trusted_times
 from fermicirc.simulation.tables import cells_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
@@ -25,18 +26,21 @@ def samples_report(samples: Samples) -> Report:
         for label, source in sources.items()
         if source
     }
-    best = traces.get("mitigated", traces["filtered"])
+    best = mapped = traces.get("mitigated", traces["filtered"])
+    if samples.mitigated:
+        times, label = trusted_times(content)
+        mapped = Trace(label, times, [series.until(len(times)) for series in best.series])
     traces = {"noiseless": traces["filtered"].reference("noiseless"), **traces}
     positions = None if record["positions"] is None else np.array(record["positions"])
 
     def by_site() -> list[Panel]:
-        shown = best if best.find("charge") else traces["raw"]
+        shown = mapped if mapped.find("charge") else traces["raw"]
         return site_panels(shown, positions, np.array(record["bonds"], dtype=int))
 
     def over_time() -> list[Panel]:
         kept = {"filtered": (best.clock, samples.kept_share)}
         return [
-            *curve_panels(list(traces.values()), best, _first_untrusted(content, best)),
+            *curve_panels(list(traces.values()), mapped, _first_untrusted(content, best)),
             curves("Share of shots kept", best.clock_name, "", kept),
         ]
 

@@ -36,11 +36,20 @@ def samples_tables(samples: Document) -> list[Table]:
         return [*series_tables(samples["times"], both[0], "filtered", "noiseless"), summary]
     # The noiseless values stand at the top level, and belong to these series too.
     best = series_in({**samples, **samples["mitigated"]}, NAMES, "ideal_")
+    times, label = trusted_times(samples)
     return [
-        *series_tables(samples["times"], best, "mitigated", "noiseless"),
+        *series_tables(times, [one.until(len(times)) for one in best], label, "noiseless"),
         summary,
         _mitigated_table(samples, {s.name: s for s in best if not s.is_observable}),
     ]
+
+
+def trusted_times(samples: Document) -> tuple[list[float], str]:
+    """The times for a map of mitigated values, which could not mark the others; and its label."""
+    count = sum(samples["mitigated"]["trusted"])
+    if count in (0, len(samples["times"])):
+        return samples["times"], "mitigated" if count else "mitigated, not trusted"
+    return samples["times"][:count], "mitigated, while trusted"
 
 
 def _mitigated_table(samples: Document, series: dict[str, Series]) -> Table:

@@ -62,7 +62,7 @@ def observable_table(
     own.sort(key=lambda series: series.name[-1:].isdigit())
     has_reference = any(series.reference is not None for series in own)
     has_errors = any(series.errors is not None for series in own)
-    shown = spread(len(times), 3)[1:] if has_errors else spread(len(times), _LISTED_TIMES)
+    shown = spread(len(times), 3)[-2:] if has_errors else spread(len(times), _LISTED_TIMES)
     lines = [
         [series.name, *(entry_of(series, k) for k in shown)]
         + ([series.reference and _decimal(series.reference[-1], 3)] if has_reference else [])

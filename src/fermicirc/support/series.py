@@ -1,7 +1,7 @@
 """One shape for a quantity over time, and its keys in results and JSON."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 Document = Mapping[str, Any]
@@ -22,6 +22,12 @@ class Series:
     errors: Any = None
     reference: Any = None
     is_observable: bool = False
+
+    def until(self, count: int) -> "Series":
+        """Its first `count` times."""
+        parts = (self.values, self.errors, self.reference)
+        values, errors, reference = (None if part is None else part[:count] for part in parts)
+        return replace(self, values=values, errors=errors, reference=reference)
 
 
 def flattened(
