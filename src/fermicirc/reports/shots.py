@@ -31,7 +31,7 @@ def samples_report(samples: Samples) -> Report:
         times, label = trusted_times(content)
         mapped = Trace(label, times, [series.until(len(times)) for series in best.series])
     traces = {"noiseless": traces["filtered"].reference("noiseless"), **traces}
-    positions = None if record["positions"] is None else np.array(record["positions"])
+    positions = None if record["positions"] is None else np.array(record["positions"], dtype=float)
 
     def by_site() -> list[Panel]:
         shown = mapped if mapped.find("charge") else traces["raw"]
