@@ -32,6 +32,7 @@ from .formats.models import read_model as read_model
 from .reference.ground import ground_energy as ground_energy
 from .reports.writers import write_report as write_report
 from .sampling.estimates import Estimates as Estimates
+from .sampling.estimates import Mitigated as Mitigated
 from .sampling.estimates import Samples as Samples
 from .sampling.jobs import Job as Job
 from .sampling.runs import fetch as fetch

@@ -19,7 +19,7 @@ _STAGES = 20
 _WARM, _COLD = 2.2, 0.2
 
 
-def settled(chip: Chip, pairs: Array, width: int, sweeps: int, dice: Array) -> Array:
+def settled(chip: Chip, pairs: Array, width: int, visits: int, dice: Array) -> Array:
     """The nodes of the chip in an order whose first `width` suit gates on these `pairs`.
 
     Each pair is a spring. A sheet of springs alone freezes with folds in it, so at first a few
@@ -50,5 +50,5 @@ def settled(chip: Chip, pairs: Array, width: int, sweeps: int, dice: Array) -> A
     for ties, hot, cold in ((braced, len(where) / 4, _WARM), (springs, _WARM, _COLD)):
         columns = [padded([[tie[k] for tie in own] for own in ties]) for k in range(3)]
         for allowed in allowances(unit * hot, unit * cold, _STAGES):
-            settle(chip, apart, *columns, where, holder, allowed, sweeps * width // _STAGES, dice)
+            settle(chip, apart, *columns, where, holder, allowed, visits * width // _STAGES, dice)
     return where

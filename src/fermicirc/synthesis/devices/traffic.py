@@ -40,8 +40,8 @@ from fermicirc.synthesis.gates.peephole import polished
 _ROOMS = (24, 20, 16)
 _MOVES_FOR_ATTEMPTS = 20_000_000
 # Moves tried for each qubit and moment. Small circuits need fewer.
-_SWEEPS = 2000
-_SWEEPS_PER_QUBIT = 50
+_VISITS = 2000
+_VISITS_PER_QUBIT = 50
 _MOST_REPAIRS = 16
 _MOST_REPAIRS_PER_QUBIT = 3
 # Repairs take in, by turns, the qubits up to so many couplers from the trouble.
@@ -73,20 +73,20 @@ def annealed(
     blocks = _priced(runs, [shape for shape, _ in shapes], int(chip.apart.max()))
     earliest = _earliest(blocks)
     depth = int((earliest + blocks.gates).max())
-    sweeps = min(_SWEEPS, _SWEEPS_PER_QUBIT * width)
+    visits = min(_VISITS, _VISITS_PER_QUBIT * width)
 
     def attempt(room: int) -> Iterator[Routed]:
         """Anneal everything; then again only the qubits on chains of gates that are too long."""
         span, dice = depth + room * (1 if device.is_grid else 2), np.array([room], dtype=np.uint64)
         if start is None:
-            first = settled(chip, blocks.ends, width, 2 * sweeps, dice)
+            first = settled(chip, blocks.ends, width, 2 * visits, dice)
         else:
             taken = np.searchsorted(nodes, start)
             first = np.r_[taken, np.setdiff1d(np.arange(len(nodes)), taken)]
         state = _at_rest(blocks, first, earliest * span // depth, span, dice)
         qubits, repaired = np.arange(width), 0
         for repairs in range(1 + _MOST_REPAIRS):
-            _anneal(chip, blocks, state, qubits, sweeps, pinned=bool(start), repair=repairs > 0)
+            _anneal(chip, blocks, state, qubits, visits, pinned=bool(start), repair=repairs > 0)
             routes = nodes[state.where[:width]]
             begin, end = routes[:, 0].tolist(), routes[:, -1].tolist()
             followed = _followed(device, shapes, blocks.ends, state.when, routes)
@@ -104,7 +104,7 @@ def annealed(
         blend = _QUBITS_PER_GATE * cost.gates + width * cost.depth
         return Cost(blend, cost.depth).rank(objective)
 
-    attempts = max(_MOVES_FOR_ATTEMPTS // (sweeps * width * (depth + _ROOMS[0])), 1)
+    attempts = max(_MOVES_FOR_ATTEMPTS // (visits * width * (depth + _ROOMS[0])), 1)
     return min((routed for room in _ROOMS[:attempts] for routed in attempt(room)), key=harm)
 
 
@@ -113,7 +113,7 @@ def _anneal(
     blocks: Blocks,
     state: Traffic,
     qubits: Array,
-    sweeps: int,
+    visits: int,
     *,
     pinned: bool,
     repair: bool,
@@ -121,7 +121,7 @@ def _anneal(
     """A repair starts warmer, and a quarter of the way up the prices."""
     numbers = np.flatnonzero(np.isin(blocks.ends, qubits).any(axis=1))
     numbers = numbers if len(numbers) else np.arange(len(blocks.ends))
-    moves = sweeps * len(qubits) * state.where.shape[1] // _STAGES
+    moves = visits * len(qubits) * state.where.shape[1] // _STAGES
     allowed = allowances(GATE * (_HOT_IN_REPAIR if repair else _HOT), GATE * _COLD, _STAGES)
     allowed[-_FROZEN_STAGES:] = 0
     for progress, allowance in zip(np.linspace(repair / 4, 1, _STAGES), allowed, strict=True):
