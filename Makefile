@@ -9,7 +9,7 @@ demo: $(DEMO)/installed
 
 # One thread a worker: the two workers already fill a small machine.
 test: $(TEST)/installed
-	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(TEST)/bin/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(TEST)/bin/pytest -q -n 2
 
 lint: $(TEST)/installed
 	$(TEST)/bin/ruff check .
