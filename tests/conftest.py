@@ -1,9 +1,12 @@
 import ipaddress
 import json
+import random
 import socket
 from types import SimpleNamespace
 from unittest.mock import create_autospec
 
+import hypothesis
+import numpy as np
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit.primitives import BackendSamplerV2
@@ -14,6 +17,27 @@ from qiskit_ibm_runtime.options_models import SamplerOptions
 
 from fermicirc.cli import main
 from fermicirc.support.backends import load_backend
+
+hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def seeded(request, monkeypatch):
+    """Whatever is given no seed, in a test or an example, draws one from the test's name."""
+    entropy = random.Random(request.node.nodeid)
+    random.seed(entropy.getrandbits(32))
+    np.random.seed(entropy.getrandbits(32))
+    monkeypatch.setattr(np.random.bit_generator, "randbits", entropy.getrandbits)
+    monkeypatch.setenv("QISKIT_TRANSPILER_SEED", "0")
+    run = AerSimulator.run
+
+    def seeded_run(simulator, *arguments, **options):
+        if options.get("seed_simulator") is None and simulator.options.seed_simulator is None:
+            options["seed_simulator"] = entropy.getrandbits(31)
+        return run(simulator, *arguments, **options)
+
+    monkeypatch.setattr(AerSimulator, "run", seeded_run)
 
 
 @pytest.fixture(autouse=True)

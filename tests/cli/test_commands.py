@@ -115,7 +115,7 @@ def test_run_and_fetch_agree(cli):
         "compare --lattice 8x8 -e jw,bk-seeley --accuracy 0.001",
         "compare --lattice 2x2 -e jw,af --accuracy 0.1 --backend fake_guadalupe",
         "simulate --lattice 2x2 --steps 2",
-        "run --lattice 2 --steps 3 --shots 10 --observe staggered_magnetisation",
+        "run --lattice 2 --steps 3 --shots 10 --seed 1 --observe staggered_magnetisation",
     ],
 )
 def test_tables_fit_80_columns_without_folding(cli, command, monkeypatch):
