@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import stim
 
 from fermicirc.encodings.paulis import LETTERS, Paulis
+from fermicirc.support.safe_stim import stim
 
 
 def strings(paulis: Paulis) -> list[stim.PauliString]:

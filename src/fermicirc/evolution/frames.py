@@ -12,12 +12,12 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-import stim
 
 from fermicirc.encodings.paulis import Paulis
 from fermicirc.encodings.stabilizer_group import StabilizerGroup, from_strings, mask_of, strings
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.support.memory import require_memory
+from fermicirc.support.safe_stim import stim
 
 _QUARTER = math.pi / 4
 _TOLERANCE = 1e-11

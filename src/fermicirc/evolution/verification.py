@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import stim
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from fermicirc.encodings.layout import Layout, Register
@@ -20,6 +19,7 @@ from fermicirc.fermions.states import Dimers, State
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
+from fermicirc.support.safe_stim import stim
 from fermicirc.synthesis.preparation.stabilizers import pattern_stabilizers
 from fermicirc.trotter.givens import covariance, rotate
 from fermicirc.trotter.schedule import Formula, Timetable

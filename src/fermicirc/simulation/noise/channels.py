@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
-import stim
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
@@ -17,6 +16,7 @@ from fermicirc.simulation.device_noise import with_waits
 from fermicirc.simulation.reading.gates import READOUT, Step, steps_of
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.safe_stim import stim
 
 # A device's calibration, or the error of every two-qubit gate where nothing else errs.
 Noise: TypeAlias = Target | float

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
-import stim
-
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.simulation.reading.gates import Reader
 from fermicirc.simulation.reading.paulis import Pauli, majoranas, monomial
 from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.safe_stim import stim
 
 
 class StrayError(NotApplicableError):

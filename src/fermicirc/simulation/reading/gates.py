@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import stim
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.frames import Action, Frame, actions, inverse
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.simulation.reading.paulis import Pauli, Rotation, from_stim
 from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.safe_stim import stim
 
 # A measurement into the register of results, as against one that steers later gates.
 READOUT = "readout"

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
-import stim
+from fermicirc.support.safe_stim import stim
 
 
 class Pauli(NamedTuple):
