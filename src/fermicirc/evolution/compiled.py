@@ -17,7 +17,7 @@ from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Prelude, Program
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.fermions.states import State, state_notes
+from fermicirc.fermions.states import State, model_notes, state_notes
 from fermicirc.reference.exact import Leg
 from fermicirc.support.checks import finite, whole
 from fermicirc.synthesis.gates.emission import circuit_cost
@@ -105,6 +105,7 @@ class Compiled:
     prelude: Prelude
     prepares: bool
     pieces: tuple[Piece, ...]
+    starts_in_default: bool = False
 
     @property
     def model(self) -> Model:
@@ -124,8 +125,11 @@ class Compiled:
     @property
     def notes(self) -> list[str]:
         """What was assumed about the user's input."""
-        notes = dict.fromkeys(note for model in self.models for note in model.notes)
-        return [*notes, *(state_notes(self.state) if self.prepares else ())]
+        first, *later = self.models
+        notes = model_notes(first, None if self.starts_in_default else self.state)
+        notes += [note for model in later for note in model_notes(model, self.state)]
+        notes += state_notes(self.state) if self.prepares else ()
+        return list(dict.fromkeys(notes))
 
     @property
     def hardware(self) -> Hardware:

@@ -125,7 +125,8 @@ def trotterize(
             stacklevel=3,
         )
     hardware = Hardware(width, gate_set, device)
-    empty = Compiled(code, state, Prelude(preparation, hardware), prepare != "none", ())
+    prelude = Prelude(preparation, hardware)
+    empty = Compiled(code, state, prelude, prepare != "none", (), initial is None)
     compiled = with_piece(empty, request, plan, hardware)
     return Evolution(restored(compiled) if restore else compiled)
 

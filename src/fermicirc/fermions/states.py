@@ -165,6 +165,11 @@ def sharpness(state: State, num_sites: int) -> Sharpness:
     return Sharpness.NUMBER if any(mixes) else Sharpness.SPIN_NUMBERS
 
 
+def model_notes(model: Model, initial: Initial) -> list[str]:
+    """The model's notes, without those about its default state if `initial` replaces that."""
+    return [note for note in model.notes if initial is None or "default state" not in note]
+
+
 def state_notes(state: State) -> list[str]:
     """What was assumed in reading it."""
     recipe = record_of(state)
