@@ -7,8 +7,8 @@ import numpy as np
 
 from fermicirc.fermions.determinants import in_lowest_determinant
 from fermicirc.fermions.foreign import NATURE, Source, source_of
-from fermicirc.fermions.lattices import require_sites
-from fermicirc.fermions.models import NO_FILLING, Model
+from fermicirc.fermions.lattices import Lattice, require_sites
+from fermicirc.fermions.models import Model, half_filled, with_lattice
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
 from fermicirc.fermions.states import initial_state
@@ -49,6 +49,7 @@ def as_model(
     spins: str | None = None,
     num_sites: int | None = None,
     initial: str | None = None,
+    lattice: Lattice | None = None,
 ) -> Model:
     """The model whose Hamiltonian is `operator`.
 
@@ -59,6 +60,7 @@ def as_model(
         num_sites: As for `as_operator`.
         initial: The default state; for an object that counts its electrons, their Hartree-Fock
             or lowest determinant.
+        lattice: The lattice that the sites are on.
 
     Returns:
         The model, whose `notes` say what was assumed.
@@ -83,12 +85,14 @@ def as_model(
         notes=tuple(notes),
         source_spins=source.spins if (source.label, source.spins) == _NATURE_LATTICE else None,
     )
+    if lattice is not None:
+        model = with_lattice(model, lattice)
     if initial is not None:
         initial_state(model)
         return model
     if source.electrons and spinful:
         return in_lowest_determinant(model, require_electrons(count, source.electrons))
-    return replace(model, notes=(*notes, NO_FILLING))
+    return half_filled(model)
 
 
 def operator_for(model: Model, operator: OperatorLike, spins: str | None = None) -> FermionOperator:

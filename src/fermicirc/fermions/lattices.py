@@ -312,6 +312,25 @@ def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
     return np.array(sorted(found - bonds), dtype=np.int64).reshape(-1, 2), None
 
 
+def sublattices(lattice: Lattice | None) -> Array | None:
+    """0 or 1 for each site, the first of each connected piece being 0; None if not bipartite.
+
+    A grid always has its chessboard, even where an odd periodic side frustrates it.
+    """
+    if tiling := grid_of(lattice):
+        return tiling.cells.sum(axis=1) % 2
+    if lattice is None:
+        return None
+    sites = as_graph(lattice.num_sites, lattice.edges)
+    colours = rx.two_color(sites)
+    if colours is None:
+        return None
+    result = np.array([colours[site] for site in range(lattice.num_sites)])
+    for piece in rx.connected_components(sites):
+        result[list(piece)] ^= colours[min(piece)]
+    return result
+
+
 def neighbours(count: int, edges: Array) -> list[list[int]]:
     """Adjacency lists, in the order of `edges`."""
     around: list[list[int]] = [[] for _ in range(count)]

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 
-from fermicirc.fermions.lattices import Lattice, require_sites
+from fermicirc.fermions.lattices import Lattice, require_sites, sublattices
 from fermicirc.fermions.operators import FermionOperator, require_operator
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.faces import record_of
 
 NO_FILLING = "The input gives no filling, so the default state is half filled."
+LATTICE_FOUND = "The lattice was taken from the terms"
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,33 @@ class Model:
     def num_modes(self) -> int:
         """Sites times spins."""
         return self.num_sites * (2 if self.spinful else 1)
+
+
+def with_lattice(model: Model, lattice: Lattice) -> Model:
+    """`model` on a lattice that the user gave, in place of any that was found for it."""
+    if lattice.num_sites != model.num_sites:
+        raise ValueError(
+            f"the lattice ({lattice}) has {lattice.num_sites} sites and the model has "
+            f"{model.num_sites} {'spinful' if model.spinful else 'spinless'} ones; check the "
+            "lattice and the spins"
+        )
+    notes = tuple(note for note in model.notes if not note.startswith(LATTICE_FOUND))
+    placed = replace(model, lattice=lattice, notes=notes)
+    return half_filled(placed) if any(map(_is_on_filling, notes)) else placed
+
+
+def half_filled(model: Model) -> Model:
+    """`model` with a note that its input gave no filling, which names the default state."""
+    state = "'neel'"
+    if sublattices(model.lattice) is None:
+        first, second = ("spin up", "spin down") if model.spinful else ("full", "empty")
+        state = f"'alternating', with the even sites {first} and the odd ones {second}"
+    notes = (note for note in model.notes if not _is_on_filling(note))
+    return replace(model, notes=(*notes, f"{NO_FILLING[:-1]}: {state}."))
+
+
+def _is_on_filling(note: str) -> bool:
+    return note.startswith(NO_FILLING[:-1])
 
 
 def drive_of(model: Model) -> Drive | None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fermicirc.fermions.interop import as_model
+from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import MAX_MODES, from_blocks
@@ -24,7 +25,9 @@ _TERM = re.compile(
 )
 
 
-def parse_operator_text(text: str, name: str, *, spins: str | None = None) -> Model:
+def parse_operator_text(
+    text: str, name: str, *, spins: str | None = None, lattice: Lattice | None = None
+) -> Model:
     """The operator as a model. Without `spins`, the file's modes are spinless sites."""
     text = re.sub(r"#.*", "", text)
     header = _HEADER.search(text)
@@ -42,7 +45,7 @@ def parse_operator_text(text: str, name: str, *, spins: str | None = None) -> Mo
     if not operator.num_modes:
         raise ValueError("the operator acts on no modes; write terms like 0.5 [0^ 1]")
     hermitian_majoranas(operator, "the sum of the terms", "add the missing terms")
-    model = as_model(operator, spins=spins or "none")
+    model = as_model(operator, spins=spins or "none", lattice=lattice)
     reading = f"{model.num_sites} sites with {spins} spins"
     if not model.spinful:
         reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"
