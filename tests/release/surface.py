@@ -1,6 +1,6 @@
 """The public surface of whichever fermicirc is imported, in plain form.
 
-`stored/0.1.0/surface.json` is what these functions gave for release 0.1.0.
+`stored/RELEASE/surface.json` is what these functions gave for that release.
 """
 
 import dataclasses
@@ -10,18 +10,6 @@ import typer
 
 import fermicirc as fc
 from fermicirc.cli.commands import app
-
-COMMANDS = [
-    "encode --lattice 2x2 --encoding lsfs --penalty 3",
-    "circuit --lattice 2x2 --encoding compact --accuracy 0.5 --verify",
-    "simulate --lattice 2 --encoding jw,lsfs --steps 2",
-    "simulate --lattice 2 --encoding jw --accuracy 0.5",
-    "compare --lattice 2x2 --encoding jw,af --accuracy 0.5",
-    "compare --lattice 2,3 --encoding jw --workers 0",
-    "run --lattice 2 --steps 2 --shots 50 --seed 1 --record run.json",
-    "fetch run.json",
-    "locality --lattice 2x2 --side 2",
-]
 
 
 def arguments(function):
@@ -45,22 +33,26 @@ def members(instance):
 
 
 def functions():
-    """The constructors of `Encoding` and `Evolution` were never documented, and are left out."""
-    names = [name for name in fc.__all__ if name not in ("Encoding", "Evolution")]
+    """Classes that users only receive are left out: their constructors are not documented."""
+    built_by_users = ("FermionOperator", "Lattice", "Model")
+    names = [name for name in fc.__all__ if name[0].islower() or name in built_by_users]
     return {name: arguments(getattr(fc, name)) for name in names}
 
 
 def objects():
     model = fc.hubbard(fc.grid(2))
     evolution = fc.trotterize(model, steps=1)
-    samples, comparison = fc.run(evolution, shots=10), fc.compare(model, "jw")
+    samples, comparison = fc.run(evolution, shots=10, mitigate=True), fc.compare(model, "jw")
     instances = [
         *(model, model.lattice, model.hamiltonian, fc.slater(model), evolution.encoding),
         *(evolution, evolution.verify(), evolution.trotter_error(), fc.simulate(evolution)),
-        *(samples, samples.raw, comparison, comparison.rows[0]),
+        *(samples, samples.raw, samples.mitigated, comparison, comparison.rows[0]),
         fc.sweep("compare", [model], "jw", workers=0),
     ]
-    return {type(instance).__name__: members(instance) for instance in instances}
+    found = {type(instance).__name__: members(instance) for instance in instances}
+    # A job is only shown on its way to a real device, so its class stands in for one.
+    job = [field.name for field in dataclasses.fields(fc.Job)] + dir(fc.Job)
+    return found | {"Job": dict.fromkeys(sorted(name for name in job if name[0] != "_"))}
 
 
 def flags():

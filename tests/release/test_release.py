@@ -1,6 +1,6 @@
-"""What was written against release 0.1.0, or stored by it, keeps working.
+"""What was written against a release, or stored by it, keeps working.
 
-Everything under `stored/0.1.0` was made by that release itself. Add to these tests for each new
+Everything under `stored/RELEASE` was made by that release itself. Add a folder for each new
 release; never edit what is there.
 """
 
@@ -15,15 +15,16 @@ from release import surface, sweeps
 
 import fermicirc as fc
 
-STORED = Path(__file__).parent / "stored" / "0.1.0"
+STORED = Path(__file__).parent / "stored"
+RELEASES = sorted(folder.name for folder in STORED.iterdir())
+for_each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def stored(name):
-    return json.loads((STORED / name).read_text())
+def stored(release, name):
+    return json.loads((STORED / release / name).read_text())
 
 
-RELEASED = stored("surface.json")
-# With no method named, a simulation now picks one: the released default wherever that was quick.
+# With no method named, a simulation picks one: the default of 0.1.0 wherever that was quick.
 WIDENED_DEFAULTS = {("simulate", "method")}
 
 
@@ -56,36 +57,44 @@ def without_notes(result):
     return {key: value for key, value in result.items() if key not in ("notes", "record")}
 
 
-def test_names_and_arguments():
-    assert set(RELEASED["names"]) <= set(fc.__all__)
-    for name, released in RELEASED["functions"].items():
-        assert_accepts_the_same_calls(name, released, surface.arguments(getattr(fc, name)))
+@for_each_release
+def test_names_and_arguments(release):
+    released = stored(release, "surface.json")
+    assert set(released["names"]) <= set(fc.__all__)
+    for name, arguments in released["functions"].items():
+        assert_accepts_the_same_calls(name, arguments, surface.arguments(getattr(fc, name)))
 
 
-def test_members_of_what_is_returned():
+@for_each_release
+def test_members_of_what_is_returned(release):
     current = surface.objects()
-    for kind, members in RELEASED["objects"].items():
+    for kind, members in stored(release, "surface.json")["objects"].items():
         assert members.keys() <= current[kind].keys(), kind
         for name, released in members.items():
             if released is not None:
                 assert_accepts_the_same_calls(name, released, current[kind][name])
 
 
-def test_flags():
+@for_each_release
+def test_flags(release):
     current = surface.flags()
-    for command, released in RELEASED["flags"].items():
+    for command, released in stored(release, "surface.json")["flags"].items():
         assert set(released) <= set(current[command])
 
 
-def test_json_keys(cli):
-    for command, released in RELEASED["keys"].items():
+@for_each_release
+def test_json_keys(cli, release):
+    released = stored(release, "surface.json")
+    for command, keys in released["keys"].items():
         document = cli(command, "--json")
-        assert set(released) <= surface.keys(document), command
-        assert [document["format"], document["version"]] == RELEASED["formats"][command]
+        assert set(keys) <= surface.keys(document), command
+        assert [document["format"], document["version"]] == released["formats"][command]
 
 
-def test_a_toml_model_opens():
-    model, released = fc.read_model(STORED / "model.toml"), stored("model.result.json")
+@for_each_release
+def test_a_toml_model_opens(release):
+    model = fc.read_model(STORED / release / "model.toml")
+    released = stored(release, "model.result.json")
     assert [model.name, model.initial, model.num_sites] == [
         released[key] for key in ("name", "initial", "sites")
     ]
@@ -94,51 +103,65 @@ def test_a_toml_model_opens():
     assert fc.ground_energy(model) == pytest.approx(released["ground_energy"], abs=1e-10)
 
 
-def test_a_record_with_counts_opens_and_is_left_alone(cli):
-    shutil.copy(STORED / "run-with-counts.json", "run.json")
-    released = without_notes(stored("run-with-counts.result.json"))
+@for_each_release
+def test_a_record_with_counts_opens_and_is_left_alone(cli, release):
+    original = STORED / release / "run-with-counts.json"
+    shutil.copy(original, "run.json")
+    released = without_notes(stored(release, "run-with-counts.result.json"))
     assert_holds(cli("fetch run.json --json"), released)
-    assert Path("run.json").read_bytes() == (STORED / "run-with-counts.json").read_bytes()
+    assert Path("run.json").read_bytes() == original.read_bytes()
 
 
-def test_a_record_without_counts_is_fetched(cli, ibm):
-    shutil.copy(STORED / "run-without-counts.json", "run.json")
-    released = stored("run-without-counts.result.json")
+@for_each_release
+def test_a_record_without_counts_is_fetched(cli, ibm, release):
+    shutil.copy(STORED / release / "run-without-counts.json", "run.json")
+    released = stored(release, "run-without-counts.result.json")
     ibm.job.result.return_value = PrimitiveResult(
         [SamplerPubResult(DataBin(meas=BitArray.from_counts(c, 4))) for c in released["counts"]]
     )
     assert_holds(cli("fetch run.json --json"), without_notes(released["result"]))
-    kept = {k: v for k, v in stored("run-without-counts.json").items() if k != "version"}
+    kept = {k: v for k, v in stored(release, "run-without-counts.json").items() if k != "version"}
     assert_holds(json.loads(Path("run.json").read_text()), kept | {"counts": released["counts"]})
 
 
-def marked_store():
+def marked_store(release):
     """A copy of the store with a gate count that no computation gives, to tell its cases by."""
-    shutil.copytree(STORED / "store", "store")
+    shutil.copytree(STORED / release / "store", "store")
     for path in Path("store").iterdir():
         case = json.loads(path.read_text())
         case["result"]["two_qubit_gates"] += 1_000_000
         path.write_text(json.dumps(case))
 
 
-def assert_reused(rows, released):
-    for row, then in zip(rows, released, strict=True):
+def assert_reused(rows, release, sweep):
+    for row, then in zip(rows, stored(release, "store.result.json")[sweep], strict=True):
         marked = then | {"two_qubit_gates": then["two_qubit_gates"] + 1_000_000}
-        assert_holds(row, without_notes(marked))
+        assert_holds(row, without_notes(marked) | {"made_by": release})
 
 
-@pytest.mark.parametrize("command", sweeps.COMMANDS)
-def test_a_store_resumes_on_the_command_line(cli, command):
-    marked_store()
+def stored_sweeps(*, in_python):
+    return [
+        (release, name)
+        for release in RELEASES
+        for name in stored(release, "store.result.json")
+        if (name in sweeps.IN_PYTHON) == in_python
+    ]
+
+
+@pytest.mark.parametrize(("release", "command"), stored_sweeps(in_python=False))
+def test_a_store_resumes_on_the_command_line(cli, release, command):
+    marked_store(release)
+    shutil.copy(STORED / release / "model.toml", ".")
     document = cli(command, "--json", "--workers", 0, "--store", "store")
-    assert_reused(document.get("rows") or document["results"], stored("store.result.json")[command])
+    assert_reused(document.get("rows") or document["results"], release, command)
     assert cli(command, "--workers", 0, "--store", "store", "-o", "report.csv")
 
 
-def test_a_store_resumes_in_python(cli):
-    marked_store()
-    result, released = sweeps.in_python("store"), stored("store.result.json")["python"]
-    assert result.resumed == len(released)
-    assert_reused(result.rows, released)
-    fresh = sweeps.in_python("fresh").rows
-    assert np.allclose(fresh[0]["exact_occupations"], released[0]["exact_occupations"])
+@pytest.mark.parametrize(("release", "name"), stored_sweeps(in_python=True))
+def test_a_store_resumes_in_python(cli, release, name):
+    marked_store(release)
+    result = sweeps.IN_PYTHON[name]("store")
+    assert result.resumed == len(result.rows)
+    assert_reused(result.rows, release, name)
+    fresh = sweeps.IN_PYTHON[name]("fresh").rows
+    assert np.allclose(fresh[0]["exact_occupations"], result.rows[0]["exact_occupations"])

@@ -23,20 +23,21 @@ def store(tmp_path):
 
 
 def test_old_cases_name_their_release_until_they_are_recomputed(store):
-    old = sweeps.in_python(store).to_dict()
+    old = sweeps.on_a_graph(store).to_dict()
     assert [row["made_by"] for row in old["rows"]] == ["0.1.0"] * 2
     assert "2 cases made by fermicirc 0.1.0" in old["notes"][0]
-    fresh = sweeps.in_python(store, recompute=True)
+    fresh = sweeps.on_a_graph(store, recompute=True)
     assert (fresh.resumed, fresh.notes) == (0, [])
     for key in ("charge", "spin", "exact_charge", "exact_spin"):
         assert np.allclose(old["rows"][1][key], fresh.rows[1][key], atol=0.1)
-    again = sweeps.in_python(store)
+    again = sweeps.on_a_graph(store)
     assert (again.resumed, again.rows, again.notes) == (2, fresh.rows, [])
     assert all((store / p.name).read_bytes() == p.read_bytes() for p in RELEASED.iterdir())
 
 
 def test_the_command_line_names_the_release(cli, store):
-    command = f"{sweeps.COMMANDS[1]} --workers 0 --store store"
+    command = "simulate --lattice 2,3 --encoding jw --steps 2 --ramp-from-u 1 --initial alternating"
+    command += " --workers 0 --store store"
     assert "made by fermicirc 0.1.0; --recompute" in cli(command)
     assert cli(command, "--json")["results"][0]["made_by"] == "0.1.0"
     assert "0.1.0" not in cli(command, "--recompute")
@@ -44,7 +45,7 @@ def test_the_command_line_names_the_release(cli, store):
 
 @pytest.mark.parametrize("method", [None, "auto", "statevector"])
 def test_a_default_method_finds_an_old_statevector(store, method):
-    assert sweeps.in_python(store, method=method).resumed == 2
+    assert sweeps.on_a_graph(store, method=method).resumed == 2
 
 
 def test_an_old_mps_case_warns_that_its_error_is_unknown(tmp_path, monkeypatch):
