@@ -25,7 +25,8 @@ from fermicirc.support.results import plain
 FORMAT, VERSION = "fermicirc-case", 1
 # The key of a row that an earlier release made, which holds that release's version.
 MADE_BY = "made_by"
-_FIRST_RELEASE = "0.1.0"
+# The releases whose cases are reused, the latest first.
+_EARLIER_RELEASES = ("0.2.0", "0.1.0")
 _PROFILE_POINTS = 257
 
 
@@ -68,9 +69,11 @@ def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
         settings["source_spins"] = case.model.source_spins
     method = settings.pop("method", None)
     named = {} if method in (None, "auto") else {"method": method}
-    # The first release took a statevector when no method was named.
-    spellings = [named] if named and method != "statevector" else [{}, {"method": "statevector"}]
-    for release, extra in [(__version__, named), *((_FIRST_RELEASE, one) for one in spellings)]:
+    spellings = [(release, named) for release in (__version__, *_EARLIER_RELEASES)]
+    if method in (None, "auto", "statevector"):
+        # The first release took a statevector when no method was named.
+        spellings.append(("0.1.0", {} if named else {"method": "statevector"}))
+    for release, extra in spellings:
         digest = hashlib.sha256(release.encode())
         _absorb(digest, [case.task, case.model, case.encoding, case.steps, settings | extra])
         yield release, store / f"{case.task}-{case.encoding}-{digest.hexdigest()[:20]}.json"
@@ -86,7 +89,7 @@ def _completed(row: Row, model: Model, release: str) -> Row:
             if occupations and quantity.applies(model.spinful, bonds):
                 values = quantity.values(np.array(occupations), model.spinful, bonds)
             row.setdefault(prefix + quantity.name, plain(values))
-    if row["method"] == "mps":
+    if row["method"] == "mps" and row.get("discarded_weight") is None:
         row["notes"].append(
             f"Warning: fermicirc {release} did not record how much of the state mps cut away, so "
             "these values may be far off; recompute them to learn the discarded weight."
