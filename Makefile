@@ -1,15 +1,24 @@
 PYTHON ?= python3
 DEMO := .venv-demo
 TEST := .venv
+LOWEST := .venv-lowest
+# One thread a worker: the two workers already fill a small machine.
+PYTEST = OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 PYTHONHASHSEED=0 $(<D)/bin/pytest -q -n 2
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-slow test-lowest lint benchmark
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/fermicirc simulate --lattice 3x2 --encoding jw,bk,sbk,lsfs,af,compact
 
-# One thread a worker: the two workers already fill a small machine.
 test: $(TEST)/installed
-	OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(TEST)/bin/pytest -q -n 2
+	$(PYTEST) -m "not slow"
+
+test-slow: $(TEST)/installed
+	$(PYTEST) -m slow
+
+# The quick tests, on the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(PYTEST) -m "not slow"
 
 lint: $(TEST)/installed
 	$(TEST)/bin/ruff check .
@@ -29,4 +38,10 @@ $(DEMO)/installed: pyproject.toml
 $(TEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(TEST)
 	$(TEST)/bin/pip install --quiet --editable ".[test]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest_versions.py > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test]"
 	touch $@
