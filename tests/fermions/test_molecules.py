@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import ffsim
 import fock
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 from chemistry import H3, H4, default_energy, one_body, over_spinors, solved, two_body
 from pyscf import ao2mo, fci
+from pyscf.tools import fcidump
 
 import fermicirc as fc
 
@@ -76,3 +78,46 @@ def test_integrals_over_spin_orbitals_get_a_warning():
 def test_refusals(changes, message):
     with pytest.raises(ValueError, match=message):
         fc.molecule(**{"one_body": np.eye(2), "two_body": np.zeros((2,) * 4)} | changes)
+
+
+STRETCHED = "N 0 0 0; N 0 0 2.0"
+
+
+def in_orbitals(field, order=slice(None)):
+    """The molecule in the orbitals of a restricted or unrestricted calculation."""
+    if np.ndim(field.mo_coeff) == 2:
+        orbitals = field.mo_coeff[:, order]
+        one, two = one_body(field, orbitals), two_body(field, orbitals)
+    else:
+        up, down = field.mo_coeff
+        one = [one_body(field, up), one_body(field, down)]
+        two = [two_body(field, *pair) for pair in [(up, up), (up, down), (down, down)]]
+    return fc.molecule(one, two, constant=field.energy_nuc(), electrons=field.mol.nelec)
+
+
+def test_stretched_nitrogen_starts_in_its_reference_state_though_another_lies_lower(tmp_path):
+    field = solved(STRETCHED, symmetry=True)
+    fcidump.from_scf(field, str(tmp_path / "FCIDUMP"))
+    for model in (in_orbitals(field), fc.read_model(tmp_path / "FCIDUMP")):
+        assert model.initial == "2222222000"
+        assert default_energy(model) == pytest.approx(-106.871504, abs=1e-6)
+        assert default_energy(replace(model, initial="22222uddu0")) < -107
+
+
+def test_the_reference_state_is_found_among_orbitals_sorted_by_symmetry():
+    field = solved(STRETCHED, symmetry=True)
+    order = field.get_orbsym().argsort(kind="stable")
+    assert in_orbitals(field, order).initial == "".join("2" if k < 7 else "0" for k in order)
+
+
+@pytest.mark.parametrize("method", ["ROHF", "UHF"])
+@pytest.mark.parametrize("charge", [1, -1])
+def test_stretched_open_shells_start_in_their_reference_states(method, charge):
+    field = solved(STRETCHED, method, symmetry="D2h", charge=charge, spin=1)
+    model = in_orbitals(field)
+    assert model.notes[-1].endswith("the Hartree-Fock determinant.")
+    assert default_energy(model) == pytest.approx(field.e_tot, abs=1e-8)
+
+
+def test_the_first_orbitals_are_not_taken_without_a_gap():
+    assert fc.molecule(np.diag([1, 0, 2]), np.zeros((3,) * 4), electrons=(1, 0)).initial == "0u0"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import blocks_of
@@ -14,8 +15,12 @@ from fermicirc.support.arrays import Array
 
 # Up to this many determinants are all tried.
 MAX_TRIED = 100_000
+# Of the lowest closed shells, this many are tested against the Hartree-Fock equations.
+_MAX_TESTED = 500
 # Shares of the largest energy: what counts as a tie, and as a converged Fock matrix.
 _TIE, _CONVERGED = 1e-10, 1e-4
+# A Fock matrix is also converged if it would turn the orbitals by less than this angle.
+_SMALL_ANGLE = 5e-3
 
 
 def starting_in(model: Model, occupations: Array, reason: str) -> Model:
@@ -26,28 +31,36 @@ def starting_in(model: Model, occupations: Array, reason: str) -> Model:
 
 
 def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
-    """Start a normal-ordered model with (up, down) or (total,) electrons as low as it can.
+    """Start a normal-ordered model in a determinant of (up, down) or (total,) electrons.
 
-    A closed shell that solves the Hartree-Fock equations is taken even where an open shell lies
-    lower, as it may in a stretched bond: the orbitals were made for it.
+    A determinant that solves the Hartree-Fock equations with a gap is the one that the orbitals
+    were made for, so it is taken even where another lies lower, as in a stretched bond. The first
+    orbitals are tested, then the lowest closed shells. Failing those, the lowest is taken.
     """
-    count = model.num_modes
-    levels = _mean_field(model, np.zeros(count)).diagonal().real
-    coupling = _coupling(model)
-    starts = []
+    count, (one_body, response) = model.num_modes, _mean_field(model)
+    levels, coupling = one_body.diagonal().real, _coupling(model)
+    size = count // len(electrons)
+    candidates, starts = [np.concatenate([np.arange(size) < n for n in electrons])], []
     if len(electrons) == 2:
-        half = count // 2
-        paired = coupling.reshape(2, half, 2, half).sum(axis=(0, 2))
-        pair_levels = levels.reshape(2, half).sum(axis=0) + paired.diagonal() / 2
+        paired = coupling.reshape(2, size, 2, size).sum(axis=(0, 2))
+        pair_levels = levels.reshape(2, size).sum(axis=0) + paired.diagonal() / 2
         np.fill_diagonal(paired, 0)
-        starts = [np.concatenate([_lowest(pair_levels, paired, [n], [])[0] for n in electrons])]
-        if electrons[0] == electrons[1] and _is_self_consistent(model, starts[0]):
-            return starting_in(model, starts[0], "the Hartree-Fock determinant")
-    bits, proved = _lowest(levels, coupling, electrons, starts)
+        shells = {n: _lowest(pair_levels, paired, [n], [])[0] for n in set(electrons)}
+        starts = [np.concatenate([shells[n][0] for n in electrons])]
+        if electrons[0] == electrons[1]:
+            candidates += list(np.tile(shells[electrons[0]], 2))
+    elif model.spinful:
+        # The source may have numbered its spin orbitals site by site.
+        candidates.append(np.arange(count).reshape(-1, 2).T.ravel() < electrons[0])
+    for bits in candidates:
+        fock = one_body + (response @ bits.astype(float)).reshape(count, count)
+        if _is_self_consistent(fock, bits.reshape(len(electrons), size) == 1):
+            return starting_in(model, bits, "the Hartree-Fock determinant")
+    lowest, proved = _lowest(levels, coupling, electrons, starts)
     reason = (
         "a determinant of least energy" if proved else "the lowest determinant of a local search"
     )
-    return starting_in(model, bits, reason)
+    return starting_in(model, lowest[0], reason)
 
 
 def _terms(model: Model, creates: tuple[int, ...]) -> tuple[Array, Array]:
@@ -68,36 +81,62 @@ def _coupling(model: Model) -> Array:
     return coupling + coupling.T
 
 
-def _mean_field(model: Model, bits: Array) -> Array:
-    """The Fock matrix of a determinant."""
-    fock = np.zeros((model.num_modes,) * 2, dtype=complex)
+def _mean_field(model: Model) -> tuple[Array, sparse.csr_array]:
+    """The h and G for which the Fock matrix of the occupations n is h + G·n, once reshaped."""
+    count = model.num_modes
+    one_body = np.zeros((count, count), dtype=complex)
     modes, values = _terms(model, (1, 0))
-    np.add.at(fock, tuple(modes), values)
-    if bits.any():
-        (p, r, s, q), values = _terms(model, (1, 1, 0, 0))
-        for row, column, a, b, sign in (
-            (p, q, r, s, 1),
-            (r, s, p, q, 1),
-            (p, s, r, q, -1),
-            (r, q, p, s, -1),
-        ):
-            on = (a == b) & (bits[a] == 1)
-            np.add.at(fock, (row[on], column[on]), sign * values[on])
-    return fock
+    np.add.at(one_body, tuple(modes), values)
+    (p, r, s, q), values = _terms(model, (1, 1, 0, 0))
+    response = sparse.csr_array((count**2, count), dtype=complex)
+    for row, column, a, b, sign in (
+        (p, q, r, s, 1),
+        (r, s, p, q, 1),
+        (p, s, r, q, -1),
+        (r, q, p, s, -1),
+    ):
+        on = a == b
+        places = row[on].astype(int) * count + column[on], a[on]
+        response += sparse.csr_array((sign * values[on], places), shape=response.shape)
+    return one_body, response
 
 
-def _is_self_consistent(model: Model, bits: Array) -> bool:
-    fock, filled = _mean_field(model, bits), bits == 1
-    levels = fock.diagonal().real
-    mixing = abs(fock[np.ix_(filled, ~filled)]).max(initial=0)
-    in_order = levels[filled].max(initial=-np.inf) < levels[~filled].min(initial=np.inf)
-    return bool(in_order and mixing <= _CONVERGED * abs(levels).max())
+def _is_self_consistent(fock: Array, filled: Array) -> bool:
+    """Whether a determinant solves the Hartree-Fock equations, with its filled levels lowest.
+
+    `filled` has a row for each spin, or one row if spin is not conserved.
+    """
+    spins, size = filled.shape
+    blocks = [fock[k * size : (k + 1) * size, k * size : (k + 1) * size] for k in range(spins)]
+    levels = [block.diagonal().real for block in blocks]
+    largest = abs(fock.diagonal()).max()
+
+    def gap_of(energies: Array, own: Array) -> float:
+        return energies[~own].min(initial=np.inf) - energies[own].max(initial=-np.inf)
+
+    def is_solved(gradient: Array, gap: float) -> bool:
+        mixing = abs(gradient).max(initial=0)
+        is_converged = mixing <= max(_CONVERGED * largest, _SMALL_ANGLE * gap)
+        return bool(is_converged and gap > max(mixing, _TIE * largest))
+
+    # The slope of the energy as each spin's orbitals are turned into one another.
+    gradients = [
+        block * (own[:, None].astype(int) - own) for block, own in zip(blocks, filled, strict=True)
+    ]
+    gaps = list(map(gap_of, levels, filled))
+    if all(map(is_solved, gradients, gaps)):
+        return True
+    # In a restricted open shell both spins turn together. Its levels are a matter of convention,
+    # so the gap may show in those of one spin or in the mean of the two.
+    mean = np.mean(levels, axis=0)
+    widest = [max(gap, gap_of(mean, own)) for gap, own in zip(gaps, filled, strict=True)]
+    return bool((filled[0] != filled[-1]).any()) and is_solved(sum(gradients), min(widest))
 
 
 def _lowest(
     levels: Array, coupling: Array, amounts: Sequence[int], starts: list[Array]
 ) -> tuple[Array, bool]:
-    """The best occupations with `amounts` in equal blocks of modes, and whether all were tried."""
+    """Occupations with `amounts` in equal blocks of modes, lowest first, and if all were tried."""
     size = len(levels) // len(amounts)
     tie = _TIE * (abs(levels).max() + abs(coupling).max())
     proved = math.prod(math.comb(size, amount) for amount in amounts) <= MAX_TRIED
@@ -114,7 +153,8 @@ def _lowest(
         tried = np.array([_descended(bits, levels, coupling, block, tie) for bits in starts])
     energies = tried @ levels + ((tried @ coupling) * tried).sum(axis=1) / 2
     # The earliest orbitals win a tie.
-    return tried[np.argmax(energies <= energies.min() + tie)], proved
+    order = np.maximum(energies, energies.min() + tie).argsort(kind="stable")
+    return tried[order[:_MAX_TESTED]], proved
 
 
 def _fillings(size: int, amount: int) -> Array:
