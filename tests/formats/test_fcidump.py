@@ -109,3 +109,21 @@ def test_an_exponent_without_its_letter():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, "molecule.FCIDUMP")
+
+
+@pytest.mark.parametrize("keys", ["", "COMPLEX=T,", "IGENERAL=1,"])
+def test_copies_that_differ_in_the_sixth_decimal_are_read_with_a_note(keys):
+    rows = "0.09 1 1 1 1\n0.02 1 1 1 2\n0.02 1 2 1 1\n0.02 2 1 1 1\n{} 1 1 2 1\n-1.0 1 2 0 0\n"
+    text = HEADER.replace("MS2", keys + "MS2") + rows + "0.0 0 0 0 0\n"
+    clean, noisy = read(text.format(0.02)), read(text.format(0.0200006))
+    assert fc.ground_energy(noisy) == pytest.approx(fc.ground_energy(clean), abs=6e-7)
+    assert "Copies of one integral differ by up to" in " ".join(noisy.notes)
+    assert "Copies" not in " ".join(clean.notes)
+    with pytest.raises(ValueError, match=r"disagrees|not Hermitian"):
+        read(text.format(0.0201))
+
+
+@pytest.mark.parametrize("rows", ["0.5\n0.3 1 1 1 1", "0.5 1 1\n1 1 1", "0.5 1 1 1 1\n1"])
+def test_broken_rows_are_not_joined(rows):
+    with pytest.raises(ValueError, match="is not an integral"):
+        read(HEADER + ROWS + rows)

@@ -1,5 +1,7 @@
 """Each dialect is written from PySCF's integrals, and must give PySCF's energies."""
 
+import re
+
 import ffsim
 import numpy as np
 import pytest
@@ -111,9 +113,34 @@ def test_a_file_cut_anywhere_is_refused(dialect):
     text = DIALECTS[dialect]()
     ends = [k + 1 for k, letter in enumerate(text[:-1]) if letter == "\n"]
     separators = [k for k in ends if text[:k].endswith(END)]
-    for length in [*ends[:: len(ends) // 8], *ends[-8:], *separators, len(text) - 3]:
+    # A file that lacks only its core row may be whole.
+    lengths = {*ends[:: len(ends) // 8], *ends[-8:], len(text) - 3} - {ends[-1]}
+    for length in [*lengths, *separators]:
         with pytest.raises(ValueError, match=r"cut short|never ends|not an integral|whole unres"):
             read(text[:length], "cut.fcidump")
+
+
+@pytest.mark.parametrize("dialect", [name for name in DIALECTS if name not in ("Molpro", "block2")])
+def test_a_whole_file_with_no_core_row_has_a_note(dialect):
+    text = DIALECTS[dialect]()
+    model = read(text[: text.rindex("\n", 0, -1) + 1])
+    expected = fci.FCI(radical()).kernel()[0] - radical().energy_nuc()
+    assert fc.ground_energy(model) == pytest.approx(expected, abs=1e-9)
+    assert "There is no core energy, so 0 was taken" in " ".join(model.notes)
+
+
+@pytest.mark.parametrize("dialect", ["Molpro", "complex", "generalized and complex"])
+@pytest.mark.parametrize("indices_below", [1, 2, 3, 4])
+def test_rows_wrapped_over_two_lines(dialect, indices_below):
+    text = DIALECTS[dialect]()
+    wrapped = re.sub(rf"(?m)((?: \d){{{indices_below}}})$", r"\n\1", text)
+    assert wrapped.count("\n") > 1.9 * text.count("\n")
+    assert_same(read(wrapped), read(text))
+
+
+def test_a_complex_number_wrapped_at_its_comma():
+    text = DIALECTS["complex"]()
+    assert_same(read(re.sub(r"(\([^,]*,)", r"\1\n ", text)), read(text))
 
 
 def test_the_unrestricted_file_of_qiskit_nature(tmp_path):

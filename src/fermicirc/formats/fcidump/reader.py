@@ -56,7 +56,7 @@ def parse_fcidump(text: str, name: str, *, spins: str | None = None) -> Model:
             "The integrals pair the orbitals as spin does, so NORB was taken to count spin "
             "orbitals; set UHF=.FALSE. if each holds both spins."
         )
-    one_body = symmetry.one_body(orbitals.rows.of_rank(2), header, orbitals.count)
+    one_body, noise = symmetry.one_body(orbitals.rows.of_rank(2), header, orbitals.count)
     with located(top):
         electrons, remarks = _electrons(header, orbitals)
     build = molecules.over_spin_orbitals if orbitals.spins else molecules.over_spatial_orbitals
@@ -65,7 +65,7 @@ def parse_fcidump(text: str, name: str, *, spins: str | None = None) -> Model:
         orbitals.sites,
         spinful=orbitals.spins != "none",
         name=f"{name}, {sum(electrons)} electrons in {orbitals.sites} orbitals",
-        notes=(*_header_notes(header, orbitals), *assumed, *notes, *remarks),
+        notes=(*_header_notes(header, orbitals), *assumed, *noise, *notes, *remarks),
     )
     return _started(model, header, orbitals, electrons)
 
@@ -91,16 +91,13 @@ def _core_energy(orbitals: Orbitals, header: Header) -> tuple[float, list[str]]:
         if abs((value := complex(core.values.sum())).imag) > AGREEMENT * max(abs(value), 1):
             raise ValueError(f"line {core.lines[-1]}: the core energy is complex; make it real")
         return value.real, []
+    # A lattice model may have any rows, but a molecule has h_pp and (pp|pp) for each orbital.
     is_molecular = (two[:, 0] != two[:, 1]).any()
     lacks_levels = len(set(one[one[:, 0] == one[:, 1], 0])) < orbitals.count
-    # Plain files, which people also write by hand, may leave the row out.
+    lacks_repulsions = len(set(two[(two == two[:, :1]).all(axis=1), 0])) < orbitals.count
+    # Plain files are also written by hand, where a repulsion may be left out on purpose.
     is_dialect = orbitals.spins or np.iscomplexobj(rows.values) or header.flag("IGENERAL")
-    if (
-        not len(one)
-        or is_dialect
-        or any(header.integers("SYMLZ"))
-        or (is_molecular and lacks_levels)
-    ):
+    if not len(one) or (is_molecular and (lacks_levels or (is_dialect and lacks_repulsions))):
         raise ValueError(
             "the rows end before the core energy, so the file looks cut short; if it is whole, "
             "end it with the row '0.0 0 0 0 0'"

@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from fermicirc.formats.text import fortran_real, quoted
 from fermicirc.support.arrays import Array
 
-# Copies of one integral may differ by this share of the largest, from rounding when printed.
+# This share of the largest integral is put down to rounding, without a note.
 AGREEMENT = 1e-6
 _TWO_PARTS = re.compile(r"\s*(\([^()]*\)|\S*\.\S*?[\s,]+\S*\.|[^\s,]+\s+(\S*[.eEdD]|-?0\s))")
 
@@ -46,10 +47,7 @@ def parse_rows(body: str, first_line: int, count: int) -> Rows:
     """Every row. The values are complex if any is written in two parts."""
     lines, reals, indices = array("i"), array("d"), array("h")
     imaginary: dict[int, float] = {}
-    for line, row in enumerate(body.split("\n"), first_line):
-        fields = row.replace(",", " ").split()
-        if not fields:
-            continue
+    for line, row, fields in _unwrapped(body, first_line):
         try:
             part = 0.0
             if len(fields) > 5 and _TWO_PARTS.match(row):
@@ -79,6 +77,32 @@ def parse_rows(body: str, first_line: int, count: int) -> Rows:
             "name no integral; orbitals count from 1, and a one-electron row is 'value p q 0 0'"
         )
     return rows
+
+
+def _unwrapped(body: str, first_line: int) -> Iterator[tuple[int, str, list[str]]]:
+    """The line number, text and fields of each row, which Fortran may wrap at 80 columns.
+
+    A line continues the row above if that has an open bracket, or if the line holds nothing but
+    indices that the row lacks.
+    """
+    start, row, fields = first_line, "", list[str]()
+    for line, text in enumerate(body.split("\n"), first_line):
+        if not (more := text.replace(",", " ").split()):
+            continue
+        is_open = len(fields) < 4 and "(" in row and ")" not in row
+        if is_open or (len(more) < 5 and _lacks(fields, more)):
+            row, fields = f"{row} {text}", fields + more
+            continue
+        if fields:
+            yield start, row, fields
+        start, row, fields = line, text, more
+    if fields:
+        yield start, row, fields
+
+
+def _lacks(fields: list[str], more: list[str]) -> bool:
+    indices = sum(map(str.isdecimal, fields[1:]))
+    return bool(fields) and all(map(str.isdecimal, more)) and indices + len(more) <= 4
 
 
 def past_the_orbitals(line: int, orbital: int, count: int) -> ValueError:

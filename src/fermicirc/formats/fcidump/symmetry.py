@@ -14,56 +14,61 @@ _HERMITIAN = ((0, 1), (1, 0))
 _FOURFOLD = ((0, 1, 2, 3), (1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0))
 _EIGHTFOLD = (*_FOURFOLD, (1, 0, 2, 3), (0, 1, 3, 2), (2, 3, 1, 0), (3, 2, 0, 1))
 _NOT_REAL = "if the orbitals are not real, list every nonzero integral and set IGENERAL=1"
+# Copies of an integral may differ by this share of the largest, or in the sixth decimal.
+_NOISE, _SIXTH_DECIMAL = 1e-4, 2e-6
 
 _Orders = Sequence[tuple[int, ...]]
 
 
-def one_body(rows: Rows, header: Header, count: int) -> Array:
-    """h_pq."""
-    if header.flag("ITGENERAL"):
-        return _hermitian(_filled(rows, _HERMITIAN[:1], count), (1, 0))
-    return _hermitian(_filled(rows, _HERMITIAN, count), (1, 0))
+def one_body(rows: Rows, header: Header, count: int) -> tuple[Array, list[str]]:
+    """h_pq, and what was assumed to complete it."""
+    notes: list[str] = []
+    orders = _HERMITIAN[:1] if header.flag("ITGENERAL") else _HERMITIAN
+    return _hermitian(_filled(rows, orders, count, notes), (1, 0), notes), notes
 
 
 def two_body(
     rows: Rows, header: Header, count: int, lz: Array, in_blocks: bool
 ) -> tuple[Array, list[str]]:
     """(pq|rs), and what was assumed to complete it."""
+    notes: list[str] = []
     if header.flag("IGENERAL"):
-        listed = _filled(rows, _FOURFOLD[:1], count)
+        listed = _filled(rows, _FOURFOLD[:1], count, notes)
         if in_blocks:
             # The up-down block stands for the down-up one too.
             up, down = slice(count // 2), slice(count // 2, None)
             listed[up, up, down, down] *= 2
-        return _hermitian((listed + listed.transpose(2, 3, 0, 1)) / 2, (1, 0, 3, 2)), []
+        return _hermitian((listed + listed.transpose(2, 3, 0, 1)) / 2, (1, 0, 3, 2), notes), notes
 
     has_phases = bool(abs(rows.values.imag).max(initial=0) > 0)
     if lz.any() and not has_phases:
         note = "By SYMLZ the orbitals are complex: a row stands for its copies that conserve Lz."
-        return _filled(_conserving(rows, lz), _EIGHTFOLD, count, lz), [note]
+        return _filled(_conserving(rows, lz), _EIGHTFOLD, count, notes, lz), [note, *notes]
     in_momenta = any(header.integers("KSYM")) or math.prod(header.integers("NPROP")) > 1
     if in_momenta or np.iscomplexobj(rows.values) or any(map(header.flag, ("TREL", "COMPLEX"))):
-        integrals = _filled(rows, _FOURFOLD, count)
+        integrals = _filled(rows, _FOURFOLD, count, notes)
         # No repulsion has (pq|pq) without (pq|qp), but a list that takes them as equal does.
         hopping, exchange = (abs(np.einsum(f"pq{rs}->pq", integrals)) for rs in ("pq", "qp"))
         if has_phases or not (hopping[exchange == 0] > AGREEMENT * hopping.max()).any():
             note = "The orbitals were taken as complex: a row gives (rs|pq) and the conjugates."
-            return _hermitian(integrals, (1, 0, 3, 2)), [note]
+            return _hermitian(integrals, (1, 0, 3, 2), notes), [note, *notes]
         if in_momenta:
             raise ValueError(
                 "the header gives momenta, but the rows list (pq|pq) without (pq|qp) as for real "
                 "orbitals; remove KSYM and NPROP if they are real"
             )
 
-    integrals = _filled(rows, _EIGHTFOLD, count)
+    notes = []
+    integrals = _filled(rows, _EIGHTFOLD, count, notes)
     if _lists_all(rows, _EIGHTFOLD, count):
-        return integrals, []
+        return integrals, notes
     if _lists_all(rows, _FOURFOLD, count):
         raise ValueError(
             "the rows list all four copies that complex orbitals have, but not the eight of real "
             "ones; set IGENERAL=1 if the others are zero, or else list each integral once"
         )
-    return integrals, ["The orbitals were taken as real: a row (pq|rs) gives its eight copies."]
+    note = "The orbitals were taken as real: a row (pq|rs) gives its eight copies."
+    return integrals, [note, *notes]
 
 
 def _conserves(indices: Array, lz: Array) -> Array:
@@ -91,7 +96,9 @@ def _lists_all(rows: Rows, orders: _Orders, count: int) -> bool:
     return all(listed[_places(large, order, count)].all() for order in orders[1:])
 
 
-def _filled(rows: Rows, orders: _Orders, count: int, lz: Array | None = None) -> Array:
+def _filled(
+    rows: Rows, orders: _Orders, count: int, notes: list[str], lz: Array | None = None
+) -> Array:
     """Each integral from its first row, however many of its copies are listed."""
     rank, unset = len(orders[0]), len(rows.values)
     tensor = np.zeros(count**rank, dtype=rows.values.dtype)
@@ -104,9 +111,9 @@ def _filled(rows: Rows, orders: _Orders, count: int, lz: Array | None = None) ->
         first = exists[owner[places[exists]] == exists]
         tensor[places[first]] = rows.values[first].conj() if position % 2 else rows.values[first]
     places = _places(rows, orders[0], count)
-    differing = abs(tensor[places] - rows.values) > AGREEMENT * abs(rows.values).max(initial=0)
-    if differing.any():
-        row = differing.argmax()
+    gaps = abs(tensor[places] - rows.values)
+    if not _agree(gaps, rows.values, notes, "the first of each was used"):
+        row = gaps.argmax()
         other = owner[places[row]]
         raise ValueError(
             f"line {rows.lines[row]}: {rows.values[row]:.10g} disagrees with "
@@ -116,9 +123,9 @@ def _filled(rows: Rows, orders: _Orders, count: int, lz: Array | None = None) ->
     return tensor.reshape((count,) * rank)
 
 
-def _hermitian(tensor: Array, axes: tuple[int, ...]) -> Array:
+def _hermitian(tensor: Array, axes: tuple[int, ...], notes: list[str]) -> Array:
     mirrored = tensor.transpose(axes).conj()
-    if (gap := abs(tensor - mirrored)).max() > AGREEMENT * abs(tensor).max():
+    if not _agree(gap := abs(tensor - mirrored), tensor, notes, "their mean was used"):
         indices = np.add(np.unravel_index(gap.argmax(), gap.shape), 1)
         raise ValueError(
             f"the integral {indices.tolist()} is not the conjugate of "
@@ -126,3 +133,14 @@ def _hermitian(tensor: Array, axes: tuple[int, ...]) -> Array:
             "must list both"
         )
     return (tensor + mirrored) / 2
+
+
+def _agree(gaps: Array, values: Array, notes: list[str], choice: str) -> bool:
+    """Whether copies that differ by `gaps` are one integral. Noise past rounding gets a note."""
+    gap, largest = gaps.max(initial=0), abs(values).max(initial=0)
+    if gap > AGREEMENT * largest:
+        notes.append(
+            f"Copies of one integral differ by up to {gap:.1e}, where the largest integral of "
+            f"their kind is {largest:.3g}; {choice}."
+        )
+    return bool(gap <= max(_NOISE * largest, min(_SIXTH_DECIMAL, largest / 100)))
