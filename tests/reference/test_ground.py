@@ -8,6 +8,8 @@ from fermicirc.reference import ground
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.checks import TooLargeError
 
+pytestmark = pytest.mark.filterwarnings("ignore:the Hamiltonian conserves more")
+
 # These energies, at t = 1, were computed with ffsim and rounded to nine places.
 GROUND_ENERGIES = [
     ((2, 1), "", 4, (1, 1), -0.828427125),

@@ -1,73 +1,210 @@
-"""The lowest energy in a sector."""
+"""The lowest energy in a sector, or in the part of it that an initial state can reach."""
+
+import math
+import warnings
+from collections.abc import Callable
 
 import numpy as np
 
+from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator
-from fermicirc.fermions.states import Initial, initial_state
-from fermicirc.reference import exact, free
+from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.states import Dimers, Initial, State, initial_state
+from fermicirc.reference import exact, free, reach
 from fermicirc.reference.lanczos import lowest_eigenvalue
 from fermicirc.reference.propagation import Leg
 from fermicirc.reference.sectors import Sector, conserved_sector
+from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
+from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress, silent
 
 MAX_LEVELS = 16_384
 _DENSE_DIMENSION = 400
 _USUAL_STEPS = 100
+# The most states that are listed only to check the answer from a quadratic model's levels.
+_CHECKED_DIMENSION = 200_000
+_CONSERVES_MORE = (
+    "the Hamiltonian conserves more than the numbers of particles, so the initial state"
+)
 
 
-def ground_energy(model: Model, *, initial: Initial = None, progress: Progress = silent) -> float:
+def ground_energy(
+    model: Model, *, initial: Initial = None, reachable: bool = False, progress: Progress = silent
+) -> float:
     """The lowest energy among states with the conserved quantities of `initial`.
 
-    Those are the particles of each spin, their total, or only its parity. A quadratic model is
-    solved from its one-particle levels, at any filling. Any other takes Lanczos's method.
+    Those are the particles of each spin, their total, or only its parity. A Hamiltonian may
+    conserve more, as the t-J and Kondo models do. A warning then says if `initial` cannot reach
+    any state of the energy found. A quadratic model is solved from its one-particle levels, at any
+    filling. Any other takes Lanczos's method.
 
     Args:
         model: For a ramp, its Hamiltonian at the start is meant.
         initial: By default the model's own initial state.
+        reachable: Take only the occupation strings that the Hamiltonian's matrix elements connect
+            to those of `initial`. Symmetries that mix strings, such as total spin or momentum, are
+            not imposed.
         progress: Called with a line of text, the steps done and 0, while Lanczos's method runs.
 
     Raises:
         TooLargeError: If the sector is past the limit or the free memory, or would take hours.
     """
-    state = initial_state(model, initial)
+    state, operator = initial_state(model, initial), model.hamiltonian
     exact.require_known(state)
-    if free.is_quadratic(model.hamiltonian):
-        return _of_levels(model.hamiltonian, conserved_sector([model], state))
-    sector = exact.listable_sector([Leg(model)], state)
-    load = exact.load_of(sector, model.hamiltonian)
-    exact.require_room(sector, 16 if load.is_real else 32, [load])
+    sector = conserved_sector([model], state)
+    is_linked = reach.links_whole_sector(operator, sector)
+    if not free.is_quadratic(operator):
+        lowest, within = _of_strings(model, state, is_linked, progress)
+        if within is None or reachable:
+            return lowest(within)
+        energy, bound = lowest(None), lowest(within)
+    elif is_linked:
+        return _of_sector(operator, sector)
+    elif reachable:
+        return _reachable_if_quadratic(model, state, progress, exact.MAX_DIMENSION)
+    else:
+        energy = _of_sector(operator, sector)
+        try:
+            bound = _reachable_if_quadratic(model, state, progress, _CHECKED_DIMENSION)
+        except TooLargeError:
+            warnings.warn(
+                f"{_CONSERVES_MORE} may not reach the ground state, and the model is too large to "
+                "check that for this superposition; start from a pattern to check it",
+                stacklevel=2,
+            )
+            return energy
+    sizes = np.concatenate([[0], *(abs(values) for _, values in blocks_of(operator))])
+    if bound - energy > 1e-8 * min(sizes.max(), 1) + 1e-13 * sizes.sum():
+        warnings.warn(
+            f"{_CONSERVES_MORE} cannot reach the ground state at {energy:.9g}; give reachable=True "
+            f"for the lowest level that it is connected to, {bound:.9g}",
+            stacklevel=2,
+        )
+    return energy
+
+
+def _of_strings(
+    model: Model, state: State, is_linked: bool, progress: Progress
+) -> tuple[Callable[[Array | None], float], Array | None]:
+    """The lowest energy within a mask of the sector, and the mask that `state` reaches.
+
+    None stands for the whole sector.
+    """
+    sector, operator = exact.listable_sector([Leg(model)], state), model.hamiltonian
+    load = exact.load_of(sector, operator)
+    exact.require_room(sector, (16 if load.is_real else 32) + (0 if is_linked else 2), [load])
     if _USUAL_STEPS * load.seconds > exact.MAX_SECONDS:
         raise TooLargeError(
             f"the ground energy, with {sector.dimension:,} states, would take about "
             f"{_USUAL_STEPS * load.seconds / 3600:.1f} hours; use fewer orbitals or particles"
         )
-    action = exact.hermitian_action(sector, model.hamiltonian)
-    if sector.dimension <= _DENSE_DIMENSION:
-        return float(np.linalg.eigvalsh(sector.matrix(model.hamiltonian).toarray())[0])
-    return lowest_eigenvalue(action, progress)
+    action = exact.hermitian_action(sector, operator)
+
+    def lowest(within: Array | None) -> float:
+        if sector.dimension > _DENSE_DIMENSION:
+            return lowest_eigenvalue(action, progress, within)
+        kept = slice(None) if within is None else within.ravel()
+        return float(np.linalg.eigvalsh(sector.matrix(operator).toarray()[kept][:, kept])[0])
+
+    found = None if is_linked else reach.reached(operator, action, sector, state, progress)
+    return lowest, None if found is None or found.all() else found
 
 
-def _of_levels(operator: FermionOperator, sector: Sector) -> float:
-    """Of a quadratic operator, from its one-particle levels."""
-    count, is_paired = sum(sector.sizes), not sector.conserves_number
-    size = sector.sizes[0] * (1 + is_paired)
-    work, remedy = f"finding {size:,} one-particle levels", "use a smaller lattice"
-    if size > MAX_LEVELS:
+def _of_sector(operator: FermionOperator, sector: Sector) -> float:
+    """The lowest energy of a quadratic operator in a whole sector."""
+    count = sum(sector.sizes)
+    groups = np.arange(count).reshape(len(sector.sizes), -1)
+    if not sector.conserves_number:
+        groups = np.arange(2 * count)[None]
+    amounts = sector.particles if sector.conserves_parity else (None,)
+    return _of_levels(operator, count, list(zip(groups, amounts, strict=True)))
+
+
+def _reachable_if_quadratic(model: Model, state: State, progress: Progress, limit: int) -> float:
+    """From the levels of each linked group of modes, or else by listing at most `limit` strings."""
+    count = model.num_modes
+    groups = reach.linked_groups(model.hamiltonian, count)
+    if (amounts := _amounts(state, groups)) is not None:
+        return _of_levels(model.hamiltonian, count, list(zip(groups, amounts, strict=True)))
+    if conserved_sector([model], state).dimension > limit:
+        raise TooLargeError(
+            "the initial state shares its particles among parts of the model that no term joins, "
+            "and has too many occupation strings to list; start from a pattern"
+        )
+    lowest, within = _of_strings(model, state, False, progress)
+    return lowest(within)
+
+
+def _amounts(state: State, groups: list[Array]) -> list[int] | None:
+    """What each of the `linked_groups` conserves, or None unless it is known to have one value."""
+    count, recipe = len(state.occupations), record_of(state)
+    if isinstance(recipe, GateList):
+        return None
+    if isinstance(recipe, Dimers):
+        # The two terms of a dimer differ by swapping its spins between its sites.
+        label = np.full(2 * count, -1)
+        for number, group in enumerate(groups):
+            label[group] = number
+        sides = label.reshape(4, -1)[:, recipe.pairs]
+        if (sides[..., 0] != sides[..., 1]).any():
+            return None
+    elif recipe or state.orbitals:
+        orbitals = free.gaussian(state, True).orbitals
+        amounts = [_gaussian_amount(orbitals[group], _is_paired(group, count)) for group in groups]
+        return None if None in amounts else [amount or 0 for amount in amounts]
+    filled = np.r_[state.occupations, 1 - state.occupations]
+    return [int(filled[g[g < count] if _is_paired(g, count) else g].sum()) for g in groups]
+
+
+def _gaussian_amount(orbitals: Array, is_paired: bool) -> int | None:
+    """The number or parity of a group that has these rows of a Gaussian state's orbitals."""
+    weights, vectors = np.linalg.eigh(-orbitals @ orbitals.conj().T)
+    if abs(weights - weights.round()).max() > 1e-12:
+        return None
+    return int(_is_odd(vectors)) if is_paired else round(-weights.sum())
+
+
+def _is_paired(group: Array, count: int) -> bool:
+    return bool(group[0] + count in group)
+
+
+def _is_odd(vectors: Array) -> bool:
+    """The parity of the Bogoliubov vacuum that fills the first half of the columns.
+
+    It is the determinant of the transformation, which is completed in place.
+    """
+    half = len(vectors) // 2
+    vectors[:, half:] = np.roll(vectors[:, :half], half, axis=0).conj()
+    return bool((np.linalg.slogdet(vectors)[0].real < 0) != half % 2)
+
+
+def _of_levels(
+    operator: FermionOperator, count: int, groups: list[tuple[Array, int | None]]
+) -> float:
+    """The lowest energy of a quadratic operator, from its one-particle levels.
+
+    Each group of α = (a_0, a_1, ..., a†_0, a†_1, ...) comes with its Σ α†α. If it has pairing it
+    comes with a number of the parity wanted, or None for either parity.
+    """
+    largest = max((group for group, _ in groups), key=len)
+    work, remedy = f"finding {len(largest):,} one-particle levels", "use a smaller lattice"
+    if len(largest) > MAX_LEVELS:
         raise TooLargeError(f"{work} is past the limit of {MAX_LEVELS:,}; {remedy}")
-    matrix, energy = free.one_particle(operator, count, is_paired)
-    require_memory(size**2 * matrix.dtype.itemsize * (5 if is_paired else 2), work, remedy)
-    if not is_paired:
-        for run, particles in enumerate(sector.particles):
-            own = slice(run * size, (run + 1) * size)
-            energy += np.linalg.eigvalsh(matrix[own, own].toarray())[:particles].sum()
-        return float(energy)
-    levels, vectors = np.linalg.eigh(matrix.toarray())
-    # The determinant of the Bogoliubov transformation is the parity of its vacuum. A level at
-    # zero spoils it, but then both parities have the same energy.
-    vectors[:, count:] = np.roll(vectors[:, :count], count, axis=0).conj()
-    is_odd = (np.linalg.slogdet(vectors)[0].real < 0) != count % 2
-    is_excited = sector.conserves_parity and is_odd != sector.particles[0] % 2
-    return float(energy + levels[:count].sum() / 2 + is_excited * levels[count])
+    matrix, constant = free.one_particle(operator, count, True)
+    copies = 5 if _is_paired(largest, count) else 2
+    require_memory(len(largest) ** 2 * matrix.dtype.itemsize * copies, work, remedy)
+    order = np.concatenate([group for group, _ in groups])
+    matrix, start, parts = matrix[order][:, order], 0, [constant]
+    for group, amount in groups:
+        own = slice(start, start := start + len(group))
+        block, half = matrix[own, own].toarray(), len(group) // 2
+        if not _is_paired(group, count):
+            parts += [-block.trace().real / 2, np.linalg.eigvalsh(block)[:amount].sum()]
+            continue
+        levels, vectors = np.linalg.eigh(block)
+        # A level at zero spoils the vacuum's parity, but then both parities have the same energy.
+        is_excited = amount is not None and _is_odd(vectors) != amount % 2
+        parts += [levels[:half].sum() / 2, is_excited * levels[half]]
+    return math.fsum(parts)

@@ -36,10 +36,13 @@ def surveyed(action: Action) -> Spectrum:
     return Spectrum(centre, max(1.15 * (high - centre), NARROWEST * abs(centre), 1e-100))
 
 
-def lowest_eigenvalue(action: Action, progress: Progress) -> float:
-    """Stops on the residual, which bounds the error even where levels nearly coincide."""
+def lowest_eigenvalue(action: Action, progress: Progress, within: Array | None = None) -> float:
+    """The lowest eigenvalue, of the states that the mask `within` selects if one is given.
+
+    It stops on the residual, which bounds the error even where levels nearly coincide.
+    """
     diagonal, couplings, largest = [], [], 0.0
-    for step, (alpha, beta) in enumerate(itertools.islice(_steps(action), _MOST_STEPS)):
+    for step, (alpha, beta) in enumerate(itertools.islice(_steps(action, within), _MOST_STEPS)):
         diagonal.append(alpha)
         couplings.append(beta)
         largest = max(largest, abs(alpha), beta)
@@ -60,15 +63,17 @@ def lowest_eigenvalue(action: Action, progress: Progress) -> float:
     )
 
 
-def _steps(action: Action) -> Iterator[tuple[float, float]]:
+def _steps(action: Action, within: Array | None = None) -> Iterator[tuple[float, float]]:
     """The tridiagonal matrix from a random start, row by row. It ends with a coupling of 0."""
     kind = float if action.is_real else complex
     vector, other = np.empty(action.shape, kind), np.zeros(action.shape, kind)
     np.random.default_rng(0).standard_normal(out=vector.view(float))
+    if within is not None:
+        vector *= within
     vector /= np.sqrt(real_dot(vector, vector))
     beta, largest = 0.0, 0.0
     while True:
-        alpha = sum(action.each(partial(_extended, vector, other, beta)))
+        alpha = sum(action.each(partial(_extended, vector, other, beta, within)))
         beta = np.sqrt(sum(action.each(partial(_projected, vector, other, alpha))))
         largest = max(largest, abs(alpha), beta)
         if beta <= _ROUND_OFF * largest:
@@ -79,10 +84,15 @@ def _steps(action: Action) -> Iterator[tuple[float, float]]:
         vector, other = other, vector
 
 
-def _extended(vector: Array, other: Array, beta: float, block: Block) -> float:
+def _extended(
+    vector: Array, other: Array, beta: float, within: Array | None, block: Block
+) -> float:
     part = other[block.rows]
     part *= -beta
     part += block.of(vector)
+    if within is not None:
+        # Round-off that leaked out would grow into any lower level there.
+        part *= within[block.rows]
     return real_dot(vector[block.rows], part)
 
 
