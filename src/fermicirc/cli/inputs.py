@@ -15,6 +15,7 @@ from fermicirc.support.checks import one_of, whole
 
 _Item = TypeVar("_Item")
 _TILINGS = {kind: getattr(lattices, kind) for kind in ("triangular", "honeycomb", "kagome")}
+_FILE_ONLY = ("spins", "axes", "electrons")
 _LATTICE_ONLY = ("t2", "v", "flux", "pairing")
 
 
@@ -50,13 +51,13 @@ def models_of(options: ModelOptions) -> list[Model]:
     if options.lattice is None and options.model is None:
         raise ValueError("give the model as --lattice SHAPE (such as 3x2) or as --model FILE")
     given = {key: getattr(options, key) for key in ("t", "epsilon", "spins", *_LATTICE_ONLY)}
+    given |= {"axes": _axes(options.axes), "electrons": _electrons(options.electrons)}
     given = {key: value for key, value in given.items() if value is not None}
     given |= {"spinless": True} if options.spinless else {}
-    for key in ("spins",) if options.model is None else _LATTICE_ONLY:
+    for key in _FILE_ONLY if options.model is None else _LATTICE_ONLY:
         if key in given:
-            raise ValueError(
-                f"--{key} does not go with {'--model' if options.model else '--lattice'}"
-            )
+            other = "--model" if options.model else "--lattice alone; it applies to a --model FILE"
+            raise ValueError(f"--{key} does not go with {other}")
     if options.periodic is not None and options.lattice is None:
         raise ValueError("--periodic does not go with --model alone; it wraps a --lattice")
     periodic = options.periodic == EVERY_AXIS or (options.periodic or "").replace(",", "")
@@ -107,6 +108,24 @@ def step_counts(options: CircuitOptions) -> list[int] | None:
     """The checked values of --steps."""
     counts = listed("--steps", options.steps, int)
     return counts and [whole("steps", count) for count in counts]
+
+
+def _axes(text: str | None) -> list[list[int]] | None:
+    """The vectors in "1,0,1/0,1,1", which may also be bracketed, or set apart by ; or spaces."""
+    if text is None:
+        return None
+    vector = r"[ ,]+".join([r"([+-]?\d{1,9})"] * 3)
+    if not re.fullmatch(rf"[(\[ ]*{vector}([][()/;:, ]+{vector})*[)\] ]*", text, re.ASCII):
+        raise ValueError(f"cannot read the axes {text!r}; write whole numbers, as 1,0,1/0,1,1")
+    return [list(map(int, steps)) for steps in re.findall(vector, text)]
+
+
+def _electrons(text: str | None) -> int | tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r" *(\d{1,9}) *(?:, *(\d{1,9}) *)?", text, re.ASCII)):
+        raise ValueError(f"--electrons takes a total, or UP,DOWN such as 3,2; got {text!r}")
+    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
 
 
 def _lattice(text: str, periodic: str | bool) -> lattices.Lattice:

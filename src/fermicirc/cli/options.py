@@ -106,6 +106,14 @@ class ModelOptions:
         str | None,
         text(shown="LAYOUT", help="A file's spin orbitals: interleaved, blocked or none."),
     ] = None
+    axes: Annotated[
+        str | None,
+        text(shown="VECTORS", help="The axes of a Wannier90 supercell, such as 1,0,1/0,1,1."),
+    ] = None
+    electrons: Annotated[
+        str | None,
+        text(shown="N", help="In a whole Wannier90 supercell: a total, or UP,DOWN."),
+    ] = None
     initial: Annotated[
         str | None,
         text(

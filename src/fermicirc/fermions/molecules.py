@@ -1,12 +1,11 @@
 """Molecular Hamiltonians from integrals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from fermicirc.fermions.determinants import in_lowest_determinant
-from fermicirc.fermions.models import NO_FILLING, Model
+from fermicirc.fermions.models import Model, half_filled
 from fermicirc.fermions.operators import FermionOperator, products
 from fermicirc.support.arrays import Array, without_round_off
 from fermicirc.support.checks import TooLargeError, finite, whole
@@ -59,7 +58,7 @@ def molecule(
         hamiltonian = over_spatial_orbitals(one, two, constant)
     model = Model(hamiltonian, count, name=name, notes=notes)
     if electrons is None:
-        return replace(model, notes=(*notes, NO_FILLING))
+        return half_filled(model)
     return in_lowest_determinant(model, require_electrons(count, electrons))
 
 

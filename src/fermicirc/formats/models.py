@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,6 +26,8 @@ class _Format:
     signature: str
     max_bytes: int
     options: tuple[str, ...] = ()
+    # Whether other files in its folder are read with it.
+    needs_folder: bool = False
 
 
 # A signature is the start of a line. The first format to find its own takes the file.
@@ -50,9 +52,10 @@ _FORMATS = (
         "a Wannier90 _hr.dat file",
         parse_wannier,
         ("_hr.dat",),
-        r"\d++[ \t]*+\n\s*+\d++[ \t]*+\n\s*+\d",
+        r"(?:\d++[ \t]*+(?:[!#].*+)?\n\s*+){2}\d",
         64 * _MIB,
-        ("lattice", "u", "spinless", "spins"),
+        ("lattice", "axes", "electrons", "u", "spinless", "spins"),
+        needs_folder=True,
     ),
     _Format(
         "a CSV edge list",
@@ -74,6 +77,8 @@ def read_model(
     spinless: bool | None = None,
     spins: str | None = None,
     lattice: Lattice | None = None,
+    axes: Sequence[Sequence[int]] | None = None,
+    electrons: int | tuple[int, int] | None = None,
 ) -> Model:
     """Read a TOML description, a CSV edge list, FCIDUMP, Wannier90's _hr.dat or OpenFermion text.
 
@@ -88,12 +93,16 @@ def read_model(
         spins: The layout, as in `as_operator`, of the modes of OpenFermion text, or of an FCIDUMP
             or Wannier90 file whose orbitals are spin orbitals.
         lattice: The cells of a Wannier90 supercell, such as `grid(3, 2, periodic=True)`.
+        axes: The direction of each side of a Wannier90 supercell, in whole multiples of the file's
+            lattice vectors, such as [(1, 0, 1), (0, 1, 1)]. By default they are those vectors.
+        electrons: The total, or (up, down), in the default state of a whole Wannier90 supercell.
 
     Returns:
         The model, whose `notes` say what was assumed about the file.
     """
-    given = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless, "spins": spins}
-    options = {k: value for k, value in (given | {"lattice": lattice}).items() if value is not None}
+    given: dict[str, object] = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless}
+    given |= {"spins": spins, "lattice": lattice, "axes": axes, "electrons": electrons}
+    options = {key: value for key, value in given.items() if value is not None}
     file = Path(path)
     with located(file):
         text, notes = read_text(file, max(kind.max_bytes for kind in _FORMATS))
@@ -105,6 +114,8 @@ def read_model(
                 raise ValueError(
                     f"{option} applies to {owners}, and this is {kind.title}; leave it out"
                 )
+        if kind.needs_folder:
+            options["folder"] = file.parent
         model = kind.parse(text, file.name, **options)
     return replace(model, notes=(*notes, *model.notes))
 

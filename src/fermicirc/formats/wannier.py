@@ -1,37 +1,43 @@
-"""Wannier90's `_hr.dat`: the hops H_mn(R) = <m, 0|H|n, R> of a crystal, laid on a supercell."""
+"""A Wannier90 model: the hops of a crystal, laid on a supercell."""
 
 import math
-import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from fermicirc.fermions.interop import SPIN_LAYOUTS
-from fermicirc.fermions.lattices import Lattice, Tiling, graph, grid_of, require_sites
-from fermicirc.fermions.models import NO_FILLING, Model
+from fermicirc.fermions.lattices import Lattice, Tiling, graph, grid_of, require_sites, sublattices
+from fermicirc.fermions.models import Model, half_filled
+from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import products
-from fermicirc.formats.text import fortran_real, quoted
+from fermicirc.fermions.states import initial_state
+from fermicirc.formats.text import quoted
+from fermicirc.formats.wannier_hops import Hops, read_hops
 from fermicirc.support.arrays import Array, group_sums, without_round_off
-from fermicirc.support.checks import TooLargeError, finite, one_of
+from fermicirc.support.checks import TooLargeError, finite, one_of, whole
 
 MAX_HOPS = 5_000_000
-# The file has six decimals, so H(R) and H(-R)† may differ in the last.
-_AGREEMENT = 1e-5
-_WHOLE = re.compile(r"[+-]?\d{1,9}")
-
-_Line = tuple[int, list[str]]
+MAX_AXIS_STEP = 20
+# On-site energies count as equal if they agree to this many decimals.
+_LEVEL_DECIMALS = 3
 
 
 def parse_wannier(
     text: str,
     name: str,
     *,
+    folder: Path,
     lattice: Lattice | None = None,
+    axes: Sequence[Sequence[int]] | None = None,
+    electrons: int | tuple[int, int] | None = None,
     u: float | None = None,
     spinless: bool = False,
     spins: str | None = None,
 ) -> Model:
     """Σ H_mn(R)/weight(R) a†_m,c a_n,c+R + U Σ n↑n↓; site = orbital + orbitals·cell."""
-    offsets, hops = _hops(text)
+    hops = read_hops(text, folder / name)
     tiling = grid_of(lattice) if isinstance(lattice, Lattice) else None
     if lattice is None or tiling is None or len(tiling.shape) > 3:
         raise ValueError(
@@ -45,13 +51,17 @@ def parse_wannier(
     spinful = not spinless and spins != "none"
     if finite("u", u or 0) and not spinful:
         raise ValueError("a spinless model has no on-site U; leave u out")
-    orbital, spin = _roles(hops.shape[1], spins)
-    per_cell = int(orbital.max()) + 1
+    vectors = _checked_axes(axes, len(tiling.shape))
+    inside = _cells_inside(vectors)
+    per_cell = len(inside) * (hops.count // 2 if spinful and spins else hops.count)
     count = require_sites(per_cell * math.prod(tiling.shape))
-    if (size := np.count_nonzero(hops) * math.prod(tiling.shape)) > MAX_HOPS:
+    orbital, spin = _roles(hops.count, spins)
+    is_kept = _divided(hops.keys[:, :3], vectors)[2]
+    if (size := int(is_kept.sum()) * len(inside) * math.prod(tiling.shape)) > MAX_HOPS:
         raise TooLargeError(f"{size:,} hops is past the limit of {MAX_HOPS:,}; use fewer cells")
 
-    modes, values = _tiled(tiling, offsets, hops, orbital + count * spin, per_cell)
+    kept = hops._replace(keys=hops.keys[is_kept], values=hops.values[is_kept])
+    modes, values = _tiled(tiling, vectors, inside, kept, orbital + count * spin, per_cell)
     hamiltonian = products(list(modes), (1, 0), values)
     if spinful and not spins:
         hamiltonian += products(list(modes + count), (1, 0), values)
@@ -63,20 +73,72 @@ def parse_wannier(
 
     notes = [
         "Energies are in the file's unit (eV from Wannier90), so time is in ħ over that unit.",
-        "Each hop stays at its listed cell: a _wsvec.dat file is not read.",
-        NO_FILLING,
+        *hops.notes,
     ]
     if spinful and not spins:
         notes.append("Each Wannier function holds both spins; for spinors give spins or spinless.")
     if spinful and u is None:
         notes.append("The file gives no interaction, so U = 0; give u to add one.")
-    if lost := abs(hops[offsets[:, len(tiling.shape) :].any(axis=1)]).max(initial=0):
+    if not is_kept.all():
+        lost = np.where(is_kept, 0, abs(hops.values))
         notes.append(
-            f"Hops of up to {lost:.3g} along the axes that the lattice lacks were left out; give "
-            "three sides to keep them."
+            f"Hops of up to {lost.max():.3g} along the axes that the lattice lacks were left out, "
+            f"the largest at R = {tuple((-hops.keys[lost.argmax(), :3]).tolist())}; give three "
+            "sides to keep them, or axes to choose another line or plane."
         )
-    title = f"{name} on {lattice}, {per_cell} a cell{f', U={u:g}' if u else ''}"
-    return Model(hamiltonian, count, spinful=spinful, lattice=bonds, name=title, notes=tuple(notes))
+    if len(inside) > 1:
+        notes.append(
+            f"One cell of the axes holds {len(inside)} of the file's, in the order "
+            f"{', '.join(str(tuple(cell)) for cell in inside.tolist())}."
+        )
+    along = "" if axes is None else f" along {', '.join(str(tuple(v)) for v in vectors.tolist())}"
+    title = f"{name} on {lattice}{along}, {per_cell} a cell{f', U={u:g}' if u else ''}"
+    model = Model(
+        hamiltonian, count, spinful=spinful, lattice=bonds, name=title, notes=tuple(notes)
+    )
+    if electrons is None:
+        return half_filled(model)
+    levels, on_site = np.zeros(count), modes[0] == modes[1]
+    np.add.at(levels, ends[0, on_site], values[on_site].real / (1 + spin.max()))
+    if (sides := sublattices(bonds)) is None:
+        sides = np.repeat(tiling.cells.sum(axis=1) % 2, per_cell)
+    return _with_electrons(model, electrons, levels, u or 0, sides)
+
+
+def _checked_axes(axes: Sequence[Sequence[int]] | None, count: int) -> Array:
+    if axes is None:
+        return np.eye(3, dtype=int)[:count]
+    try:
+        vectors = np.atleast_2d(np.array(axes, dtype=float))
+    except (TypeError, ValueError):
+        vectors = np.empty(0)
+    steps = np.arange(-MAX_AXIS_STEP, MAX_AXIS_STEP + 1)
+    if vectors.shape != (count, 3) or not np.isin(vectors, steps).all():
+        raise ValueError(
+            f"axes needs a vector for each side of the lattice ({count}), each three whole numbers "
+            f"from -{MAX_AXIS_STEP} to {MAX_AXIS_STEP} such as (1, 0, 1); got {quoted(axes)}"
+        )
+    if np.linalg.matrix_rank(vectors) < count:
+        raise ValueError(f"the axes {quoted(axes)} are not independent; change one of them")
+    return vectors.astype(int)
+
+
+def _divided(points: Array, vectors: Array) -> tuple[Array, Array, Array]:
+    """Each point as whole steps along the `vectors` and a remainder, and whether they span it."""
+    overlaps = vectors @ vectors.T
+    # The determinant times the inverse is whole, which keeps the division exact.
+    volume = round(np.linalg.det(overlaps))
+    scaled = points @ vectors.T @ np.rint(volume * np.linalg.inv(overlaps)).astype(int)
+    steps = scaled // volume
+    return steps, points - steps @ vectors, (scaled @ vectors == volume * points).all(axis=1)
+
+
+def _cells_inside(vectors: Array) -> Array:
+    """The file's cells in one cell of the axes, sorted. It is one unless the axes skip some."""
+    low, high = vectors.clip(max=0).sum(axis=0), vectors.clip(min=0).sum(axis=0)
+    points = np.indices(tuple(high - low + 1)).reshape(3, -1).T + low
+    steps, _, is_spanned = _divided(points, vectors)
+    return points[is_spanned & ~steps.any(axis=1)]
 
 
 def _roles(count: int, spins: str | None) -> tuple[Array, Array]:
@@ -90,16 +152,19 @@ def _roles(count: int, spins: str | None) -> tuple[Array, Array]:
 
 
 def _tiled(
-    tiling: Tiling, offsets: Array, hops: Array, mode: Array, per_cell: int
+    tiling: Tiling, vectors: Array, inside: Array, hops: Hops, mode: Array, per_cell: int
 ) -> tuple[Array, Array]:
     """The two modes and the value of each hop. Those that wrap onto one pair add up."""
-    axes, pairs, values = len(tiling.shape), [np.empty((2, 0), dtype=int)], [np.empty(0)]
-    for offset, matrix in zip(offsets, hops, strict=True):
-        if matrix.any() and not offset[axes:].any():
-            cells = np.array(tiling.steps(offset[:axes])[:2])
-            ends = np.array(np.nonzero(matrix))
-            pairs.append((per_cell * cells[:, :, None] + mode[ends][:, None]).reshape(2, -1))
-            values.append(np.tile(matrix[tuple(ends)], cells.shape[1]))
+    pairs, values = [np.empty((2, 0), dtype=int)], [np.empty(0)]
+    place = {tuple(cell): k * per_cell // len(inside) for k, cell in enumerate(inside.tolist())}
+    # The hops are sorted, so those of one lattice vector lie together.
+    offsets, starts = np.unique(hops.keys[:, :3], axis=0, return_index=True)
+    for offset, own in zip(offsets, np.split(np.arange(len(hops.keys)), starts[1:]), strict=False):
+        steps, landings, _ = _divided(inside + offset, vectors)
+        for start, step, landing in zip(place.values(), steps, landings.tolist(), strict=True):
+            sites = per_cell * np.array(tiling.steps(step)[:2]) + [[start], [place[tuple(landing)]]]
+            pairs.append((sites[:, :, None] + mode[hops.keys[own, 3:].T][:, None]).reshape(2, -1))
+            values.append(np.tile(hops.values[own], sites.shape[1]))
     (first, second), value = np.hstack(pairs), np.concatenate(values)
     span = int(first.max(initial=0)) + 1
     keys, group = np.unique(first * span + second, return_inverse=True)
@@ -107,80 +172,51 @@ def _tiled(
     return np.array(np.divmod(keys[sums != 0], span)), sums[sums != 0]
 
 
-def _hops(text: str) -> tuple[Array, Array]:
-    """Each R, and its Hermitian-checked matrix divided by its weight."""
-    split = (line.partition("#")[0].split() for line in text.split("\n"))
-    lines = [(number, fields) for number, fields in enumerate(split, 1) if fields]
-    count, weights, rows = _header(lines)
-    if len(rows) != (wanted := len(weights) * count**2):
-        fault = "so the file is cut short" if len(rows) < wanted else "so it is not one _hr.dat"
+def _with_electrons(
+    model: Model, electrons: int | tuple[int, int], levels: Array, u: float, sides: Array
+) -> Model:
+    """Start with the electrons on the sites of lowest level, where a second one also pays U.
+
+    Among equal sites they are spread evenly. Single electrons take the spin of their sublattice,
+    `sides`, as far as the numbers of each spin allow.
+    """
+    count = model.num_sites
+    if np.ndim(electrons) and not model.spinful:
+        raise ValueError(f"a spinless model takes one number of electrons, got {electrons!r}")
+    total = (
+        sum(require_electrons(count, electrons))  # type: ignore[arg-type]
+        if np.ndim(electrons)
+        else whole("electrons", electrons, 0)
+    )
+    if total > model.num_modes:
         raise ValueError(
-            f"the header promises {wanted:,} rows and {len(rows):,} follow, {fault}; write it again"
+            f"{total} electrons do not fit in the {model.num_modes} modes of the supercell"
         )
-    table = np.array([_row(line, count) for line in rows])
-    decimals = [len(fields[-1].partition(".")[2]) for _, fields in rows]
-    if not text[-1].isspace() and len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]:
-        raise ValueError(f"line {rows[-1][0]}: the last number is cut short; write the file again")
-
-    place: dict[tuple[int, ...], int] = {}
-    indices = table[:, :5].astype(int)
-    point = [place.setdefault(tuple(offset), len(place)) for offset in indices[:, :3].tolist()]
-    hops = np.full((len(weights), count, count), np.nan, dtype=complex)
-    if len(place) == len(weights):
-        hops[point, indices[:, 3] - 1, indices[:, 4] - 1] = table[:, 5] + 1j * table[:, 6]
-    if np.isnan(hops).any():
-        raise ValueError(
-            f"the rows do not give each pair of orbitals once for each of {len(weights)} lattice "
-            "vectors; write the file again"
-        )
-    hops /= np.array(weights)[:, None, None]
-    mirrored = np.zeros_like(hops)
-    tolerance = _AGREEMENT * abs(hops).max() + 1.5e-6
-    for offset, index in place.items():
-        if (opposite := place.get(tuple(-step for step in offset))) is not None:
-            mirrored[index] = hops[opposite].conj().T
-        if abs(hops[index] - mirrored[index]).max() > tolerance:
-            raise ValueError(
-                f"H(R) at R = {offset} is not the conjugate transpose of H(-R), so the Hamiltonian "
-                "is not Hermitian; list both, with equal weights"
-            )
-        if opposite is None:
-            hops[index] = 0
-    return np.array(list(place)), (hops + mirrored) / 2
+    up, down = np.ravel(electrons) if np.ndim(electrons) else (total - total // 2, total // 2)
+    costs = np.r_[levels, levels + max(u, 0)].round(_LEVEL_DECIMALS)
+    pairs = min((costs.argsort(kind="stable")[:total] >= count).sum(), up, down) * model.spinful
+    filled = _lowest_sites(costs[:count], total - pairs)
+    doubles = filled[_lowest_sites(costs[filled], pairs)]
+    bits = np.zeros((2, count), dtype=int)
+    if model.spinful:
+        singles = np.setdiff1d(filled, doubles)
+        singles = singles[sides[singles].argsort(kind="stable")]
+        bits[:, doubles] = bits[0, singles[: up - pairs]] = bits[1, singles[up - pairs :]] = 1
+    else:
+        bits[0, filled] = 1
+    pattern = initial_state(model, bits.ravel()[: model.num_modes]).label
+    note = (
+        f"The default state is {pattern if count <= 64 else pattern[:60] + '...'}, with electrons="
+        f"{electrons} in the whole supercell, on the sites of lowest energy."
+    )
+    return replace(model, initial=pattern, notes=(*model.notes, note))
 
 
-def _header(lines: list[_Line]) -> tuple[int, list[int], list[_Line]]:
-    """The number of Wannier functions, the weights, and the lines that follow them."""
-    sizes = [fields[0] if len(fields) == 1 else "" for _, fields in lines[:200]]
-    counts = [int(size) if _WHOLE.fullmatch(size) else 0 for size in sizes]
-    start = next((k for k in range(len(counts) - 1) if min(counts[k : k + 2]) > 0), None)
-    if start is None:
-        raise ValueError(
-            "the numbers of Wannier functions and of lattice vectors are missing; an _hr.dat file "
-            "has them on its second and third lines"
-        )
-    count, points = counts[start : start + 2]
-    weights: list[int] = []
-    for end, (line, fields) in enumerate(lines[start + 2 :], start + 3):
-        weights += [int(field) if _WHOLE.fullmatch(field) else 0 for field in fields]
-        if len(weights) > points or min(weights[-len(fields) :]) < 1:
-            raise ValueError(
-                f"line {line}: expected {points} degeneracy weights, each a positive whole number"
-            )
-        if len(weights) == points:
-            return count, weights, lines[end:]
-    raise ValueError("the file is cut short among its degeneracy weights; write it again")
-
-
-def _row(line: _Line, count: int) -> list[float]:
-    number, fields = line
-    try:
-        row = [*map(int, fields[:5]), *map(fortran_real, fields[5:])]
-    except ValueError:
-        row = []
-    if len(row) != 7 or not all(abs(x) < 1e9 for x in row) or not 0 < row[3] <= count >= row[4] > 0:
-        raise ValueError(
-            f"line {number}: {quoted(' '.join(fields))} is not a hop; write three cell offsets, "
-            f"two orbitals from 1 to {count}, and a real and an imaginary part"
-        )
-    return row
+def _lowest_sites(levels: Array, amount: int) -> Array:
+    """That many sites of lowest level, ascending. Those at the last level are evenly spaced."""
+    if not amount:
+        return np.empty(0, dtype=int)
+    last = np.sort(levels)[amount - 1]
+    below, tied = np.flatnonzero(levels < last), np.flatnonzero(levels == last)
+    left = amount - len(below)
+    return np.union1d(below, tied[np.arange(left) * len(tied) // left])
