@@ -3,12 +3,39 @@
 In: arguments. Out: text, JSON and an exit status. Read `commands` first, then `actions`.
 """
 
+import codecs
+import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from fermicirc.support.spelling import in_ascii
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(in_ascii, error.object[error.start : error.end])), error.end
+
+
+@contextmanager
+def _symbols_spelled() -> Iterator[None]:
+    """Whatever is printed, by us or by a library, has plain letters where the stream needs them."""
+    codecs.register_error("fermicirc", _spell)
+    streams = {s: s.errors for s in (sys.stdout, sys.stderr) if isinstance(s, io.TextIOWrapper)}
+    for stream in streams:
+        stream.reconfigure(errors="fermicirc")
+    try:
+        yield
+    finally:
+        for stream, errors in streams.items():
+            # This flushes, which fails if the reader has gone.
+            with suppress(OSError):
+                stream.reconfigure(errors=errors)
+
+
+@_symbols_spelled()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Bad input exits 2 with a short message."""
     import typer

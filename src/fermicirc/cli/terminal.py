@@ -12,6 +12,7 @@ from rich.progress import Progress as Display
 from rich.table import Table as Grid
 
 from fermicirc.support.progress import Progress
+from fermicirc.support.spelling import spelled
 from fermicirc.support.tables import Table
 
 # In a log, a line of progress at most this often.
@@ -36,7 +37,8 @@ def show(tables: Iterable[Table]) -> None:
         console.print(_printable(table.title, console), style="bold")
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, column in enumerate(table.columns):
-            grid.add_column(column, justify="right" if index else "left", overflow="fold")
+            heading = _printable(column, console)
+            grid.add_column(heading, justify="right" if index else "left", overflow="fold")
         for row in table.cells():
             grid.add_row(*(_printable(cell, console) for cell in row))
         if table.columns:
@@ -46,7 +48,7 @@ def show(tables: Iterable[Table]) -> None:
 
 def _printable(text: str, console: Console) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text.encode(console.encoding, "replace").decode(console.encoding)
+    return spelled(text, console.encoding)
 
 
 def progress_lines(*, announcing: bool = False) -> Progress:
@@ -72,8 +74,9 @@ def progress_display() -> Iterator[Progress]:
         yield progress_lines()
         return
     text = TextColumn("{task.description}", markup=False)
+    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
     display = Display(
-        SpinnerColumn(), text, BarColumn(), TimeElapsedColumn(), console=console, transient=True
+        spinner, text, BarColumn(), TimeElapsedColumn(), console=console, transient=True
     )
     bar = display.add_task("", total=None)
 

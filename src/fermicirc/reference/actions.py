@@ -4,23 +4,20 @@ The work goes by blocks of rows that fit the processor's cache. SciPy's sparse k
 interpreter, so threads share the blocks.
 """
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-import psutil
 from scipy import sparse
 
 from fermicirc.reference.strings import Strings, is_diagonal
 from fermicirc.support.arrays import Array, distinct_rows, inversions
+from fermicirc.support.parallel import in_parallel, thread_count  # noqa: F401
 
 _BLOCK_STATES = 1 << 15
 _FEWEST_ROWS = 16
-_MOST_THREADS = 8
 # A diagonal of more states is recomputed from its factors, to save memory.
 STORED_DIAGONAL = 1 << 24
 
@@ -144,21 +141,6 @@ def row_spans(shape: tuple[int, int]) -> list[slice]:
     """The rows of each block."""
     height = block_height(shape[1])
     return [slice(start, start + height) for start in range(0, shape[0], height)]
-
-
-def thread_count() -> int:
-    """The cores that this process may use, or OMP_NUM_THREADS if that is fewer."""
-    process, asked = psutil.Process(), os.environ.get("OMP_NUM_THREADS", "")
-    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count()
-    return max(min(cores or 1, int(asked) if asked.isdecimal() else _MOST_THREADS), 1)
-
-
-def in_parallel(work: Callable[..., T], items: Sequence[object]) -> list[T]:
-    """`work` of each item, in threads if there are enough to repay starting them."""
-    if len(items) < 4 or (threads := thread_count()) == 1:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
 
 
 def real_dot(first: Array, second: Array) -> float:

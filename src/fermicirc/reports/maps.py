@@ -67,7 +67,9 @@ def lattice_frames(
         direct, places = bonds[lengths < 1.5 * lengths.min()], sites - sites.min(axis=0)
         size = 0.8 * lengths.min()
         pitch = places.max(axis=0) * (1.12, 1.2) + 2.2 * size
-        for frame, index in enumerate(spread(len(times), _FRAMES)):
+        # Times that are not trusted have no values, and come last.
+        known = int(np.flatnonzero(np.isfinite(values).any(axis=1))[-1]) + 1
+        for frame, index in enumerate(spread(known, _FRAMES)):
             moved = places + pitch * (frame % 2, -(frame // 2))
             axes.add_collection(LineCollection(list(moved[direct]), colors="#b8bec8", zorder=0))
             discs = EllipseCollection(

@@ -20,6 +20,7 @@ from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import bars, curves
 from fermicirc.reports.report import Panel, Section
 from fermicirc.simulation.simulate import simulate
+from fermicirc.simulation.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
 from fermicirc.studies.comparison import compare
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
@@ -93,30 +94,36 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
 def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) -> list[Panel]:
     """The first result by site, then all as dots on the exact values, and their infidelity.
 
-    `fine` holds exact values at more times than were simulated.
+    `fine` holds exact values at more times than were simulated. Untrusted times are left out.
     """
     repeated = len({result["encoding"] for result in results}) < len(results)
-    traces = [
-        Trace(
-            result["encoding"] + (f" ({result['steps']} steps)" if repeated else ""),
-            result["times"],
-            series_in(result, NAMES),
-        )
-        for result in results
-    ]
+    traces = []
+    for result in results:
+        label = result["encoding"] + (f" ({result['steps']} steps)" if repeated else "")
+        label += "" if all(result["trusted"]) else " (while trusted)"
+        traces.append(Trace(label, result["times"], series_in(trusted_part(result), NAMES)))
+    main = traces[[*map(id, results)].index(id(most_trusted(results)))]
     exact_values = max(traces, key=lambda trace: len(trace.times)).reference("exact")
     tiling = tiling_of(model.lattice)
     positions = tiling.coordinates @ np.array(tiling.vectors) if tiling else None
-    panels = site_panels(traces[0], positions, bonds_of(model))
-    panels += curve_panels([exact_values, *fine, *traces], traces[0])
+    panels = site_panels(main, positions, bonds_of(model))
+    panels += curve_panels([exact_values, *fine, *traces], main)
     errors = {
-        trace.label: (trace.clock[1:], result["infidelity"][1:])
+        trace.label: (trace.clock[1:count], result["infidelity"][1:count])
         for trace, result in zip(traces, results, strict=True)
-        if result["infidelity"]
+        if result["infidelity"] and (count := sum(result["trusted"])) > 1
     }
     if errors:
         title = "Infidelity against the exact state"
         panels.append(curves(title, traces[0].clock_name, "", errors, log="y"))
+    weights = {
+        trace.label.removesuffix(" (while trusted)"): (trace.clock, result["discarded_weights"])
+        for trace, result in zip(traces, results, strict=True)
+        if result["discarded_weights"] and not all(result["trusted"])
+    }
+    if weights:
+        title = f"Discarded weight: no answer from {UNTRUSTED_WEIGHT:g} on"
+        panels.append(curves(title, traces[0].clock_name, "", weights, log="y"))
     return panels
 
 
@@ -143,6 +150,8 @@ def dynamics_sections(
     results = results or [simulate(trotterize(model, quick, **options)).to_dict()]
     first = results[0]
     text += f"Circuits of order {first['order']}, simulated gate by gate without noise."
+    if not all(all(result["trusted"]) for result in results):
+        text += " Times at which mps had cut away too much are not trusted, and are left out."
     if not small or settings.get("is_chain"):
         return [Section("Dynamics", text, panels=dynamics_panels(results, model))]
     fine = [_exact_trace(model, options.get("initial"), first["times"][-1])]

@@ -3,6 +3,7 @@
 import base64
 import io
 import os
+import threading
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +20,8 @@ from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
 
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
+# Matplotlib's settings, fonts and parser of formulas are shared by all threads.
+_DRAWING = threading.Lock()
 
 
 def write_report(
@@ -66,11 +69,13 @@ def report_json(report: Report, command: str | None) -> str:
 
 def picture(panels: Sequence[Panel], kind: str) -> bytes:
     """The panels, two to a row."""
+    if not panels:
+        raise ValueError("no time is trusted, so there is nothing to draw; write a table instead")
     import matplotlib
     from matplotlib.figure import Figure
 
     # A fixed salt makes the SVG repeatable.
-    with matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
+    with _DRAWING, matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
         (width, height), columns = panels[0].inches, min(len(panels), 2)
         rows = -(-len(panels) // columns)
         figure = Figure(figsize=(width * columns, height * rows), layout="constrained")

@@ -19,8 +19,9 @@ from fermicirc.fermions.operators import FermionOperator
 from fermicirc.simulation.overlap import Decoder, decoder
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
-from fermicirc.support.memory import available_bytes, format_bytes, require_memory
+from fermicirc.support.memory import format_bytes, require_memory
 from fermicirc.support.progress import Progress
+from fermicirc.support.resources import available_bytes, core_count, require_share
 from fermicirc.synthesis.gates.emission import append_gates, extend
 from fermicirc.synthesis.gates.lowering import GateSet, lowered
 from fermicirc.synthesis.gates.ops import inverse, moved
@@ -29,7 +30,9 @@ from fermicirc.synthesis.preparation.stabilizers import pattern_ops
 # At this size a thousand two-qubit gates already take a quarter of an hour or so.
 MAX_STATEVECTOR_QUBITS = 28
 MAX_MPS_QUBITS = 400
+_AMPLITUDE_BYTES = 24
 _SMALLEST_CUT = 1e-15
+_LOG_ENTRY = r"discarded_value=([^,]+)|(internal_swap)|I\d+:"
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,17 @@ def obstacle(name: str, qubits: int, method: str, bond_dimension: int) -> str | 
     if method == "mps":
         if qubits > MAX_MPS_QUBITS:
             return f"{work} is past the mps limit of {MAX_MPS_QUBITS}"
-        size = 32 * (qubits + 16) * min(bond_dimension, 2 ** (qubits // 2)) ** 2
-        if size > available_bytes():
+        if (size := _mps_bytes(qubits, bond_dimension)) > available_bytes():
             return f"{work} needs {format_bytes(size)} at this bond dimension, more than is free"
         return None
-    most = min(MAX_STATEVECTOR_QUBITS, (available_bytes() // 24).bit_length() - 1)
+    most = min(MAX_STATEVECTOR_QUBITS, (available_bytes() // _AMPLITUDE_BYTES).bit_length() - 1)
     if qubits > most:
         return f"{work} is too large for a statevector, which here holds at most {most}"
     return None
+
+
+def _mps_bytes(qubits: int, bond_dimension: int) -> int:
+    return 32 * (qubits + 16) * min(bond_dimension, 1 << qubits // 2) ** 2
 
 
 def take_snapshots(
@@ -67,11 +73,15 @@ def take_snapshots(
     method: str,
     bond_dimension: int,
     progress: Progress,
-) -> tuple[list[Snapshot], float | None]:
+) -> tuple[list[Snapshot], Array | None]:
     """After each of `steps`, read its `operators` and the amplitudes of the Fock `states`.
 
-    A matrix product state also gives the weight that it discarded.
+    A matrix product state also gives the weight that it had discarded by each of them.
     """
+    width = len(compiled.active_wires)
+    require_share(
+        _mps_bytes(width, bond_dimension) if method == "mps" else _AMPLITUDE_BYTES << width
+    )
     if states is not None:
         size = 64 * len(states) * len(steps)
         require_memory(size, f"comparing {len(steps)} states", "take fewer samples")
@@ -87,7 +97,10 @@ def take_snapshots(
         recorder.add(*ahead)
     task = f"{compiled.code.name} on Aer, {recorder.circuit.num_qubits} qubits"
     progress(task, 0, 0)
-    data, discarded = _run(recorder.circuit, method, bond_dimension)
+    if method == "mps":
+        data, discarded = _run_with_cuts(recorder.circuit, bond_dimension, recorder.ends)
+    else:
+        data, discarded = dict(_result([recorder.circuit], method=method).data()), None
 
     def values(labels: Iterable[tuple[str, float]]) -> Array:
         return np.array([data[label] * scale for label, scale in labels], dtype=float)
@@ -104,31 +117,46 @@ def take_snapshots(
     ], discarded
 
 
-def _run(
-    circuit: QuantumCircuit, method: str, bond_dimension: int
-) -> tuple[dict[str, Any], float | None]:
-    # Aer's dropping of idle qubits can silently misplace an observable.
-    options: dict[str, Any] = {"enable_truncation": False, "method": method, "seed_simulator": 0}
-    if method != "mps":
-        return dict(_result(circuit, options).data()), None
-    options |= {
-        "method": "matrix_product_state",
-        "matrix_product_state_max_bond_dimension": bond_dimension,
-        # Only its log tells what was cut, and leaves out cuts below this threshold.
-        "mps_log_data": True,
-        "chop_threshold": _SMALLEST_CUT,
-    }
-    # That log is never cleared, so it is read once beforehand.
+def _run_with_cuts(
+    circuit: QuantumCircuit, bond_dimension: int, ends: Sequence[int]
+) -> tuple[dict[str, Any], Array]:
+    """Run a matrix product state, and sum what it cuts within the first `ends` instructions."""
+    # Only Aer's log tells what was cut. The whole process shares it and it is never cleared, so
+    # a probe reads it beforehand, in the same job so that no other thread's run comes between.
     probe = QuantumCircuit(1)
     probe.save_probabilities()
-    before, after = (_result(one, options) for one in (probe, circuit.decompose("ecr")))
-    old, log = (one.results[0].metadata["MPS_log_data"].rstrip("} ") for one in (before, after))
-    cuts = re.findall(r"discarded_value=([^,]+)", log.removeprefix(old))
-    return dict(after.data()), float(sum(map(float, cuts)))
+    result = _result(
+        [probe, circuit.decompose("ecr")],
+        method="matrix_product_state",
+        matrix_product_state_max_bond_dimension=bond_dimension,
+        mps_log_data=True,
+        # The log leaves out cuts below this.
+        chop_threshold=_SMALLEST_CUT,
+    )
+    old, log = (one.metadata["MPS_log_data"].rstrip("} ") for one in result.results)
+    # Each two-qubit gate has an entry, after those of the swaps that bring its qubits together.
+    # Reading the state can swap too, so the swaps before a gate count as earlier than it.
+    total, before_gate, after_swaps = 0.0, [], 0.0
+    for cut, swap in re.findall(_LOG_ENTRY, log.removeprefix(old)):
+        if cut:
+            total += float(cut)
+            continue
+        if not swap:
+            before_gate.append(after_swaps)
+        after_swaps = total
+    gates = np.cumsum([len(g.qubits) == 2 and g.is_standard_gate() for g in circuit.data])
+    if len(before_gate) != gates[-1]:
+        # The cuts cannot be placed in time, so every reading answers for all of them.
+        return dict(result.data(1)), np.full(len(ends), total)
+    return dict(result.data(1)), np.array([*before_gate, total])[gates[np.array(ends) - 1]]
 
 
-def _result(circuit: QuantumCircuit, options: dict[str, Any]) -> Any:
-    result = AerSimulator(**options).run(circuit, shots=1).result()
+def _result(circuits: list[QuantumCircuit], **options: Any) -> Any:
+    # Aer's dropping of idle qubits can silently misplace an observable.
+    simulator = AerSimulator(
+        enable_truncation=False, seed_simulator=0, max_parallel_threads=core_count(), **options
+    )
+    result = simulator.run(circuits, shots=1).result()
     if not result.success:
         raise TooLargeError(f"Aer could not run the circuit: {result.status}")
     return result
@@ -147,6 +175,8 @@ class _Recorder:
             self.circuit.add_register(register)
         self.labels = map(str, itertools.count())
         self.decoding = cache(self._decoding)
+        # How many instructions there are once each reading has been made.
+        self.ends: list[int] = []
 
     def add(self, *pieces: QuantumCircuit) -> None:
         for piece in pieces:
@@ -165,12 +195,14 @@ class _Recorder:
         ]
         others = [self._expect(now.observable(operator)) for operator in operators]
         if self.states is None:
+            self.ends.append(len(self.circuit))
             return *singles, others, None, ""
         reader, undo = self.decoding(now.layout)
         self.circuit.compose(undo, inplace=True)
         label = next(self.labels)
         save = SaveAmplitudes(self.circuit.num_qubits, reader.indices.tolist(), label=label)
         self.circuit.append(save, self.circuit.qubits)
+        self.ends.append(len(self.circuit))
         self.circuit.compose(undo.inverse(), inplace=True)
         return *singles, others, reader, label
 

@@ -11,6 +11,8 @@ from qiskit.utils import apply_prefix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
+from fermicirc.support.resources import core_count
+
 # In seconds. Anything shorter is round-off.
 _SHORTEST_WAIT = 1e-12
 
@@ -33,7 +35,8 @@ def part_of(whole: Target, used: set[int]) -> Target:
 def noisy_simulator(backend: Any, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
     """Aer would otherwise spend seconds on each circuit loading the noise of idle qubits."""
     part = part_of(backend.target, set().union(*map(used_qubits, circuits)))
-    return _Idling(noise_model=NoiseModel.from_backend(_Described(part)), target=backend.target)
+    noise = NoiseModel.from_backend(_Described(part))
+    return _Idling(noise_model=noise, target=backend.target, max_parallel_threads=core_count())
 
 
 class _Idling(AerSimulator):

@@ -4,7 +4,7 @@ Importing this loads Numba, so only the kernels' own modules do, and they are im
 """
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,13 +12,15 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from fermicirc.reference.actions import thread_count
 from fermicirc.support.arrays import Array
+from fermicirc.support.jit import jit
+from fermicirc.support.parallel import in_parallel, thread_count
+from fermicirc.support.resources import own_bytes
 
 LINE = 64
 _T = TypeVar("_T")
 
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+kernel: Any = jit(nogil=True, error_model="numpy")
 inlined: Any = njit(inline="always")
 
 
@@ -74,12 +76,18 @@ def aligned_rows(count: int, dtype: Any) -> Array:
     )
 
 
-def in_threads(work: Callable[[int, int], _T], count: int, size: float) -> Iterable[_T]:
-    """work(start, stop) over ranges that cover `count`, at once if `size` numbers are worth it."""
+def in_threads(
+    work: Callable[[int, int], _T], count: int, size: float, scratch: int = 0
+) -> Iterable[_T]:
+    """work(start, stop) over ranges that cover `count`, at once if `size` numbers are worth it.
+
+    Each thread takes `scratch` bytes, so there are no more threads than memory allows.
+    """
     threads = thread_count()
+    if scratch > 2**26:
+        threads = max(min(threads, own_bytes() // scratch), 1)
     if threads == 1 or size < 2**17:
         return [work(0, count)]
     # Several ranges a thread even out those that happen to be heavy.
     bounds = np.unique(np.linspace(0, count, 4 * threads + 1).astype(int)).tolist()
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, bounds, bounds[1:]))
+    return in_parallel(lambda span: work(*span), list(pairwise(bounds)), threads)

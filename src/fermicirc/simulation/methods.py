@@ -11,7 +11,8 @@ from fermicirc.fermions.states import State
 from fermicirc.reference import exact, free
 from fermicirc.simulation import aer
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
-from fermicirc.support.memory import available_bytes, format_bytes
+from fermicirc.support.memory import format_bytes
+from fermicirc.support.resources import available_bytes
 
 STATEVECTOR, SECTOR, FREE, MPS = METHODS = ("statevector", "sector", "free", "mps")
 MAX_SECTOR_STATES = 1_000_000_000
@@ -53,6 +54,13 @@ class Task:
         """What the sector method holds."""
         return 16 if min(self.sector.shape) > 1 else 16 + _LISTED_BYTES
 
+    def memory(self, method: str) -> float:
+        """The bytes that the sector or the free method needs."""
+        if method == FREE:
+            return _FREE_BYTES * (2 * self.models[0].num_modes) ** 2
+        tables = sum(exact.load_of(self.sector, part).bytes for part in parts_of(self.models[-1]))
+        return self.sector.dimension * self.bytes_a_state + tables
+
     def require_room(self, method: str | None) -> None:
         """Refuse a method that does not fit; with none, refuse if no exact one does."""
         wanted = METHODS[:3] if method is None else [one_of("method", method, METHODS)]
@@ -84,18 +92,13 @@ class Task:
             if not self._is_free:
                 return "the model is not free"
             count = self.models[0].num_modes
-            return _beyond_memory(
-                _FREE_BYTES * (2 * count) ** 2, f"the free method on {count:,} modes"
-            )
+            return _beyond_memory(self.memory(FREE), f"the free method on {count:,} modes")
         if (count := self.sector.dimension) > MAX_SECTOR_STATES:
             return (
                 f"the sector of about 10^{math.log10(count):.0f} states is past the limit of "
                 f"{MAX_SECTOR_STATES:,}"
             )
-        tables = sum(exact.load_of(self.sector, part).bytes for part in parts_of(self.models[-1]))
-        return _beyond_memory(
-            count * self.bytes_a_state + tables, f"the sector of {count:,} states"
-        )
+        return _beyond_memory(self.memory(SECTOR), f"the sector of {count:,} states")
 
 
 def named_method(method: str | None) -> str | None:

@@ -16,6 +16,7 @@ from fermicirc.simulation.reading.dictionary import StrayError
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.progress import Progress, silent
+from fermicirc.support.resources import require_share
 
 QUICK_SECONDS = 20
 Operators = Sequence[Sequence[FermionOperator]]
@@ -71,6 +72,7 @@ def mode_readings(
     def report(step: int) -> None:
         progress(f"{task.name} by the {method} method", step, steps[-1])
 
+    require_share(task.memory(method))
     report(0)
     ones = np.ones(len(compiled.code.stabilizers))
     try:

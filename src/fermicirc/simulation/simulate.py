@@ -20,6 +20,7 @@ from fermicirc.simulation.aer import Snapshot, take_snapshots
 from fermicirc.simulation.methods import FREE, MPS, SECTOR, Task, chosen_method, named_method
 from fermicirc.simulation.noiseless import Reading, mode_readings
 from fermicirc.simulation.tables import physics_tables, summary_table
+from fermicirc.simulation.trust import UNTRUSTED_WEIGHT
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
@@ -41,7 +42,11 @@ class Simulation(Result):
     `occupations` is time by mode, and `stabilizers` time by stabilizer. `charge` (n↑ + n↓) and
     `spin` ((n↑ - n↓)/2) are time by site, and `double_occupancy` is the mean over sites; the last
     two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|². `method` names the one
-    used. For mps, `discarded_weight` is the sum of the squared Schmidt values that were cut away.
+    used.
+
+    For mps, `discarded_weights` is the sum of the squared Schmidt values that had been cut away by
+    each time, and `discarded_weight` is the last of them. `trusted` is false from the time at which
+    that sum reaches 0.01. The values at such a time are no answer, and no table or plot shows them.
     """
 
     model: str
@@ -70,6 +75,8 @@ class Simulation(Result):
     notes: list[str]
     discarded_weight: float | None
     __record__: Compiled = field(repr=False)
+    discarded_weights: Array | None = None
+    trusted: list[bool] = field(default_factory=list)
 
 
 @tables_of.register
@@ -128,8 +135,10 @@ def simulate(
             compiled, steps, operators, states, method, bond_dimension, progress
         )
         readings = map(_reading, snapshots)
+    times = np.array([stop.time for stop in stops])
+    trusted = [True] * len(times) if discarded is None else (discarded < UNTRUSTED_WEIGHT).tolist()
     if discarded is not None:
-        notes.append(_cut_note(task, discarded))
+        notes.append(_cut_note(task, discarded[-1], times, trusted))
 
     occupations, values, stabilizers = [], [], []
     exact_occupations, exact_values, infidelity = [], [], []
@@ -179,12 +188,14 @@ def simulate(
         order=compiled.order,
         two_qubit_gates=compiled.cost.gates,
         two_qubit_depth=compiled.cost.depth,
-        times=np.array([stop.time for stop in stops]),
+        times=times,
         **flattened(series, reference="exact_"),
         stabilizers=np.array(stabilizers),
         infidelity=np.array(infidelity) if infidelity else None,
         notes=notes,
-        discarded_weight=discarded,
+        discarded_weight=None if discarded is None else float(discarded[-1]),
+        discarded_weights=discarded,
+        trusted=trusted,
         __record__=compiled,
     )
 
@@ -242,15 +253,21 @@ def _reading(snapshot: Snapshot) -> Reading:
     return Reading(snapshot.occupations, snapshot.values, snapshot.stabilizers, infidelity)
 
 
-def _cut_note(task: Task, discarded: float) -> str:
+def _cut_note(task: Task, discarded: float, times: Array, trusted: list[bool]) -> str:
     if discarded <= _HARMLESS_CUT:
         return f"The bond dimension of {task.bond_dimension} cut nothing away in {task.name}."
     remedy = "raise it until they settle"
     if exact_one := next((one for one in (FREE, SECTOR) if task.fits(one)), None):
         remedy += f", or use the {exact_one} method, which is exact"
+    verdict = "the values are approximate"
+    if not all(trusted):
+        verdict = (
+            f"the values from time {times[trusted.index(False)]:g} on, when it had reached "
+            f"{UNTRUSTED_WEIGHT:g}, are not trusted and are no answer"
+        )
     text = (
         f"the bond dimension of {task.bond_dimension} discarded a weight of {discarded:.2g} in "
-        f"{task.name}, so the values are approximate; {remedy}"
+        f"{task.name}, so {verdict}; {remedy}"
     )
     warnings.warn(text, stacklevel=3)
     return f"Warning: {text}."

@@ -9,16 +9,19 @@ import numpy as np
 
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.fermions.quantities import NAMES, QUANTITIES
+from fermicirc.simulation.trust import most_trusted, trusted_part
 from fermicirc.support.maps import observable_table, site_map, spread
 from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table, records_table
 
 _BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
+_BY_MODE_OR_SITE = ("occupations", *_BY_SITE)
+_UNTRUSTED = "untrusted"
 _COLUMNS = {quantity.name: quantity.column for quantity in QUANTITIES}
 # An observable with such a name must not replace one of our columns.
 _OUR_COLUMN = re.compile(
     rf"(exact|raw|mitigated|ideal|observable)_.*|.*_error|(n|charge|spin)\d+|{'|'.join(NAMES)}"
-    "|model|encoding|backend|steps|time|infidelity|kept_share|trusted"
+    "|model|encoding|backend|steps|time|infidelity|kept_share|trusted|discarded_weight"
 )
 
 
@@ -31,9 +34,7 @@ def summary_table(results: Sequence[Document]) -> Table:
             result["steps"],
             result["two_qubit_gates"],
             result["two_qubit_depth"],
-            _rounded(result["energy"][-1]),
-            result["infidelity"] and result["infidelity"][-1],
-            min(np.ravel(result["stabilizers"]).tolist(), default=None),
+            *(_at_the_end(result) if result["trusted"][-1] else (_UNTRUSTED, None, None)),
         )
         for result in results
     ]
@@ -63,10 +64,21 @@ def summary_table(results: Sequence[Document]) -> Table:
     return Table(title, columns, lines, notes)
 
 
+def _at_the_end(result: Document) -> tuple[float, float | None, float | None]:
+    return (
+        _rounded(result["energy"][-1]),
+        result["infidelity"] and result["infidelity"][-1],
+        min(np.ravel(result["stabilizers"]).tolist(), default=None),
+    )
+
+
 def physics_tables(results: Sequence[Document]) -> list[Table]:
-    """What the first encoding gives, and if there are more, one mode in each."""
-    first = results[0]
-    shown = series_tables(first["times"], series_in(first, NAMES), f"in {first['encoding']}")
+    """What one encoding gives while it is trusted, and if there are more, one mode in each."""
+    first = most_trusted(results)
+    count, source = sum(first["trusted"]), f"in {first['encoding']}"
+    source += "" if all(first["trusted"]) else ", while trusted"
+    every = [series.until(count) for series in series_in(first, NAMES)]
+    shown = series_tables(first["times"][:count], every, source) if count else []
     return [*shown, *([_occupation_table(results)] if len(results) > 1 else [])]
 
 
@@ -90,20 +102,27 @@ def _occupation_table(results: Sequence[Document]) -> Table:
     first = results[0]
     alike = [result for result in results if result["times"] == first["times"]][:7]
     series = {"exact": first["exact_occupations"]} | {
-        r["encoding"]: r["occupations"] for r in alike
+        r["encoding"]: trusted_part(r)["occupations"] for r in alike
     }
+
+    def cell(by_time: Any, k: int) -> Any:
+        return by_time and (_UNTRUSTED if by_time[k] is None else round(by_time[k][0], 4) + 0.0)
+
     lines = [
-        [f"{first['times'][k]:.4g}", *(v and round(v[k][0], 4) + 0.0 for v in series.values())]
+        [f"{first['times'][k]:.4g}", *(cell(by_time, k) for by_time in series.values())]
         for k in spread(len(first["times"]))
     ]
     return Table("Occupation of mode 0 (site 0, spin up if spinful)", ["time", *series], lines)
 
 
 def dynamics_table(results: Sequence[Document]) -> Table:
-    """Every value at every time, one row for each encoding and time."""
+    """Every trusted value at every time, one row for each encoding and time."""
     lines = []
-    for result in results:
-        every = sorted(series_in(result, NAMES), key=lambda series: np.ndim(series.values))
+    for result in map(trusted_part, results):
+        every = sorted(
+            series_in(result, NAMES),
+            key=lambda s: s.name in _BY_MODE_OR_SITE and not s.is_observable,
+        )
         for index, time in enumerate(result["times"]):
             line = {key: result[key] for key in ("model", "encoding", "steps")} | {"time": time}
             line["infidelity"] = result["infidelity"] and result["infidelity"][index]
@@ -113,6 +132,10 @@ def dynamics_table(results: Sequence[Document]) -> Table:
                     if is_by_site == (series.name in _BY_SITE and not series.is_observable):
                         part = series.reference if prefix else series.values
                         line |= cells_of(series, part, index, prefix)
+            if result["method"] == "mps":
+                weights = result["discarded_weights"]
+                line["trusted"] = result["trusted"][index]
+                line["discarded_weight"] = weights and weights[index]
             lines.append(line)
     return records_table("Values over time", lines)
 

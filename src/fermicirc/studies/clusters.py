@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from fermicirc import __version__
 
@@ -29,9 +30,6 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 def require_same_version(executor: Executor) -> None:
     """Refuse a Dask cluster on which cases would hang, or be computed by another release."""
-    if not type(executor).__module__.startswith("distributed"):
-        return
-    from distributed import Client
 
     # Nested, so that it travels as code and runs where fermicirc is missing. Dask's own check
     # reads a package's metadata, which an editable install leaves stale.
@@ -41,10 +39,28 @@ def require_same_version(executor: Executor) -> None:
         except ImportError:
             return None
 
-    for client in (held for held in vars(executor).values() if isinstance(held, Client)):
+    for client in _clients(executor):
         require_version("the Dask scheduler", client.run_on_scheduler(imported_version))
         for address, version in client.run(imported_version).items():
             require_version(f"the Dask worker {address}", version)
+
+
+def empty_scheduler(executor: Executor) -> str | None:
+    """The address of the executor's Dask scheduler, if it has one and that has no workers."""
+    for client in _clients(executor):
+        # A client that has lost its scheduler fails the cases itself.
+        with suppress(OSError):
+            if (scheduler := client.scheduler) and client.status == "running":
+                return None if client.nthreads() else str(scheduler.address)
+    return None
+
+
+def _clients(executor: Executor) -> list[Any]:
+    if not type(executor).__module__.startswith("distributed"):
+        return []
+    from distributed import Client
+
+    return [held for held in vars(executor).values() if isinstance(held, Client)]
 
 
 def require_version(where: str, version: str | None) -> None:

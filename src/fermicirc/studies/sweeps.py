@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
-import multiprocessing
 import os
+import queue
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -15,8 +17,9 @@ from typing import Any, Unpack
 from fermicirc import __version__
 from fermicirc.fermions.models import Model
 from fermicirc.simulation.tables import physics_tables, summary_table
+from fermicirc.simulation.trust import with_trust
 from fermicirc.studies.cases import Case, run_case
-from fermicirc.studies.clusters import require_same_version, require_version
+from fermicirc.studies.clusters import empty_scheduler, require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings
 from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
@@ -25,6 +28,7 @@ from fermicirc.studies.verdicts import rivals_in
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
+from fermicirc.support.parallel import process_count, process_pool
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, tables_of
 from fermicirc.support.tables import Table, counted
@@ -32,6 +36,8 @@ from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
+# While no case finishes, a cluster is asked this often whether it has workers.
+_PATIENCE_SECONDS = 2.0
 _Outcome = dict[str, Any] | BaseException
 
 
@@ -98,7 +104,8 @@ def sweep(
         steps: The numbers of steps; by default that of the task.
         executor: Where cases run, such as a Dask client's `get_executor()`. A cluster is refused
             unless its scheduler and workers have this version of fermicirc.
-        workers: Without an executor, the size of a pool of processes; 0 for this process.
+        workers: Without an executor, the size of a pool of processes; 0 for this process. By
+            default there is one for each core that this process may use.
         store: A folder that keeps each finished case. Those in it are not run again, even if an
             earlier release made them.
         recompute: Run every case, whatever the store holds.
@@ -140,11 +147,27 @@ def sweep(
             f"{task}, {work}" + (f", {done / total:.0%}" if total else ""), len(outcomes), size
         )
 
+    was_empty = False
+
+    def watch_cluster() -> None:
+        nonlocal was_empty
+        address = executor and empty_scheduler(executor)
+        if address and not was_empty:
+            warnings.warn(
+                f"the Dask scheduler at {address} has no workers, so the sweep waits with "
+                f"{counted(size - len(outcomes), 'case')} to run; start one with: "
+                f"dask worker {address}",
+                stacklevel=4,
+            )
+        if address or was_empty:
+            progress(f"{task}, waiting for a Dask worker" if address else task, len(outcomes), size)
+        was_empty = bool(address)
+
     progress(task, resumed, size)
     waiting = {index: case for index, case in enumerate(cases) if index not in outcomes}
     if executor:
         require_same_version(executor)
-        _run_on(executor, waiting, finish)
+        _run_on(executor, waiting, finish, watch_cluster)
     elif workers == 0:
         _run_here(waiting, finish, within_a_case)
     elif waiting:
@@ -154,7 +177,8 @@ def sweep(
     failures = []
     for index, case in enumerate(cases):
         if isinstance(outcome := outcomes[index], dict):
-            groups.setdefault(index // len(names), []).append(outcome)
+            row = with_trust(outcome) if task == "simulate" else outcome
+            groups.setdefault(index // len(names), []).append(row)
             continue
         reason = str(outcome) if isinstance(outcome, ValueError) else repr(outcome)
         failures.append(
@@ -192,11 +216,18 @@ def _run_here(
 
 
 def _run_on(
-    executor: Executor, cases: dict[int, Case], finish: Callable[[int, _Outcome], None]
+    executor: Executor,
+    cases: dict[int, Case],
+    finish: Callable[[int, _Outcome], None],
+    while_waiting: Callable[[], None] = lambda: None,
 ) -> None:
     futures = {executor.submit(run_case, case): index for index, case in cases.items()}
+    done = queue.SimpleQueue[Future[Any]]()
+    for future in futures:
+        future.add_done_callback(done.put)
     try:
-        for future in as_completed(futures):
+        for _ in futures:
+            future = _next_done(done, while_waiting)
             try:
                 version, row = future.result()
             except Exception as error:
@@ -209,24 +240,30 @@ def _run_on(
             future.cancel()
 
 
+def _next_done(
+    done: queue.SimpleQueue[Future[Any]], while_waiting: Callable[[], None]
+) -> Future[Any]:
+    while True:
+        with suppress(queue.Empty):
+            return done.get(timeout=_PATIENCE_SECONDS)
+        while_waiting()
+
+
 def _run_on_processes(
     cases: dict[int, Case], finish: Callable[[int, _Outcome], None], workers: int | None
 ) -> None:
-    """A worker that dies takes its whole pool with it, so those cases are retried one by one."""
+    """Some cases are run again one by one: those that need more than a share of the memory, and
+    those that were lost when a worker died and took its whole pool with it."""
     lost = []
 
-    def pool(size: int) -> ProcessPoolExecutor:
-        # Forking a process in which Qiskit has started threads can hang.
-        return ProcessPoolExecutor(size, mp_context=multiprocessing.get_context("spawn"))
-
     def sort(index: int, outcome: _Outcome) -> None:
-        if isinstance(outcome, BrokenExecutor):
+        if isinstance(outcome, BrokenExecutor | MemoryError):
             lost.append(index)
         else:
             finish(index, outcome)
 
-    with pool(min(workers or os.cpu_count() or 1, len(cases))) as executor:
+    with process_pool(min(workers or process_count(), len(cases))) as executor:
         _run_on(executor, cases, sort)
     for index in lost:
-        with pool(1) as executor:
+        with process_pool(1) as executor:
             _run_on(executor, {index: cases[index]}, finish)

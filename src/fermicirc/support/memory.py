@@ -3,24 +3,9 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-
-import psutil
 
 from fermicirc.support.checks import TooLargeError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def available_bytes() -> int:
-    """Free memory, capped by the container's limit where there is one."""
-    available = psutil.virtual_memory().available
-    for path in _CONTAINER_LIMITS:
-        try:
-            available = min(available, int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return int(available)
+from fermicirc.support.resources import available_bytes, require_share
 
 
 def format_bytes(size: float) -> str:
@@ -38,13 +23,16 @@ def require_memory(size: float, work: str, remedy: str) -> None:
             f"{work} needs {format_bytes(size)} of memory and {format_bytes(available)} is free; "
             f"{remedy}"
         )
+    require_share(size)
 
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
     """Synthesis makes millions of small objects and no cycles. Scanning them doubles its time."""
     was_enabled = gc.isenabled()
-    gc.disable()
+    # Only a thread that will turn it on again turns it off, or two together could leave it off.
+    if was_enabled:
+        gc.disable()
     try:
         yield
     finally:

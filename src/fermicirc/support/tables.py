@@ -4,9 +4,12 @@ import csv
 import html
 import io
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from fermicirc.support.spelling import spelled
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -45,11 +48,13 @@ class Table:
         return "\n\n".join([*parts, *map(markdown_text, self.notes)])
 
     def to_text(self) -> str:
-        """The title, aligned columns and the notes, for `print`."""
-        lines = [list(self.columns), *self.cells()] if self.columns else []
+        """The title, aligned columns and the notes, in letters that `print` can write."""
+        encoding = getattr(sys.stdout, "encoding", None)
+        rows = [self.columns, *self.cells()] if self.columns else []
+        lines = [[spelled(text, encoding) for text in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         grid = ["  ".join(map(str.rjust, line, widths)) for line in lines]
-        return "\n".join([self.title, *grid, *self.notes])
+        return spelled("\n".join([self.title, *grid, *self.notes]), encoding)
 
     def to_csv(self) -> str:
         """Numbers in full. A quote keeps a spreadsheet from running text as a formula."""

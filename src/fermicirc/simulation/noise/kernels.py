@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fermicirc.simulation.lanes import aligned_rows, in_threads, inlined, kernel, turn
+from fermicirc.simulation.lanes import LINE, aligned_rows, in_threads, inlined, kernel, turn
 from fermicirc.support.arrays import Array
 
 # Single precision is off by 1e-6, which no number of shots here could see.
@@ -40,7 +40,7 @@ def draw_states(
             _evolve(state, table, bounds, terms, circle, own_signs)
             _draw(state, own, shots, chances, states)
 
-    in_threads(work, batches, len(starts) * len(bounds) << bits)
+    in_threads(work, batches, len(starts) * len(bounds) << bits, 2 * LINE << bits)
     return states
 
 

@@ -8,9 +8,9 @@ numbered after its qubits. Matrices are padded with -1.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from fermicirc.support.arrays import Array
+from fermicirc.support.jit import jit, without_reference_counts
 
 # The price of one gate, and the gates of a swap.
 GATE = 64
@@ -18,9 +18,9 @@ _SWAP = 3
 _HOPELESS = 7 * GATE
 _NEVER = 1 << 28
 # Nothing here allocates, and counting references to the arrays would take most of the time.
-_OPTIONS: dict[str, Any] = {"cache": True, "_nrt": False}
-_compiled: Any = njit(**_OPTIONS)
-_inlined: Any = njit(forceinline=True, **_OPTIONS)
+_OPTIONS = without_reference_counts()
+_compiled = jit(**_OPTIONS)
+_inlined = jit(forceinline=True, **_OPTIONS)
 _wide: Any = np.int64
 
 
