@@ -91,12 +91,26 @@ def test_an_edge_list_gives_the_direction_by_its_rows():
         (fc.graph([(0, 1), (1, 2)]), {"t2": 1j}),
         (fc.graph([(0, 1), (1, 2), (2, 0)]), {"pairing": 1j}),
         (fc.grid(4, periodic=True), {"t2": 1j}),
+        (fc.triangular(2, 2, periodic=True), {"t": 1j}),
         (fc.honeycomb(2, 2, periodic=True), {"t2": 1j}),
     ],
 )
-def test_a_lattice_without_a_direction_is_refused(lattice, values):
-    with pytest.raises(ValueError, match=r"needs a direction.*bond by bond"):
-        fc.hubbard(lattice, spinless=True, **values)
+def test_a_lattice_without_a_direction_runs_from_the_lower_site(lattice, values):
+    model = fc.hubbard(lattice, spinless=True, **{"t": 0, **values})
+    ((name, value),) = values.items()
+    forward = (1, 1) if name == "pairing" else (1, 0)
+    amplitudes = {
+        amplitude
+        for ((i, first), (j, second)), amplitude in model.hamiltonian.terms.items()
+        if i < j and (first, second) == forward
+    }
+    assert amplitudes == {value if name == "pairing" else -value}
+    assert "with i < j" in model.notes[0]
+
+
+def test_a_stored_graph_may_have_one_complex_hop():
+    model = read('version=1\n[lattice]\nedges=[[1,0],[1,2],[2,0]]\n[hubbard]\nt="1j"')
+    assert_same(model, fc.hubbard(model.lattice, t={(0, 1): 1j, (1, 2): 1j, (0, 2): 1j}))
 
 
 def test_real_pairing_on_a_graph_keeps_its_meaning_and_says_so():

@@ -1,5 +1,7 @@
 """Other libraries' Hamiltonian objects, against those libraries' own numbers."""
 
+from functools import reduce
+
 import ffsim
 import fock
 import numpy as np
@@ -12,7 +14,7 @@ from qiskit_nature.second_q.drivers import MethodType, PySCFDriver
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel, QuadraticHamiltonian
 from qiskit_nature.second_q.hamiltonians.lattices import BoundaryCondition, LineLattice
 from qiskit_nature.second_q.mappers import JordanWignerMapper
-from qiskit_nature.second_q.operators import FermionicOp
+from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import ElectronicBasis, LatticeModelProblem
 
 import fermicirc as fc
@@ -128,3 +130,64 @@ def test_the_molecules_of_openfermion(tmp_path):
     assert default_energy(model) == pytest.approx(field.e_tot, abs=1e-8)
     assert fc.ground_energy(model) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-8)
     assert_same(fc.as_model(theirs.get_molecular_hamiltonian()), model)
+
+
+WORDS = {(): 0.5, (0, 1): 2j, (3, 0): 1 - 1j, (5,): 0.3, (2, 4, 2, 1): 0.7, (5, 4, 1, 0, 3): -1j}
+
+
+def majorana_matrix():
+    """The sum of WORDS, with γ_2j = a + a† and γ_2j+1 = i(a† - a)."""
+    lower = [fock.lowering(mode, 3).toarray() for mode in range(3)]
+    gammas = [gamma for a in lower for gamma in (a + a.T, 1j * (a.T - a))]
+    return sum(
+        value * reduce(np.matmul, [gammas[k] for k in word], np.eye(8))
+        for word, value in WORDS.items()
+    )
+
+
+def assert_matrix(theirs, wanted):
+    found = fock.matrix(fc.as_operator(theirs, spins="none"), 3)
+    np.testing.assert_allclose(found, wanted, atol=1e-12)
+
+
+def test_majorana_operators():
+    labelled = {" ".join(f"_{k}" for k in word): value for word, value in WORDS.items()}
+    summed = sum((of.MajoranaOperator(*item) for item in WORDS.items()), of.MajoranaOperator())
+    assert_matrix(summed, majorana_matrix())
+    assert_matrix(MajoranaOp(labelled), majorana_matrix())
+    assert_matrix(of.get_fermion_operator(summed), majorana_matrix())
+    with pytest.raises(ValueError, match="which modes are spin up"):
+        fc.as_operator(summed)
+
+
+def test_a_hubbard_model_comes_back_from_its_majoranas():
+    theirs = MajoranaOp.from_fermionic_op(DIMER.second_q_op())
+    with pytest.raises(ValueError, match="give spins='interleaved'"):
+        fc.as_model(theirs)
+    model = fc.as_model(theirs, spins="interleaved")
+    assert_same(model, fc.hubbard(fc.grid(2)))
+    assert len(model.hamiltonian.terms) == 6
+
+
+def test_the_operators_of_qiskit_fermions():
+    operators = pytest.importorskip("qiskit_fermions.operators")
+    mappers = pytest.importorskip("qiskit_fermions.mappers.library")
+    majoranas = operators.MajoranaOperator.from_dict(WORDS)
+    assert_matrix(majoranas, majorana_matrix())
+    assert_matrix(mappers.majorana_to_fermion(majoranas), majorana_matrix())
+    hop = operators.FermionOperator.from_dict({(operators.cre(0), operators.ann(2)): -1.0})
+    model = fc.as_model(hop + hop.adjoint(), spins="interleaved")
+    assert model.hamiltonian.terms == {((0, 1), (1, 0)): -1, ((1, 1), (0, 0)): -1}
+
+
+def test_the_operators_of_pennylane():
+    qml = pytest.importorskip("pennylane")
+    word = qml.FermiWord({(2, 0): "+", (0, 2): "+", (1, 1): "-"})
+    sentence = 0.5j * word + 2 * qml.FermiA(0) * qml.FermiC(0) + 1.5
+    for theirs in (word, sentence, qml.FermiC(1)):
+        assert_matrix(theirs, qml.matrix(qml.jordan_wigner(theirs), wire_order=[2, 1, 0]))
+    hubbard = of.fermi_hubbard(2, 2, 1.0, 4.0)
+    model = fc.as_model(qml.from_openfermion(hubbard), spins="interleaved")
+    assert_same(model, fc.hubbard(fc.grid(2, 2)))
+    with pytest.raises(ValueError, match="cannot read a BoseWord"):
+        fc.as_operator(qml.BoseWord({(0, 0): "+"}), spins="none")

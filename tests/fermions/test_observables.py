@@ -66,3 +66,12 @@ def test_what_has_no_one_meaning_is_refused(models, name, message):
 def test_currents_outlast_a_change_of_repulsion():
     models = [fc.ramp(CHAIN, fc.hubbard(fc.grid(3), u=1)), CHAIN]
     assert list(observables_for(models, "bond_currents")) == ["current_0_1", "current_1_2"]
+
+
+def test_names_and_operators_share_a_list():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2)), "jw", steps=1)
+    result = fc.simulate(evolution, observables=["bond_currents", {"n": fc.number(0)}])
+    assert list(result.observables) == ["current_0_1", "n"]
+    assert result.observables["n"] == pytest.approx(result.occupations[:, 0])
+    with pytest.raises(ValueError, match="two different observables are named 'current_0_1'"):
+        fc.simulate(evolution, observables=["bond_currents", {"current_0_1": fc.number(0)}])

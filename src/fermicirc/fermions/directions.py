@@ -5,17 +5,16 @@ import numpy as np
 from fermicirc.fermions.lattices import Lattice, Tiling, tiling_of
 from fermicirc.support.arrays import Array
 
-_BY_BOND = "give it bond by bond, as {(i, j): value} or in TOML as rows [i, j, value]"
+_BY_BOND = "for another direction, give it bond by bond"
 
 
 def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple[Array, str]:
     """Whether one `value` of t, t2 or pairing runs from i to j on each pair, and a note on that."""
     term = "Δ a†_i a†_j" if name == "pairing" else f"-{name} a†_i a_j"
     shown = f"{name}={value if value.imag else value.real:g}"
+    ascending, by_number = np.ones(len(pairs), dtype=bool), f"{shown} is {term} + h.c. with i < j"
     if (tiling := tiling_of(lattice)) is None:
-        if value.imag:
-            raise ValueError(f"{shown} needs a direction, and a graph gives none; {_BY_BOND}")
-        return np.ones(len(pairs), dtype=bool), f"{shown} is {term} + h.c. with i < j."
+        return ascending, f"{by_number}, since a graph has no axes; {_BY_BOND}."
 
     routes, wraps = tiling.routes(int(name == "t2"))
     haldane = name == "t2" and tiling.kind == "honeycomb"
@@ -27,9 +26,9 @@ def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple
     both_ways = np.isin(wanted, keys[forward]) & np.isin(wanted, keys[~forward])
     if both_ways.any():
         if value.imag and (name == "t2" or tiling.kind != "grid"):
-            raise ValueError(
-                f"{shown} needs a direction, and a short periodic side joins the sites "
-                f"{tuple(pairs[both_ways][0].tolist())} both ways; lengthen it, or {_BY_BOND}"
+            return ascending, (
+                f"{by_number} on every pair, since a short periodic side joins the sites "
+                f"{tuple(pairs[both_ways][0].tolist())} both ways; {_BY_BOND}."
             )
         note += "; a periodic side of 2 has its bond once, as if it were open"
     return direct, f"{note}."

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.lattices import Lattice, graph
+from fermicirc.fermions.lattices import Lattice, graph, grid
+from fermicirc.fermions.majoranas import majorana_products
 from fermicirc.fermions.molecules import require_orbitals
 from fermicirc.fermions.operators import FermionOperator, products
+from fermicirc.fermions.recognition import recognised
 
 NATURE = "Qiskit Nature operator"
+FFSIM = "ffsim operator"
 _OPENFERMION = "OpenFermion operator"
+_FERMIONS = "qiskit-fermions operator"
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Source:
 
 
 def source_of(thing: Any, *, spinless: bool) -> Source:
-    """Read an object of ours, Qiskit Nature, ffsim or OpenFermion, known by its classes' names."""
+    """Read an object of ours or of another library, which is known by its classes' names."""
     if isinstance(thing, FermionOperator):
         return Source(thing, "operator")
     # Boson operators and density matrices have the same attributes, so names count too.
@@ -46,6 +50,28 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
             for term, value in thing.terms()
         )
         return Source(terms, NATURE, usual="blocked", stated_modes=thing.num_spin_orbitals)
+    if "MajoranaOp" in kinds and hasattr(thing, "num_modes"):
+        words = [([index for _, index in term], _number(value)) for term, value in thing.terms()]
+        modes = thing.num_modes and -(-thing.num_modes // 2)
+        return Source(majorana_products(words), NATURE, usual="blocked", stated_modes=modes)
+    if "MajoranaOperator" in kinds:
+        is_openfermion = hasattr(thing, "terms")
+        listed = thing.terms.items() if is_openfermion else thing.iter_terms()
+        words = [(list(term), _number(value)) for term, value in listed]
+        return Source(majorana_products(words), _OPENFERMION if is_openfermion else _FERMIONS)
+    if "FermionOperator" in kinds and hasattr(thing, "iter_terms"):
+        terms = _summed(
+            (((mode, int(creates)) for creates, mode in term), value)
+            for term, value in thing.iter_terms()
+        )
+        return Source(terms, _FERMIONS)
+    if kinds & {"FermiSentence", "FermiWord"}:
+        # A word maps (position in the product, mode) to "+" or "-".
+        terms = _summed(
+            (((mode, int(sign == "+")) for (_, mode), sign in sorted(word.items())), value)
+            for word, value in (thing.items() if "FermiSentence" in kinds else [(thing, 1)])
+        )
+        return Source(terms, "PennyLane operator")
     if "BaseProblem" in kinds:
         return _from_problem(thing)
     if "Hamiltonian" in kinds and hasattr(thing, "second_q_op"):
@@ -75,8 +101,27 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
         return Source(total, _OPENFERMION, usual="none", stated_modes=len(thing.one_body))
     raise ValueError(
         f"cannot read a {type(thing).__name__} as a fermionic operator; give a fermionic operator "
-        "or Hamiltonian of fermicirc, OpenFermion, ffsim or Qiskit Nature"
+        "or Hamiltonian of fermicirc, OpenFermion, ffsim, Qiskit Nature, qiskit-fermions or "
+        "PennyLane"
     )
+
+
+def lattice_of(thing: Any) -> Lattice:
+    """One of our lattices, one of Qiskit Nature's with its geometry, or what `graph` takes."""
+    if isinstance(thing, Lattice):
+        return thing
+    if not is_nature_lattice(thing):
+        return graph(thing)
+    if "HyperCubicLattice" in {kind.__name__ for kind in type(thing).__mro__}:
+        periodic = [side.name == "PERIODIC" for side in thing.boundary_condition]
+        return grid(*thing.size, periodic=periodic)
+    bonds = [(a, b) for a, b, _ in thing.weighted_edge_list if a != b]
+    return recognised(graph(bonds, sites=thing.num_nodes))
+
+
+def is_nature_lattice(thing: object) -> bool:
+    """Whether it is a `Lattice` of Qiskit Nature."""
+    return hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "weighted_edge_list")
 
 
 def _from_problem(problem: Any) -> Source:
@@ -94,9 +139,7 @@ def _from_nature(hamiltonian: Any, kinds: set[str]) -> Source:
         require_orbitals(hamiltonian.register_length)
     source = source_of(hamiltonian.second_q_op(), spinless=False)
     if "FermiHubbardModel" in kinds:
-        sites = hamiltonian.lattice
-        bonds = [(a, b) for a, b, _ in sites.weighted_edge_list if a != b]
-        return replace(source, spins="interleaved", lattice=graph(bonds, sites=sites.num_nodes))
+        return replace(source, spins="interleaved", lattice=lattice_of(hamiltonian.lattice))
     if "ElectronicEnergy" in kinds:
         shift = sum(_number(value).real for value in hamiltonian.constants.values() if value)
         note = f"The energy includes the constants, {shift:.10g}, that second_q_op() leaves out."
@@ -122,7 +165,7 @@ def _from_ffsim(operator: Any, *, spinless: bool) -> Source:
         (((stride * orbital + down, int(creates)) for creates, down, orbital in term), value)
         for term, value in operator.items()
     )
-    return Source(terms, "ffsim operator", "none" if spinless else "interleaved")
+    return Source(terms, FFSIM, "none" if spinless else "interleaved")
 
 
 def _from_tensors(operator: Any) -> FermionOperator:

@@ -2,13 +2,16 @@
 
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fermicirc.fermions.directions import directed
-from fermicirc.fermions.lattices import Lattice, graph, next_nearest, tiling_of
-from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, products
+from fermicirc.fermions.foreign import is_nature_lattice, lattice_of
+from fermicirc.fermions.lattices import Lattice, graph, next_nearest, tiling_of, weighted_edges
+from fermicirc.fermions.models import Model, with_found_lattice, with_lattice
+from fermicirc.fermions.operators import FermionOperator, products, relabelled
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite
@@ -20,9 +23,9 @@ Values = complex | Sequence[complex] | Array | BySite | ByBond
 
 
 def hubbard(
-    lattice: Lattice,
+    lattice: Lattice | object = None,
     *,
-    t: Values = defaults.HOPPING,
+    t: Values | Sequence[Sequence[complex]] | sparse.sparray = defaults.HOPPING,
     u: Values | None = None,
     epsilon: Values = 0.0,
     spinless: bool = False,
@@ -35,11 +38,13 @@ def hubbard(
 
     Each value is one number, a sequence over sites or `lattice.edges`, or a mapping from sites or
     (i, j) pairs, in which anything left out is 0. One number on bonds runs from i to j along the
-    lattice's axes, through a periodic boundary too; a graph has no axes, and needs a mapping.
+    lattice's axes, through a periodic boundary too; on a graph it runs from i to j > i.
 
     Args:
-        lattice: The sites and bonds, or anything that `graph` takes.
-        t: The hop between neighbours; may be complex.
+        lattice: The sites and bonds, a Qiskit Nature lattice, or anything that `graph` takes.
+            It may be left out if `t` is a matrix, whose hops then give it.
+        t: The hop between neighbours; may be complex. A Hermitian matrix with a row for each
+            site, dense or sparse, stands for -Σ t_ij a†_i a_j over all i and j.
         u: The on-site repulsion. It defaults to 4, and a spinless model has none.
         epsilon: The on-site energy.
         spinless: Whether a site has one mode and not two.
@@ -51,8 +56,15 @@ def hubbard(
     Returns:
         The model, with a note on each direction that was assumed.
     """
-    if not isinstance(lattice, Lattice):
-        lattice = graph(lattice)
+    notes = _unread_weights(lattice)
+    hops: Any = t
+    further = FermionOperator()
+    if sparse.issparse(hops) or _is_nested(hops):
+        lattice, hops, further, said = _from_matrix(lattice, hops, has_flux=bool(flux))
+        notes += said
+    elif lattice is None:
+        raise ValueError("give a lattice, such as grid(3, 2), or a hopping matrix as t")
+    lattice = lattice_of(lattice)
     count, bonds = lattice.num_sites, lattice.edges
     sites, offsets = np.arange(count), (0,) if spinless else (0, count)
     u = (0.0 if spinless else defaults.REPULSION) if u is None else u
@@ -60,10 +72,9 @@ def hubbard(
     if spinless and repulsion.any():
         raise ValueError("a spinless model has no on-site U; use v for a neighbour interaction")
 
-    shells: list[tuple[str, Values, Array, Array | None]] = [("t", t, bonds, None)]
+    shells: list[tuple[str, Values, Array, Array | None]] = [("t", hops, bonds, None)]
     if not (isinstance(t2, numbers.Number) and t2 == 0):
         shells.append(("t2", t2, *next_nearest(lattice)))
-    notes: list[str] = []
 
     def amplitudes_of(name: str, value: Values, pairs: Array) -> Array:
         values = _bond_values(name, value, lattice, pairs)
@@ -94,6 +105,7 @@ def hubbard(
     energies = _site_values("epsilon", epsilon, lattice)
     neighbour_repulsion = _bond_values("v", v, lattice, bonds)
     for offset in offsets:
+        hamiltonian += relabelled(further, sites + offset)
         hamiltonian += products([sites + offset] * 2, (1, 0), energies)
         for other in offsets:
             hamiltonian += _densities(
@@ -110,6 +122,65 @@ def hubbard(
     return Model(
         hamiltonian, count, spinful=not spinless, lattice=lattice, name=name, notes=tuple(notes)
     )
+
+
+def _unread_weights(lattice: object) -> list[str]:
+    """A note if a library's graph has weights, which a user may expect to be the hops."""
+    if is_nature_lattice(lattice):
+        return [
+            "The weights of the Qiskit Nature lattice were not read: t and epsilon give the terms, "
+            "by the bonds in model.lattice.edges. To keep the weights, give a FermiHubbardModel to "
+            "as_model."
+        ]
+    _, edges = weighted_edges(lattice) or ([], [])
+    if any(weight not in (None, 1) for a, b, weight in edges if a != b):
+        return ["The weights of the graph were not read: t gives the hops."]
+    return []
+
+
+def _is_nested(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return any(isinstance(row, list | tuple | np.ndarray) for row in value)
+    return np.ndim(value) == 2  # type: ignore[arg-type]
+
+
+def _from_matrix(
+    given: object, t: Any, *, has_flux: bool
+) -> tuple[Lattice, Array, FermionOperator, list[str]]:
+    """The lattice, the hop on each of its bonds, the other terms for one spin, and notes."""
+    lattice = None if given is None else lattice_of(given)
+    try:
+        matrix = sparse.csr_array(t if sparse.issparse(t) else np.asarray(t), dtype=complex)
+    except (TypeError, ValueError):
+        raise ValueError("a matrix t needs rows of numbers, all of one length") from None
+    count = lattice.num_sites if lattice else matrix.shape[0]
+    by_bond = "give values by bond as a flat list or as {(i, j): value}"
+    if matrix.shape != (count, count):
+        raise ValueError(
+            f"t has the shape {matrix.shape}, and a matrix needs a row and a column for each of "
+            f"{count} sites; or {by_bond}"
+        )
+    if not np.isfinite(matrix.data).all():
+        raise ValueError("t must be a finite number in every entry")
+    if abs(matrix - matrix.conj().T).max() > 1e-12 * abs(matrix).max():
+        raise ValueError(
+            f"the matrix t is not Hermitian; make t[j, i] the conjugate of t[i, j], or {by_bond}"
+        )
+    entries = ((matrix + matrix.conj().T) / 2).tocoo()
+    rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
+    lattice = lattice or graph([], sites=count)
+    one_spin = products([rows, columns], (1, 0), -entries.data)
+    placed = Model(one_spin, count, spinful=False, lattice=lattice)
+    placed = with_lattice(placed, lattice) if len(lattice.edges) else with_found_lattice(placed)
+    lattice = placed.lattice or lattice
+    keys = np.minimum(rows, columns) * count + np.maximum(rows, columns)
+    off = ~np.isin(keys, lattice.edges @ (count, 1))
+    if has_flux and (rows != columns)[off].any():
+        raise ValueError("flux needs the hops of t to be on bonds; put its phases in the matrix")
+    on_bonds = entries.tocsr()[tuple(lattice.edges.T)] if len(lattice.edges) else np.empty(0)
+    further = products([rows[off], columns[off]], (1, 0), -entries.data[off])
+    note = "The matrix t was read as -Σ t_ij a†_i a_j, with that sign on its diagonal too."
+    return lattice, np.asarray(on_bonds).ravel(), further, [note, *placed.notes]
 
 
 def _densities(first: Array, second: Array, values: Array) -> FermionOperator:
@@ -154,6 +225,8 @@ def _numbers(name: str, value: object, count: int, unit: str) -> Array:
     if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
         shown = f", got {value!r}" if array.ndim == 0 else f" on every {unit}"
         raise ValueError(f"{name} must be a finite number{shown}")
+    if array.ndim > 1:
+        raise ValueError(f"only t may be a matrix; give {name} as one value, or one per {unit}")
     if array.shape not in ((), (count,)):
         raise ValueError(f"{name} has {array.size} values; give one, or one per {unit} ({count})")
     if name in ("u", "epsilon", "v") and np.iscomplex(array).any():

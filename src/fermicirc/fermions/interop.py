@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from fermicirc.fermions.determinants import in_lowest_determinant
-from fermicirc.fermions.foreign import NATURE, Source, source_of
-from fermicirc.fermions.lattices import Lattice, require_sites
-from fermicirc.fermions.models import Model, half_filled, with_lattice
+from fermicirc.fermions.foreign import FFSIM, NATURE, Source, lattice_of, source_of
+from fermicirc.fermions.lattices import Lattice, require_sites, tiling_of
+from fermicirc.fermions.models import Model, half_filled, with_found_lattice, with_lattice
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
 from fermicirc.fermions.states import initial_state
@@ -26,14 +26,15 @@ _OTHER = {"interleaved": "blocked", "blocked": "interleaved"}
 def as_operator(
     operator: OperatorLike, *, spins: str | None = None, num_sites: int | None = None
 ) -> FermionOperator:
-    """An OpenFermion, Qiskit Nature or ffsim operator with mode = site + num_sites·spin.
+    """Another library's operator, with mode = site + num_sites·spin.
 
     Args:
-        operator: A fermionic operator or Hamiltonian object.
+        operator: A fermionic or Majorana operator, or a Hamiltonian object, of OpenFermion,
+            Qiskit Nature, ffsim, qiskit-fermions or PennyLane.
         spins: The layout of the source: "interleaved" (2·site + spin), "blocked" (all up, then
-            all down) or "none" (spinless). OpenFermion's operators need it, but for an
-            InteractionOperator whose spin only interleaved conserves. A FermionicOp is taken as
-            blocked, and refused if only interleaved conserves its spin.
+            all down) or "none" (spinless). Most operators need it. Those of ffsim name their
+            spins, and an InteractionOperator is interleaved if only that conserves its spin.
+            Qiskit Nature's are taken as blocked, and refused if only interleaved conserves spin.
         num_sites: By default the fewest that hold the operator: give it for one that leaves the
             last site out.
 
@@ -49,7 +50,7 @@ def as_model(
     spins: str | None = None,
     num_sites: int | None = None,
     initial: str | None = None,
-    lattice: Lattice | None = None,
+    lattice: Lattice | object = None,
 ) -> Model:
     """The model whose Hamiltonian is `operator`.
 
@@ -60,7 +61,9 @@ def as_model(
         num_sites: As for `as_operator`.
         initial: The default state; for an object that counts its electrons, their Hartree-Fock
             or lowest determinant.
-        lattice: The lattice that the sites are on.
+        lattice: The lattice that the sites are on, such as `grid(4, 3)`. By default it is found
+            from the hops: a chain, grid or other regular lattice if they form one, and otherwise
+            their graph. A molecule has none.
 
     Returns:
         The model, whose `notes` say what was assumed.
@@ -79,20 +82,31 @@ def as_model(
         _placed(source, count),
         count,
         spinful=spinful,
-        lattice=source.lattice if source.lattice and source.lattice.num_sites == count else None,
         initial=initial,
         name=f"{source.label} on {count} {'spinful' if spinful else 'spinless'} sites",
         notes=tuple(notes),
         source_spins=source.spins if (source.label, source.spins) == _NATURE_LATTICE else None,
+        from_interleaved=source.spins == "interleaved" and source.label != FFSIM,
     )
-    if lattice is not None:
-        model = with_lattice(model, lattice)
+    if lattice is None:
+        model = _on_own_lattice(model, source.lattice)
+    else:
+        model = with_lattice(model, lattice_of(lattice))
     if initial is not None:
         initial_state(model)
         return model
     if source.electrons and spinful:
         return in_lowest_determinant(model, require_electrons(count, source.electrons))
     return half_filled(model)
+
+
+def _on_own_lattice(model: Model, stated: Lattice | None) -> Model:
+    """Keep the lattice that the source states, unless only the hops show it to be regular."""
+    if stated is None or stated.num_sites != model.num_sites:
+        return with_found_lattice(model)
+    if not tiling_of(stated) and tiling_of((found := with_found_lattice(model)).lattice):
+        return found
+    return replace(model, lattice=stated)
 
 
 def operator_for(model: Model, operator: OperatorLike, spins: str | None = None) -> FermionOperator:
@@ -130,7 +144,7 @@ def _source(
     if source.usual is None or (source.usual == "none" and not may_be_spinless):
         raise ValueError(
             f"this {source.label} does not say which modes are spin up; give spins='interleaved' "
-            "(even modes, as its library's lattice models have it), spins='blocked' (the first "
+            "(even modes, as in OpenFermion and PennyLane), spins='blocked' (the first "
             "half) or spins='none' (spinless), to as_operator if it is an observable"
         )
     layout = nature_spins if nature_spins and source.label == NATURE else source.usual

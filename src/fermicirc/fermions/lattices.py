@@ -5,6 +5,7 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -194,13 +195,13 @@ def kagome(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
 def graph(
     edges: Iterable[Iterable[Hashable]] | object, *, sites: int | Iterable[Hashable] | None = None
 ) -> Lattice:
-    """Any graph: pairs of sites, or a rustworkx or networkx graph.
+    """Any graph: pairs of sites, a rustworkx or networkx graph, or a Qiskit Nature lattice.
 
     Whole-number sites keep their numbers. Other names are numbered in the order of `sites`, of
     the graph's nodes, or of first appearance.
 
     Args:
-        edges: The bonds. Their directions and weights are not read.
+        edges: The bonds. Their directions and weights are not read. A loop of weight 0 is skipped.
         sites: A count or the names, which adds any isolated sites.
 
     Returns:
@@ -208,14 +209,16 @@ def graph(
     """
     nodes: list[Hashable] | None = None
     listed: Any = edges
-    if isinstance(edges, rx.PyGraph | rx.PyDiGraph):
-        nodes, listed = list(edges.node_indices()), edges.edge_list()
-    elif hasattr(edges, "nodes") and hasattr(edges, "edges"):
-        nodes, listed = list(edges.nodes), edges.edges()
+    if library := weighted_edges(edges):
+        nodes, weighted = library
+        listed = [(a, b) for a, b, weight in weighted if a != b or weight != 0]
     try:
         pairs = [(first, second) for first, second in listed]
     except (TypeError, ValueError):
-        raise ValueError("edges must be pairs of sites, or a rustworkx or networkx graph") from None
+        raise ValueError(
+            "edges must be pairs of sites, or a rustworkx or networkx graph; a hopping matrix "
+            "goes to hubbard as t"
+        ) from None
     names = _site_names(pairs, nodes, sites)
     index = {name: site for site, name in enumerate(names)}
     if len(index) != len(names):
@@ -231,6 +234,21 @@ def graph(
     bonds = bonds[np.sort(np.unique(bonds, axis=0, return_index=True)[1])]
     numbered = list(names) == list(range(len(names)))
     return Lattice(len(names), bonds, None if numbered else tuple(names))
+
+
+def weighted_edges(thing: Any) -> tuple[list[Hashable], list[tuple[Any, Any, Any]]] | None:
+    """The nodes and weighted edges of a library's graph. A weight that is no number is None."""
+    if hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "graph"):
+        thing = thing.graph
+    if isinstance(thing, rx.PyGraph | rx.PyDiGraph):
+        nodes, edges = list(thing.node_indices()), list(thing.weighted_edge_list())
+    elif hasattr(thing, "nodes") and hasattr(thing, "edges"):
+        is_networkx = hasattr(thing, "get_edge_data")
+        nodes = list(thing.nodes)
+        edges = thing.edges(data="weight") if is_networkx else [(*e, None) for e in thing.edges()]
+    else:
+        return None
+    return nodes, [(a, b, w if isinstance(w, Number) else None) for a, b, w in edges]
 
 
 def _site_names(

@@ -5,7 +5,10 @@ k of them, standing for the Hermitian operator i^(k(k-1)/2) times their product.
 therefore Hermitian exactly when its coefficients are real.
 """
 
-from collections.abc import Iterator
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -13,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import hadamard
 
-from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
+from fermicirc.fermions.operators import FermionOperator, Term, blocks_of, from_blocks
 from fermicirc.support.arrays import (
     POWERS_OF_I,
     Array,
@@ -117,6 +120,40 @@ def from_majoranas(monomials: Array, coefficients: Array) -> FermionOperator:
         alive = (codes[:, 1:] != codes[:, :-1]).all(axis=1)
         blocks.append((codes[alive], value * factors[alive].prod(axis=1)))
     return from_blocks(blocks)
+
+
+def majorana_products(words: Iterable[tuple[Sequence[int], complex]]) -> FermionOperator:
+    """Σ value·γ_p γ_q ... as ladder operators, for Majoranas in any order and with repeats.
+
+    The two Majoranas of one mode become c·d = i(1 - 2a†a), so that a quadratic term comes out with
+    two factors and an interaction as a product of densities.
+    """
+    sums: dict[Term, complex] = defaultdict(complex)
+    scales: dict[Term, float] = defaultdict(float)
+    for word, value in words:
+        swaps = sum(first > second for first, second in itertools.combinations(word, 2))
+        left = {index for index in word if word.count(index) % 2}
+        modes = sorted({index // 2 for index in left})
+        if len(modes) > MAX_MODES_IN_A_TERM:
+            raise TooLargeError(
+                f"a term acts on {len(modes)} modes, past the limit of {MAX_MODES_IN_A_TERM}"
+            )
+        choices: list[list[tuple[Term, complex]]] = []
+        for mode in modes:
+            creates, removes = ((mode, 1),), ((mode, 0),)
+            if {2 * mode, 2 * mode + 1} <= left:
+                choices.append([((), 1j), (creates + removes, -2j)])
+            else:
+                phase = 1 if 2 * mode in left else 1j
+                choices.append([(creates, phase), (removes, phase.conjugate())])
+        for choice in itertools.product(*choices):
+            term = tuple(factor for factors, _ in choice for factor in factors)
+            amount = (-1) ** swaps * value * math.prod(weight for _, weight in choice)
+            sums[term] += amount
+            scales[term] += abs(amount)
+    values = np.array(list(sums.values()), dtype=complex)
+    values = without_round_off(values, np.array(list(scales.values())))
+    return FermionOperator(dict(zip(sums, values.tolist(), strict=True)))
 
 
 def _by_mode(codes: Array, values: Array) -> Iterator[tuple[Array, Array, Array]]:

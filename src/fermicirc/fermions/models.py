@@ -5,11 +5,15 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 from fermicirc.fermions.lattices import Lattice, require_sites, sublattices
 from fermicirc.fermions.operators import FermionOperator, require_operator
+from fermicirc.fermions.recognition import hops_of, lattice_under, mismatch
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.faces import record_of
+from fermicirc.support.tables import counted
 
-NO_FILLING = "The input gives no filling, so the default state is half filled."
-LATTICE_FOUND = "The lattice was taken from the terms"
+_NO_FILLING = "The input gives no filling"
+NO_FILLING = f"{_NO_FILLING}, so the default state is half filled."
+_FOUND = "The lattice was taken from the hops"
+_SPELLED_SITES = 40
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Model:
         notes: What was assumed about the input that it was read from. Every result repeats them.
         source_spins: "interleaved" if it was made from a Qiskit Nature operator in that layout,
             in which that library's observables are then read.
+        from_interleaved: Whether its source numbered the modes as 2·site + spin, as a circuit
+            made for that source may too.
     """
 
     hamiltonian: FermionOperator
@@ -50,6 +56,7 @@ class Model:
     __record__: Drive | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     source_spins: str | None = field(default=None, compare=False, repr=False)
+    from_interleaved: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_sites(whole("num_sites", self.num_sites))
@@ -66,30 +73,65 @@ class Model:
 
 
 def with_lattice(model: Model, lattice: Lattice) -> Model:
-    """`model` on a lattice that the user gave, in place of any that was found for it."""
+    """`model` on a lattice that the user gave, with a note if its hops are not on those bonds."""
     if lattice.num_sites != model.num_sites:
         raise ValueError(
             f"the lattice ({lattice}) has {lattice.num_sites} sites and the model has "
             f"{model.num_sites} {'spinful' if model.spinful else 'spinless'} ones; check the "
             "lattice and the spins"
         )
-    notes = tuple(note for note in model.notes if not note.startswith(LATTICE_FOUND))
-    placed = replace(model, lattice=lattice, notes=notes)
-    return half_filled(placed) if any(map(_is_on_filling, notes)) else placed
+    notes = []
+    if hops := hops_of(model.hamiltonian, model.num_sites, model.spinful):
+        found = lattice_under(hops, model.num_sites)
+        idle, beyond = mismatch(hops, lattice)
+        if idle or (beyond and len(found.edges) != len(lattice.edges)):
+            notes.append(
+                f"{'Warning: the' if idle and beyond else 'The'} lattice given ({lattice}) is not "
+                f"that of the hops ({found}): it has {counted(idle, 'bond')} without a hop, and "
+                f"leaves out {counted(beyond, 'hop')}."
+            )
+    return _on(model, lattice, notes)
+
+
+def with_found_lattice(model: Model) -> Model:
+    """`model` on the lattice that its hops form, with a note. A molecule is left as it is."""
+    hops = hops_of(model.hamiltonian, model.num_sites, model.spinful)
+    if hops is None:
+        return model
+    found = lattice_under(hops, model.num_sites)
+    found = replace(found, site_names=model.lattice.site_names if model.lattice else None)
+    beyond = len(hops.pairs) - len(found.edges)
+    rest = f", with {counted(beyond, 'hop')} between further neighbours" if beyond else ""
+    return _on(model, found, [f"{_FOUND}: {found}{rest}."])
+
+
+def _on(model: Model, lattice: Lattice | None, notes: list[str]) -> Model:
+    """Move `model` to another lattice, and rewrite the notes that depended on the last one."""
+    kept = [note for note in model.notes if not note.startswith(_FOUND)]
+    moved = replace(model, lattice=lattice, notes=(*kept, *notes))
+    return half_filled(moved) if _notes_on(model, _NO_FILLING) else moved
+
+
+def _notes_on(model: Model, start: str) -> list[str]:
+    return [note for note in model.notes if note.startswith(start)]
 
 
 def half_filled(model: Model) -> Model:
     """`model` with a note that its input gave no filling, which names the default state."""
-    state = "'neel'"
-    if sublattices(model.lattice) is None:
-        first, second = ("spin up", "spin down") if model.spinful else ("full", "empty")
-        state = f"'alternating', with the even sites {first} and the odd ones {second}"
-    notes = (note for note in model.notes if not _is_on_filling(note))
-    return replace(model, notes=(*notes, f"{NO_FILLING[:-1]}: {state}."))
+    count, colours = model.num_sites, sublattices(model.lattice)
+    odd = [site % 2 for site in range(count)] if colours is None else colours.tolist()
+    state = "'alternating'" if colours is None else "'neel'"
+    pattern = "".join(("ud" if model.spinful else "10")[side] for side in odd[:_SPELLED_SITES])
+    state += f" ({pattern}{'...' if count > _SPELLED_SITES else ''})"
+    if model.spinful or abs(2 * sum(odd) - count) <= 1:
+        state = f"half filled: {state}"
+    notes = (note for note in model.notes if not note.startswith(_NO_FILLING))
+    return replace(model, notes=(*notes, f"{_NO_FILLING}, so the default state is {state}."))
 
 
-def _is_on_filling(note: str) -> bool:
-    return note.startswith(NO_FILLING[:-1])
+def no_lattice(model: Model) -> str:
+    """The end of a refusal to a model that has no lattice."""
+    return f"{model.name} has none; give one as lattice= (or --lattice beside --model)"
 
 
 def drive_of(model: Model) -> Drive | None:
@@ -114,7 +156,8 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
     """H(s) = H_start + profile(s)·(H_end - H_start), for s = elapsed time / total time.
 
     Args:
-        start: The model at s = 0, whose lattice and initial state are kept.
+        start: The model at s = 0, whose lattice and initial state are kept. If its lattice was
+            taken from its hops, and that of `end` has more bonds, the latter is used.
         end: A model with the same sites and spins.
         profile: A real function of s, linear by default.
 
@@ -126,5 +169,11 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
     if drive_of(start) or drive_of(end):
         raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
     drive = Drive(end.hamiltonian - start.hamiltonian, profile)
-    name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys(start.notes + end.notes)
+    # An imported start may lack hops that the ramp turns on, and so show only part of the lattice.
+    is_inferred = _notes_on(start, _FOUND if start.lattice else _NO_FILLING)
+    bonds = [len(one.lattice.edges) if one.lattice else 0 for one in (start, end)]
+    if is_inferred and bonds[1] > bonds[0]:
+        start = _on(start, end.lattice, _notes_on(end, _FOUND))
+    later = (n for n in end.notes if "default state" not in n and not n.startswith(_FOUND))
+    name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys([*start.notes, *later])
     return replace(start, name=name, __record__=drive, notes=tuple(notes))

@@ -2,35 +2,47 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fermicirc.fermions.interop import OperatorLike, operator_for
+from fermicirc.fermions.lattices import sublattices
 from fermicirc.fermions.majoranas import hermitian_majoranas, to_majoranas
-from fermicirc.fermions.models import Model, parts_of
+from fermicirc.fermions.models import Model, no_lattice, parts_of
 from fermicirc.fermions.operators import FermionOperator, Term, products
-from fermicirc.fermions.states import sublattice_of
 from fermicirc.support.checks import NotApplicableError, one_of
 
-Observables: TypeAlias = Mapping[str, OperatorLike] | Sequence[str] | str | None
+_Own: TypeAlias = Mapping[str, OperatorLike]
+Observables: TypeAlias = _Own | Sequence[str | _Own] | str | None
 _Named = dict[str, FermionOperator]
 
 
 def observables_for(models: Sequence[Model], observables: Observables) -> _Named:
-    """The user's operators, or the usual ones that are named, for an evolution under `models`."""
-    names = [observables] if isinstance(observables, str) else observables
-    if isinstance(names, Sequence) and all(isinstance(name, str) for name in names):
-        spelled = (name.lower().replace("-", "_").replace("ization", "isation") for name in names)
-        builders = [USUAL[one_of("observable", name, USUAL)] for name in spelled]
-        return {name: found for build in builders for name, found in build(models).items()}
-    given = {} if names is None else names
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+    """The user's operators and the usual ones that are named, for an evolution under `models`."""
+    if observables is None:
+        return {}
+    is_list = isinstance(observables, Sequence) and not isinstance(observables, str)
+    items: Any = observables if is_list else [observables]
+    found: _Named = {}
+    for item in items:
+        for name, operator in _read(models, item).items():
+            if name in found and found[name].terms != operator.terms:
+                raise ValueError(f"two different observables are named {name!r}; rename one")
+            found[name] = operator
+    return found
+
+
+def _read(models: Sequence[Model], item: object) -> _Named:
+    if isinstance(item, str):
+        spelled = item.lower().replace("-", "_").replace("ization", "isation")
+        return USUAL[one_of("observable", spelled, USUAL)](models)
+    if not isinstance(item, Mapping) or not all(isinstance(name, str) for name in item):
         raise ValueError(
-            'observables must map names to operators, such as {"n0": number(0)}, or list some of '
-            + ", ".join(USUAL)
+            'observables must map names to operators, such as {"n0": number(0)}, or list such '
+            f"mappings and some of {', '.join(USUAL)}"
         )
-    own = {name: operator_for(models[-1], operator) for name, operator in given.items()}
+    own = {name: operator_for(models[-1], operator) for name, operator in item.items()}
     for name, operator in own.items():
         hermitian_majoranas(operator, f"the observable {name!r}")
     return own
@@ -99,7 +111,9 @@ def _currents(hamiltonian: FermionOperator, sites: int) -> dict[tuple[int, int],
 
 
 def _staggered(model: Model, by_spin: Sequence[float]) -> FermionOperator:
-    if (odd := sublattice_of(model)) is None:
+    if model.lattice is None:
+        raise NotApplicableError(f"a staggered quantity needs a lattice, and {no_lattice(model)}")
+    if (odd := sublattices(model.lattice)) is None:
         raise NotApplicableError(
             f"the sites of {model.name} do not fall into two sublattices, so nothing is staggered "
             "on it; give the operator that you mean as an observable in Python"

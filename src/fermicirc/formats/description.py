@@ -10,7 +10,7 @@ from typing import Any
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import Lattice, graph, grid, honeycomb, kagome, triangular
 from fermicirc.fermions.majoranas import hermitian_majoranas
-from fermicirc.fermions.models import Model
+from fermicirc.fermions.models import Model, half_filled, with_found_lattice
 from fermicirc.fermions.operators import FermionOperator, Term
 from fermicirc.fermions.states import initial_state
 from fermicirc.formats.operator_text import require_factors
@@ -89,10 +89,16 @@ def parse_description(text: str, name: str) -> Model:
         hamiltonian=model.hamiltonian + _explicit_terms(text, terms, sites, spinless),
         name=document.get("name", str, name),
     )
+    # A file that lists only sites leaves the bonds to its terms.
+    is_bare = bool(terms) and not len(lattice.edges) and lattice.num_sites > 1
+    if is_bare:
+        model = with_found_lattice(model)
     if "initial" in document.entries:
         model = replace(model, initial=document.get("initial", str).strip().lower())
         with document.at("initial"):
             initial_state(model)
+    elif is_bare:
+        model = half_filled(model)
     return model
 
 
@@ -183,6 +189,8 @@ def _parameters(table: _Table, sites: _Sites, spinless: bool) -> dict[str, Any]:
         with table.at(key):
             if key == "flux" or not isinstance(value, list | dict):
                 parameters[key] = _number(value)
+            elif key == "t" and _is_matrix(value, len(sites)):
+                parameters[key] = [[_number(entry) for entry in row] for row in value]
             elif key in on_bonds:
                 parameters[key] = _by_bond(value, sites)
             elif isinstance(value, list):
@@ -190,6 +198,14 @@ def _parameters(table: _Table, sites: _Sites, spinless: bool) -> dict[str, Any]:
             else:
                 parameters[key] = {_site(s, sites)[0]: _number(v) for s, v in value.items()}
     return parameters
+
+
+def _is_matrix(rows: Any, count: int) -> bool:
+    """Whether `rows` are a hopping matrix rather than rows of [site, site, value]."""
+    if len(rows) != count or any(not isinstance(row, list) or len(row) != count for row in rows):
+        return False
+    # On three sites both have one shape, but as rows such a matrix would name one bond twice.
+    return count != 3 or (rows[0][0] == rows[1][1] == 0 and rows[0][1] == rows[1][0])
 
 
 def _by_bond(rows: Iterable[Any], sites: _Sites) -> dict[tuple[Hashable, Hashable], complex]:

@@ -8,7 +8,8 @@ from fermicirc.encodings.code import Code
 from fermicirc.encodings.images import EdgeImages
 from fermicirc.encodings.paulis import Paulis, X, Y, Z
 from fermicirc.fermions.lattices import grid_of
-from fermicirc.fermions.models import Model
+from fermicirc.fermions.models import Model, no_lattice
+from fermicirc.fermions.recognition import recognised
 from fermicirc.support.arrays import Array, stacked
 from fermicirc.support.checks import NotApplicableError
 
@@ -73,11 +74,14 @@ def compact(model: Model, *, occupations: Array) -> Code:
 
 def _plane(model: Model) -> tuple[Array, tuple[bool, bool]]:
     """Sites by (x, y), and whether each axis wraps."""
-    tiling = grid_of(model.lattice)
+    needs = "compact needs a chain or a two-dimensional square lattice"
+    if model.lattice is None:
+        raise NotApplicableError(f"{needs}, and {no_lattice(model)}")
+    tiling = grid_of(recognised(model.lattice))
     axes = zip(tiling.shape, tiling.periodic, strict=True) if tiling else ()
     sides = [(side, wraps and side > 2) for side, wraps in axes if side > 1]
     if tiling is None or len(sides) > 2:
-        raise NotApplicableError("compact needs a chain or a two-dimensional square lattice")
+        raise NotApplicableError(f"{needs}, numbered row by row; this one is {model.lattice}")
     if len(sides) == 2 and any(wraps and side % 2 for side, wraps in sides):
         raise NotApplicableError("compact needs periodic sides of even length, for its chessboard")
     (width, wraps_x), (height, wraps_y) = [*sides, (1, False), (1, False)][:2]
