@@ -1,5 +1,7 @@
 """The rigorous bound, against errors and norms of Fock-space matrices."""
 
+import functools
+
 import cases
 import fock
 import numpy as np
@@ -11,7 +13,8 @@ import fermicirc as fc
 from fermicirc.fermions.majoranas import MajoranaSum, from_majoranas
 from fermicirc.support.arrays import distinct_rows, padded
 from fermicirc.support.faces import record_of
-from fermicirc.trotter import bounds, norms
+from fermicirc.trotter import bounds, commutators, norms
+from fermicirc.trotter.layers import earliest_layers
 
 
 def random_sum(rng, lengths):
@@ -110,3 +113,91 @@ def test_accuracy_picks_the_fewest_steps_within_the_bound():
     assert fc.trotterize(model, steps=evolution.steps - 1).trotter_error().bound > 0.01
     fewer, fewest = (fc.trotterize(model, steps=error.fewest_steps - k) for k in (1, 0))
     assert fewer.trotter_error().measured > 0.01 >= fewest.trotter_error().measured
+
+
+def dense(operator, modes=4):
+    return fock.matrix(from_majoranas(operator.monomials, operator.coefficients), modes)
+
+
+def bracket(a, b):
+    return -1j * (a @ b - b @ a)
+
+
+def size(matrix):
+    return np.linalg.norm(matrix, 2)
+
+
+def layered_model(seed, monkeypatch):
+    """Terms in layers, and each layer's matrix. Norms are made exact, to compare the formulas."""
+    for module in (bounds, commutators):
+        monkeypatch.setattr(module, "norm_bound", lambda operator: size(dense(operator)))
+    evolution = fc.trotterize(cases.random_model(seed, sites=4, bonds=5), steps=1)
+    formula = record_of(evolution).pieces[0].timetable.formula
+    terms = formula.terms
+    layers = earliest_layers(terms, formula.forward)
+    rows = [[m for term in layer for m in terms.items[term].members] for layer in layers]
+    matrices = [dense(MajoranaSum(terms.monomials[m], terms.weights[0, m])) for m in rows]
+    assert len(rows) > 2
+    assert np.allclose(sum(matrices), fock.matrix(evolution.model.hamiltonian, 4))
+    return formula, rows, matrices
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_bound_by_layers_is_that_of_childs_et_al(seed, monkeypatch):
+    formula, _, layers = layered_model(seed, monkeypatch)
+    pairs = [(own, sum(layers[k + 1 :])) for k, own in enumerate(layers[:-1])]
+    first = sum(size(bracket(rest, own)) for own, rest in pairs) / 2
+    second = sum(size(bracket(rest, bracket(rest, own))) for own, rest in pairs) / 12
+    second += sum(size(bracket(own, bracket(own, rest))) for own, rest in pairs) / 24
+    for order, expected in ((1, first), (2, second)):
+        found = bounds._bound(formula.terms, formula.forward, order)
+        assert found.by_layers == pytest.approx(expected)
+
+
+def test_the_bound_by_layers_where_nothing_is_expanded(monkeypatch):
+    formula, rows, layers = layered_model(0, monkeypatch)
+    # With exact norms in the place of rough ones, ‖[A, C]‖ ≤ 2‖A‖‖C‖ gives this.
+    monkeypatch.setattr(bounds, "commutator", lambda *_: None)
+    monkeypatch.setattr(bounds, "rough_norm", lambda a: size(dense(a)))
+    monkeypatch.setattr(
+        bounds, "commutator_norm", lambda a, b, _: size(bracket(dense(a), dense(b)))
+    )
+    pairs = [(own, sum(layers[k + 1 :])) for k, own in enumerate(layers[:-1])]
+    expected = sum(2 * (size(s) / 12 + size(h) / 24) * size(bracket(s, h)) for h, s in pairs)
+    assert bounds._by_layers(formula.terms, rows, 2, 0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_leading_error_and_the_remainder_of_a_whole_step(order, monkeypatch):
+    formula, _, layers = layered_model(1, monkeypatch)
+    halves = [layer / 2 for layer in layers[:-1]]
+    factors = layers if order == 1 else [*halves, layers[-1], *halves[::-1]]
+    found = bounds._bound(formula.terms, formula.forward, order)
+
+    def error(step):
+        product = functools.reduce(lambda u, h: expm(-1j * step * h) @ u, factors, np.eye(16))
+        return size(product - expm(-1j * step * sum(layers))) / step ** (order + 1)
+
+    assert found.leading == pytest.approx(error(1e-3), rel=1e-3)
+    assert all(error(step) <= found.leading + step * found.remainder for step in (0.01, 0.1, 1))
+
+    def nested(h, matrix, depth):
+        return nested(h, bracket(h, matrix), depth - 1) / depth if depth else matrix
+
+    # Conjugating s^p·G_p by a factor h leaves out the commutator of depth order + 1 - p.
+    series, remainder = [np.zeros((16, 16))] * (order + 1), 0.0
+    for h in factors:
+        remainder += sum(size(nested(h, g, order + 1 - p)) for p, g in enumerate(series))
+        series = [sum(nested(h, series[p], n - p) for p in range(n + 1)) for n in range(order + 1)]
+        series[0] = series[0] + h
+    assert found.remainder == pytest.approx(remainder / (order + 2))
+
+
+@pytest.mark.parametrize("time", [0.01, -3.0])
+def test_each_step_gets_the_smaller_of_the_two_bounds(time):
+    evolution = fc.trotterize(cases.random_model(0), time=time, steps=2)
+    formula, step = record_of(evolution).pieces[0].timetable.formula, abs(time) / 2
+    by_layers, leading, remainder = bounds._bound(formula.terms, formula.forward, 2)
+    assert (by_layers < leading + step * remainder) == (time < 0)
+    expected = 2 * step**3 * min(by_layers, leading + step * remainder)
+    assert evolution.trotter_error().bound == pytest.approx(expected)
