@@ -276,5 +276,13 @@ def _tableau(name: str) -> stim.Tableau:
 
 @cache
 def _turn(letters: str, turns: int) -> stim.Tableau:
-    product = "*".join(f"{letter}{place}" for place, letter in enumerate(letters))
-    return stim.Tableau.from_circuit(stim.Circuit(f"SPP {product}")) ** turns
+    """exp(-i·turns·π/4·P). One turn takes a string Q that anticommutes with P to iQP.
+
+    stim's own gate for this, SPP, is the identity in stim 1.14.0.
+    """
+    axis, identity = stim.PauliString(letters), stim.Tableau(len(letters))
+    xs, zs = (
+        [q if q.commutes(axis) else 1j * q * axis for q in map(output, range(len(letters)))]
+        for output in (identity.x_output, identity.z_output)
+    )
+    return stim.Tableau.from_conjugated_generators(xs=xs, zs=zs) ** turns

@@ -25,7 +25,8 @@ def settled(chip: Chip, pairs: Array, width: int, visits: int, dice: Array) -> A
     Each pair is a spring. A sheet of springs alone freezes with folds in it, so at first a few
     struts also hold qubits as far apart as they are in the circuit.
     """
-    nodes, others = np.nonzero(chip.apart == 1)
+    # SciPy 1.14 takes only 32-bit indices here.
+    nodes, others = np.argwhere(chip.apart == 1).astype(np.int32).T
     lengths = _QUARTERS + np.minimum(2 * _QUARTERS * chip.toll[nodes, others] // GATE, _QUARTERS)
     apart = shortest_path(sparse.csr_array((lengths, (nodes, others)))).astype(np.int32)
     where = np.argsort(apart.sum(axis=1), kind="stable").astype(np.int32)
