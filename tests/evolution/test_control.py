@@ -13,20 +13,22 @@ from qiskit.transpiler import CouplingMap
 from scipy.linalg import block_diag
 
 import fermicirc as fc
+from fermicirc.support.backends import load_backend
 from fermicirc.synthesis.devices.calibration import Device
 
 MODEL = cases.disordered(fc.grid(3, 2))
 PATTERN = [1, 0, 0, 1, 1, 0]
 
 
-def assert_gives_the_overlap(evolution):
-    controlled = evolution.controlled()
+def assert_gives_the_overlap(evolution, beside=False):
+    controlled = evolution.controlled(beside=beside)
     evolution.verify(controlled)
-    width = controlled.num_qubits
+    width, control = controlled.num_qubits, controlled.metadata["control"]
+    assert beside or control == width - 1
     test = QuantumCircuit(width)
-    test.h(width - 1)
+    test.h(control)
     state, used = oracle.final_state(test.compose(controlled))
-    probe = SparsePauliOp.from_sparse_list([("X", [width - 1], 1), ("Y", [width - 1], 1j)], width)
+    probe = SparsePauliOp.from_sparse_list([("X", [control], 1), ("Y", [control], 1j)], width)
     start = fock.basis_state(PATTERN)
     expected = np.vdot(start, oracle.product_formula(evolution, start))
     assert oracle.expectation(state, used, probe) == pytest.approx(expected, abs=1e-10)
@@ -49,6 +51,20 @@ def test_on_a_device_it_keeps_to_the_couplers(name):
     backend.target["measure"][15,].error = 0.4
     evolution = fc.trotterize(MODEL, name, steps=1, order=1, initial=PATTERN, backend=backend)
     Device.of(backend).require_native(assert_gives_the_overlap(evolution))
+
+
+@pytest.mark.parametrize("name", ["fake_guadalupe", "fake_fez"])
+def test_a_control_beside_the_modes(name):
+    evolution = fc.trotterize(MODEL, steps=1, order=1, initial=PATTERN, backend=name)
+    Device.of(load_backend(name)).require_native(assert_gives_the_overlap(evolution, beside=True))
+
+    pair = fc.trotterize(fc.hubbard(fc.grid(2)), steps=1, backend=name)
+    circuit = pair.controlled(beside=True)
+    pair.verify(circuit)
+    assert len({qubit for gate in circuit.data for qubit in gate.qubits}) <= 8
+    if name == "fake_guadalupe":
+        with pytest.raises(ValueError, match="beside=True"):
+            pair.controlled()
 
 
 def test_a_full_device_has_no_qubit_for_the_control():

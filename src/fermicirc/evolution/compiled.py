@@ -8,21 +8,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression, QuantumCircuit
 
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.paulis import each
+from fermicirc.evolution.echoes import ramp_note, time_ratio
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Prelude, Program
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
+from fermicirc.fermions.placements import OURS, checksum, is_plain
 from fermicirc.fermions.states import State, model_notes, state_notes
 from fermicirc.reference.exact import Leg
 from fermicirc.support.checks import finite, whole
+from fermicirc.support.faces import record_of
+from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost, Op
 from fermicirc.trotter.schedule import Time, Timetable
+
+# An inherited number of steps is noted if it makes a step more than this many times as long.
+_LONGER_STEP = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +49,7 @@ class Piece:
     program: Program
     timetable: Timetable
     homecoming: Homecoming | None = None
+    inherits_steps: bool = False
 
     @property
     def steps(self) -> int:
@@ -129,7 +138,22 @@ class Compiled:
         notes = model_notes(first, None if self.starts_in_default else self.state)
         notes += [note for model in later for note in model_notes(model, self.state)]
         notes += state_notes(self.state) if self.prepares else ()
-        return list(dict.fromkeys(notes))
+        return [*dict.fromkeys(notes), *self._inheritance_notes()]
+
+    def _inheritance_notes(self) -> Iterator[str]:
+        """What the later pieces took over that the user may not have meant."""
+        chosen = self.pieces[0].timetable
+        for number, (last, piece) in enumerate(itertools.pairwise(self.pieces), 2):
+            if note := ramp_note(last.model, piece.model):
+                yield f"Piece {number} {note}."
+            own = piece.timetable
+            if not piece.inherits_steps:
+                chosen = own
+            elif abs(time_ratio(own.time, chosen.time) or 0) > _LONGER_STEP:
+                yield (
+                    f"Piece {number} inherits {counted(own.steps, 'step')}, chosen for time "
+                    f"{chosen.time}, for time {own.time}; give it more for a smaller error."
+                )
 
     @property
     def hardware(self) -> Hardware:
@@ -174,12 +198,41 @@ class Compiled:
             circuit = self.prelude.circuit.copy()
         else:
             circuit = QuantumCircuit(self.hardware.width, metadata=self.expectations())
-        circuit.name = f"fermicirc_{self.code.name}"
+        circuit.name = f"{OURS}_{self.code.name}"
         for piece in self.pieces:
             for step in range(piece.steps):
                 for part in piece.step_circuits(step):
                     circuit.compose(part, inplace=True, copy=False)
+        circuit.metadata = {**circuit.metadata, OURS: self._placement(circuit, self.end.layout)}
         return circuit
+
+    @cached_property
+    def preparation(self) -> QuantumCircuit:
+        """The gates that make the initial state, with metadata like that of `circuit`."""
+        circuit = self.prelude.circuit.copy()
+        entry = self._placement(circuit, self.start.layout)
+        if not self.state.orbitals and record_of(self.state) is None:
+            entry["occupations"] = self.state.occupations.tolist()
+        # The name outlives the metadata when the circuit is appended to another.
+        if not is_plain(entry):
+            circuit.name = f"{OURS}_{self.code.name}_preparation"
+        circuit.metadata = {OURS: entry}
+        return circuit
+
+    def _placement(self, circuit: QuantumCircuit, layout: Layout) -> dict[str, Any]:
+        """Where `circuit` leaves the modes, as plain JSON that `placement_of` reads."""
+        entry: dict[str, Any] = {
+            "encoding": self.code.name,
+            "backend": self.hardware.device and self.hardware.device.name,
+            "num_modes": len(layout.roles),
+            "checksum": checksum(circuit),
+        }
+        if line := self.code.line:
+            order = np.argsort(layout.roles)[line.order]
+            entry["order"] = order.tolist()
+            entry["qubits"] = layout.wires[np.argsort(order)].tolist()
+            entry["cx"] = [layout.wires[list(gate)].tolist() for gate in line.gates]
+        return entry
 
     @cached_property
     def cost(self) -> Cost:

@@ -68,8 +68,9 @@ def trotterize(
         accuracy: Take the fewest steps with ‖(U - exp(-iH·time))ψ‖ within this.
         order: 1, or an even number up to 10.
         initial: A name ("neel", "alternating", "empty", "slater", "singlets", "triplets"), a
-            pattern such as "ud20", a 0 or 1 for each mode, a `State`, or a `QuantumCircuit` in
-            Jordan-Wigner with qubit k as mode k. By default the model's own, or Néel.
+            pattern such as "ud20", a 0 or 1 for each mode, a `State`, or a `QuantumCircuit`: an
+            evolution's own, one with a Qiskit Nature mapper, or else one in Jordan-Wigner with
+            qubit k as mode k. By default the model's own, or Néel.
         objective: Minimise the two-qubit "count" or "depth".
         basis: The two-qubit gate on all-to-all qubits: "cx", "cz", "ecr" or "rzz".
         backend: Instead of `basis`, a name such as "fake_fez", a `BackendV2` or a `Target`.

@@ -11,9 +11,10 @@ from fermicirc.encodings.paulis import Z
 from fermicirc.evolution.compiled import Compiled, Piece
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import angles_of
+from fermicirc.fermions.placements import OURS
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.synthesis.devices.bridges import bridged
-from fermicirc.synthesis.devices.spreading import spread_control
+from fermicirc.synthesis.devices.spreading import nearest_control, spread_control
 from fermicirc.synthesis.gates.lowering import Gate, lowered
 from fermicirc.synthesis.gates.ops import CLIFFORD, FIRST, SECOND, Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
@@ -23,48 +24,63 @@ from fermicirc.trotter.schedule import PassKind
 _Reach = Callable[[Op], list[Op]]
 
 
-def control_wire(compiled: Compiled) -> int:
-    """One more qubit; on a device with couplers, its last."""
-    return compiled.hardware.width - bool(compiled.hardware.coupled_device)
+def control_wire(compiled: Compiled, beside: bool) -> int | None:
+    """One more qubit. On a device with couplers it is the last, or a free one beside the modes."""
+    if (device := compiled.hardware.coupled_device) is None:
+        return compiled.hardware.width
+    if beside:
+        return nearest_control(device, compiled.active_wires)
+    last = compiled.hardware.width - 1
+    return last if last in device.neighbours and last not in compiled.active_wires else None
 
 
-def controlled_circuit(compiled: Compiled) -> QuantumCircuit:
+def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
     """See `Evolution.controlled`."""
-    control, device = control_wire(compiled), compiled.hardware.coupled_device
+    control, device = control_wire(compiled, beside), compiled.hardware.coupled_device
+    if control is None:
+        problem = "the control is the last qubit, and on this device that is dead or in use"
+        raise NotApplicableError(
+            f"{problem}; call controlled(beside=True) for a free qubit beside the modes"
+            if control_wire(compiled, True) is not None
+            else "every qubit beside the modes is dead or in use, so none can be the control; "
+            "compile for a larger device, or without a backend"
+        )
     copies: list[Op] = []
     reach: _Reach = _directly
     if device:
-        if control in compiled.active_wires or control not in device.neighbours:
-            raise NotApplicableError(
-                f"the control is the last qubit, and on {device.name} that is dead or in use; "
-                "compile without a backend, and transpile the controlled circuit at level 1"
-            )
-        copies, reach = spread_control(device, control, compiled.active_wires)
+        copies, reach = spread_control(device, control, compiled.active_wires, nearby=beside)
+    width, target = max(compiled.hardware.width, control + 1), compiled.hardware.device
     metadata = {"control": control, **({} if compiled.prepares else compiled.expectations())}
-    circuit = QuantumCircuit(
-        control + 1, name=f"controlled_{compiled.code.name}", metadata=metadata
-    )
+    metadata[OURS] = {
+        "model": compiled.name,
+        "encoding": compiled.code.name,
+        "backend": target and target.name,
+        "notes": compiled.notes,
+    }
+    circuit = QuantumCircuit(width, name=f"controlled_{compiled.code.name}", metadata=metadata)
     if compiled.prepares:
         prelude = compiled.prelude.circuit
         for register in prelude.cregs:
             circuit.add_register(register)
         circuit.compose(prelude, range(prelude.num_qubits), inplace=True)
-    wide = replace(compiled.hardware, width=control + 1)
+    wide = replace(compiled.hardware, width=width)
     circuit.compose(wide.circuit_of(copies), inplace=True)
     for piece in compiled.pieces:
-        for part in _parts(piece, replace(piece.program.hardware, width=control + 1), reach):
+        for part in _parts(piece, replace(piece.program.hardware, width=width), control, reach):
             circuit.compose(part, inplace=True)
     return circuit.compose(wide.circuit_of(inverse(copies)))
 
 
-def _parts(piece: Piece, hardware: Hardware, reach: _Reach) -> Iterator[QuantumCircuit]:
+def _parts(
+    piece: Piece, hardware: Hardware, control: int, reach: _Reach
+) -> Iterator[QuantumCircuit]:
     plan, timetable = piece.program.plan, piece.timetable
     terms = plan.problem.terms
 
     @cache
     def gates(kind: PassKind) -> list[Gate]:
         ops = polished(plan.traversal.pass_ops(plan.formula, kind))
-        ops = list(_with_control(ops, terms.fixed.tolist(), hardware.width - 1, reach))
+        ops = list(_with_control(ops, terms.fixed.tolist(), control, reach))
         return lowered(polished(ops, rzz=hardware.gate_set.rzz), hardware.gate_set)
 
     for one_pass in timetable.passes():

@@ -17,7 +17,7 @@ from fermicirc.evolution.accuracy import UNASKED, TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import controlled_circuit
 from fermicirc.evolution.hardware import measured
-from fermicirc.evolution.pieces import Request, continued, restored
+from fermicirc.evolution.pieces import Request, continued, inherited_model, restored
 from fermicirc.evolution.verification import Verification, verify_circuit
 from fermicirc.fermions.interop import OperatorLike, operator_for
 from fermicirc.fermions.models import Model
@@ -79,7 +79,7 @@ class Evolution:
     @property
     def preparation(self) -> QuantumCircuit:
         """The gates from |0...0⟩ to the initial state."""
-        return record_of(self).prelude.circuit
+        return record_of(self).preparation
 
     @property
     def two_qubit_gates(self) -> int:
@@ -113,7 +113,8 @@ class Evolution:
     ) -> Evolution:
         """This evolution, then exp(-iH·time) on the same register and the same qubits.
 
-        Whatever is left out stays as in the last piece.
+        Whatever is left out stays as in the last piece. If that is a ramp, a time of the opposite
+        sign retraces it, as in an echo, and one of the same sign runs it again.
 
         Args:
             model: Gives H, on the same sites and spins.
@@ -128,15 +129,16 @@ class Evolution:
         """
         last = record_of(self).pieces[-1]
         before = last.timetable
+        time = before.time if time is None else time
         order = before.formula.order if order is None else order
         request = Request(
-            last.model if model is None else model,
-            before.time if time is None else time,
+            inherited_model(record_of(self), time) if model is None else model,
+            time,
             before.steps if steps is None else steps,
             order,
             formula or (before.formula_name if order == before.formula.order else defaults.FORMULA),
         )
-        compiled = continued(record_of(self), request)
+        compiled = continued(record_of(self), request, inherits_steps=steps is None)
         restore = last.homecoming is not None if restore is None else restore
         return Evolution(restored(compiled) if restore else compiled)
 
@@ -156,14 +158,20 @@ class Evolution:
         numbers = {known[key]: finite(f"the value of {key}", v) for key, v in values.items()}
         return Evolution(record_of(self).bound(numbers))
 
-    def controlled(self) -> QuantumCircuit:
+    def controlled(self, *, beside: bool = False) -> QuantumCircuit:
         """The preparation, then |0⟩⟨0| ⊗ 1 + |1⟩⟨1| ⊗ U with the last qubit as the control.
 
         U includes its global phase. Each rotation costs two more two-qubit gates, and on a device
         whatever it takes to reach it. The modes end in the same places in both branches: those
         that `observable` reads, or with `restore` those where they began.
+
+        Args:
+            beside: On a device, take as the control a free qubit beside the modes instead.
+
+        Returns:
+            A circuit whose `metadata["control"]` is the number of the control qubit.
         """
-        return controlled_circuit(record_of(self))
+        return controlled_circuit(record_of(self), beside)
 
     def observable(
         self, operator: OperatorLike, *, sparse: bool = False, spins: str | None = None

@@ -1,11 +1,13 @@
 """Checking what a piece is asked to be, and adding it to a compiled run."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import measured_steps
 from fermicirc.evolution.compiled import Compiled, Homecoming, Piece
+from fermicirc.evolution.echoes import retraced, time_ratio
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
 from fermicirc.fermions.models import Model, drive_of
@@ -48,10 +50,7 @@ class Request:
         if not isinstance(self.model, Model):
             kind = type(self.model).__name__
             raise ValueError(f"expected a Model, such as from hubbard(), got {kind}")
-        time, order, steps = self.time, require_order(self.order), self.steps
-        if isinstance(time, ParameterExpression) and not time.parameters:
-            time = time.numeric()
-        time = time if isinstance(time, ParameterExpression) else finite("time", time)
+        order, steps, time = require_order(self.order), self.steps, _checked_time(self.time)
         step_shares(order, self.formula)
         one_of("accuracy_by", self.accuracy_by, ("bound", "measured"))
         if self.accuracy is not None:
@@ -106,8 +105,17 @@ def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardw
     return with_steps(steps)
 
 
+def inherited_model(compiled: Compiled, time: Time) -> Model:
+    """The model of one more piece of that `time`, if the user gives none."""
+    # A piece of no duration has no direction to follow or to reverse.
+    same = itertools.takewhile(lambda piece: piece.model is compiled.model, compiled.pieces[::-1])
+    before = next((piece.time for piece in same if piece.time != 0), None)
+    ratio = None if before is None else time_ratio(_checked_time(time), before)
+    return retraced(compiled.model, ratio) if ratio else compiled.model
+
+
 @collection_paused()
-def continued(compiled: Compiled, request: Request) -> Compiled:
+def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = False) -> Compiled:
     """One more piece, on the same register and wires."""
     request, code, hardware = request.checked(), compiled.code, compiled.hardware
     model, steps, first = request.model, request.steps or 1, compiled.models[0]
@@ -116,6 +124,13 @@ def continued(compiled: Compiled, request: Request) -> Compiled:
             f"the register holds {first.num_modes} modes on {first.num_sites} sites, and "
             f"{model.name} has {model.num_modes} on {model.num_sites}; pieces must share them"
         )
+    named = {parameter.name: parameter for parameter in compiled.parameters}
+    for parameter in getattr(request.time, "parameters", ()):
+        if named.get(parameter.name, parameter) != parameter:
+            raise ValueError(
+                f"an earlier piece has another Parameter that is also named {parameter.name!r}; "
+                "use the same object in both pieces, or give them different names"
+            )
     timetables = [piece.timetable for piece in compiled.pieces]
     sizes = [
         (len(t.formula.terms.fixed), t.steps, t.formula.order, t.formula_name) for t in timetables
@@ -132,7 +147,9 @@ def continued(compiled: Compiled, request: Request) -> Compiled:
     problem = Problem(code, terms, request.order, objective, hardware.gate_set.rzz)
     passes = steps * len(step_shares(request.order, request.formula))
     plan = plan_from(compiled.end.layout, problem, passes, earlier, hardware.coupled_device)
-    return with_piece(compiled, request, plan, hardware)
+    piece = with_piece(compiled, request, plan, hardware).pieces[-1]
+    piece = replace(piece, inherits_steps=inherits_steps)
+    return replace(compiled, pieces=(*compiled.pieces, piece))
 
 
 def restored(compiled: Compiled) -> Compiled:
@@ -148,6 +165,12 @@ def restored(compiled: Compiled) -> Compiled:
         compiled,
         pieces=(*earlier, replace(last, homecoming=Homecoming(polished(ops) if ops else [], home))),
     )
+
+
+def _checked_time(time: Time) -> Time:
+    if isinstance(time, ParameterExpression) and not time.parameters:
+        time = time.numeric()
+    return time if isinstance(time, ParameterExpression) else finite("time", time)
 
 
 def _rotations(per_traversal: int, steps: int, order: int, formula: str) -> int:

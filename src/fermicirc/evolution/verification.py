@@ -12,6 +12,7 @@ from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.paulis import Paulis, X, Z
 from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.control import control_wire, controlled_circuit
 from fermicirc.evolution.frames import FrameCheck, VerificationError, actions, pulled_back
 from fermicirc.evolution.program import Prelude
 from fermicirc.fermions.gate_lists import GateList
@@ -46,6 +47,8 @@ def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
         control = width
     elif circuit.num_qubits != width:
         raise VerificationError(f"the circuit has {circuit.num_qubits} qubits, not {width}")
+    elif control is None and compiled.hardware.coupled_device:
+        control = _reloaded_control(circuit, compiled)
     if compiled.parameters:
         circuit, compiled = _at_generic_values(circuit, compiled)
     checker, gates = _Checker(circuit), _without_phase_carrier(circuit)
@@ -57,6 +60,19 @@ def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
     return Verification(len(circuit), checker.matched)
 
 
+def _reloaded_control(circuit: QuantumCircuit, compiled: Compiled) -> int | None:
+    """OpenQASM drops the metadata that names the control, so it is recognised by its gates."""
+    if len(circuit) <= len(compiled.circuit) + 2:
+        return None
+    counts = circuit.count_ops()
+    for beside in (False, True):
+        if (wire := control_wire(compiled, beside)) is not None and (
+            controlled_circuit(compiled, beside).count_ops() == counts
+        ):
+            return wire
+    return None
+
+
 def _at_generic_values(
     circuit: QuantumCircuit, compiled: Compiled
 ) -> tuple[QuantumCircuit, Compiled]:
@@ -66,10 +82,14 @@ def _at_generic_values(
     values = {}
     for parameter in circuit.parameters:
         name = re.sub(r"\W", "_", parameter.name).strip("_")
-        value = ours.get(parameter, by_name.get(name, by_name.get(re.sub(r"_\d+$", "", name))))
-        if value is None and len(ours) > 1:
-            raise VerificationError(f"the schedule has no parameter {parameter.name}")
-        values[parameter] = value or next(iter(ours.values()))
+        value = by_name.get(name, by_name.get(re.sub(r"_\d+$", "", name)))
+        values[parameter] = ours.get(parameter, value)
+    if None in values.values() or len(set(values.values())) < len(values):
+        # Our files rename parameters only in ways that keep their order.
+        in_order = compiled.circuit.parameters
+        if len(in_order) != len(values):
+            raise VerificationError(f"the circuit has {len(values)} parameters, not {len(ours)}")
+        values = {theirs: ours[own] for theirs, own in zip(values, in_order, strict=True)}
     return circuit.assign_parameters(values), compiled.bound(ours)
 
 

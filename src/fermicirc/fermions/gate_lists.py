@@ -1,8 +1,9 @@
-"""A user's circuit as plain Pauli rotations, read without importing Qiskit."""
+"""A user's circuit as plain Pauli rotations, and the state that they make."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -12,7 +13,6 @@ import rustworkx as rx
 
 from fermicirc.fermions.lattices import as_graph
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import finite
 
 MAX_LINKED_QUBITS = 22
 # In probability: what round-off leaves outside a sector.
@@ -55,10 +55,15 @@ class Rotation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GateList:
-    """The state that `rotations` make from |0...0⟩, with qubit k as mode k of Jordan-Wigner."""
+    """The state that `rotations` make from |0...0⟩, with qubit k as mode k of Jordan-Wigner.
+
+    If the circuit had the modes in another order, the last rotations only supply the signs of
+    sorting them. `unsorted` then has the number of rotations before those, and each mode's place.
+    """
 
     num_qubits: int
     rotations: tuple[Rotation, ...]
+    unsorted: tuple[int, tuple[int, ...]] | None = field(default=None, compare=False)
 
     @cached_property
     def clusters(self) -> list[tuple[Array, Array]] | None:
@@ -102,66 +107,48 @@ class GateList:
         return min(levels)
 
     def _amplitudes(self, qubits: list[int]) -> Array:
-        axis = {qubit: len(qubits) - 1 - place for place, qubit in enumerate(qubits)}
-        state = np.zeros((2,) * len(qubits), dtype=complex)
-        state.flat[0] = 1
-        for letters, targets, angle in self.rotations:
-            if targets and targets[0] in axis:
-                image = state
-                for letter, qubit in zip(letters, targets, strict=True):
-                    image = image if letter == "Z" else np.flip(image, axis[qubit])
-                    signs = {"X": (1, 1), "Y": (-1j, 1j), "Z": (1, -1)}[letter]
-                    image = image * np.reshape(signs, (2,) + (1,) * qubits.index(qubit))
-                state = math.cos(angle) * state - 1j * math.sin(angle) * image
-        return state.ravel()
+        return applied(self.rotations, qubits, np.eye(1, 2 ** len(qubits), dtype=complex))
 
 
-def read_circuit(circuit: Any, num_modes: int) -> GateList:
-    """Refuse a circuit that makes no one state of the modes."""
-    if circuit.num_qubits != num_modes:
-        raise ValueError(
-            f"the initial circuit has {circuit.num_qubits} qubits and the model {num_modes} modes; "
-            "qubit k must be mode k"
-        )
-    if circuit.num_parameters:
-        raise ValueError("the initial circuit has parameters; assign them first")
-    if circuit.layout and circuit.layout.final_index_layout() != list(range(num_modes)):
-        raise ValueError(
-            "the initial circuit was transpiled and its qubits moved; give the original"
-        )
-    rotations: list[Rotation] = []
-    used: set[int] = set()
-    for rotation in _rotations(circuit, range(num_modes), used):
-        if finite("an angle of the initial circuit", rotation.angle):
-            rotations.append(rotation)
-            used.update(rotation.qubits)
-    return GateList(num_modes, tuple(rotations))
+def applied(rotations: Iterable[Rotation], qubits: list[int], start: Array) -> Array:
+    """The amplitudes `start` of the `qubits`, after those rotations that act on them."""
+    axis = {qubit: len(qubits) - 1 - place for place, qubit in enumerate(qubits)}
+    state = start.reshape((2,) * len(qubits))
+    for letters, targets, angle in rotations:
+        if targets and targets[0] in axis:
+            image = state
+            for letter, qubit in zip(letters, targets, strict=True):
+                image = image if letter == "Z" else np.flip(image, axis[qubit])
+                signs = {"X": (1, 1), "Y": (-1j, 1j), "Z": (1, -1)}[letter]
+                image = image * np.reshape(signs, (2,) + (1,) * qubits.index(qubit))
+            state = math.cos(angle) * state - 1j * math.sin(angle) * image
+    return state.ravel()
 
 
-def _rotations(circuit: Any, wires: Sequence[int], used: set[int]) -> Iterator[Rotation]:
-    yield Rotation("", (), -float(circuit.global_phase))
-    for instruction in circuit.data:
-        operation, name = instruction.operation, instruction.name
-        qubits = tuple(wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
-        # A user's own gate may borrow a standard name.
-        standard = name if instruction.is_standard_gate() else None
-        if standard in ("rx", "ry", "rz"):
-            yield Rotation(name[1].upper(), qubits, float(operation.params[0]) / 2)
-        elif standard == "u":
-            theta, phi, lam = (float(angle) / 2 for angle in operation.params)
-            yield Rotation("", (), -phi - lam)
-            yield from (Rotation(p, qubits, a) for p, a in (("Z", lam), ("Y", theta), ("Z", phi)))
-        elif standard == "cx":
-            yield from (Rotation("ZX", qubits, -_QUARTER), Rotation("", (), -_QUARTER))
-            yield from (Rotation(p, (q,), _QUARTER) for p, q in zip("ZX", qubits, strict=True))
-        elif (definition := getattr(operation, "definition", None)) is not None:
-            yield from _rotations(definition, qubits, used)
-        # `initialize` starts with resets, which do nothing to a fresh qubit.
-        elif name not in ("barrier", "delay", "id") and (name != "reset" or qubits[0] in used):
-            raise ValueError(
-                f"the initial circuit has the instruction {name!r}; it must be made of gates with "
-                "a definition, and measure nothing"
-            )
+def controlled_pauli(letter: str, control: int, target: int) -> list[Rotation]:
+    """A CX or a CZ gate, global phase included."""
+    return [
+        Rotation("Z" + letter, (control, target), -_QUARTER),
+        Rotation("", (), -_QUARTER),
+        Rotation("Z", (control,), _QUARTER),
+        Rotation(letter, (target,), _QUARTER),
+    ]
+
+
+def exchanges(
+    before: Sequence[int], after: Sequence[int], settled: Mapping[int, int]
+) -> Iterator[tuple[int, ...]]:
+    """The gates for the signs of moving each mode m from place before[m] in Jordan-Wigner order to
+    place after[m]: a CZ on each pair given, and a Z on each single mode.
+
+    A mode that is `settled`, as surely empty or full, needs no two-qubit gate for its sign.
+    """
+    for j, k in itertools.combinations(range(len(before)), 2):
+        if (before[j] > before[k]) != (after[j] > after[k]):
+            if j not in settled and k not in settled:
+                yield j, k
+            elif settled.get(j, 1) and settled.get(k, 1):
+                yield (k if j in settled else j,)
 
 
 def _support(amplitudes: Array) -> Array:

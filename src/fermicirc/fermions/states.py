@@ -1,19 +1,13 @@
 """Initial states: patterns, dimers, quadratic ground states and the user's own circuits."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import rustworkx as rx
 
-from fermicirc.fermions.gate_lists import (
-    MAX_LINKED_QUBITS,
-    CircuitLike,
-    GateList,
-    Sharpness,
-    read_circuit,
-)
-from fermicirc.fermions.lattices import as_graph, grid_of
+from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, GateList, Sharpness
+from fermicirc.fermions.initial_circuits import read_circuit
+from fermicirc.fermions.lattices import sublattices
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
 from fermicirc.fermions.quadratic import (
@@ -45,13 +39,15 @@ class State:
     """An initial state, from `slater` or `dimers`.
 
     `occupations` is the state itself if that is a pattern, and otherwise a pattern with the same
-    conserved quantities. A Slater determinant has its `orbitals`.
+    conserved quantities. A Slater determinant has its `orbitals`. The `notes` say what was
+    assumed in reading it.
     """
 
     label: str
     occupations: Array
     orbitals: tuple[Orbitals, ...] = ()
     __record__: Dimers | Paired | GateList | None = field(default=None, compare=False, repr=False)
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 
 Initial = str | Sequence[int] | Array | State | CircuitLike | None
@@ -69,10 +65,7 @@ def initial_state(model: Model, initial: Initial = None) -> State:
             )
         return initial
     if isinstance(initial, CircuitLike):
-        gates = read_circuit(initial, model.num_modes)
-        if gates.is_pattern:
-            return initial_state(model, gates.likeliest_pattern)
-        return State("circuit", gates.likeliest_pattern, (), gates)
+        return _of_circuit(model, initial)
     if not isinstance(initial, str):
         bits = np.asarray(initial)
         if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
@@ -152,7 +145,12 @@ def slater(
         occupations, paired = paired_ground_state(hops, pairing)
         return State("slater", occupations, (), paired)
     mixes = bool(hops[: model.num_sites, model.num_sites :].any())
-    return State("slater", *filled_orbitals(hops, _fillings(model, electrons, mixes)))
+    state = State("slater", *filled_orbitals(hops, fillings := _fillings(model, electrons, mixes)))
+    if electrons is not None or model_notes(model, state) == list(model.notes):
+        return state
+    # The note that explained this filling is dropped with the default state.
+    held = f"{fillings[0]} up and {fillings[1]} down" if len(fillings) == 2 else fillings[0]
+    return replace(state, notes=(f"The Slater determinant has the default filling: {held}.",))
 
 
 def sharpness(state: State, num_sites: int) -> Sharpness:
@@ -175,15 +173,22 @@ def state_notes(state: State) -> list[str]:
     recipe = record_of(state)
     if isinstance(recipe, Dimers) and (left := len(state.occupations) // 2 - recipe.pairs.size):
         return [f"{counted(left, 'site')} in no dimer {'starts' if left == 1 else 'start'} empty."]
-    if not isinstance(recipe, GateList):
-        return []
-    notes = ["The initial circuit is read in Jordan-Wigner, with qubit k as mode k."]
-    if recipe.clusters is None:
+    return list(state.notes)
+
+
+def _of_circuit(model: Model, circuit: CircuitLike) -> State:
+    made, reading, notes = read_circuit(circuit, model)
+    if not isinstance(made, GateList):
+        state = initial_state(model, made)
+        note = f"The initial circuit is read {reading}. It makes the pattern {state.label}."
+        return replace(state, notes=(note, *notes))
+    notes = [f"The initial circuit is read {reading}.", *notes]
+    if made.clusters is None:
         notes.append(
             f"It links more than {MAX_LINKED_QUBITS} qubits, too many to find its particle number, "
             "so no shot is filtered by number."
         )
-    return notes
+    return State("circuit", made.likeliest_pattern, (), made, tuple(notes))
 
 
 def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool) -> list[int]:
@@ -204,24 +209,18 @@ def _letters(model: Model) -> str:
 
 def sublattice_of(model: Model) -> Array | None:
     """0 or 1 for each site, the first of each connected piece being 0."""
-    if tiling := grid_of(model.lattice):
-        return tiling.cells.sum(axis=1) % 2
-    if model.lattice is None:
-        return None
-    sites = as_graph(model.num_sites, model.lattice.edges)
-    colours = rx.two_color(sites)
-    if colours is None:
-        return None
-    result = np.array([colours[site] for site in range(model.num_sites)])
-    for piece in rx.connected_components(sites):
-        result[list(piece)] ^= colours[min(piece)]
-    return result
+    return sublattices(model.lattice)
 
 
 def _named(model: Model, name: str) -> Array:
     if name == "empty":
         return np.zeros(model.num_sites, dtype=int)
     odd = np.arange(model.num_sites) % 2 if name == "alternating" else sublattice_of(model)
+    if odd is None and model.lattice is None:
+        raise ValueError(
+            "'neel' needs a lattice, and this model has none; give lattice= to as_model or Model, "
+            "use 'alternating', or give a pattern"
+        )
     if odd is None:
         raise ValueError("'neel' needs a bipartite lattice; use 'alternating' or give a pattern")
     return 1 + odd if model.spinful else 1 - odd

@@ -9,24 +9,47 @@ from fermicirc.synthesis.gates.ops import Op, controlled
 
 
 def spread_control(
-    device: Device, control: int, taken: Collection[int]
+    device: Device, control: int, taken: Collection[int], *, nearby: bool = False
 ) -> tuple[list[Op], Callable[[Op], list[Op]]]:
     """CX gates that copy the control's Z on to idle qubits beside the `taken` ones; and a function
-    that puts a rotation about Z on the control, times a letter on one of those, on the couplers."""
-    taken = set(taken)
-    parent = _search(device, [control], set(device.neighbours) - taken)
-    towards = _search(device, list(parent), set(device.neighbours))
-    paths = {wire: _path_to(wire, towards) for wire in taken}
-    needed = {qubit for path in paths.values() for qubit in _path_to(path[0], parent)} - {control}
-    copies = [
-        op for qubit in parent if qubit in needed for op in controlled(parent[qubit], qubit, X)
-    ]
+    that puts a rotation about Z on the control, times a letter on one of those, on the couplers.
+
+    With `nearby`, the copies stay within two couplers of the taken qubits.
+    """
+    parent, paths = _spread(device, control, set(taken), nearby)
+    copies = [op for qubit, source in parent.items() for op in controlled(source, qubit, X)]
 
     def reach(op: Op) -> list[Op]:
         _, _, wire, letter, turns, ref = op
         return bridged((paths[wire][0], Z, wire, letter, turns, ref), paths[wire])
 
     return copies, reach
+
+
+def nearest_control(device: Device, taken: Collection[int]) -> int | None:
+    """The idle qubit beside the `taken` ones from which they are reached by the fewest couplers."""
+
+    def cost(control: int) -> tuple[int, int, int]:
+        parent, paths = _spread(device, control, set(taken), True)
+        return sum(map(len, paths.values())), len(parent), control
+
+    return min(_around(device, taken) - set(taken), key=cost, default=None)
+
+
+def _spread(
+    device: Device, control: int, taken: set[int], nearby: bool
+) -> tuple[dict[int, int], dict[int, list[int]]]:
+    """The qubit that each copy is made from, and a path from a copy to each taken qubit."""
+    allowed = _around(device, _around(device, taken)) if nearby else set(device.neighbours)
+    parent = _search(device, [control], allowed - taken)
+    towards = _search(device, list(parent), set(device.neighbours))
+    paths = {wire: _path_to(wire, towards) for wire in taken}
+    needed = {qubit for path in paths.values() for qubit in _path_to(path[0], parent)} - {control}
+    return {qubit: source for qubit, source in parent.items() if qubit in needed}, paths
+
+
+def _around(device: Device, qubits: Collection[int]) -> set[int]:
+    return {*qubits, *(other for qubit in qubits for other in device.neighbours[qubit])}
 
 
 def _search(device: Device, sources: list[int], allowed: set[int]) -> dict[int, int]:

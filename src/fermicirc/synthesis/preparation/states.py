@@ -1,6 +1,5 @@
 """From |0...0⟩ to an initial state inside the codespace."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.orderings import line_order
 from fermicirc.encodings.paulis import LETTERS, X, Z
-from fermicirc.fermions.gate_lists import GateList
+from fermicirc.fermions.gate_lists import GateList, exchanges
 from fermicirc.fermions.quadratic import Paired
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.support.arrays import Array
@@ -79,17 +78,15 @@ def _from_circuit(code: Code, gates: GateList) -> tuple[list[Op], list[float]]:
         )
     wire = np.argsort(code.line.order).tolist()
     ops: list[Op] = []
-    for ref, rotation in enumerate(gates.rotations):
+    # Going straight from the circuit's own order to the code's saves sorting the modes twice.
+    count, places = gates.unsorted or (len(gates.rotations), range(len(wire)))
+    for ref, rotation in enumerate(gates.rotations[:count]):
         ends = [(wire[q], LETTERS.index(p)) for p, q in zip(*rotation[:2], strict=True)]
         first, second = [*ends, (-1, 0), (-1, 0)][:2]
         amount = (1, ref) if rotation.turns is None else (rotation.turns, CLIFFORD)
         ops.append((*first, *second, *amount))
-    # A mode that is surely empty or full needs no two-qubit gate for its sign.
-    known = gates.settled
-    for j, k in itertools.combinations(range(len(wire)), 2):
-        if wire[j] > wire[k] and known.keys().isdisjoint((j, k)):
-            ops += controlled(wire[j], wire[k], Z)
-        elif wire[j] > wire[k] and known.get(j, 1) and known.get(k, 1):
-            ops += [turn(wire[k if j in known else j], Z, 2), phase(-2)]
+    for modes in exchanges(places, wire, gates.settled):
+        j, k = wire[modes[0]], wire[modes[-1]]
+        ops += [turn(j, Z, 2), phase(-2)] if j == k else controlled(j, k, Z)
     decode = [op for control, target in code.line.gates for op in controlled(control, target, X)]
     return ops + inverse(decode), [rotation.angle for rotation in gates.rotations]

@@ -1,0 +1,78 @@
+"""What a ramp means for the piece that inherits it: running time backwards retraces the ramp."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from qiskit.circuit import ParameterExpression
+
+from fermicirc.fermions.models import Drive, Model, drive_of
+from fermicirc.trotter.schedule import Time
+
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class _PartOfProfile:
+    """The ramp's `whole` profile, followed from s = `start` to s = `end`."""
+
+    whole: Callable[[float], float]
+    start: float
+    end: float
+
+    def __call__(self, fraction: float) -> float:
+        return self.whole(self.start + (self.end - self.start) * fraction)
+
+
+def retraced(model: Model, ratio: float) -> Model:
+    """The model for a piece whose time is `ratio` times that of the last, which followed `model`.
+
+    A ramp is followed at its own pace from where it stands, backwards if the ratio is negative.
+    One that has just reached its end starts again for a positive ratio.
+    """
+    if (drive := drive_of(model)) is None:
+        return model
+    if not isinstance(last := drive.profile, _PartOfProfile):
+        if ratio > 0:
+            return model
+        last = _PartOfProfile(last, 0.0, 1.0)
+    elif ratio > 0 and last.end > 1 - _ROUND_OFF:
+        return replace(model, __record__=Drive(drive.operator, last.whole))
+    end = last.end + (last.end - last.start) * ratio
+    if not -_ROUND_OFF <= end <= 1 + _ROUND_OFF:
+        raise ValueError(
+            f"that time would retrace the ramp to s = {end:g}, outside 0 to 1; "
+            "give a shorter time, or give then() the model to follow"
+        )
+    profile = _PartOfProfile(last.whole, last.end, min(max(end, 0.0), 1.0))
+    return replace(model, __record__=Drive(drive.operator, profile))
+
+
+def ramp_note(before: Model, model: Model) -> str | None:
+    """What a piece does with the ramp of the piece before it."""
+    if (drive := drive_of(model)) is None or (last := drive_of(before)) is None:
+        return None
+    if isinstance(part := drive.profile, _PartOfProfile):
+        return f"follows the ramp from s = {part.start:.6g} to s = {round(part.end, 9):.6g}"
+    if drive.operator is last.operator:
+        return "runs the ramp again from its start; an echo takes no model, and minus the last time"
+    return None
+
+
+def time_ratio(time: Time, other: Time) -> float | None:
+    """time / other, or None if that depends on the values of parameters."""
+    parameters = {p for each in (time, other) for p in getattr(each, "parameters", ())}
+    ratios = []
+    # Two unrelated sets of values, one of each sign, show whether the ratio is constant.
+    for scale, power in ((0.37, 0.5), (-0.23, 0.3)):
+        values = {p: scale * (2 + k) ** power for k, p in enumerate(sorted(parameters, key=str))}
+        top, bottom = (
+            complex(each.bind({p: values[p] for p in each.parameters}).numeric()).real
+            if isinstance(each, ParameterExpression)
+            else each
+            for each in (time, other)
+        )
+        ratios.append(top / bottom if bottom else math.inf if top else 0.0)
+    if parameters and not math.isfinite(ratios[0]):
+        return None
+    return ratios[0] if math.isclose(*ratios) else None

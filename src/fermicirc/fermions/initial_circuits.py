@@ -1,0 +1,74 @@
+"""From a user's circuit, in whatever encoding, to the state of the modes that it makes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fermicirc.fermions.gate_lists import GateList, Rotation, controlled_pauli, exchanges
+from fermicirc.fermions.models import Model
+from fermicirc.fermions.placements import SAY_SPINS, Placement, jordan_wigner, placement_of
+from fermicirc.fermions.unrolling import unrolled
+from fermicirc.support.arrays import Array
+
+
+def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, list[str]]:
+    """The occupations that the circuit makes, or else its gates in the model's Jordan-Wigner order.
+
+    With them come the words for how it was read, and any further notes. A circuit that makes no
+    one state of the modes, or whose meaning is in doubt, is refused.
+    """
+    if circuit.num_parameters:
+        raise ValueError("the initial circuit has parameters; assign them first")
+    if circuit.layout and circuit.layout.final_index_layout() != list(range(circuit.num_qubits)):
+        raise ValueError(
+            "the initial circuit was transpiled and its qubits moved; give the original"
+        )
+    placement = placement_of(circuit, model.num_modes)
+    if placement.occupations is not None:
+        return np.array(placement.occupations), placement.source, []
+    if circuit.num_qubits != placement.width:
+        raise ValueError(
+            f"the initial circuit has {circuit.num_qubits} qubits, and the model's "
+            f"{model.num_modes} modes need {placement.width}"
+        )
+    rotations, notes = unrolled(circuit)
+    state = _on_modes(rotations, placement)
+    is_interleaved = (model.source_spins or "").startswith("interleaved")
+    if not placement.source and is_interleaved and model.num_sites > 1:
+        other = _on_modes(rotations, jordan_wigner(model.num_modes, "interleaved"))
+        if isinstance(state, GateList) or not np.array_equal(state, np.asarray(other)):
+            raise ValueError(
+                "the model came with interleaved spins, and the initial circuit does not say "
+                f"which qubits are spin up; {SAY_SPINS} if they are the first half, or "
+                '{"spins": "interleaved"} if they are the even ones'
+            )
+    return state, placement.source or "in Jordan-Wigner, with qubit k as mode k", notes
+
+
+def _on_modes(rotations: list[Rotation], placement: Placement) -> Array | GateList:
+    count, mode = len(placement.qubits), {qubit: m for m, qubit in enumerate(placement.qubits)}
+    if any(qubit not in mode for rotation in rotations for qubit in rotation.qubits):
+        raise ValueError(
+            "the initial circuit is routed through qubits that hold no mode; continue its "
+            "evolution with then(), or compile it without a backend"
+        )
+    rotations = [*rotations, *(Rotation("X", (qubit,), math.pi / 2) for qubit in placement.filled)]
+    rotations = [r._replace(qubits=tuple(mode[qubit] for qubit in r.qubits)) for r in rotations]
+    sums = [(mode[control], mode[target]) for control, target in placement.cx]
+    gates = GateList(count, tuple(rotations))
+    # A pattern is followed bit by bit, since the gates below might link too many qubits.
+    if gates.is_pattern:
+        bits = gates.likeliest_pattern
+        for control, target in sums:
+            bits[target] ^= bits[control]
+        return bits
+    rotations += [rotation for pair in sums for rotation in controlled_pauli("X", *pair)]
+    places, signs = np.argsort(placement.order).tolist(), list[Rotation]()
+    for pair in exchanges(places, range(count), GateList(count, tuple(rotations)).settled):
+        signs += (
+            controlled_pauli("Z", *pair) if len(pair) == 2 else [Rotation("Z", pair, math.pi / 2)]
+        )
+    if not sums and not signs:
+        return gates
+    return GateList(count, (*rotations, *signs), (len(rotations), tuple(places)))

@@ -1,0 +1,196 @@
+"""Finding out how the qubits of a user's initial circuit hold the modes.
+
+A circuit of ours says so in its metadata, and one of Qiskit Nature by its mapper. Any other is in
+Jordan-Wigner, with the spin layout that its metadata states or that the model leaves no doubt of.
+"""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fermicirc.support.checks import one_of
+
+# The key of our entry in a circuit's metadata, and the start of the circuit's name.
+OURS = "fermicirc"
+SAY_SPINS = 'set circuit.metadata = {"spins": "blocked"}'
+_GATES_HASHED = 500
+_JORDAN_WIGNER = "JordanWignerMapper"
+_IN_PLAIN_ORDER = (
+    "continue the evolution with then(), or compile it in jw with "
+    'ordering="paper" and restore=True, so that qubit k is mode k'
+)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """After the `cx` gates, qubits[m] holds mode m, in Jordan-Wigner along the modes in `order`.
+
+    Qubits past the circuit's own `width` are those that a mapper left out; the `filled` ones among
+    them are in |1⟩. If the state is known to be a pattern, that is `occupations`. The `source`
+    says in words where all this was learnt, and is empty if it is only assumed.
+    """
+
+    source: str
+    width: int
+    qubits: Sequence[int] = ()
+    order: Sequence[int] = ()
+    cx: Sequence[Sequence[int]] = ()
+    filled: Sequence[int] = ()
+    occupations: Sequence[int] | None = None
+
+
+def placement_of(circuit: Any, num_modes: int) -> Placement:
+    """Refuse a circuit that shows signs of a placement which cannot be recovered."""
+    metadata = circuit.metadata or {}
+    spins = metadata.get("spins")
+    if spins is not None:
+        one_of("spins in the initial circuit's metadata", spins, ("blocked", "interleaved"))
+    entry = metadata.get(OURS)
+    if entry and (entry.get("checksum") == checksum(circuit) or not spins):
+        return _of_our_circuit(circuit, entry, num_modes)
+    parts = list(_parts(circuit))
+    if carriers := [(part, whole) for part, whole in parts if getattr(part, "qubit_mapper", None)]:
+        return _of_nature_circuit(circuit, carriers, spins, num_modes)
+    if spins:
+        source = f"in Jordan-Wigner with {spins} spins, as its metadata says"
+        return jordan_wigner(num_modes, spins, source)
+    if any(part.name.startswith(f"{OURS}_") for part, _ in parts):
+        raise ValueError(
+            "the initial circuit holds an evolution's circuit without the metadata that says "
+            f"where its modes end; give that circuit itself, or if qubit k is mode k {SAY_SPINS}"
+        )
+    if any(whole and _is_ffsim(part) for part, whole in parts):
+        return jordan_wigner(num_modes, "blocked", "in Jordan-Wigner with ffsim's blocked spins")
+    return jordan_wigner(num_modes, "blocked")
+
+
+def jordan_wigner(num_modes: int, spins: str, source: str = "") -> Placement:
+    """Qubit k holds the k-th spin orbital of that layout."""
+    order = list(range(num_modes))
+    if spins == "interleaved":
+        if num_modes % 2:
+            raise ValueError(f"{num_modes} modes cannot be read as interleaved spins")
+        order = [k // 2 + k % 2 * (num_modes // 2) for k in order]
+    return Placement(source, num_modes, sorted(range(num_modes), key=order.__getitem__), order)
+
+
+def checksum(circuit: Any) -> int:
+    """A number that changes when gates are added, moved or rewritten, whatever their angles.
+
+    It covers the count of each kind of gate and an even sample of the gates, so its cost does not
+    grow with the circuit.
+    """
+    counts = {name: n for name, n in circuit.count_ops().items() if name != "barrier"}
+    total = sum(counts.values())
+    sample = (circuit.data[k] for k in range(total - 1, -1, -1 - total // _GATES_HASHED))
+    gates = [(g.name, [circuit.find_bit(qubit).index for qubit in g.qubits]) for g in sample]
+    return zlib.crc32(repr((circuit.num_qubits, sorted(counts.items()), gates)).encode())
+
+
+def is_plain(entry: dict[str, Any]) -> bool:
+    """Whether our metadata describes Jordan-Wigner with qubit k as mode k."""
+    modes = list(range(entry["num_modes"]))
+    return entry.get("qubits") == entry.get("order") == modes and not entry["cx"]
+
+
+def _of_our_circuit(circuit: Any, entry: dict[str, Any], num_modes: int) -> Placement:
+    if "num_modes" not in entry:
+        raise ValueError("a controlled evolution is no state of the modes; give its circuit")
+    if entry["num_modes"] != num_modes:
+        raise ValueError(
+            f"the initial circuit holds {entry['num_modes']} modes and the model {num_modes}"
+        )
+    source = f"as its metadata says: in {entry['encoding']}, with each mode where it ends"
+    if entry["checksum"] != checksum(circuit):
+        # Only here do gates that were added later have one possible meaning.
+        if is_plain(entry):
+            return jordan_wigner(num_modes, "blocked", "in Jordan-Wigner, with qubit k as mode k")
+        raise ValueError(
+            "the initial circuit was changed or transpiled after it was compiled, so its metadata "
+            f"no longer says where the modes end; give it unchanged, {_IN_PLAIN_ORDER}"
+        )
+    if "occupations" in entry:
+        return Placement(source, circuit.num_qubits, occupations=entry["occupations"])
+    if "order" not in entry:
+        raise ValueError(
+            f"the initial circuit is in {entry['encoding']}, from which CX gates do not lead to "
+            "Jordan-Wigner; continue its evolution with then(), or compile it in jw"
+        )
+    return Placement(source, circuit.num_qubits, entry["qubits"], entry["order"], entry["cx"])
+
+
+def _parts(circuit: Any, whole: bool = True) -> Iterator[tuple[Any, bool]]:
+    """The circuit and the circuits and gates in it, with whether each has all qubits in order."""
+    yield circuit, whole
+    if hasattr(inner := getattr(circuit, "initial_state", None), "find_bit"):
+        yield from _parts(inner, whole)
+    for gate in circuit.data:
+        if not gate.is_standard_gate():
+            spans = whole and list(gate.qubits) == list(circuit.qubits)
+            yield gate.operation, spans
+            if (definition := getattr(gate.operation, "definition", None)) is not None:
+                yield from _parts(definition, spans)
+
+
+def _is_ffsim(gate: Any) -> bool:
+    return type(gate).__module__.startswith("ffsim.") and "Spinless" not in type(gate).__name__
+
+
+def _of_nature_circuit(
+    circuit: Any, carriers: list[tuple[Any, bool]], spins: str | None, num_modes: int
+) -> Placement:
+    if not spins and _is_hartree_fock(circuit):
+        if 2 * (orbitals := circuit.num_spatial_orbitals) != num_modes:
+            raise ValueError(
+                f"the HartreeFock circuit has {2 * orbitals} modes and the model {num_modes}"
+            )
+        bits = [int(k < count) for count in circuit.num_particles for k in range(orbitals)]
+        return Placement("as Qiskit Nature's HartreeFock", circuit.num_qubits, occupations=bits)
+    first, *others = (_of_mapper(part.qubit_mapper, spins, num_modes) for part, _ in carriers)
+    if any(other != first for other in others) or not all(whole for _, whole in carriers):
+        raise ValueError(
+            "the parts of the initial circuit have different mappers, or act on different qubits; "
+            "build them all with one mapper"
+        )
+    return first
+
+
+def _is_hartree_fock(circuit: Any) -> bool:
+    """Whether it is Nature's HartreeFock, to which no gate was added."""
+    if type(circuit).__name__ != "HartreeFock":
+        return False
+    fresh = type(circuit)(circuit.num_spatial_orbitals, circuit.num_particles, circuit.qubit_mapper)
+    return checksum(fresh) == checksum(circuit)
+
+
+def _of_mapper(mapper: Any, spins: str | None, count: int) -> Placement:
+    """The parity and Bravyi-Kitaev encodings store sums of occupations, which CX gates undo."""
+    if type(mapper).__name__ == "TaperedQubitMapper" and mapper.z2symmetries.is_empty():
+        mapper = mapper.mapper
+    if type(mapper).__name__ == "InterleavedQubitMapper":
+        mapper, spins = mapper.mapper, spins or "interleaved"
+    name, spins = type(mapper).__name__, spins or "blocked"
+    # The two-qubit reduction leaves out the parities of spin up and of all particles.
+    particles = getattr(mapper, "num_particles", None)
+    if name not in (_JORDAN_WIGNER, "ParityMapper", "BravyiKitaevMapper") or (
+        particles and spins == "interleaved"
+    ):
+        raise ValueError(
+            f"the initial circuit is in Qiskit Nature's {name}, which cannot be undone here; "
+            f"build it with {_JORDAN_WIGNER}()"
+        )
+    plain = jordan_wigner(count, spins, f"by its {name}, with {spins} spins")
+    # The occupation in each place is added to that in the place `into` it.
+    into = [k + 1 if name == "ParityMapper" else k | (k + 1) for k in range(count)]
+    sums = [] if name == _JORDAN_WIGNER else [(k, j) for k, j in enumerate(into) if j < count]
+    left_out = {count // 2 - 1: particles[0], count - 1: sum(particles)} if particles else {}
+    places = [*(k for k in range(count) if k not in left_out), *left_out]
+    qubit = {place: index for index, place in enumerate(places)}
+    return replace(
+        plain,
+        width=count - len(left_out),
+        qubits=[qubit[place] for place in plain.qubits],
+        cx=[(qubit[k], qubit[j]) for k, j in reversed(sums)],
+        filled=[qubit[place] for place, number in left_out.items() if number % 2],
+    )
