@@ -6,13 +6,14 @@ import fock
 import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
-from qiskit.circuit import Parameter
-from qiskit.circuit.library import ECRGate, RZZGate
+from qiskit.circuit import Parameter, ParameterVector, QuantumCircuit
+from qiskit.circuit.library import ECRGate, HamiltonianGate, RZZGate
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
 
 import fermicirc as fc
+from fermicirc.support.backends import load_backend
 from fermicirc.synthesis.gates.lowering import BASES
 
 
@@ -23,6 +24,10 @@ def load(path, kind):
     return qasm2.loads(path.read_text(), strict=True) if kind == "qasm2" else qasm3.load(path)
 
 
+def phase_in_comment(path):
+    return float(re.search(r'leave out the global phase "(.*)"', path.read_text())[1])
+
+
 @pytest.mark.parametrize("kind", ["qasm2", "qasm3", "qpy"])
 @pytest.mark.parametrize(
     "options", [*({"basis": b} for b in BASES), {"backend": "fake_nairobi"}], ids=str
@@ -30,7 +35,10 @@ def load(path, kind):
 def test_reloaded_circuit_gives_the_same_state(kind, options, tmp_path):
     evolution = fc.trotterize(cases.MODELS["3x2"], "lsfs", steps=1, **options)
     fc.write_circuit(evolution, tmp_path / "out", format=kind)
-    overlap = Statevector(load(tmp_path / "out", kind)).inner(Statevector(evolution.circuit))
+    loaded = load(tmp_path / "out", kind)
+    if kind == "qasm3" and "backend" in options:
+        loaded.global_phase = phase_in_comment(tmp_path / "out")
+    overlap = Statevector(loaded).inner(Statevector(evolution.circuit))
     assert abs((abs(overlap) if kind == "qasm2" else overlap) - 1) < 1e-12
 
 
@@ -100,6 +108,8 @@ def test_other_readers_load_the_files(options, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         loaded = qasm3.load_experimental(str(tmp_path / "qasm3"), custom_gates=gates)
     assert Statevector(loaded).equiv(expected)
+    if "backend" in options:
+        loaded.global_phase = phase_in_comment(tmp_path / "qasm3")
     assert options.get("basis") == "ecr" or Statevector(loaded) == expected
 
 
@@ -140,3 +150,92 @@ def test_a_name_cannot_add_gates(kind, tmp_path):
     evolution = fc.trotterize(model, initial="0")
     fc.write_circuit(evolution, tmp_path / "out", format=kind)
     assert np.allclose(Statevector(load(tmp_path / "out", kind)).probabilities(), [1, 0])
+
+
+def timed_by(times):
+    """Pieces that do not commute, so that the order of their times matters."""
+    models = [fc.hubbard(fc.grid(2), t=1 + k % 3, u=k) for k in range(len(times))]
+    evolution = fc.trotterize(models[0], time=times[0], steps=1, order=1)
+    for model, time in zip(models[1:], times[1:], strict=True):
+        evolution = evolution.then(model, time=time)
+    return evolution
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ParameterVector("θ", 12),
+        [*ParameterVector("beta", 2), Parameter("alpha"), Parameter("gamma")],
+        [*ParameterVector("a", 2), *ParameterVector("a1", 2)],
+        [Parameter(name) for name in ("t", "t1", "U", "U2", "2nd", "a b", "aB")],
+    ],
+    ids=["vector", "mixed", "two vectors", "reserved names"],
+)
+def test_reloaded_parameters_take_the_same_list_of_values(times, tmp_path):
+    evolution, values = timed_by(times), np.random.default_rng(0).random(len(times))
+    fc.write_circuit(evolution, tmp_path / "out.qasm3")
+    loaded = load(tmp_path / "out.qasm3", "qasm3")
+    states = [Statevector(c.assign_parameters(values)) for c in (loaded, evolution.circuit)]
+    assert states[0].inner(states[1]) == pytest.approx(1, abs=1e-12)
+    evolution.verify(loaded)
+
+
+def test_names_that_already_sort_rightly_are_kept(tmp_path):
+    fc.write_circuit(timed_by([*ParameterVector("a", 2), Parameter("b")]), tmp_path / "out.qasm3")
+    names = [p.name for p in load(tmp_path / "out.qasm3", "qasm3").parameters]
+    assert names == ["_a_0_", "_a_1_", "b"]
+
+
+@pytest.mark.parametrize("name", ["fake_manila", "fake_sherbrooke", "fake_fez"])
+def test_a_reloaded_device_circuit_is_native(name, tmp_path):
+    from qiskit_ibm_runtime.utils.utils import is_isa_circuit
+
+    evolution = fc.trotterize(cases.MODELS["dimer"], time=Parameter("t"), steps=1, backend=name)
+    for each in (evolution, evolution.bind({"t": 0.3})):
+        fc.write_circuit(each, tmp_path / "out.qasm3", measure=True)
+        loaded = load(tmp_path / "out.qasm3", "qasm3")
+        assert is_isa_circuit(loaded, load_backend(name).target) == ""
+
+
+@pytest.mark.parametrize("kind", ["qasm2", "qasm3", "qpy"])
+@pytest.mark.parametrize("backend", [None, "fake_nairobi"])
+def test_a_controlled_circuit_is_written(kind, backend, tmp_path):
+    evolution = fc.trotterize(cases.MODELS["dimer"], steps=1, backend=backend)
+    circuit = evolution.controlled(beside=True)
+    fc.write_circuit(circuit, tmp_path / "out", format=kind)
+    loaded, start = load(tmp_path / "out", kind), Statevector.from_label("+" * circuit.num_qubits)
+    assert start.evolve(loaded).equiv(start.evolve(circuit))
+    assert loaded.count_ops() == circuit.count_ops() or not backend
+    evolution.verify(loaded)
+    said = f'"control":{circuit.metadata["control"]}'.encode()
+    assert said in (tmp_path / "out").read_bytes().replace(b" ", b"")
+
+
+def test_a_circuit_of_the_users_own(tmp_path):
+    circuit, path = QuantumCircuit(2), tmp_path / "out.qasm"
+    circuit.h(0)
+    circuit.measure_all()
+    fc.write_circuit(circuit, path)
+    assert load(path, "qasm2").count_ops() == circuit.count_ops()
+    circuit.cp(0.1, 0, 1)
+    fc.write_circuit(circuit, path)
+    assert load(path, "qasm3").count_ops() == circuit.count_ops()
+    with pytest.raises(ValueError, match="add measurements"):
+        fc.write_circuit(circuit, path, measure=True)
+    circuit.append(HamiltonianGate(np.eye(2), 1.0), [0])
+    with pytest.raises(ValueError, match="not a standard gate"):
+        fc.write_circuit(circuit, path)
+    with pytest.raises(ValueError, match="expected an Evolution"):
+        fc.write_circuit(cases.MODELS["dimer"], path)
+
+
+def test_pytket_needs_maxwidth_for_more_than_32_measured_bits(tmp_path):
+    from pytket.qasm import circuit_from_qasm
+    from pytket.qasm.qasm import QASMUnsupportedError
+
+    evolution, path = fc.trotterize(fc.hubbard(fc.grid(17)), steps=1), tmp_path / "out.qasm"
+    fc.write_circuit(evolution, path, measure=True)
+    with pytest.raises(QASMUnsupportedError, match="maxwidth"):
+        circuit_from_qasm(path)
+    loaded = circuit_from_qasm(path, maxwidth=34)
+    assert (loaded.n_bits, loaded.n_2qb_gates()) == (34, evolution.two_qubit_gates)

@@ -3,16 +3,18 @@
 import io
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 from qiskit import qasm3, qpy
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Parameter, ParameterVectorElement, QuantumCircuit
 from qiskit.circuit.library import ECRGate
 
 from fermicirc.encodings.paulis import SparseTerm
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
+from fermicirc.fermions.placements import OURS
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import require_writable, write_atomically
 
@@ -27,8 +29,9 @@ _DEFINITIONS = {
 }
 _LIBRARY = {
     *("h", "s", "sdg", "x", "y", "z", "rx", "ry", "rz"),
-    *("cx", "cz", "u1", "u2", "u3", "measure"),
+    *("cx", "cz", "u1", "u2", "u3", "measure", "barrier", "reset"),
 }
+_INSTRUCTIONS = ("measure", "barrier", "reset", "delay", "if_else")
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".pdf", ".eps", ".html")
 
 
@@ -45,7 +48,7 @@ def circuit_format(path: str | os.PathLike[str] | None, name: str | None, dynami
 
 
 def write_circuit(
-    evolution: Evolution,
+    evolution: Evolution | QuantumCircuit,
     path: str | os.PathLike[str],
     *,
     format: str | None = None,
@@ -54,10 +57,11 @@ def write_circuit(
     """Write the circuit to a file, atomically.
 
     Args:
-        evolution: From `trotterize`.
+        evolution: From `trotterize`; or a circuit of standard gates, such as its `controlled()`.
         path: Where to.
         format: "qasm2", "qasm3" or "qpy"; by default that of the suffix, or else the oldest
-            OpenQASM that can hold it. OpenQASM 2 has no global phase; the others keep it.
+            OpenQASM that can hold it. OpenQASM 2 has no global phase. The others keep it, but
+                OpenQASM 3 for a device only in a comment, so that every gate is native.
         measure: Write `measured_circuit()`.
     """
     require_writable(path)
@@ -65,24 +69,42 @@ def write_circuit(
 
 
 def circuit_bytes(
-    evolution: Evolution, path: str | os.PathLike[str] | None, name: str | None, measure: bool
+    evolution: Evolution | QuantumCircuit,
+    path: str | os.PathLike[str] | None,
+    name: str | None,
+    measure: bool,
 ) -> bytes:
     """The content of the file."""
-    circuit = evolution.measured_circuit() if measure else evolution.circuit
+    circuit, lines = _described(evolution, measure)
     dynamic = circuit.has_control_flow_op() or bool(circuit.num_parameters)
-    name = circuit_format(path, name, dynamic)
+    name = circuit_format(path, name, dynamic or bool(_not_in_qasm2(circuit)))
     if name == "qpy":
         stream = io.BytesIO()
         qpy.dump(circuit, stream)
         return stream.getvalue()
     if name == "qasm2" and dynamic:
         raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
+    # Qiskit would write the definition of any other gate, which may only approximate it.
+    for gate in () if isinstance(evolution, Evolution) else circuit.data:
+        if not gate.is_standard_gate() and gate.name not in _INSTRUCTIONS:
+            raise ValueError(f"{gate.name} is not a standard gate; decompose it, or use qpy")
     header, _, body = (_qasm2 if name == "qasm2" else _qasm3)(circuit).partition("\n")
-    # As a JSON string, a model's name cannot break out of the comment.
-    compiled = compiled_of(evolution)
-    lines = [json.dumps(text) for text in (repr(evolution)[1:-1], *compiled.notes)]
-    lines += [] if compiled.prepares else expectation_lines(compiled)
     return "\n".join([header, *(f"// {line}" for line in lines), body]).encode()
+
+
+def _described(
+    source: Evolution | QuantumCircuit, measure: bool
+) -> tuple[QuantumCircuit, list[str]]:
+    """The circuit, and the lines of its header. As JSON, a name cannot break out of a comment."""
+    if isinstance(source, QuantumCircuit):
+        if measure:
+            raise ValueError("measure=True needs an Evolution; add measurements to the circuit")
+        entries = (source.metadata or {}).items()
+        return source, [json.dumps({str(key): value}, default=str) for key, value in entries]
+    compiled = compiled_of(source)
+    lines = [json.dumps(text) for text in (repr(source)[1:-1], *compiled.notes)]
+    lines += [] if compiled.prepares else expectation_lines(compiled)
+    return source.measured_circuit() if measure else source.circuit, lines
 
 
 def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list[str]:
@@ -112,27 +134,63 @@ def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list
 
 
 def _qasm3(circuit: QuantumCircuit) -> str:
+    """Readers sort the parameters by name, so the names must sort as the parameters do."""
+    names = [_padded_name(parameter) for parameter in circuit.parameters]
+    text = _qasm3_with_names(circuit, names)
+    # Qiskit alters a name that OpenQASM reserves or does not allow, which may move it.
+    written = re.findall(r"^input float\[64\] (.+);$", text, re.MULTILINE)
+    if written == sorted(written):
+        return text
+    digits = len(str(len(names) - 1))
+    return _qasm3_with_names(circuit, [f"p{k:0{digits}}_{n}" for k, n in enumerate(written)])
+
+
+def _padded_name(parameter: Parameter) -> str:
+    if not isinstance(parameter, ParameterVectorElement):
+        return str(parameter.name)
+    vector = parameter.vector
+    return f"{vector.name}[{parameter.index:0{len(str(len(vector) - 1))}}]"
+
+
+def _qasm3_with_names(circuit: QuantumCircuit, names: list[str]) -> str:
     """Qiskit never writes the global phase, and other readers refuse a `gphase` line."""
+    is_native = circuit.layout or (circuit.metadata or {}).get(OURS, {}).get("backend")
+    pairs = zip(circuit.parameters, names, strict=True)
+    if renamed := {old: Parameter(name) for old, name in pairs if name != old.name}:
+        circuit = circuit.assign_parameters(renamed)
     # Its definition of ecr is written without a phase too.
     phase = (
         circuit.global_phase + circuit.count_ops().get("ecr", 0) * ECRGate().definition.global_phase
     )
-    carrying = circuit.copy_empty_like()
-    if getattr(phase, "parameters", None) or float(phase):
-        # An idle qubit of a device should stay idle.
-        qubit = circuit.data[0].qubits[0] if circuit.data else 0
+    carrying, comment = circuit.copy_empty_like(), ""
+    if is_native:
+        comment = f"// The gates leave out the global phase {json.dumps(str(phase))}.\n"
+    elif getattr(phase, "parameters", None) or float(phase):
+        qubit = circuit.data[0].qubits[0] if circuit.data and circuit.data[0].qubits else 0
         carrying.p(2 * phase, qubit)
         carrying.rz(-2 * phase, qubit)
     carrying.compose(circuit, inplace=True, copy=False)
     # By default Qiskit rounds tiny angles to 0.
-    return str(qasm3.dumps(carrying, disable_constants=True))
+    return str(qasm3.dumps(carrying, disable_constants=True)).replace("\n", "\n" + comment, 1)
+
+
+def _not_in_qasm2(circuit: QuantumCircuit) -> str | None:
+    """Something in the circuit that our OpenQASM 2 cannot express."""
+    if unknown := set(circuit.count_ops()) - _LIBRARY - _DEFINITIONS.keys():
+        return f"{min(unknown)} gate"
+    taken = {"q", *_LIBRARY, *_DEFINITIONS}
+    for register in circuit.cregs:
+        if register.name in taken or not re.fullmatch(r"[a-z]\w*", register.name, re.ASCII):
+            return f"classical register named {register.name!r}"
+    in_registers = {bit for register in circuit.cregs for bit in register}
+    return None if len(in_registers) == circuit.num_clbits else "bits outside a register"
 
 
 def _qasm2(circuit: QuantumCircuit) -> str:
     """Qiskit's writer rounds tiny angles, and leaves out definitions that strict readers need."""
     used = set(circuit.count_ops())
-    if unknown := used - _LIBRARY - _DEFINITIONS.keys():
-        raise ValueError(f"OpenQASM 2 has no {min(unknown)} gate; use qasm3 or qpy")
+    if missing := _not_in_qasm2(circuit):
+        raise ValueError(f"OpenQASM 2 has no {missing}; use qasm3 or qpy")
     lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
     lines += [text for name, text in _DEFINITIONS.items() if name in used]
     lines += [f"qreg q[{circuit.num_qubits}];"]
