@@ -73,7 +73,18 @@ def mitigation(page):
     assert all(best.trusted) and after < before / 2
 
 
+def tapering(page):
+    assert (page["hamiltonian"].num_qubits, page["tapered"].num_qubits) == (8, 6)
+    matrix, lowest, _ = _ground_state(page["model"])
+    assert page["energy"] == pytest.approx(lowest, abs=1e-10)
+    matrix = matrix + fock.matrix(page["penalty"], 8)
+    even = [k for k in range(256) if (k & 15).bit_count() % 2 == (k >> 4).bit_count() % 2 == 0]
+    levels = np.linalg.eigvalsh(matrix[np.ix_(even, even)])
+    assert np.linalg.eigvalsh(page["tapered"].to_matrix()) == pytest.approx(levels, abs=1e-10)
+
+
 CHECKS = {
+    "tapering.md": tapering,
     "mitigation.md": mitigation,
     "spin-charge.md": spin_charge,
     "variational.md": variational,

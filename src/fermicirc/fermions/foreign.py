@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.lattices import Lattice, graph, grid
+from fermicirc.fermions.lattices import Lattice, graph, grid, is_nature_lattice
 from fermicirc.fermions.majoranas import majorana_products
 from fermicirc.fermions.molecules import require_orbitals
 from fermicirc.fermions.operators import FermionOperator, products
@@ -117,11 +117,6 @@ def lattice_of(thing: Any) -> Lattice:
         return grid(*thing.size, periodic=periodic)
     bonds = [(a, b) for a, b, _ in thing.weighted_edge_list if a != b]
     return recognised(graph(bonds, sites=thing.num_nodes))
-
-
-def is_nature_lattice(thing: object) -> bool:
-    """Whether it is a `Lattice` of Qiskit Nature."""
-    return hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "weighted_edge_list")
 
 
 def _from_problem(problem: Any) -> Source:

@@ -8,8 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from fermicirc.fermions.directions import directed
-from fermicirc.fermions.foreign import is_nature_lattice, lattice_of
-from fermicirc.fermions.lattices import Lattice, graph, next_nearest, tiling_of, weighted_edges
+from fermicirc.fermions.foreign import lattice_of
+from fermicirc.fermions.lattices import (
+    Lattice,
+    graph,
+    is_nature_lattice,
+    next_nearest,
+    tiling_of,
+    weighted_edges,
+)
 from fermicirc.fermions.models import Model, with_found_lattice, with_lattice
 from fermicirc.fermions.operators import FermionOperator, products, relabelled
 from fermicirc.support import defaults
@@ -59,7 +66,7 @@ def hubbard(
     notes = _unread_weights(lattice)
     hops: Any = t
     further = FermionOperator()
-    if sparse.issparse(hops) or _is_nested(hops):
+    if _is_matrix(hops):
         lattice, hops, further, said = _from_matrix(lattice, hops, has_flux=bool(flux))
         notes += said
     elif lattice is None:
@@ -138,10 +145,10 @@ def _unread_weights(lattice: object) -> list[str]:
     return []
 
 
-def _is_nested(value: object) -> bool:
+def _is_matrix(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return any(isinstance(row, list | tuple | np.ndarray) for row in value)
-    return np.ndim(value) == 2  # type: ignore[arg-type]
+        return any(isinstance(row, list | tuple) or np.ndim(row) for row in value)
+    return sparse.issparse(value) or np.ndim(value) == 2
 
 
 def _from_matrix(

@@ -236,10 +236,17 @@ def graph(
     return Lattice(len(names), bonds, None if numbered else tuple(names))
 
 
+def is_nature_lattice(thing: object) -> bool:
+    """Whether it is a `Lattice` of Qiskit Nature."""
+    return hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "weighted_edge_list")
+
+
 def weighted_edges(thing: Any) -> tuple[list[Hashable], list[tuple[Any, Any, Any]]] | None:
     """The nodes and weighted edges of a library's graph. A weight that is no number is None."""
-    if hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "graph"):
+    if is_nature_lattice(thing):
         thing = thing.graph
+    nodes: list[Hashable]
+    edges: Iterable[tuple[Any, ...]]
     if isinstance(thing, rx.PyGraph | rx.PyDiGraph):
         nodes, edges = list(thing.node_indices()), list(thing.weighted_edge_list())
     elif hasattr(thing, "nodes") and hasattr(thing, "edges"):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 
-from fermicirc.fermions.lattices import Lattice, require_sites, sublattices
+from fermicirc.fermions.lattices import Lattice, require_sites, sublattices, tiling_of
 from fermicirc.fermions.operators import FermionOperator, require_operator
 from fermicirc.fermions.recognition import hops_of, lattice_under, mismatch
 from fermicirc.support.checks import finite, whole
@@ -156,8 +156,8 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
     """H(s) = H_start + profile(s)·(H_end - H_start), for s = elapsed time / total time.
 
     Args:
-        start: The model at s = 0, whose lattice and initial state are kept. If its lattice was
-            taken from its hops, and that of `end` has more bonds, the latter is used.
+        start: The model at s = 0, whose lattice and initial state are kept. If it was imported,
+            and its hops form no regular lattice, it takes that of an `end` with more bonds.
         end: A model with the same sites and spins.
         profile: A real function of s, linear by default.
 
@@ -172,7 +172,7 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
     # An imported start may lack hops that the ramp turns on, and so show only part of the lattice.
     is_inferred = _notes_on(start, _FOUND if start.lattice else _NO_FILLING)
     bonds = [len(one.lattice.edges) if one.lattice else 0 for one in (start, end)]
-    if is_inferred and bonds[1] > bonds[0]:
+    if is_inferred and not tiling_of(start.lattice) and bonds[1] > bonds[0]:
         start = _on(start, end.lattice, _notes_on(end, _FOUND))
     later = (n for n in end.notes if "default state" not in n and not n.startswith(_FOUND))
     name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys([*start.notes, *later])

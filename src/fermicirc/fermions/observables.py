@@ -18,26 +18,31 @@ Observables: TypeAlias = _Own | Sequence[str | _Own] | str | None
 _Named = dict[str, FermionOperator]
 
 
-def observables_for(models: Sequence[Model], observables: Observables) -> _Named:
-    """The user's operators and the usual ones that are named, for an evolution under `models`."""
+def observables_for(
+    models: Sequence[Model], observables: Observables, *, any_keys: bool = False
+) -> _Named:
+    """The user's operators and the usual ones that are named, for an evolution under `models`.
+
+    Names must be strings, which a record on disk can keep, unless `any_keys` is set.
+    """
     if observables is None:
         return {}
     is_list = isinstance(observables, Sequence) and not isinstance(observables, str)
     items: Any = observables if is_list else [observables]
     found: _Named = {}
     for item in items:
-        for name, operator in _read(models, item).items():
+        for name, operator in _read(models, item, any_keys).items():
             if name in found and found[name].terms != operator.terms:
                 raise ValueError(f"two different observables are named {name!r}; rename one")
             found[name] = operator
     return found
 
 
-def _read(models: Sequence[Model], item: object) -> _Named:
+def _read(models: Sequence[Model], item: object, any_keys: bool) -> _Named:
     if isinstance(item, str):
         spelled = item.lower().replace("-", "_").replace("ization", "isation")
         return USUAL[one_of("observable", spelled, USUAL)](models)
-    if not isinstance(item, Mapping) or not all(isinstance(name, str) for name in item):
+    if not isinstance(item, Mapping) or not (any_keys or all(isinstance(k, str) for k in item)):
         raise ValueError(
             'observables must map names to operators, such as {"n0": number(0)}, or list such '
             f"mappings and some of {', '.join(USUAL)}"

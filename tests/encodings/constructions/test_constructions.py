@@ -290,3 +290,14 @@ def test_other_libraries_operators_are_accepted_as_they_are():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         fc.get_encoding(model=cases.MODELS["2x2"], **options)
+
+
+@pytest.mark.parametrize("sites", [2, 3, 5])
+def test_bk_seeley_equals_openfermion_in_its_numbering_of_modes(sites):
+    theirs = openfermion.fermi_hubbard(sites, 1, 1.0, 4.0)
+    model = fc.as_model(theirs, spins="interleaved")
+    expected = pytest.approx(dict(openfermion.bravyi_kitaev(theirs).terms))
+    interleaved = [site + sites * spin for site in range(sites) for spin in range(2)]
+    matched = fc.get_encoding("bk-seeley", model, ordering=interleaved)
+    assert by_string(matched.encode(model.hamiltonian)) == expected
+    assert by_string(fc.get_encoding("bk-seeley", model).encode(model.hamiltonian)) != expected
