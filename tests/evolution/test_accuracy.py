@@ -19,7 +19,7 @@ SHIFTED = fc.Model(2 * PLAIN.hamiltonian + 5, 3)
 def test_each_spin_apart_gives_the_error_of_the_dense_formula(order, monkeypatch):
     monkeypatch.setattr(sectors, "_SMALL_DIMENSION", 0)
     monkeypatch.setattr(actions, "block_height", lambda width: 1)
-    monkeypatch.setattr(actions, "thread_count", lambda: 2)
+    monkeypatch.setattr("fermicirc.support.parallel.thread_count", lambda: 2)
     assisted = 0.3j * fc.creation(0) * fc.annihilation(2) * fc.number(5)
     lattice_part = fc.hubbard(fc.grid(2, 2), flux=0.1, v=0.4, epsilon=0.2).hamiltonian
     model = fc.Model(lattice_part + assisted + assisted.adjoint() + 3, 4)

@@ -145,6 +145,18 @@ def test_a_plain_circuit_on_an_interleaved_model_must_say_its_spins():
     assert "qubit k as mode k. It makes the pattern uud." in start_of(CHAIN, pattern).notes[-1]
 
 
+def test_a_plain_circuit_on_a_model_from_openfermion():
+    import openfermion
+
+    model = fc.as_model(openfermion.fermi_hubbard(3, 1, 1.0, 4.0), spins="interleaved")
+    circuit = QuantumCircuit(6, metadata={"fermicirc": "a remark of the user's"})
+    circuit.x([0, 1])
+    with pytest.raises(ValueError, match="which qubits are spin up"):
+        fc.trotterize(model, initial=circuit)
+    circuit.metadata["spins"] = "interleaved"
+    assert start_of(model, circuit).energy[0] == pytest.approx(4)
+
+
 def test_ffsim_gates_have_blocked_spins():
     from ffsim.qiskit import PrepareHartreeFockJW
 
@@ -160,6 +172,7 @@ def test_only_a_default_state_that_is_used_is_named():
     model = nature_model()
     assert len(named(fc.trotterize(model, steps=1))) == 1
     assert not named(fc.trotterize(model, steps=1, initial="2u0"))
+    assert "'alternating'" in named(fc.trotterize(fc.Model(CHAIN.hamiltonian, 3), steps=1))[0]
     assert not named(fc.trotterize(CHAIN, steps=1).then(model))
     assert named(fc.trotterize(model, steps=1, initial="slater")) == [
         "The Slater determinant has the default filling: 2 up and 1 down."

@@ -14,12 +14,13 @@ from fermicirc.fermions.majoranas import from_majoranas
 from fermicirc.fermions.operators import FermionOperator, relabelled
 from fermicirc.fermions.states import State
 from fermicirc.reference import exact, free
-from fermicirc.reference.actions import in_parallel, row_spans
+from fermicirc.reference.actions import row_spans
 from fermicirc.reference.gaussians import Gaussian
 from fermicirc.reference.propagation import Leg
 from fermicirc.reference.sectors import Sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.memory import require_memory
+from fermicirc.support.parallel import in_parallel
 from fermicirc.support.progress import Progress
 from fermicirc.support.tables import counted
 from fermicirc.trotter.schedule import Span, Timetable

@@ -34,7 +34,7 @@ def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, lis
         )
     rotations, notes = unrolled(circuit)
     state = _on_modes(rotations, placement)
-    is_interleaved = (model.source_spins or "").startswith("interleaved")
+    is_interleaved = model.from_interleaved or model.source_spins == "interleaved"
     if not placement.source and is_interleaved and model.num_sites > 1:
         other = _on_modes(rotations, jordan_wigner(model.num_modes, "interleaved"))
         if isinstance(state, GateList) or not np.array_equal(state, np.asarray(other)):

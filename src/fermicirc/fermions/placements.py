@@ -46,7 +46,7 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
     spins = metadata.get("spins")
     if spins is not None:
         one_of("spins in the initial circuit's metadata", spins, ("blocked", "interleaved"))
-    entry = metadata.get(OURS)
+    entry = our_metadata(circuit)
     if entry and (entry.get("checksum") == checksum(circuit) or not spins):
         return _of_our_circuit(circuit, entry, num_modes)
     parts = list(_parts(circuit))
@@ -63,6 +63,12 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
     if any(whole and _is_ffsim(part) for part, whole in parts):
         return jordan_wigner(num_modes, "blocked", "in Jordan-Wigner with ffsim's blocked spins")
     return jordan_wigner(num_modes, "blocked")
+
+
+def our_metadata(circuit: Any) -> dict[str, Any]:
+    """What we wrote into the circuit's metadata; empty if it is not one of ours."""
+    entry = (circuit.metadata or {}).get(OURS)
+    return entry if isinstance(entry, dict) and "encoding" in entry else {}
 
 
 def jordan_wigner(num_modes: int, spins: str, source: str = "") -> Placement:

@@ -8,7 +8,7 @@ import numpy as np
 from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, GateList, Sharpness
 from fermicirc.fermions.initial_circuits import read_circuit
 from fermicirc.fermions.lattices import sublattices
-from fermicirc.fermions.models import Model
+from fermicirc.fermions.models import Model, no_lattice
 from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
 from fermicirc.fermions.quadratic import (
     Orbitals,
@@ -24,6 +24,10 @@ from fermicirc.support.tables import counted
 
 MAX_SLATER_MODES = 1024
 _NAMES = ("neel", "alternating", "empty", "slater", "singlets", "triplets")
+_NO_LATTICE = (
+    "The model has no lattice, so the default state is 'alternating'; as_model finds a lattice "
+    "from the hops."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,7 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     """Read a name, a pattern of one character a site, a 0 or 1 for each mode, or a circuit."""
     initial = model.initial if initial is None else initial
     if initial is None:
-        initial = "alternating" if sublattice_of(model) is None else "neel"
+        initial = "alternating" if sublattices(model.lattice) is None else "neel"
     if isinstance(initial, State):
         if len(initial.occupations) != model.num_modes:
             raise ValueError(
@@ -165,7 +169,12 @@ def sharpness(state: State, num_sites: int) -> Sharpness:
 
 def model_notes(model: Model, initial: Initial) -> list[str]:
     """The model's notes, without those about its default state if `initial` replaces that."""
-    return [note for note in model.notes if initial is None or "default state" not in note]
+    others = [note for note in model.notes if "default state" not in note]
+    if initial is not None:
+        return others
+    if model.initial is None and model.lattice is None and len(others) == len(model.notes):
+        return [*others, _NO_LATTICE]
+    return list(model.notes)
 
 
 def state_notes(state: State) -> list[str]:
@@ -193,7 +202,7 @@ def _of_circuit(model: Model, circuit: CircuitLike) -> State:
 
 def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool) -> list[int]:
     if electrons is None:
-        default = "alternating" if sublattice_of(model) is None else "neel"
+        default = "alternating" if sublattices(model.lattice) is None else "neel"
         pattern = initial_state(model, default if model.initial == "slater" else None).occupations
         amounts = pattern.reshape(-1, model.num_sites).sum(axis=1).tolist()
         return [sum(amounts)] if mixes else amounts
@@ -207,20 +216,12 @@ def _letters(model: Model) -> str:
     return "0ud2" if model.spinful else "01"
 
 
-def sublattice_of(model: Model) -> Array | None:
-    """0 or 1 for each site, the first of each connected piece being 0."""
-    return sublattices(model.lattice)
-
-
 def _named(model: Model, name: str) -> Array:
     if name == "empty":
         return np.zeros(model.num_sites, dtype=int)
-    odd = np.arange(model.num_sites) % 2 if name == "alternating" else sublattice_of(model)
+    odd = np.arange(model.num_sites) % 2 if name == "alternating" else sublattices(model.lattice)
     if odd is None and model.lattice is None:
-        raise ValueError(
-            "'neel' needs a lattice, and this model has none; give lattice= to as_model or Model, "
-            "use 'alternating', or give a pattern"
-        )
+        raise ValueError(f"'neel' needs a lattice, and {no_lattice(model)}")
     if odd is None:
         raise ValueError("'neel' needs a bipartite lattice; use 'alternating' or give a pattern")
     return 1 + odd if model.spinful else 1 - odd

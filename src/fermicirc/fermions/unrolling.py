@@ -59,7 +59,7 @@ class _Walk:
         name = operation.name
         if (definition := getattr(operation, "definition", None)) is not None:
             yield from self.circuit(definition, qubits)
-        elif name in ("annotated", "clifford"):
+        elif name in ("annotated", "clifford", "permutation"):
             raise ValueError(
                 f"the initial circuit has an operation {name!r} with no definition; give "
                 'transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)'

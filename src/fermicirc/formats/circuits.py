@@ -14,7 +14,7 @@ from qiskit.circuit.library import ECRGate
 from fermicirc.encodings.paulis import SparseTerm
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.fermions.placements import OURS
+from fermicirc.fermions.placements import our_metadata
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import require_writable, write_atomically
 
@@ -154,7 +154,7 @@ def _padded_name(parameter: Parameter) -> str:
 
 def _qasm3_with_names(circuit: QuantumCircuit, names: list[str]) -> str:
     """Qiskit never writes the global phase, and other readers refuse a `gphase` line."""
-    is_native = circuit.layout or (circuit.metadata or {}).get(OURS, {}).get("backend")
+    is_native = circuit.layout or our_metadata(circuit).get("backend")
     pairs = zip(circuit.parameters, names, strict=True)
     if renamed := {old: Parameter(name) for old, name in pairs if name != old.name}:
         circuit = circuit.assign_parameters(renamed)
