@@ -15,6 +15,7 @@ from scipy.linalg import expm
 import fermicirc as fc
 from fermicirc.fermions.observables import USUAL, observables_for
 from fermicirc.fermions.states import initial_state
+from fermicirc.formats.description import parse_description
 from fermicirc.support.checks import NotApplicableError
 
 OPEN, PERIODIC = nature.BoundaryCondition.OPEN, nature.BoundaryCondition.PERIODIC
@@ -253,3 +254,15 @@ def test_weights_and_loops_of_a_graph_are_not_dropped_in_silence():
     weighted = nx.Graph([(0, 1, {"weight": 2}), (1, 1, {"weight": 0})])
     assert "weights of the graph were not read" in fc.hubbard(weighted).notes[0]
     assert not fc.hubbard(nx.path_graph(3)).notes
+
+
+@pytest.mark.parametrize(
+    "table", ["", "[lattice]\nsites=4", "[lattice]\nedges=[[0,1],[0,2],[1,3],[2,3]]"]
+)
+def test_a_description_without_geometry_takes_a_lattice(table):
+    text = f"version=1\n{table}\n[hubbard]\nv=1"
+    model = parse_description(text, "model", lattice=fc.grid(2, 2))
+    assert_same(model, fc.hubbard(fc.grid(2, 2), v=1))
+    assert (repr(model.lattice), model.notes) == ("2x2", ())
+    with pytest.raises(ValueError, match=r"its own lattice \(4\)"):
+        parse_description("version=1\n[lattice]\nshape=[4]\n[hubbard]", "", lattice=fc.grid(2, 2))

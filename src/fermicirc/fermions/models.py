@@ -131,7 +131,7 @@ def half_filled(model: Model) -> Model:
 
 def no_lattice(model: Model) -> str:
     """The end of a refusal to a model that has no lattice."""
-    return f"{model.name} has none; give one as lattice= (or --lattice beside --model)"
+    return f"this model ({model.name}) has none; give one as lattice= or with --lattice"
 
 
 def drive_of(model: Model) -> Drive | None:

@@ -8,9 +8,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fermicirc.fermions.hubbard import hubbard
-from fermicirc.fermions.lattices import Lattice, graph, grid, honeycomb, kagome, triangular
+from fermicirc.fermions.lattices import (
+    Lattice,
+    graph,
+    grid,
+    honeycomb,
+    kagome,
+    tiling_of,
+    triangular,
+)
 from fermicirc.fermions.majoranas import hermitian_majoranas
-from fermicirc.fermions.models import Model, half_filled, with_found_lattice
+from fermicirc.fermions.models import Model, half_filled, with_found_lattice, with_lattice
 from fermicirc.fermions.operators import FermionOperator, Term
 from fermicirc.fermions.states import initial_state
 from fermicirc.formats.operator_text import require_factors
@@ -68,11 +76,11 @@ class _Place:
         return f"{line}{self.key}"
 
 
-def parse_description(text: str, name: str) -> Model:
-    """The model that the description spells out."""
+def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -> Model:
+    """The model that the description spells out, on `lattice` if the file has no geometry."""
     document = _table(text, "", _document(text))
     spinless = document.get("spinless", bool, False)
-    lattice = _lattice(_table(text, "lattice", document.get("lattice", dict)))
+    given, lattice = lattice, _chosen_lattice(document, lattice)
     names = lattice.site_names or range(lattice.num_sites)
     sites: _Sites = {str(site): (site, number) for number, site in enumerate(names)}
     terms = document.get("terms", list, [])
@@ -91,7 +99,9 @@ def parse_description(text: str, name: str) -> Model:
     )
     # A file that lists only sites leaves the bonds to its terms.
     is_bare = bool(terms) and not len(lattice.edges) and lattice.num_sites > 1
-    if is_bare:
+    if given is not None:
+        model = with_lattice(model, replace(given, site_names=lattice.site_names))
+    elif is_bare:
         model = with_found_lattice(model)
     if "initial" in document.entries:
         model = replace(model, initial=document.get("initial", str).strip().lower())
@@ -131,6 +141,24 @@ def _table(text: str, title: str, entries: dict[str, Any]) -> _Table:
                     raise ValueError(f"the key is misplaced; move it {place}")
             table.entries[one_of("key", key, _KEYS[title])] = value
     return table
+
+
+def _chosen_lattice(document: _Table, given: Lattice | None) -> Lattice:
+    """The lattice on whose bonds the file's values lie: its own, unless that has none."""
+    if "lattice" not in document.entries:
+        if given is None:
+            raise ValueError("lattice is missing; add it as a table, or give --lattice (lattice=)")
+        return given
+    own = _lattice(_table(document.text, "lattice", document.get("lattice", dict)))
+    if given is None:
+        return own
+    if tiling_of(own):
+        raise ValueError(
+            f"the file has its own lattice ({own}); leave lattice out, or remove the file's table"
+        )
+    if len(own.edges) or own.num_sites != given.num_sites:
+        return own
+    return replace(given, site_names=own.site_names)
 
 
 def _lattice(table: _Table) -> Lattice:
