@@ -1,7 +1,9 @@
 import ipaddress
 import json
 import random
+import signal
 import socket
+import threading
 from types import SimpleNamespace
 from unittest.mock import create_autospec
 
@@ -12,10 +14,14 @@ import qiskit_ibm_runtime as runtime
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2, Options
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 from qiskit_ibm_runtime.options_models import SamplerOptions
+from sampling.mock_ibm import MockIbm
 
 from fermicirc.cli import main
+from fermicirc.sampling import tracking
+from fermicirc.support import ibm_client
 from fermicirc.support.backends import load_backend
 
 hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
@@ -79,6 +85,42 @@ def cli(capsys, tmp_path, monkeypatch):
         return json.loads(captured.out) if "--json" in arguments else captured.out
 
     return run
+
+
+@pytest.fixture
+def mock(monkeypatch, tmp_path):
+    """Any look-up or connection but to the mock fails the test, before it is made."""
+    server, strays = MockIbm(), []
+
+    def guarded(function, address_of):
+        def call(*arguments, **options):
+            if (address := tuple(address_of(arguments)[:2])) != server.server_address:
+                strays.append(address)
+                pytest.fail(f"the client tried to reach {address}")
+            return function(*arguments, **options)
+
+        return call
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded(socket.getaddrinfo, lambda given: given))
+    for name in ("connect", "connect_ex"):
+        method = getattr(socket.socket, name)
+        monkeypatch.setattr(socket.socket, name, guarded(method, lambda given: given[1]))
+    for name, value in server.environment().items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "accounts"))
+    monkeypatch.setattr(ibm_client, "RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(tracking, "POLL_SECONDS", 0.01)
+    thread = threading.Thread(target=server.serve_forever, args=[0.01])
+    thread.start()
+    # A shell starts background jobs with Ctrl-C ignored, and an interrupt would then never come.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield server
+    signal.signal(signal.SIGINT, handler)
+    server.shutdown()
+    thread.join()
+    server.server_close()
+    assert not strays and not server.was_flooded
 
 
 class Device(BackendV2):

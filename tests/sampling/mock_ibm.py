@@ -2,6 +2,7 @@
 
 import base64
 import json
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlparse
@@ -15,19 +16,37 @@ TOKEN = "secret-token-123"
 INSTANCES = [f"crn:v1:bluemix:public:quantum-computing:us-east:a/0:{name}::" for name in "ab"]
 # What every shot reads.
 BITS = [True, False, False, True]
+# A test that asks more often or for longer than this is in a loop, and is refused from then on.
+MOST_REQUESTS, MOST_SECONDS = 600, 120
+# As a fault's status: keep the connection open and say nothing.
+SILENCE = "silence"
 
 
 class MockIbm(HTTPServer):
     """`faults` maps the last word of a route, such as "POST jobs", to a status and a body.
 
     A status of None closes the connection without a reply. A submission is carried out before its
-    fault applies, unless the status is a refusal.
+    fault applies, unless the status is a refusal. A list of faults is used up one a request, and
+    None in it is no fault. `states` holds the state of any job that is not in `state`.
     """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.jobs, self.submissions, self.faults = [], 0, {}
         self.state, self.on_submission = {"status": "Completed"}, lambda: None
+        self.states, self.requests, self.unanswered = {}, [], []
+        self.properties = snapshot(FakeManilaV2.props_filename)
+        self.session = {"id": "s1", "state": "open", "accepting_jobs": True}
+        self.deadline, self.was_flooded = time.monotonic() + MOST_SECONDS, False
+
+    def shutdown_request(self, request):
+        if request not in self.unanswered:
+            super().shutdown_request(request)
+
+    def server_close(self):
+        for connection in self.unanswered:
+            connection.close()
+        super().server_close()
 
     def environment(self):
         url = f"http://127.0.0.1:{self.server_port}"
@@ -40,6 +59,8 @@ class MockIbm(HTTPServer):
             "GLOBAL_SEARCH_URL": url,
             "GLOBAL_CATALOG_URL": url,
             "no_proxy": "*",
+            # Otherwise the client walks the stack for each request, which is slow.
+            "USAGE_DATA_OPT_OUT": "True",
         }
 
     def answer(self, route, instance, query, body):
@@ -57,7 +78,9 @@ class MockIbm(HTTPServer):
             case ["ibm_test", "configuration"]:
                 return 200, snapshot(FakeManilaV2.conf_filename)
             case ["ibm_test", "properties"]:
-                return 200, snapshot(FakeManilaV2.props_filename)
+                return 200, self.properties
+            case [_, "sessions"] | ["sessions", _]:
+                return 200, self.session
             case ["ibm_test", "status"] | [_, "usage"]:
                 return 200, {"state": True, "status": "active"}
             case [_, "jobs"] if body:
@@ -75,7 +98,8 @@ class MockIbm(HTTPServer):
 
     def described(self, job):
         shown = {key: job[key] for key in ("id", "backend", "tags")}
-        return shown | {"program": {"id": job["program_id"]}, "state": self.state}
+        state = self.states.get(job["id"], self.state)
+        return shown | {"program": {"id": job["program_id"]}, "state": state}
 
 
 def listed(crn):
@@ -104,11 +128,18 @@ class Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         key = f"{self.command} {route[-1]}"
         mock.submissions += key == "POST jobs"
+        mock.requests.append((key, self.headers.get("Service-CRN"), len(body)))
         fault = mock.faults.get(key)
-        if fault is None or not 400 <= (fault[0] or 0) < 500:
+        if isinstance(fault, list):
+            fault = fault.pop(0) if fault else None
+        if len(mock.requests) > MOST_REQUESTS or time.monotonic() > mock.deadline:
+            mock.was_flooded, fault = True, (400, None)
+        if fault is None or fault[0] not in range(400, 500):
             reply = mock.answer(route, self.headers.get("Service-CRN"), parse_qs(url.query), body)
         status, content = fault or reply
-        if status is None:
+        if status == SILENCE:
+            mock.unanswered.append(self.request)
+        if status in (None, SILENCE):
             return
         text = b"" if content is None else json.dumps(content).encode()
         self.send_response(status)
@@ -117,7 +148,7 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(text)
 
-    do_GET = do_POST = respond
+    do_GET = do_POST = do_PATCH = respond
 
     def log_message(self, *arguments):
         pass

@@ -4,53 +4,17 @@ import io
 import json
 import shlex
 import signal
-import socket
 import threading
 from pathlib import Path
 
 import pytest
 from qiskit_ibm_runtime import RuntimeJobV2
-from sampling.mock_ibm import INSTANCES, TOKEN, MockIbm
-from urllib3.util.retry import Retry
+from sampling.mock_ibm import INSTANCES, TOKEN
 
 import fermicirc as fc
 
 RUN = "run --lattice 2 --steps 1 --energy none --shots 100 --backend ibm_test --yes"
 REFUSAL = {"errors": [{"code": 1234, "message": f"No time is left for {TOKEN}."}]}
-
-
-@pytest.fixture
-def mock(monkeypatch, tmp_path):
-    """Any look-up or connection but to the mock fails the test, before it is made."""
-    server, strays = MockIbm(), []
-
-    def guarded(function, address_of):
-        def call(*arguments, **options):
-            if (address := tuple(address_of(arguments)[:2])) != server.server_address:
-                strays.append(address)
-                pytest.fail(f"the client tried to reach {address}")
-            return function(*arguments, **options)
-
-        return call
-
-    monkeypatch.setattr(socket, "getaddrinfo", guarded(socket.getaddrinfo, lambda given: given))
-    for name in ("connect", "connect_ex"):
-        method = getattr(socket.socket, name)
-        monkeypatch.setattr(socket.socket, name, guarded(method, lambda given: given[1]))
-    for name, value in server.environment().items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
-    thread = threading.Thread(target=server.serve_forever, args=[0.01])
-    thread.start()
-    # A shell starts background jobs with Ctrl-C ignored, and an interrupt would then never come.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield server
-    signal.signal(signal.SIGINT, handler)
-    server.shutdown()
-    thread.join()
-    server.server_close()
-    assert not strays
 
 
 def records():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
 import fermicirc as fc
 from fermicirc.evolution.hardware import measured
@@ -49,3 +50,19 @@ def test_fourteen_noisy_qubits_are_too_many_for_aer(fez):
     evolution = fc.trotterize(fc.hubbard(fc.grid(7)), backend=fez)
     with pytest.raises(TooLargeError, match="14 qubits"):
         fc.run(evolution, noise="device", progress=lambda *_: pytest.fail("it began"))
+
+
+def test_a_dynamic_circuit_has_no_lower_limit_of_its_own():
+    circuit = waiting(100_001)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.x(0)
+    assert all(amount <= limit for _, amount, limit in jobs._gate_limits([circuit]))
+
+
+@pytest.mark.parametrize("shots", [2, 64, 65, 2048, 2049, 4000, 100_001])
+def test_twirled_shots_are_shared_out_as_the_client_would(shots):
+    sampling = jobs.Sampling(shots, twirling=True)
+    given = sampling.options["twirling"]
+    batches = given["num_randomizations"], given["shots_per_randomization"]
+    assert batches == calculate_twirling_shots(shots, "auto", "auto")
+    assert sampling.shots_taken == batches[0] * batches[1]

@@ -115,3 +115,21 @@ def test_terms_that_hide_the_particle_number_are_named(circuits):
     evolution = fc.trotterize(MODEL, steps=1, initial=PATTERN)
     samples = fc.run(evolution, observables={"pair": hermitian((0, 1), (4, 1))})
     assert "'pair' hide the particle number" in samples.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("shape", "t2", "encoding", "words"),
+    [
+        *(
+            ((4,), 0, name, "form none; leave out check_stabilizers$")
+            for name in ("lsfs", "af", "compact")
+        ),
+        ((4,), 0, "jw", "no other encoding has any .* leave out check_stabilizers$"),
+        ((4,), 0.3, "compact", "form none; leave out check_stabilizers, or use lsfs or af$"),
+        ((2, 2), 0, "bk", "to check; leave out check_stabilizers, or use lsfs or af or compact$"),
+    ],
+)
+def test_without_stabilizers_the_advice_is_one_that_works(shape, t2, encoding, words):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(*shape), t2=t2), encoding, steps=1)
+    with pytest.raises(ValueError, match=words):
+        fc.run(evolution, check_stabilizers=True)

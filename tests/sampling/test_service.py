@@ -42,11 +42,12 @@ def test_confirmed_run_with_options(cli, ibm, monkeypatch):
 
 
 def test_an_interrupted_run_is_fetched_later(cli, ibm):
-    ibm.job.wait_for_final_state.side_effect = KeyboardInterrupt
+    ibm.job.status.side_effect = KeyboardInterrupt
     assert "fermicirc-run-d1job.json" in cli(RUN, "--yes", status=130)
     record = Path("fermicirc-run-d1job.json")
     assert json.loads(record.read_text())["counts"] is None
 
+    ibm.job.status.side_effect = None
     ibm.job.error_message.return_value = "the fridge is warm"
     for status, message in [
         ("QUEUED", "still queued"),
@@ -120,7 +121,7 @@ def test_a_version_1_record_decodes(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "other"}, "not a run record"),
         ({"times": None}, "damaged"),
         ({"counts": [{"111": 3}]}, "damaged"),

@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from fermicirc.studies.clusters import dask_executor
 from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
 from fermicirc.studies.sweeps import Sweep, sweep
 from fermicirc.support import defaults
+from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_writable, write_atomically
@@ -171,6 +173,7 @@ def run(
     name: str,
     record: Path | None,
     yes: bool,
+    account: str | None,
     output: Path | None,
     as_json: bool,
     arguments: Sequence[str],
@@ -184,6 +187,11 @@ def run(
 
     if output:
         _require_apart(output, record)
+    if account is not None:
+        if not (options.backend or "").strip().lower().startswith("ibm_"):
+            raise ValueError("--account opens a real device; name one, such as --backend ibm_fez")
+        device = load_backend(options.backend, fractional=options.fractional, account=account)
+        options = replace(options, backend=device)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
     with _interrupt_explained():
@@ -198,13 +206,13 @@ def run(
 
 
 def fetch(
-    record: Path, wait: bool, output: Path | None, as_json: bool, arguments: Sequence[str]
+    record: Path, output: Path | None, as_json: bool, arguments: Sequence[str], **settings: Any
 ) -> None:
     """Collect a recorded run."""
     if output:
         _require_apart(output, record)
     with _interrupt_explained():
-        result = runs.fetch(record, wait=wait)
+        result = runs.fetch(record, progress=terminal.progress_lines(announcing=True), **settings)
     _present(report_of(result), output, as_json, arguments)
 
 

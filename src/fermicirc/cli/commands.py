@@ -31,6 +31,9 @@ app = Typer(
 Recompute = Annotated[
     bool, Option("--recompute", help="Run a sweep's cases again, whatever its store holds.")
 ]
+Account = Annotated[
+    str | None, text(shown="NAME", help="A saved IBM account. [default: the default one]")
+]
 
 
 def _actions() -> Any:
@@ -197,12 +200,13 @@ def run(
         Path | None, text(shown="FILE", help="The run's record. [default: fermicirc-run-JOB.json]")
     ] = None,
     yes: Annotated[bool, Option("--yes", help="Submit to a real device without asking.")] = False,
+    account: Account = None,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Sample on Aer, a device snapshot or an IBM device."""
     _actions().run(
-        *(model, circuit, encoding, record, yes, output, as_json, context.obj),
+        *(model, circuit, encoding, record, yes, account, output, as_json, context.obj),
         shots=shots,
         samples=samples,
         energy=energy,
@@ -221,11 +225,17 @@ def fetch(
     context: Context,
     record: Annotated[Path, Argument(help="The JSON record that run wrote.")],
     wait: Annotated[bool, Option("--wait", help="Wait for a job that has not finished.")] = False,
+    account: Account = None,
+    partial: Annotated[
+        bool, Option("--partial", help="If a split run lacks some jobs, give the other times.")
+    ] = False,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Get the result of a recorded run."""
-    _actions().fetch(record, wait, output, as_json, context.obj)
+    _actions().fetch(
+        record, output, as_json, context.obj, wait=wait, account=account, partial=partial
+    )
 
 
 @app.command()

@@ -132,7 +132,7 @@ def analyse(record: Record, path: str | None) -> Samples:
         raw=Estimates(**everything),
         mitigated=_mitigated(record, every) if len(every) > len(raw) else None,
         **_ideal(record["ideal"] or {}),
-        notes=[*record["notes"], *_notes(record, filtered)],
+        notes=[*record["notes"], *_notes(record, filtered), *_notes_on_jobs(record)],
         __record__=record,
     )
 
@@ -150,6 +150,16 @@ def _ideal(stored: dict[str, Any]) -> dict[str, Any]:
         **{f"ideal_{name}": np.array(stored[name]) if name in stored else None for name in NAMES},
         "ideal_observables": observables if stored else None,
     }
+
+
+def _notes_on_jobs(record: Record) -> list[str]:
+    if "jobs" not in record:
+        return []
+    names = ", ".join(job["job_id"] for job in record["jobs"] if job["job_id"])
+    return [
+        f"The run was split into {len(record['jobs'])} jobs ({names}). The errors do not cover "
+        "any drift of the device between them."
+    ]
 
 
 def _notes(record: Record, filtered: Sequence[Reading]) -> list[str]:

@@ -18,12 +18,13 @@ Counts = dict[str, int]
 MAX_EXECUTIONS = 10_000_000
 MAX_SECONDS = 3 * 3600
 MAX_GATES = {"rz": 30_000_000, "sx": 20_000_000, "two-qubit": 5_000_000}
-MAX_DYNAMIC_TWO_QUBIT_GATES = 100_000
 MAX_INSTRUCTIONS_A_QUBIT = 26_800_000
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _INSTRUCTIONS_OF_OTHER_GATES, _INSTRUCTIONS_TO_START = 5, 50
 _DEFAULT_REPETITION_DELAY = 250e-6
 _LOADING_SECONDS = 2
+# How IBM's Sampler shares the shots among twirled circuits by default.
+_MOST_RANDOMIZATIONS, _FEWEST_SHOTS_A_RANDOMIZATION = 32, 64
 
 
 @dataclass(frozen=True)
@@ -38,42 +39,51 @@ class Sampling:
     @property
     def shots_taken(self) -> int:
         """Twirling takes whole batches of shots, one for each random circuit."""
-        if not self.twirling:
-            return self.shots
-        from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
+        return math.prod(self._batches.values()) if self.twirling else self.shots
 
-        return int(math.prod(calculate_twirling_shots(self.shots, "auto", "auto")))
+    @property
+    def _batches(self) -> dict[str, int]:
+        size = max(_FEWEST_SHOTS_A_RANDOMIZATION, math.ceil(self.shots / _MOST_RANDOMIZATIONS))
+        return {"num_randomizations": math.ceil(self.shots / size), "shots_per_randomization": size}
 
     @property
     def options(self) -> dict[str, Any]:
         """For IBM's Sampler."""
+        twirling = {"enable_gates": self.twirling, "enable_measure": self.twirling}
         return {
             "dynamical_decoupling": {"enable": self.dynamical_decoupling},
-            "twirling": {"enable_gates": self.twirling, "enable_measure": self.twirling},
+            "twirling": twirling | (self._batches if self.twirling else {}),
         }
 
 
 @dataclass(frozen=True)
 class Job:
-    """What is about to be submitted. `seconds` estimates the time on the device."""
+    """What is about to be submitted. `seconds` estimates the time on the device.
+
+    A run that is too large for one request is sent as several `jobs`, and the other numbers are
+    then for them all. `warnings` says why it may have to wait, such as a device that is offline.
+    """
 
     backend: str
     circuits: int
     shots: int
     two_qubit_gates: int
     seconds: float
+    jobs: int = 1
+    warnings: tuple[str, ...] = ()
 
     @property
     def max_seconds(self) -> int:
         """When IBM is told to cancel it. The margin is wide, since a cancelled job is paid for."""
-        return min(MAX_SECONDS, 300 + math.ceil(3 * self.seconds))
+        return min(self.jobs * MAX_SECONDS, self.jobs * 300 + math.ceil(3 * self.seconds))
 
     def __str__(self) -> str:
-        return (
+        summary = (
             f"{self.circuits} circuits of up to {self.two_qubit_gates:,} two-qubit gates, "
             f"{self.shots:,} shots each, on {self.backend}: about {self.seconds:,.0f} s of device "
-            f"time (limit {self.max_seconds:,} s)"
+            f"time (limit {self.max_seconds:,} s){f', in {self.jobs} jobs' * (self.jobs > 1)}"
         )
+        return ". But ".join(filter(None, [summary, "; and ".join(self.warnings)]))
 
 
 def require_supported(device: Device, sampling: Sampling) -> None:
@@ -121,9 +131,6 @@ def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int,
         gates = {**circuit.count_ops(), "two-qubit": circuit.num_nonlocal_gates()}
         for name, limit in MAX_GATES.items():
             yield f"{name} gates in a circuit", gates.get(name, 0), limit
-        if circuit.has_control_flow_op():
-            name = "two-qubit gates in a dynamic circuit"
-            yield name, gates["two-qubit"], MAX_DYNAMIC_TWO_QUBIT_GATES
         for gate in circuit.data:
             for qubit in gate.qubits:
                 instructions[qubit] += _INSTRUCTIONS.get(gate.name, _INSTRUCTIONS_OF_OTHER_GATES)

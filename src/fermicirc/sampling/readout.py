@@ -3,13 +3,16 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from fermicirc.encodings.code import Code
 from fermicirc.encodings.paulis import Paulis, PauliSum
+from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
 from fermicirc.fermions.operators import FermionOperator
@@ -19,6 +22,7 @@ from fermicirc.sampling.rotations import givens, shortened, to_z
 from fermicirc.simulation.device_noise import part_of
 from fermicirc.support.arrays import padded
 from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.faces import record_of
 from fermicirc.support.memory import require_memory
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.routing import route
@@ -29,8 +33,28 @@ from fermicirc.synthesis.preparation.states import pattern_ops
 
 # Among observables the energy goes by this key, so that a user's may have any name.
 _ENERGY = None
+_STABILIZED = ("lsfs", "af", "compact")
 # The bits whose parity signs a term, and its weight.
 _Term = tuple[frozenset[int], float]
+
+
+def require_stabilizers(code: Code) -> None:
+    """Refuse to check stabilizers where there are none, and name the encodings that have some."""
+    if len(code.stabilizers):
+        return
+    others = []
+    for name in _STABILIZED:
+        with suppress(ValueError):
+            others += [name] if len(record_of(get_encoding(name, code.model)).stabilizers) else []
+    cause = ""
+    if code.name in _STABILIZED:
+        cause = " on this model: they come from loops, and the bonds that it encodes form none"
+    elif not others:
+        cause = ", and no other encoding has any on this model, whose bonds form no loops"
+    choice = f", or use {' or '.join(others)}" if others else ""
+    raise NotApplicableError(
+        f"{code.name} has no stabilizers to check{cause}; leave out check_stabilizers{choice}"
+    )
 
 
 def readouts(
@@ -46,10 +70,6 @@ def readouts(
     `conserved` holds the record's filters, which the added circuits keep in force where they can.
     """
     code = compiled.code
-    if stabilizers and not len(code.stabilizers):
-        raise NotApplicableError(
-            f"{code.name} has no stabilizers to check; use lsfs, af or compact"
-        )
     # After the preparation's Cliffords are undone, stabilizers and parities are both diagonal.
     pattern = compiled.prelude.preparation.pattern
     unencoding = inverse(pattern_ops(code, pattern)) if stabilizers else None

@@ -17,7 +17,9 @@ from fermicirc.fermions.quantities import bonds_of
 from fermicirc.reference import exact
 from fermicirc.support.files import require_writable, write_atomically
 
-FORMAT, VERSION = "fermicirc-run", 2
+FORMAT = "fermicirc-run"
+# Only a run of several jobs needs the later version, so older releases still open the others.
+VERSION, VERSION_WITH_JOBS = 2, 3
 MAX_RECORD_BYTES = 2**30
 # The plain forms of a run and of one of its circuits; docs/files.md specifies both.
 Record = dict[str, Any]
@@ -51,6 +53,12 @@ _FIELDS: dict[str, Any] = {
     "noise": str | None,
     "ideal": dict | None,
     "settings": list,
+    "counts": list | None,
+}
+_JOB_FIELDS: dict[str, Any] = {
+    "job_id": str | None,
+    "job_tag": str,
+    "circuits": list,
     "counts": list | None,
 }
 
@@ -108,9 +116,21 @@ class Logbook:
         except (ValueError, OSError) as error:
             raise ValueError(f"job {self.content['job_id']} was submitted, but {error}") from None
 
-    def keep(self, counts: list[dict[str, int]]) -> None:
-        """Add the counts, and the number of shots that were really taken."""
-        self.update(counts=counts, shots=min(sum(one.values()) for one in counts))
+    def identify(self, job: Record, job_id: str) -> None:
+        """Add the id of one of its jobs. The record goes by the first that it learns."""
+        job["job_id"] = job_id
+        self.update(job_id=self.content["job_id"] or job_id)
+
+    def keep(self, counts: list[dict[str, int]], job: Record | None = None) -> None:
+        """Add the counts of the run or of one job, and the number of shots really taken."""
+        (job or self.content)["counts"] = counts
+        every = _counts_by_setting(self.content)
+        if None in every:
+            self.update()
+            return
+        for entry in jobs_of(self.content):
+            entry["counts"] = None
+        self.update(counts=every, shots=min(sum(one.values()) for one in every))
 
     def discard(self) -> None:
         """Remove the record of a run that never began."""
@@ -118,8 +138,55 @@ class Logbook:
             Path(self.path).unlink(missing_ok=True)
 
     def _write(self) -> None:
-        header = {"format": FORMAT, "version": VERSION}
+        version = VERSION_WITH_JOBS if "jobs" in self.content else VERSION
+        header = {"format": FORMAT, "version": version}
         write_atomically(str(self.path), json.dumps({**header, **self.content}) + "\n")
+
+
+def jobs_of(record: Record) -> list[Record]:
+    """The `job_id`, `job_tag` and `counts` of each job. A run of one job holds these itself."""
+    return list(record.get("jobs") or [record])
+
+
+def circuits_of(job: Record) -> list[int]:
+    """The indices of a job's circuits among the record's settings."""
+    return list(job["circuits"] if "circuits" in job else range(len(job["settings"])))
+
+
+def _counts_by_setting(record: Record) -> list[Any]:
+    """None for a circuit whose job has given none."""
+    known = {
+        index: counts
+        for job in jobs_of(record)
+        for index, counts in zip(circuits_of(job), job["counts"] or (), strict=False)
+    }
+    return [known.get(index) for index in range(len(record["settings"]))]
+
+
+def finished_part(record: Record) -> Record | None:
+    """A record of only those times whose circuits all have counts; None if there are none."""
+    pairs = list(zip(record["settings"], _counts_by_setting(record), strict=True))
+    lacking = {setting.get("time_index") for setting, counts in pairs if counts is None}
+    kept = [index for index in range(len(record["times"])) if index not in lacking]
+    if not kept:
+        return None
+    notes = [f"Only {len(kept)} of the {len(record['times'])} times have all their counts."]
+    if None in lacking:
+        pairs = [pair for pair in pairs if "time_index" in pair[0] and "fold" not in pair[0]]
+        notes.append("Nothing is mitigated, since the calibration of the readout has no counts.")
+    pairs = [
+        (one | {"time_index": kept.index(one["time_index"])} if "time_index" in one else one, found)
+        for one, found in pairs
+        if one.get("time_index") not in lacking
+    ]
+    return record | {
+        "times": [record["times"][index] for index in kept],
+        "energy_times": [kept.index(index) for index in record["energy_times"] if index in kept],
+        "settings": [setting for setting, _ in pairs],
+        "counts": [counts for _, counts in pairs],
+        "shots": min(sum(counts.values()) for _, counts in pairs),
+        "notes": [*record["notes"], *notes],
+    }
 
 
 def _named(job: str) -> str:
@@ -173,10 +240,10 @@ def read_record(path: str | os.PathLike[str]) -> Record:
         raise ValueError(f"{path} is not a run record; give the file that `fermicirc run` wrote")
     if record.get("version") == 1:
         record = _from_version_1(record)
-    if record.get("version") != VERSION:
+    if record.get("version") not in (VERSION, VERSION_WITH_JOBS):
         raise ValueError(
             f"{path} has record version {record.get('version')!r} and this fermicirc reads "
-            f"versions 1 to {VERSION}; upgrade fermicirc"
+            f"versions 1 to {VERSION_WITH_JOBS}; upgrade fermicirc"
         )
     record = {"noise": None, "ideal": None} | record
     for key, kind in _FIELDS.items():
@@ -186,7 +253,24 @@ def read_record(path: str | os.PathLike[str]) -> Record:
         raise ValueError(f"{path} is damaged: its times are not all numbers")
     if not (record["job_id"] or record["job_tag"]):
         raise ValueError(f"{path} is damaged: it names no job")
+    if not all(isinstance(one, dict) and "bits" in one for one in record["settings"]):
+        raise ValueError(f"{path} is damaged: its settings do not all say what was measured")
+    if (record["version"] == VERSION_WITH_JOBS or "jobs" in record) and not _has_sound_jobs(record):
+        raise ValueError(f"{path} is damaged: its jobs do not hold each circuit once")
     return record
+
+
+def _has_sound_jobs(record: Record) -> bool:
+    try:
+        return all(
+            all(isinstance(job[key], kind) for key, kind in _JOB_FIELDS.items())
+            and (job["counts"] is None or len(job["counts"]) == len(job["circuits"]))
+            for job in record["jobs"]
+        ) and sorted(index for job in record["jobs"] for index in job["circuits"]) == list(
+            range(len(record["settings"]))
+        )
+    except (LookupError, TypeError):
+        return False
 
 
 def _from_version_1(old: Record) -> Record:

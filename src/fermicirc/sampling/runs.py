@@ -2,20 +2,22 @@
 
 import os
 import uuid
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
-from fermicirc.sampling import jobs, samplers, service, tracking
+from fermicirc.sampling import jobs, readiness, samplers, splitting, tracking
 from fermicirc.sampling.estimates import Samples, analyse
 from fermicirc.sampling.folding import added_circuits
 from fermicirc.sampling.jobs import Job, Sampling
 from fermicirc.sampling.noiseless import ideal_series
-from fermicirc.sampling.readout import readouts
-from fermicirc.sampling.records import Logbook, description_of, read_record
+from fermicirc.sampling.readout import readouts, require_stabilizers
+from fermicirc.sampling.records import Logbook, description_of, finished_part, read_record
 from fermicirc.sampling.symmetries import orbits_of
 from fermicirc.support import defaults
 from fermicirc.support.backends import is_from_ibm, is_remote, load_backend
@@ -75,6 +77,8 @@ def run(
     """
     compiled = compiled_of(evolution)
     compiled.require_runnable()
+    if check_stabilizers:
+        require_stabilizers(compiled.code)
     seed = None if seed is None else whole("seed", seed, 0)
     sampling = Sampling(whole("shots", shots, 2), seed, dynamical_decoupling, twirling)
     steps = compiled.sampled_steps(samples)
@@ -110,19 +114,29 @@ def run(
         content["orbits"] = orbits_of(compiled)
         planned += list(added_circuits(compiled.hardware, device.target, planned))
     circuits, settings = zip(*planned, strict=True)
-    job = jobs.checked_job(device, circuits, sampling)
+    job, instance = jobs.checked_job(device, circuits, sampling), None
+    if at_ibm:
+        shares = splitting.split(circuits, settings, sampling.twirling)
+        parts = [job]
+        if len(shares) > 1:
+            parts = [jobs.checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
+        seconds = sum(part.seconds for part in parts)
+        instance, delays = readiness.checked_afresh(device.backend, circuits, seconds)
+        job = replace(job, seconds=seconds, jobs=len(parts), warnings=tuple(delays))
     if not remote:
-        samplers.require_simulable(compiled, device, circuits, job.shots, noise)
+        samplers.require_simulable(compiled, device, circuits, sampling, noise)
         content["ideal"], notes = ideal_series(compiled, steps, own, progress)
         content["notes"] += notes
     elif not (confirm(job) if callable(confirm) else confirm):
         raise ValueError(f"not submitted, since it was not confirmed: {job}")
+    elif job.warnings and not callable(confirm):
+        warnings.warn("; and ".join(job.warnings), stacklevel=2)
 
     name = str(uuid.uuid4())
     content |= {
         "job_id": None if at_ibm else name,
         "job_tag": f"fermicirc-{name}" if at_ibm else None,
-        "instance": service.instance_of(device.backend) if at_ibm else None,
+        "instance": instance,
         "backend": device.name,
         "is_remote": remote,
         "is_at_ibm": at_ibm,
@@ -141,31 +155,46 @@ def run(
         content["notes"].append(f"Twirling rounded {shots:,} shots up to {job.shots:,}.")
     if noise == samplers.PAULI and dynamical_decoupling:
         content["notes"].append("Dynamical decoupling changes nothing under Pauli noise.")
+    if job.jobs > 1:
+        content["jobs"] = [
+            {"job_id": None, "job_tag": f"fermicirc-{name}-{k}", "circuits": share, "counts": None}
+            for k, share in enumerate(shares, 1)
+        ]
     logbook.start(content, name)
     if at_ibm:
-        counts = tracking.submit_and_wait(
-            device.backend, circuits, sampling, job, logbook, progress
-        )
+        tracker = tracking.Tracker(logbook, getattr(device.backend, "service", None), progress)
+        tracker.run(device.backend, circuits, sampling, [part.max_seconds for part in parts])
+        tracker.require_complete()
     else:
-        progress(tracking.waiting(logbook), 0, 0)
-        counts = samplers.sampled_counts(compiled, device, circuits, sampling, noise, progress)
-    logbook.keep(counts)
+        progress(tracking.waiting(logbook, name), 0, 0)
+        logbook.keep(samplers.sampled_counts(compiled, device, circuits, sampling, noise, progress))
     return analyse(logbook.content, logbook.path)
 
 
-def fetch(record: str | os.PathLike[str], *, wait: bool = False) -> Samples:
+def fetch(
+    record: str | os.PathLike[str],
+    *,
+    wait: bool = False,
+    account: Any = None,
+    partial: bool = False,
+    progress: Progress = silent,
+) -> Samples:
     """The result of a recorded run. Counts are kept in the record, so IBM is asked only once.
 
     Args:
         record: The file that `run` wrote. If the reply to its submission was lost, the job is
             found by the tag in it.
         wait: Wait for a job that has not finished, instead of saying so.
+        account: The name of a saved IBM account, or a `QiskitRuntimeService`, which is left as it
+            was. By default the default account.
+        partial: If the run was split and some of its jobs have no counts, give the times that the
+            others cover.
+        progress: Called with what is being waited for.
 
     Returns:
         What `run` would have returned.
     """
     path, content = os.fspath(record), read_record(record)
-    logbook = Logbook(path, content)
     if content["counts"] is None:
         if not content["is_at_ibm"]:
             raise ValueError(
@@ -173,7 +202,14 @@ def fetch(record: str | os.PathLike[str], *, wait: bool = False) -> Samples:
                 "there is nothing to fetch, so run it again"
             )
         require_writable(path)
-        tracking.collect(logbook, wait)
+        tracker = tracking.Tracker(Logbook(path, content), account, progress)
+        tracker.fetch(wait)
+        if tracker.problems and partial and (part := finished_part(content)):
+            content = part | {
+                "notes": [*part["notes"], *(f"Missing: {p}." for p in tracker.problems)]
+            }
+        else:
+            tracker.require_complete()
     try:
         return analyse(content, path)
     except (LookupError, TypeError, AttributeError, ValueError) as error:

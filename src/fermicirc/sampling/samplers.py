@@ -13,10 +13,12 @@ from qiskit.primitives import BackendSamplerV2
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.sampling.jobs import Counts, Sampling
+from fermicirc.sampling.splitting import memory_to_prepare, request_bytes
 from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
 from fermicirc.simulation.pauli_noise import require_samplable, sample_counts
-from fermicirc.support.backends import ibm_runtime, is_from_ibm, is_remote
+from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
+from fermicirc.support.ibm_client import ibm_runtime
 from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress
 from fermicirc.synthesis.devices.calibration import Device
@@ -58,10 +60,11 @@ def require_simulable(
     compiled: Compiled,
     device: Device,
     circuits: Sequence[QuantumCircuit],
-    shots: int,
+    sampling: Sampling,
     noise: str | None,
 ) -> None:
     """Refuse a simulation that would not finish, before anything is recorded."""
+    shots = sampling.shots_taken
     if _is_on_modes(device, circuits, shots, noise):
         require_samplable(compiled, circuits, shots)
         return
@@ -72,6 +75,9 @@ def require_simulable(
     if _aer_work(device, circuits, shots) > MAX_WORK:
         raise TooLargeError(f"{task} would take too long to finish; {remedy}")
     require_memory(32 * 2**widest, task, remedy)
+    if sampling.twirling:
+        longest = max(request_bytes(circuit, True) for circuit in circuits)
+        require_memory(memory_to_prepare([longest]), "twirling", "take fewer steps")
 
 
 def sampled_counts(

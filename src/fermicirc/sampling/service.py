@@ -1,32 +1,28 @@
 """One job at IBM: sent at most once, and found again by its id or its tag."""
 
+import copy
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.sampling.jobs import Counts, Sampling
 from fermicirc.sampling.samplers import counts_of
-from fermicirc.support.backends import ibm_runtime, quoted_safely, talking_to_ibm
+from fermicirc.support.backends import session_of
+from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
 from fermicirc.support.progress import Progress
 
-_POLL_SECONDS = 2
+PENDING = ("INITIALIZING", "VALIDATING", "QUEUED", "RUNNING")
+# IBM's code for a job that it stopped at its time limit.
+_RAN_TOO_LONG = "1305"
 
 
-@dataclass
-class Submission:
-    """Follows one attempt. While it `may_have_arrived`, a job may exist and be charged for."""
-
-    tag: str
-    may_have_arrived: bool = False
-
-
-_UNDER_WAY: ContextVar[Submission | None] = ContextVar("submission", default=None)
+class NoResultError(ValueError):
+    """The job will never give counts, so there is nothing to come back for."""
 
 
 def submit(
@@ -34,130 +30,155 @@ def submit(
     circuits: Sequence[QuantumCircuit],
     sampling: Sampling,
     max_seconds: int,
-    submission: Submission,
+    tag: str,
+    traffic: Traffic,
     progress: Progress,
 ) -> Any:
-    """IBM's job. If this fails, `submission` says whether there may be one all the same."""
+    """IBM's job. If this fails, `traffic` says whether there may be one all the same."""
     runtime = ibm_runtime()
     options = sampling.options | {
-        "environment": {"job_tags": [submission.tag]},
+        "environment": {"job_tags": [tag]},
         "max_execution_time": max_seconds,
     }
-    _send_submissions_once()
     # Only the client's own backends are sure to send by the way that is watched.
-    submission.may_have_arrived = not isinstance(backend, runtime.IBMBackend)
-    mark = _UNDER_WAY.set(submission)
-    try:
-        with (
-            talking_to_ibm(f"submit to {backend.name}", getattr(backend, "service", None)),
-            _twirling_reported(progress),
-        ):
-            progress(f"submitting to {backend.name}", 0, 0)
-            return runtime.SamplerV2(mode=backend, options=options).run(
-                circuits, shots=sampling.shots
-            )
-    finally:
-        _UNDER_WAY.reset(mark)
+    traffic.may_have_posted = not isinstance(backend, runtime.IBMBackend)
+    with (
+        talking_to_ibm(f"submit to {backend.name}", getattr(backend, "service", None), traffic),
+        _TWIRLING_LOG.reported(progress),
+    ):
+        sampler = runtime.SamplerV2(mode=session_of(backend) or backend, options=options)
+        job = sampler.run(circuits, shots=sampling.shots)
+        if not (job.job_id() and isinstance(job.job_id(), str)):
+            raise ValueError("the job has no id")
+        return job
 
 
-@cache
-def _send_submissions_once() -> None:
-    """Stop the client from repeating our POST, and no other request.
+class _TwirlingLog(logging.Filter):
+    """The client twirls on this machine, for seconds a circuit, and tells only its log.
 
-    It retries up to five times after a 5xx reply, and has no option against that. But a gateway
-    gives such a reply when it has lost the service's, by which time the job may exist.
+    Threads share that log. So the first to listen lowers its level, and the last restores it.
     """
-    import requests
-    from qiskit_ibm_runtime.api.session import RetrySession
 
-    retrying: Callable[..., Any] = RetrySession.send
+    def __init__(self) -> None:
+        super().__init__()
+        self._logger = logging.getLogger("qiskit_ibm_runtime.executor_sampler.prepare")
+        self._progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+        self._lock = threading.Lock()
+        self._listeners = self._own_level = self._shown_level = 0
 
-    def send(session: Any, request: Any, **options: Any) -> Any:
-        if (submission := _UNDER_WAY.get()) is None or request.method != "POST":
-            return retrying(session, request, **options)
-        submission.may_have_arrived = True
-        with requests.Session() as plain:
-            response = plain.send(request, **options)
-        # 408 and 499 are how some gateways report a time-out.
-        submission.may_have_arrived = response.status_code not in set(range(400, 499)) - {408}
-        return response
-
-    RetrySession.send = send
-
-
-@contextmanager
-def _twirling_reported(progress: Progress) -> Iterator[None]:
-    """The client twirls on this machine, for seconds a circuit, and tells only its log."""
-    logger = logging.getLogger("qiskit_ibm_runtime.executor_sampler.prepare")
-    level, usual = logger.level, logger.getEffectiveLevel()
-
-    def listen(entry: logging.LogRecord) -> bool:
-        match entry.args:
-            case (int(number), int(total)) if "Processing pub" in entry.msg:
+    def filter(self, record: logging.LogRecord) -> bool:
+        match record.args, self._progress.get():
+            case (int(number), int(total)), progress if progress and "Processing pub" in record.msg:
                 progress("preparing circuits", number - 1, total)
-        return entry.levelno >= usual
+        return record.levelno >= self._shown_level
 
-    logger.setLevel(min(logging.INFO, usual))
-    logger.addFilter(listen)
+    @contextmanager
+    def reported(self, progress: Progress) -> Iterator[None]:
+        logger, mark = self._logger, self._progress.set(progress)
+        with self._lock:
+            if not self._listeners:
+                self._own_level, self._shown_level = logger.level, logger.getEffectiveLevel()
+                logger.addFilter(self)
+                logger.setLevel(min(logging.INFO, self._shown_level))
+            self._listeners += 1
+        try:
+            yield
+        finally:
+            self._progress.reset(mark)
+            with self._lock:
+                self._listeners -= 1
+                if not self._listeners:
+                    logger.setLevel(self._own_level)
+                    logger.removeFilter(self)
+
+
+_TWIRLING_LOG = _TwirlingLog()
+
+
+def moved_to(account: Any, instance: str | None) -> Any:
+    """A copy of a service, at `instance` if one is given. The user's own stays where it is."""
+    own = copy.copy(account)
+    vars(own).update({k: v.copy() for k, v in vars(account).items() if type(v) in (dict, list)})
+    if instance and instance != own.active_instance():
+        # Asking for an instance's jobs is the public way to make it the active one.
+        own.jobs(instance=instance, job_tags=["fermicirc"], limit=1)
+    return own
+
+
+def find_job(account: Any, job_id: str | None, tag: str | None, instance: str | None) -> Any:
+    """The job with that id, or else that tag, under `instance` or any other; None if there is none.
+
+    None is given only if every instance has answered, since the user may then submit again.
+    """
+
+    def under(instance: str) -> Any:
+        with talking_to_ibm(f"look for job {job_id or tag}", account) as traffic:
+            service = moved_to(account, instance)
+            if job_id is None:
+                found = service.jobs(job_tags=[tag], limit=1, descending=False)
+                return next((job for job in found if tag in (job.tags or ())), None)
+            try:
+                return service.job(job_id)
+            except ibm_runtime().exceptions.RuntimeJobNotFound:
+                if traffic.failure:
+                    raise IbmError(f"look for job {job_id}", *traffic.failure) from None
+                return None
+
+    with talking_to_ibm("list the account's instances", account):
+        own = [entry["crn"] for entry in moved_to(account, None).instances()]
+    likely = [instance] if instance in own else []
+    failures = []
+    for crn in dict.fromkeys([*likely, account.active_instance(), *own]):
+        try:
+            if (job := under(crn)) is not None:
+                return job
+        except IbmError as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+    if instance and not likely:
+        reason = f"the account has no access to the instance {instance}"
+        raise IbmError(f"look for job {job_id or tag}", reason, "give one that has, with --account")
+    return None
+
+
+def status_of(job: Any, account: Any) -> str:
+    """The client's word for the job's state. A failed or cancelled job raises IBM's reason."""
+    name, traffic = f"job {job.job_id()}", Traffic()
     try:
-        yield
-    finally:
-        logger.removeFilter(listen)
-        logger.setLevel(level)
+        with talking_to_ibm(f"get the status of {name}", account, traffic):
+            status = str(job.status())
+            said = job.error_message() if status == "ERROR" else None
+    except IbmError:
+        # The client also asks for a failed job's results, and there may be none.
+        status, said = str(_state_in(traffic).get("status")).upper(), None
+        if not status.startswith(("FAILED", "CANCELLED")):
+            raise
+    if not status.startswith(("ERROR", "FAILED", "CANCELLED")):
+        return status
+    state = _state_in(traffic)
+    code = state.get("reason_code") or state.get("reasonCode")
+    stated = " ".join(str(state[key]) for key in ("reason", "reason_solution") if state.get(key))
+    reason = traffic.quoted(stated or said or "").rstrip(".") or "IBM gave no reason"
+    reason += f" (code {traffic.quoted(str(code))})" if code else ""
+    if str(code) == _RAN_TOO_LONG or "TOO LONG" in status:
+        raise NoResultError(f"{name} ran out of time: {reason}; run again with fewer shots")
+    outcome = "was cancelled" if status.startswith("CANCELLED") else "failed on the device"
+    raise NoResultError(f"{name} {outcome}: {reason}; it has no result, so start a new run")
 
 
-def instance_of(holder: Any) -> str | None:
-    """The instance that a job ran under, or that a backend's service has open."""
-    service = getattr(holder, "service", None)
-    instance = service.active_instance() if service else getattr(holder, "instance", None)
-    return instance if isinstance(instance, str) else None
+def _state_in(traffic: Traffic) -> dict[str, Any]:
+    """The job's state as IBM sent it. The client keeps a cancelled job's reason to itself."""
+    with suppress(ValueError, LookupError, TypeError):
+        return dict(traffic.replies[0].json()["state"])
+    return {}
 
 
-def open_account(instance: str | None) -> Any:
-    """The saved account, at `instance` if one is given."""
-    with talking_to_ibm("open the saved account"):
-        return ibm_runtime().QiskitRuntimeService(instance=instance)
-
-
-def find_job(account: Any, job_id: str | None, tag: str | None) -> Any:
-    """The job with that id, or else that tag, under any instance; None if there is none."""
-    runtime = ibm_runtime()
-
-    def under(instance: str | None) -> Any:
-        if job_id is None:
-            found = account.jobs(job_tags=[tag], instance=instance, limit=1, descending=False)
-            return next((job for job in found if tag in (job.tags or ())), None)
-        try:
-            return (open_account(instance) if instance else account).job(job_id)
-        except runtime.exceptions.RuntimeJobNotFound:
-            return None
-
-    with talking_to_ibm(f"look for job {job_id or tag}", account):
-        if (job := under(None)) is not None:
-            return job
-        tried = account.active_instance()
-        others = [entry["crn"] for entry in account.instances() if entry["crn"] != tried]
-        return next((job for job in map(under, others) if job is not None), None)
-
-
-def job_counts(job: Any, account: Any, circuits: int, *, wait: bool, later: str) -> list[Counts]:
-    """The counts of a job of so many `circuits`. `later` tells how to come back for them."""
-    name = f"job {job.job_id()}"
-    with talking_to_ibm(f"get the result of {name} ({later})", account):
-        if wait:
-            job.wait_for_final_state(poll_interval=_POLL_SECONDS)
-        status = job.status()
-        if status == "ERROR":
-            reason = quoted_safely(job.error_message() or "no reason was given", account)
-            raise ValueError(f"{name} failed on the device: {reason}")
-        try:
-            counts = counts_of(job.result() or ()) if status == "DONE" else []
-        except (ValueError, LookupError, TypeError, AttributeError):
-            counts = []
-    if status == "CANCELLED":
-        raise ValueError(f"{name} was cancelled, so it has no result; submit it again")
-    if status != "DONE":
-        raise ValueError(f"{name} is still {status.lower()}; {later}")
-    if len(counts) != circuits or not all(counts):
-        raise ValueError(f"{name} is done, but IBM sent an empty or incomplete result; {later}")
+def job_counts(job: Any, account: Any, widths: Sequence[int]) -> list[Counts]:
+    """The counts of a finished job, whose circuits measure so many bits each."""
+    task = f"get the result of job {job.job_id()}, which is done"
+    with talking_to_ibm(task, account):
+        counts = counts_of(job.result() or ())
+    if [{len(bits) for bits in one} for one in counts] != [{width} for width in widths]:
+        raise IbmError(task, "IBM sent an empty or incomplete result")
     return counts

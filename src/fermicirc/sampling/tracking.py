@@ -1,92 +1,200 @@
-"""Keeping a record in step with its job at IBM, through lost replies and interrupts."""
+"""Keeping a record in step with its jobs at IBM, through lost replies, failures and interrupts."""
 
 import shlex
+import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling import service
-from fermicirc.sampling.jobs import Counts, Job, Sampling
-from fermicirc.sampling.records import Logbook
-from fermicirc.support.progress import Progress
+from fermicirc.sampling import readiness, service
+from fermicirc.sampling.jobs import Sampling
+from fermicirc.sampling.records import Logbook, Record, circuits_of, jobs_of
+from fermicirc.sampling.service import NoResultError
+from fermicirc.support.backends import account_name, open_account
+from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
+from fermicirc.support.progress import Progress, silent
 
-_NO_SUCH_JOB = "the saved account has no such job"
+POLL_SECONDS = 2
+# A long wait says what it waits for again after this many polls, which is five minutes.
+_POLLS_A_REMINDER = 150
 
 
-def submit_and_wait(
-    backend: Any,
-    circuits: Sequence[QuantumCircuit],
-    sampling: Sampling,
-    job: Job,
-    logbook: Logbook,
-    progress: Progress,
-) -> list[Counts]:
-    """The record stays for as long as a job may exist, and a lost reply never leads to a second."""
-    account = getattr(backend, "service", None)
-    submission = service.Submission(logbook.content["job_tag"])
-    try:
-        sent = service.submit(backend, circuits, sampling, job.max_seconds, submission, progress)
-    except BaseException as error:
-        if not submission.may_have_arrived:
-            logbook.discard()
-            raise
-        with _saying_on_interrupt(logbook):
-            if not isinstance(error, Exception):
+@dataclass
+class Tracker:
+    """Sends a record's jobs and collects their counts. One that goes wrong stops no other."""
+
+    logbook: Logbook
+    account: Any
+    progress: Progress
+    # Why some jobs have no counts, and whether it is worth coming back for any of those.
+    problems: list[str] = field(default_factory=list)
+    is_pending: bool = False
+
+    def run(
+        self,
+        backend: Any,
+        circuits: Sequence[QuantumCircuit],
+        sampling: Sampling,
+        limits: Sequence[int],
+    ) -> None:
+        """Send each job once, with its limit in seconds, and then wait for them all.
+
+        The record stays for as long as a job may exist.
+        """
+        entries, sent = jobs_of(self.logbook.content), []
+        traffic = [Traffic() for _ in entries]
+        try:
+            for index, (entry, limit) in enumerate(zip(entries, limits, strict=True)):
+                which = f" job {index + 1} of {len(entries)}" if len(entries) > 1 else ""
+                self.progress(f"submitting{which} to {backend.name}", 0, 0)
+                own = [circuits[place] for place in circuits_of(entry)]
+                try:
+                    job = service.submit(
+                        *(backend, own, sampling, limit, entry["job_tag"]),
+                        traffic[index],
+                        self.progress,
+                    )
+                except Exception as error:
+                    if not any(one.may_have_posted for one in traffic):
+                        raise
+                    job = self._recovered(entry, error, traffic[index], which.strip() or "the job")
+                if job is not None:
+                    self.logbook.identify(entry, job.job_id())
+                    sent.append((entry, job))
+        except BaseException:
+            if not any(one.may_have_posted for one in traffic):
+                self.logbook.discard()
                 raise
-            sent = None
-            with suppress(ValueError):
-                sent = account and service.find_job(account, None, submission.tag)
-        if sent is None:
-            raise ValueError(
-                f"no clear reply to the submission came from {backend.name}, so the job may exist; "
-                f"do not submit it again, but {_later(logbook)}"
-            ) from None
-    with _saying_on_interrupt(logbook):
-        logbook.update(job_id=sent.job_id(), instance=service.instance_of(sent))
-        progress(waiting(logbook), 0, 0)
-        return _collected(sent, account, logbook, True)
+            with self._saying_on_interrupt():
+                raise
+        with self._saying_on_interrupt():
+            self._collect(sent, True)
 
+    def fetch(self, wait: bool) -> None:
+        """Find each job that has no counts yet, by its id or its tag, and add them."""
+        found = []
+        with self._saying_on_interrupt(), self._noting_problems():
+            self.account = open_account(self.account, self.logbook.content["instance"])
+            for entry in jobs_of(self.logbook.content):
+                if entry["counts"] is None:
+                    with self._noting_problems():
+                        found.append((entry, self._found(entry)))
+            self._collect(found, wait)
 
-def collect(logbook: Logbook, wait: bool) -> None:
-    """Find the recorded job by its id or its tag, and add its counts to the record."""
-    content = logbook.content
-    with _saying_on_interrupt(logbook):
-        account = service.open_account(content["instance"])
-        found = service.find_job(account, content["job_id"], content["job_tag"])
-        if found is None and content["job_id"]:
-            raise ValueError(f"cannot fetch job {content['job_id']}: {_NO_SUCH_JOB}")
-        if found is None:
-            raise ValueError(
-                f"{_NO_SUCH_JOB} tagged {content['job_tag']}, so the submission did not "
-                "arrive; if that still holds in a few minutes, it is safe to run it again"
+    def require_complete(self) -> None:
+        """Say what went wrong, if anything did, and what to do next."""
+        if not self.problems:
+            return
+        parts, entries = self.problems[:3], jobs_of(self.logbook.content)
+        parts += [f"{len(self.problems) - 3} more jobs have no counts"] * (len(self.problems) > 3)
+        if done := sum(entry["counts"] is not None for entry in entries):
+            parts.append(
+                f"{self.logbook.path} holds the counts of {done} of the {len(entries)} jobs, and "
+                "fetch with --partial gives the times that they cover"
             )
-        if content["job_id"] is None:
-            logbook.update(job_id=found.job_id(), instance=service.instance_of(found))
-        logbook.keep(_collected(found, account, logbook, wait))
+        if self.is_pending:
+            parts.append(f"do not submit it again, but {self._later()}")
+        raise ValueError("; ".join(parts))
+
+    def _recovered(self, entry: Record, error: Exception, traffic: Traffic, name: str) -> Any:
+        """The job of a submission that failed, if it arrived all the same."""
+        reason = error.reason if isinstance(error, IbmError) else type(error).__name__
+        if not traffic.may_have_posted:
+            self.problems.append(f"{name} was not submitted: {reason}")
+            return None
+        if self.account:
+            with suppress(ValueError):
+                return self._found(entry)
+        self.problems.append(
+            f"no clear reply came to the submission ({reason}), so {name} may exist"
+        )
+        self.is_pending = True
+        return None
+
+    def _found(self, entry: Record) -> Any:
+        job_id, tag = entry["job_id"], entry["job_tag"]
+        job = service.find_job(self.account, job_id, tag, self.logbook.content["instance"])
+        if job is None and job_id:
+            raise NoResultError(
+                f"cannot fetch job {job_id}: the account has no such job; give the one that "
+                "submitted it, with --account"
+            )
+        if job is None:
+            is_alone = "jobs" not in self.logbook.content
+            raise NoResultError(
+                f"the account has no such job tagged {tag}, so the submission did not arrive"
+                + "; if that still holds in a few minutes, it is safe to run it again" * is_alone
+            )
+        if job_id is None:
+            self.logbook.identify(entry, job.job_id())
+        return job
+
+    def _collect(self, jobs: Sequence[tuple[Record, Any]], wait: bool) -> None:
+        settings = self.logbook.content["settings"]
+        for entry, job in jobs:
+            with self._noting_problems():
+                status = self._awaited(job) if wait else service.status_of(job, self.account)
+                if status == "DONE":
+                    widths = [settings[index]["bits"] for index in circuits_of(entry)]
+                    self.logbook.keep(service.job_counts(job, self.account, widths), entry)
+                    continue
+                state = f"is still {status.lower()}"
+                if status not in service.PENDING:
+                    state = f"has the status {status[:40]!r}, which IBM's client does not know"
+                self.problems.append(f"job {job.job_id()} {state}{self._delays(job, status)}")
+                self.is_pending = True
+
+    def _awaited(self, job: Any) -> str:
+        """The first status that is not known to pass. Progress says meanwhile what is awaited."""
+        self.progress(waiting(self.logbook, job.job_id()), 0, 0)
+        told, polls = None, 0
+        while (status := service.status_of(job, self.account)) in service.PENDING:
+            if status != told or polls % _POLLS_A_REMINDER == 0:
+                delays = self._delays(job, status)
+                self.progress(state := f"job {job.job_id()} is {status.lower()}{delays}", 0, 0)
+                if delays and self.progress is silent:
+                    warnings.warn(state, stacklevel=1)
+            told, polls = status, polls + 1
+            time.sleep(POLL_SECONDS)
+        return status
+
+    def _delays(self, job: Any, status: str) -> str:
+        """What holds a job up besides the queue, as words to follow its status."""
+        with suppress(ValueError), talking_to_ibm("get the job's device", self.account):
+            if status == "QUEUED" and type(job.backend(0)) is ibm_runtime().IBMBackend:
+                return "".join(f"; {reason}" for reason in readiness.delays(job.backend())[1])
+        return ""
+
+    @contextmanager
+    def _noting_problems(self) -> Iterator[None]:
+        try:
+            yield
+        except (NoResultError, IbmError) as error:
+            self.problems.append(str(error))
+            self.is_pending |= isinstance(error, IbmError)
+
+    @contextmanager
+    def _saying_on_interrupt(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            entries = jobs_of(self.logbook.content)
+            names = [one["job_id"] for one in entries if one["job_id"] and one["counts"] is None]
+            state = f"job {' and job '.join(names)} {'are' if names[1:] else 'is'} still live"
+            state = state if names else "the job may be live"
+            raise KeyboardInterrupt(f"{state} at IBM; {self._later()}") from None
+
+    def _later(self) -> str:
+        words = ["fermicirc", "fetch", str(self.logbook.path)]
+        words += ["--account", name] if (name := account_name(self.account)) else []
+        return f"come back with: {shlex.join(words)}"
 
 
-def _collected(job: Any, account: Any, logbook: Logbook, wait: bool) -> list[Counts]:
-    circuits = len(logbook.content["settings"])
-    return service.job_counts(job, account, circuits, wait=wait, later=_later(logbook))
-
-
-@contextmanager
-def _saying_on_interrupt(logbook: Logbook) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        name = logbook.content["job_id"]
-        state = f"job {name} is still live" if name else "the job may be live"
-        raise KeyboardInterrupt(f"{state} at IBM; {_later(logbook)}") from None
-
-
-def waiting(logbook: Logbook) -> str:
+def waiting(logbook: Logbook, job_id: str) -> str:
     """The line that tells a user where the job is."""
     where = f", recorded in {logbook.path}" if logbook.path else ""
-    return f"waiting for job {logbook.content['job_id']}{where}"
-
-
-def _later(logbook: Logbook) -> str:
-    return f"come back with: fermicirc fetch {shlex.quote(str(logbook.path))}"
+    return f"waiting for job {job_id}{where}"

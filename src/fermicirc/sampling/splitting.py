@@ -1,0 +1,73 @@
+"""Sharing a run's circuits among jobs, so that each fits in IBM's request and in memory.
+
+The client twirls on this machine. It writes each layer of two-qubit gates out as a template with
+free rotations on every qubit in use, which is far larger than the layer itself.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.sampling.records import Setting
+from fermicirc.simulation.device_noise import used_qubits
+from fermicirc.support import memory
+from fermicirc.support.checks import TooLargeError
+
+# From IBM's guide "Maximum execution time".
+MAX_REQUEST_BYTES = 300_000_000
+# Upper estimates, from circuits of 4 to 72 qubits on a 156-qubit device with client 0.52.
+_BYTES_A_TWIRLED_LAYER, _BYTES_A_TWIRLED_QUBIT, _BYTES_A_PLAIN_GATE = 6500, 350, 32
+_MEMORY_A_REQUEST_BYTE, _MEMORY_TO_START = 25, 50_000_000
+# Other programs may take some of the free memory before the last job is sent.
+_SHARE_OF_FREE_MEMORY = 0.8
+_REMEDY = "take fewer steps, or leave out twirling and mitigation"
+
+
+def request_bytes(circuit: QuantumCircuit, twirling: bool) -> int:
+    """At most how much a circuit adds to a job's request."""
+    if not twirling:
+        return _BYTES_A_PLAIN_GATE * len(circuit)
+    # The measurements are twirled as one more layer.
+    layers = 1 + circuit.depth(lambda gate: len(gate.qubits) == 2)
+    return layers * (_BYTES_A_TWIRLED_LAYER + _BYTES_A_TWIRLED_QUBIT * len(used_qubits(circuit)))
+
+
+def memory_to_prepare(sizes: Sequence[int]) -> int:
+    """For a job of circuits with these `request_bytes`. The one being twirled is held twice."""
+    return _MEMORY_TO_START + _MEMORY_A_REQUEST_BYTE * (sum(sizes) + max(sizes))
+
+
+def split(
+    circuits: Sequence[QuantumCircuit], settings: Sequence[Setting], twirling: bool
+) -> list[list[int]]:
+    """The indices of each job's circuits. Refuses a circuit that is too large even alone.
+
+    The circuits of one time stay together where they can. Mitigation compares them with each other,
+    and a device's noise drifts from one job to the next.
+    """
+    sizes = [request_bytes(circuit, twirling) for circuit in circuits]
+    if (largest := max(sizes)) > MAX_REQUEST_BYTES:
+        raise TooLargeError(
+            f"the longest circuit alone makes a request of about {largest / 1e6:,.0f} MB, and IBM "
+            f"takes {MAX_REQUEST_BYTES / 1e6:,.0f} MB; {_REMEDY}"
+        )
+    memory.require_memory(memory_to_prepare([largest]), "preparing the longest circuit", _REMEDY)
+    room = _SHARE_OF_FREE_MEMORY * memory.available_bytes()
+
+    def fits(indices: list[int]) -> bool:
+        own = [sizes[index] for index in indices]
+        return sum(own) <= MAX_REQUEST_BYTES and memory_to_prepare(own) <= room
+
+    by_time = defaultdict(list)
+    for index, setting in enumerate(settings):
+        # The calibration of the readout has no time, and goes with the first.
+        by_time[setting.get("time_index", 0)].append(index)
+    jobs: list[list[int]] = []
+    for together in by_time.values():
+        for group in [together] if fits(together) else [[index] for index in together]:
+            if jobs and fits(jobs[-1] + group):
+                jobs[-1] += group
+            else:
+                jobs.append(list(group))
+    return [sorted(job) for job in jobs]

@@ -1,0 +1,174 @@
+"""A run too large for one request, through IBM's real client and the mock."""
+
+import json
+import signal
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from sampling.test_client import REFUSAL, fetched_as_told, records
+from sampling.test_tracking import DOWN, failure
+
+import fermicirc as fc
+from fermicirc.sampling import splitting
+from fermicirc.sampling.records import finished_part, read_record
+from fermicirc.support import memory
+from fermicirc.support.checks import TooLargeError
+
+RUN = "run --lattice 2 --steps 2 --shots 64 --energy none --backend ibm_test --yes --record r.json"
+
+
+@pytest.fixture
+def one_circuit_a_job(monkeypatch):
+    monkeypatch.setattr(splitting, "request_bytes", lambda *_: 1)
+    monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 1)
+
+
+def compiled():
+    return fc.trotterize(fc.hubbard(fc.grid(2)), steps=2, backend="ibm_test")
+
+
+@pytest.mark.slow
+def test_each_request_is_within_the_limit_and_the_result_is_that_of_one_job(cli, mock, monkeypatch):
+    evolution, shown = compiled(), []
+    options = {"shots": 64, "mitigate": True, "energy": "none"}
+    whole = fc.run(evolution, confirm=True, **options).to_dict()
+    (size,) = (size for key, _, size in mock.requests if key == "POST jobs")
+    monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", int(0.95 * size))
+    mock.requests.clear()
+    parts = fc.run(evolution, confirm=lambda job: shown.append(job) or True, **options)
+    sizes = [size for key, _, size in mock.requests if key == "POST jobs"]
+    assert max(sizes) <= splitting.MAX_REQUEST_BYTES
+    assert shown[0].jobs == len(sizes) > 1 and f"in {len(sizes)} jobs" in str(shown[0])
+    for key in whole.keys() - {"job_id", "record", "notes"}:
+        assert parts.to_dict()[key] == whole[key]
+    assert "split into" in parts.notes[-1] and "job1, job2" in parts.notes[-1]
+    assert fc.fetch(parts.record).to_dict() == parts.to_dict()
+    assert sorted(record["version"] for record in records()) == [2, 3]
+
+
+def test_counts_return_to_their_own_circuits(cli, ibm, monkeypatch):
+    """The mock gives every circuit the same bits, so here Aer runs them."""
+    run_on_aer = ibm.sampler.return_value.run.side_effect
+
+    def run(circuits, *, shots):
+        result = run_on_aer(circuits, shots=shots).result()
+        return SimpleNamespace(job_id=lambda: "j", status=lambda: "DONE", result=lambda: result)
+
+    ibm.sampler.return_value.run.side_effect = run
+    evolution, options = compiled(), {"energy": "all", "shots": 300, "confirm": True}
+    whole = fc.run(evolution, record="whole.json", **options)
+    monkeypatch.setattr(
+        splitting, "split", lambda all, *_: [[1, 4], [0, 2, *range(5, len(all))], [3]]
+    )
+    parts = fc.run(evolution, record="parts.json", **options)
+    assert read_record(parts.record)["counts"] == read_record(whole.record)["counts"]
+    assert ibm.sampler.call_count == 4
+
+
+def test_free_memory_splits_a_run_or_refuses_it_before_the_question(cli, mock, monkeypatch):
+    evolution, shown = compiled(), []
+    monkeypatch.setattr(splitting, "_MEMORY_TO_START", 2**30)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1.25 * 2**30)
+    with pytest.raises(ValueError, match="not confirmed"):
+        fc.run(evolution, twirling=True, energy="none", confirm=shown.append)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2**30)
+    with pytest.raises(TooLargeError, match="preparing the longest circuit needs"):
+        fc.run(evolution, twirling=True, confirm=shown.append)
+    monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 1000)
+    with pytest.raises(TooLargeError, match="longest circuit alone"):
+        fc.run(evolution, twirling=True, confirm=shown.append)
+    assert ([job.jobs for job in shown], mock.submissions) == ([3], 0)
+
+
+def test_the_circuits_of_one_time_stay_together(monkeypatch):
+    monkeypatch.setattr(splitting, "request_bytes", lambda size, twirling: size)
+    monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 10)
+    settings = [{"time_index": index} for index in (0, 1, 2, 0, 1, 2)] + [{}]
+    jobs = splitting.split([1, 3, 6, 2, 5, 9, 1], settings, True)
+    assert jobs == [[0, 3, 6], [1, 4], [2], [5]]
+
+
+@pytest.mark.parametrize("how", ["refused", "failed", "never arrived"])
+def test_one_job_that_fails_loses_no_other(cli, mock, one_circuit_a_job, how):
+    if how == "failed":
+        mock.states["job1"] = {"status": "Failed", "reason": "No time is left"}
+    else:
+        mock.faults["POST jobs"] = [None, (403 if how == "refused" else 408, REFUSAL)]
+    message = failure(cli, RUN)
+    assert "No time is left" in message and "counts of 2 of the 3 jobs" in message
+    assert [job["counts"] is None for job in records()[0]["jobs"]] == [False, True, False]
+    assert "safe" not in failure(cli, "fetch r.json")
+    part = cli("fetch r.json --partial --json")
+    assert (part["times"], mock.submissions) == ([0, 1], 3)
+    assert "Only 2 of the 3 times" in " ".join(part["notes"])
+    assert records()[0]["counts"] is None
+
+
+def test_a_first_refusal_sends_nothing_more(cli, mock, one_circuit_a_job):
+    mock.faults["POST jobs"] = [(403, REFUSAL)]
+    failure(cli, RUN)
+    assert (mock.submissions, records()) == (1, [])
+
+
+def test_each_job_is_found_later_by_its_own_tag(cli, mock, one_circuit_a_job):
+    mock.faults = {"POST jobs": [(502, None), None, (None, None)], "GET jobs": DOWN}
+    message = failure(cli, RUN)
+    assert "job 1 of 3 may exist" in message and "job 3 of 3 may exist" in message
+    mock.faults = {}
+    assert fetched_as_told(cli, message)["times"] == [0, 0.5, 1]
+    assert [job["job_id"] for job in records()[0]["jobs"]] == ["job0", "job1", "job2"]
+    assert mock.submissions == 3
+    assert [key for key, *_ in mock.requests].count("GET results") == 3
+
+
+def test_an_interrupt_between_jobs(cli, mock, one_circuit_a_job):
+    def interrupt():
+        if len(mock.jobs) == 2:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    mock.on_submission, mock.faults["POST jobs"] = interrupt, [None, (None, None)]
+    assert "job job0 is still live" in cli(RUN, status=130)
+    assert (cli("fetch r.json --partial --json")["times"], mock.submissions) == ([0, 0.5], 2)
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2)), steps=2, backend="fake_manila")
+    path = tmp_path_factory.mktemp("run") / "r.json"
+    options = {"energy": "all", "noise": "pauli", "mitigate": True, "seed": 0, "record": path}
+    samples, record = fc.run(evolution, **options), read_record(path)
+    jobs = [
+        {"job_id": f"j{index}", "job_tag": "t", "circuits": [index], "counts": [counts]}
+        for index, counts in enumerate(record["counts"])
+    ]
+    return samples, record | {"version": 3, "counts": None, "ideal": None, "jobs": jobs}
+
+
+def without(record, index):
+    jobs = [job | {"counts": None} if job["circuits"] == [index] else job for job in record["jobs"]]
+    return record | {"jobs": jobs}
+
+
+def test_a_part_keeps_its_values_at_their_times(simulated, tmp_path):
+    samples, record = simulated
+    middle = next(k for k, one in enumerate(record["settings"]) if one["time_index"] == 1)
+    for index, times in [(middle, [0, 2]), (len(record["settings"]) - 1, [0, 1, 2])]:
+        part = finished_part(without(record, index))
+        del part["jobs"]
+        (tmp_path / "r").write_text(json.dumps(part | {"version": 2}))
+        found = fc.fetch(tmp_path / "r")
+        for name in ("times", "occupations", "energy"):
+            assert np.array_equal(getattr(found, name), np.array(getattr(samples, name))[times])
+        assert (found.mitigated is None) == (index != middle)
+
+
+@pytest.mark.parametrize(
+    "jobs", [None, [], [3], [{"job_id": "j", "job_tag": "t", "circuits": [0], "counts": None}]]
+)
+def test_damaged_jobs(simulated, tmp_path, jobs):
+    Path(tmp_path / "r").write_text(json.dumps(simulated[1] | {"jobs": jobs}))
+    with pytest.raises(ValueError, match="damaged: its jobs"):
+        fc.fetch(tmp_path / "r")
