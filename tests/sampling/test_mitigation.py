@@ -93,6 +93,32 @@ def test_trust_ends_with_the_signal_and_no_value_runs_wild():
         json.dumps(samples.to_dict(), allow_nan=False)
 
 
+def test_values_that_symmetry_makes_equal_are_averaged():
+    """From ↑↓ on two sites particle-hole symmetry gives n↑ = 1 - n↓, which noise upsets."""
+    evolution = fc.trotterize(DIMER, time=0.8, steps=3, initial="ud", backend="fake_manila")
+    options = {"shots": 4000, "samples": 1, "energy": "none", "noise": "pauli", "seed": 0}
+    samples = fc.run(evolution, mitigate=True, **options)
+    best = samples.mitigated
+    assert np.allclose(samples.ideal_charge, 1)
+    assert abs(np.array(samples.charge[-1]) - 1).min() > 1e-3
+    up, down = np.reshape(best.occupations[-1], (2, 2))
+    assert np.allclose([up + down, best.charge[-1]], 1, rtol=0, atol=1e-12)
+    assert np.allclose(best.spin[-1], (up - down) / 2, rtol=0, atol=1e-12)
+    after = misses(best.occupations, samples.ideal_occupations)
+    assert (abs(after) < 3.5 * np.array(best.errors)).all()
+
+
+def test_the_errors_cover_signal_that_is_gone_from_every_fold():
+    """With strong noise and many shots, the fits alone would claim a precision that they lack."""
+    model = fc.hubbard(fc.grid(3))
+    evolution = fc.trotterize(model, time=2, steps=8, initial="2u0", backend="fake_guadalupe")
+    options = {"shots": 200_000, "samples": 1, "energy": "none", "noise": "pauli", "seed": 0}
+    samples = fc.run(evolution, mitigate=True, **options)
+    after = misses(samples.mitigated.occupations, samples.ideal_occupations)[-1]
+    assert samples.kept_share[-1] < 0.3
+    assert (abs(after) < 3.5 * np.array(samples.mitigated.errors[-1])).all()
+
+
 def test_the_noise_model_follows_the_size(fez):
     small, large = (
         fc.run(fc.trotterize(fc.hubbard(fc.grid(n)), steps=1, backend=fez), shots=4000, samples=1)

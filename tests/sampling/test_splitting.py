@@ -54,7 +54,7 @@ def test_counts_return_to_their_own_circuits(cli, ibm, monkeypatch):
     run_on_aer = ibm.sampler.return_value.run.side_effect
 
     def run(circuits, *, shots):
-        result = run_on_aer(circuits, shots=shots).result()
+        result = [run_on_aer([one], shots=shots).result()[0] for one in circuits]
         return SimpleNamespace(job_id=lambda: "j", status=lambda: "DONE", result=lambda: result)
 
     ibm.sampler.return_value.run.side_effect = run

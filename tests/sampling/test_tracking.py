@@ -30,7 +30,8 @@ def asked(mock, route):
 
 
 @pytest.mark.parametrize(
-    "route", ["POST search", "GET backends", "GET configuration", "GET status", "GET usage"]
+    "route",
+    ["POST token", "POST search", "GET backends", "GET configuration", "GET status", "GET usage"],
 )
 def test_a_service_that_is_down_says_so(cli, mock, route):
     mock.faults[route] = DOWN

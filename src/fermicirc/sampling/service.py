@@ -111,7 +111,7 @@ def find_job(account: Any, job_id: str | None, tag: str | None, instance: str | 
     None is given only if every instance has answered, since the user may then submit again.
     """
 
-    def under(instance: str) -> Any:
+    def under(instance: str | None) -> Any:
         with talking_to_ibm(f"look for job {job_id or tag}", account) as traffic:
             service = moved_to(account, instance)
             if job_id is None:

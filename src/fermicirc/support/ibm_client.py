@@ -20,7 +20,7 @@ from urllib.parse import parse_qs
 
 from qiskit.exceptions import QiskitError
 
-TESTED_CLIENT = "qiskit-ibm-runtime>=0.52,<0.53"
+TESTED_CLIENT = "qiskit-ibm-runtime>=0.52.1,<0.53"
 CONNECT_SECONDS, READ_SECONDS = 5.0, 60.0
 # The pauses before a request that only reads is tried again.
 RETRY_SECONDS = (1.0, 4.0)
