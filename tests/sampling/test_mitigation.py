@@ -108,6 +108,7 @@ def test_values_that_symmetry_makes_equal_are_averaged():
     assert (abs(after) < 3.5 * np.array(best.errors)).all()
 
 
+@pytest.mark.slow
 def test_the_errors_cover_signal_that_is_gone_from_every_fold():
     """With strong noise and many shots, the fits alone would claim a precision that they lack."""
     model = fc.hubbard(fc.grid(3))

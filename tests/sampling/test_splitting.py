@@ -71,7 +71,7 @@ def test_counts_return_to_their_own_circuits(cli, ibm, monkeypatch):
 def test_free_memory_splits_a_run_or_refuses_it_before_the_question(cli, mock, monkeypatch):
     evolution, shown = compiled(), []
     monkeypatch.setattr(splitting, "_MEMORY_TO_START", 2**30)
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1.25 * 2**30)
+    monkeypatch.setattr(splitting, "available_bytes", lambda: 1.25 * 2**30)
     with pytest.raises(ValueError, match="not confirmed"):
         fc.run(evolution, twirling=True, energy="none", confirm=shown.append)
     monkeypatch.setattr(memory, "available_bytes", lambda: 2**30)

@@ -46,6 +46,8 @@ def test_what_cannot_be_opened_names_the_next_step(cli, mock):
     assert "no such device" in failure(cli, RUN.replace("ibm_test", "ibm_other"))
     assert "no account is saved by that name" in failure(cli, RUN, "--account", "nobody")
     assert "--account opens a real device" in failure(cli, "run --lattice 2 --account lab")
+    mock.faults["GET configuration"] = 200, {"odd": 1}
+    assert "no readable description" in failure(cli, RUN)
     mock.faults["GET backends"] = 200, {}
     assert "empty reply; try again later" in failure(cli, RUN)
     mock.faults["POST search"] = 200, {"items": [], "search_cursor": "more"}

@@ -11,8 +11,9 @@ from qiskit.circuit import QuantumCircuit
 
 from fermicirc.sampling.records import Setting
 from fermicirc.simulation.device_noise import used_qubits
-from fermicirc.support import memory
 from fermicirc.support.checks import TooLargeError
+from fermicirc.support.memory import require_memory
+from fermicirc.support.resources import available_bytes
 
 # From IBM's guide "Maximum execution time".
 MAX_REQUEST_BYTES = 300_000_000
@@ -52,8 +53,8 @@ def split(
             f"the longest circuit alone makes a request of about {largest / 1e6:,.0f} MB, and IBM "
             f"takes {MAX_REQUEST_BYTES / 1e6:,.0f} MB; {_REMEDY}"
         )
-    memory.require_memory(memory_to_prepare([largest]), "preparing the longest circuit", _REMEDY)
-    room = _SHARE_OF_FREE_MEMORY * memory.available_bytes()
+    require_memory(memory_to_prepare([largest]), "preparing the longest circuit", _REMEDY)
+    room = _SHARE_OF_FREE_MEMORY * available_bytes()
 
     def fits(indices: list[int]) -> bool:
         own = [sizes[index] for index in indices]

@@ -8,7 +8,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from fermicirc.support.checks import one_of
-from fermicirc.support.ibm_client import IbmError, ibm_runtime, made_by, talking_to_ibm
+from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, made_by, talking_to_ibm
 
 BackendLike: TypeAlias = str | BackendV2 | Target
 
@@ -115,12 +115,17 @@ def load_backend(backend: Any, *, fractional: bool = False, account: str | None 
 
 
 def _opened(name: str, fractional: bool, service: Any) -> Any:
+    traffic = Traffic()
     try:
-        with talking_to_ibm(f"open {name}", service):
+        with talking_to_ibm(f"open {name}", service, traffic):
             return service.backend(name, use_fractional_gates=fractional)
     except IbmError as error:
         if fractional and "fractional" in error.reason:
             raise IbmError(error.task, error.reason, "leave out --fractional") from None
+        # The client reports a device whose description it cannot read as one that is not there.
+        if "no such device" in error.reason and any("/config" in r.url for r in traffic.replies):
+            reason = "IBM lists it, but sent no readable description of it"
+            raise IbmError(error.task, reason, "try again later, or use another device") from None
         raise
 
 
