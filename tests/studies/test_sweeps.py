@@ -1,9 +1,10 @@
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 import fermicirc as fc
 from fermicirc.studies.cases import Case
 from fermicirc.studies.clusters import dask_executor
+from fermicirc.support.resources import join_pool
 
 MODELS = [fc.hubbard(fc.grid(2, 2)), fc.hubbard(fc.grid(3, 2))]
 
@@ -153,3 +155,69 @@ def test_a_worker_that_joins_late_with_another_version_stores_nothing(tmp_path, 
     with ThreadPoolExecutor(1) as executor, pytest.raises(ValueError, match=r"has fermicirc 9\.9"):
         fc.sweep("compare", MODELS, "jw", executor=executor, store=tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_says_that_it_waits_for_workers(monkeypatch):
+    monkeypatch.setattr("fermicirc.studies.sweeps._PATIENCE_SECONDS", 0.1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 4}
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as cluster,
+        dask_executor(cluster.scheduler_address) as executor,
+        pytest.warns(UserWarning, match=r"tcp://127.* has no workers, .* 4 cases to run; start"),
+    ):
+
+        def start_one_when_told(task, done, total):
+            if task == "compare, waiting for a Dask worker":
+                cluster.scale(1)
+
+        result = fc.sweep(
+            "compare", MODELS, ["jw", "lsfs"], executor=executor, progress=start_one_when_told
+        )
+    assert gates(result) == gates(fc.sweep("compare", MODELS, ["jw", "lsfs"], workers=0))
+
+
+def test_a_sweep_says_when_its_last_worker_has_left(monkeypatch):
+    monkeypatch.setattr("fermicirc.studies.sweeps._PATIENCE_SECONDS", 0.1)
+    started, released, run = threading.Event(), threading.Event(), Case.run
+
+    def held_up(case):
+        if case.model.num_sites == 6:
+            started.set()
+            released.wait()
+        return run(case)
+
+    def leave_and_return(task, done, total):
+        if "waiting" in task:
+            released.set()
+            cluster.scale(1)
+        elif done == 1 and not released.is_set():
+            started.wait()
+            cluster.sync(cluster.workers[0].close, executor_wait=False)
+            cluster.scale(0)
+
+    monkeypatch.setattr(Case, "run", held_up)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster,
+        dask_executor(cluster.scheduler_address) as executor,
+        pytest.warns(UserWarning, match="has no workers, so the sweep waits with 1 case"),
+    ):
+        result = fc.sweep("compare", MODELS, "jw", executor=executor, progress=leave_and_return)
+    assert len(result.rows) == 2
+
+
+@pytest.mark.slow
+def test_a_case_too_large_for_its_share_runs_alone(monkeypatch):
+    sizes = []
+
+    def pool(size):
+        sizes.append(size)
+        limits = (join_pool, (2**34, 2**15)) if size > 1 else ()
+        return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), *limits)
+
+    monkeypatch.setattr("fermicirc.studies.sweeps.process_pool", pool)
+    models = [fc.hubbard(fc.grid(2)), MODELS[1]]
+    result = fc.sweep("simulate", models, "jw", steps=[1], workers=2)
+    assert sizes == [2, 1]
+    assert [row["method"] for row in result.rows] == ["statevector"] * 2
+    assert all(row["exact_energy"] for row in result.rows)

@@ -252,18 +252,21 @@ def _next_done(
 def _run_on_processes(
     cases: dict[int, Case], finish: Callable[[int, _Outcome], None], workers: int | None
 ) -> None:
-    """Some cases are run again one by one: those that need more than a share of the memory, and
-    those that were lost when a worker died and took its whole pool with it."""
-    lost = []
+    """Cases are run again in fewer processes if they need more than their share of the memory, or
+    if a worker dies, which takes its whole pool with it. In the end they run one by one."""
+    left, size, is_broken = dict(cases), workers or process_count(), False
 
-    def sort(index: int, outcome: _Outcome) -> None:
-        if isinstance(outcome, BrokenExecutor | MemoryError):
-            lost.append(index)
-        else:
+    def settle(index: int, outcome: _Outcome) -> None:
+        nonlocal is_broken
+        is_broken |= isinstance(outcome, BrokenExecutor)
+        if size == 1 or not isinstance(outcome, BrokenExecutor | MemoryError):
+            del left[index]
             finish(index, outcome)
 
-    with process_pool(min(workers or process_count(), len(cases))) as executor:
-        _run_on(executor, cases, sort)
-    for index in lost:
-        with process_pool(1) as executor:
-            _run_on(executor, {index: cases[index]}, finish)
+    while left:
+        size, is_broken = max(min(size, len(left)), 1), False
+        with process_pool(size) as executor:
+            for batch in [dict(left)] if size > 1 else [{k: case} for k, case in left.items()]:
+                if not is_broken:
+                    _run_on(executor, batch, settle)
+        size //= 4
