@@ -2,7 +2,9 @@ import math
 from dataclasses import replace
 
 import cases
+import fock
 import numpy as np
+import oracle
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
@@ -55,6 +57,54 @@ def test_unusual_sectors(name, label):
     model = cases.MODELS[label]
     evolution = fc.trotterize(model, name, steps=2, initial=cases.patterns(model)[0])
     assert_like_aer(evolution, "sector", hop=(0, 3) if label == "disconnected" else (0, 1))
+
+
+def _with(model, extra):
+    return fc.Model(model.hamiltonian + extra + extra.adjoint(), model.num_sites)
+
+
+TRIANGLE = cases.MODELS["spinful triangle"]
+
+
+@pytest.mark.parametrize(
+    ("method", "model"),
+    [
+        pytest.param("sector", TRIANGLE, id="both spins"),
+        pytest.param("sector", _with(TRIANGLE, fc.creation(0) * fc.annihilation(4)), id="number"),
+        pytest.param("sector", cases.MODELS["s-wave"], id="parity"),
+        pytest.param("sector", _with(TRIANGLE, 0.3j * fc.creation(1)), id="nothing conserved"),
+        pytest.param("free", FREE, id="free"),
+        pytest.param("free", cases.disordered(fc.grid(3, 2), v=0.0, pairing=0.4j), id="paired"),
+    ],
+)
+def test_what_both_states_are_read_through_matches_fock_space(method, model):
+    """One piece of code reads the circuit's state and the exact one, so they cannot check it."""
+    up, down = fc.creation(0) * fc.annihilation(2), fc.creation(5) * fc.annihilation(3)
+    parts = {
+        "hop": (0.3 + 1j) * up,
+        "hop of the other spin": (1 - 0.6j) * down,
+        "exchange": (0.5 + 1j) * up * down,
+        "assisted hop": 1j * up * fc.number(5),
+        "densities": fc.number(1) * fc.number(4) + 0.7,
+        "spin flip": (1 + 1j) * fc.creation(1) * fc.annihilation(5),
+        "pair": (1 + 2j) * fc.creation(0) * fc.creation(3),
+    }
+    observables = {name: part + part.adjoint() for name, part in parts.items()}
+    pattern = [1, 1, 0, 0, 1, 1]
+    evolution = fc.trotterize(model, time=0.9, steps=2, initial=pattern)
+    result = fc.simulate(evolution, method=method, observables=observables).to_dict()
+    start = fock.basis_state(pattern)
+    states = {
+        "": oracle.product_formula(evolution, start),
+        "exact_": expm(-0.9j * fock.matrix(model.hamiltonian, 6)) @ start,
+    }
+    operators = [model.hamiltonian, *observables.values(), *map(fc.number, range(6))]
+    for prefix, state in states.items():
+        found = [result[f"{prefix}energy"][-1]]
+        found += [result[f"{prefix}observables"][name][-1] for name in observables]
+        found += result[f"{prefix}occupations"][-1]
+        wanted = [np.vdot(state, fock.matrix(one, 6) @ state).real for one in operators]
+        np.testing.assert_allclose(found, wanted, 0, 1e-10)
 
 
 def test_mixed_spins_and_a_lone_majorana():

@@ -4,7 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -67,6 +67,17 @@ def test_a_failed_case_spoils_no_other():
         result = fc.sweep("simulate", MODELS, ["jw", "bk"], executor=executor, initial="uddu")
     assert len(result.rows) == len(result.failures) == 2
     assert "6 sites" in result.failures[0]["reason"]
+
+
+def test_cases_that_a_stopped_scheduler_cancels():
+    class Stopped(Executor):
+        def submit(self, *arguments):
+            future = Future()
+            future.cancel()
+            return future
+
+    with pytest.raises(ValueError, match="if its scheduler stops; run the sweep again"):
+        fc.sweep("compare", MODELS, "jw", executor=Stopped())
 
 
 class Fatal(str):

@@ -57,7 +57,7 @@ def evolution():
     return fc.trotterize(model(), "lsfs", steps=1)
 
 jobs = [
-    lambda: fc.run(evolution(), shots=50, seed=1).occupations,
+    lambda: fc.run(evolution(), shots=50, seed=1).to_dict()["occupations"],
     lambda: fc.simulate(evolution(), method="sector").occupations.tolist(),
     lambda: fc.sweep("simulate", [model()], "bk", steps=[1], workers=0).rows[0]["occupations"],
     lambda: fc.sweep("compare", [model()], "af", workers=1).rows[0]["two_qubit_gates"],

@@ -16,6 +16,7 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
+from fermicirc.fermions.states import model_notes
 from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
 from fermicirc.studies.tables import cost_tables
@@ -156,7 +157,7 @@ def compare(
     verdict = recommend(plain(rows), objective)
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
-    notes = [*model.notes, *([rehearsal.note] if rehearsal else [])]
+    notes = [*model_notes(model, settings.get("initial")), *([rehearsal.note] if rehearsal else [])]
     shared |= {"notes": notes} if notes else {}
     study = Study([model], kept, [[{**shared, "sites": model.num_sites, **plain(r)} for r in rows]])
     return Comparison(model.name, order, objective, label, *verdict, rows, study, notes)

@@ -8,7 +8,7 @@ import queue
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -180,19 +180,26 @@ def sweep(
             row = with_trust(outcome) if task == "simulate" else outcome
             groups.setdefault(index // len(names), []).append(row)
             continue
-        reason = str(outcome) if isinstance(outcome, ValueError) else repr(outcome)
         failures.append(
             {
                 "model": case.model.name,
                 "encoding": case.encoding,
                 "steps": case.steps,
-                "reason": reason,
+                "reason": _reason(outcome),
             }
         )
     if not groups:
         raise ValueError(failures[0]["reason"])
     study = Study(list(models), dict(settings), list(groups.values()))
     return Sweep(task, study.rows, failures, resumed, study, _notes(study.rows))
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, CancelledError):
+        return "the executor cancelled it, as Dask does if its scheduler stops; run the sweep again"
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller model"
+    return str(error) if isinstance(error, ValueError) else repr(error)
 
 
 def _notes(rows: Sequence[dict[str, Any]]) -> list[str]:
