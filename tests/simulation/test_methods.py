@@ -70,6 +70,7 @@ TRIANGLE = cases.MODELS["spinful triangle"]
     ("method", "model"),
     [
         pytest.param("sector", TRIANGLE, id="both spins"),
+        pytest.param("sector, as if large", TRIANGLE, id="each spin apart"),
         pytest.param("sector", _with(TRIANGLE, fc.creation(0) * fc.annihilation(4)), id="number"),
         pytest.param("sector", cases.MODELS["s-wave"], id="parity"),
         pytest.param("sector", _with(TRIANGLE, 0.3j * fc.creation(1)), id="nothing conserved"),
@@ -77,8 +78,11 @@ TRIANGLE = cases.MODELS["spinful triangle"]
         pytest.param("free", cases.disordered(fc.grid(3, 2), v=0.0, pairing=0.4j), id="paired"),
     ],
 )
-def test_what_both_states_are_read_through_matches_fock_space(method, model):
+def test_what_both_states_are_read_through_matches_fock_space(method, model, monkeypatch):
     """One piece of code reads the circuit's state and the exact one, so they cannot check it."""
+    method, _, is_large = method.partition(", ")
+    if is_large:
+        monkeypatch.setattr("fermicirc.reference.sectors._SMALL_DIMENSION", 0)
     up, down = fc.creation(0) * fc.annihilation(2), fc.creation(5) * fc.annihilation(3)
     parts = {
         "hop": (0.3 + 1j) * up,

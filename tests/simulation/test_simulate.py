@@ -109,6 +109,15 @@ def test_what_cannot_be_simulated():
         fc.simulate(fc.trotterize(model), observables={"hop": fc.creation(0) * fc.annihilation(1)})
 
 
+def test_observables_may_have_any_key(tmp_path):
+    evolution = fc.trotterize(cases.MODELS["dimer"], steps=2)
+    result = fc.simulate(evolution, observables={0: fc.number(0), (1, "up"): fc.number(1)})
+    assert np.allclose(result.observables[0], result.occupations[:, 0])
+    assert "(1, 'up')" in str(result)
+    for suffix in ("csv", "svg"):
+        fc.write_report(result, tmp_path / f"r.{suffix}")
+
+
 def test_an_endless_exact_evolution_is_left_out():
     result = fc.simulate(fc.trotterize(cases.MODELS["dimer"], time=1e9, steps=1))
     assert result.exact_occupations is None

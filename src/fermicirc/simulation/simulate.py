@@ -112,7 +112,7 @@ def simulate(
     task = Task.of(compiled, bond_dimension)
     method = chosen_method(compiled, task, method)
     model, steps = compiled.model, compiled.sampled_steps(samples)
-    own = observables_for(compiled.models, observables)
+    own = observables_for(compiled.models, observables, any_keys=True)
     quantities = [q for q in QUANTITIES if not q.shots_only]
     measured = [
         q for q in quantities if not q.is_linear and q.applies(model.spinful, bonds_of(model))

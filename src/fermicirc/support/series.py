@@ -63,7 +63,7 @@ def series_in(document: Document, names: Iterable[str], reference: str = "exact_
         for name in names
         if document.get(name) is not None
     ] + [
-        Series(name, values, errors.get(name), known.get(name), True)
+        Series(str(name), values, errors.get(name), known.get(name), True)
         for name, values in (document.get("observables") or {}).items()
     ]
 
