@@ -123,10 +123,10 @@ def test_gates_after_hartree_fock_count():
         fc.trotterize(CHAIN, initial=circuit)
 
 
-def test_a_plain_circuit_on_an_interleaved_model_must_say_its_spins():
+def test_a_plain_circuit_on_an_interleaved_model_is_blocked_with_a_warning():
     model, orbitals = nature_model(), random_unitary(6, seed=1).data[:3]
     circuit = SlaterDeterminant(orbitals)
-    with pytest.raises(ValueError, match='"spins": "interleaved"'):
+    with pytest.warns(UserWarning, match='"spins": "interleaved"'):
         fc.trotterize(model, initial=circuit)
     for spins, modes in (("interleaved", [0, 3, 1, 4, 2, 5]), ("blocked", range(6))):
         vector = fock.basis_state([0] * 6)
@@ -140,8 +140,10 @@ def test_a_plain_circuit_on_an_interleaved_model_must_say_its_spins():
     pattern.x([0, 5])
     assert start_of(model, pattern).occupations[0] == pytest.approx([1, 0, 0, 0, 0, 1])
     pattern.x(1)
-    with pytest.raises(ValueError, match="which qubits are spin up"):
-        fc.trotterize(model, initial=pattern)
+    with pytest.warns(UserWarning, match="which qubits are spin up"):
+        start = start_of(model, pattern)
+    assert start.occupations[0] == pytest.approx([1, 1, 0, 0, 0, 1])
+    assert "which qubits are spin up" in start.notes[-1]
     assert "qubit k as mode k. It makes the pattern uud." in start_of(CHAIN, pattern).notes[-1]
 
 
@@ -151,8 +153,8 @@ def test_a_plain_circuit_on_a_model_from_openfermion():
     model = fc.as_model(openfermion.fermi_hubbard(3, 1, 1.0, 4.0), spins="interleaved")
     circuit = QuantumCircuit(6, metadata={"fermicirc": "a remark of the user's"})
     circuit.x([0, 1])
-    with pytest.raises(ValueError, match="which qubits are spin up"):
-        fc.trotterize(model, initial=circuit)
+    with pytest.warns(UserWarning, match="which qubits are spin up"):
+        assert start_of(model, circuit).energy[0] == pytest.approx(0)
     circuit.metadata["spins"] = "interleaved"
     assert start_of(model, circuit).energy[0] == pytest.approx(4)
 
@@ -256,7 +258,6 @@ def test_stale_metadata_is_refused():
 def test_gates_may_be_added_where_qubit_k_is_mode_k():
     plain = fc.trotterize(DISORDERED, steps=1, order=1, ordering="paper", restore=True).circuit
     appended, nested, *_ = changed_circuits(plain)
-    nested.metadata = {"spins": "blocked"}
     for circuit in (appended, nested):
         assert_starts_from(Statevector(circuit).data, DISORDERED, circuit)
 

@@ -19,7 +19,7 @@ from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Prelude, Program
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.fermions.placements import OURS, checksum, is_plain
+from fermicirc.fermions.placements import IN_ORDER, OURS, checksum, is_plain
 from fermicirc.fermions.states import State, model_notes, state_notes
 from fermicirc.reference.exact import Leg
 from fermicirc.support.checks import finite, whole
@@ -198,12 +198,14 @@ class Compiled:
             circuit = self.prelude.circuit.copy()
         else:
             circuit = QuantumCircuit(self.hardware.width, metadata=self.expectations())
-        circuit.name = f"{OURS}_{self.code.name}"
         for piece in self.pieces:
             for step in range(piece.steps):
                 for part in piece.step_circuits(step):
                     circuit.compose(part, inplace=True, copy=False)
-        circuit.metadata = {**circuit.metadata, OURS: self._placement(circuit, self.end.layout)}
+        entry = self._placement(circuit, self.end.layout)
+        # The name outlives the metadata when the circuit is appended to another.
+        circuit.name = f"{OURS}_{self.code.name}{IN_ORDER if is_plain(entry) else ''}"
+        circuit.metadata = {**circuit.metadata, OURS: entry}
         return circuit
 
     @cached_property
@@ -213,7 +215,6 @@ class Compiled:
         entry = self._placement(circuit, self.start.layout)
         if not self.state.orbitals and record_of(self.state) is None:
             entry["occupations"] = self.state.occupations.tolist()
-        # The name outlives the metadata when the circuit is appended to another.
         if not is_plain(entry):
             circuit.name = f"{OURS}_{self.code.name}_preparation"
         circuit.metadata = {OURS: entry}

@@ -1,6 +1,7 @@
 """From a user's circuit, in whatever encoding, to the state of the modes that it makes."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,18 @@ from fermicirc.fermions.placements import SAY_SPINS, Placement, jordan_wigner, p
 from fermicirc.fermions.unrolling import unrolled
 from fermicirc.support.arrays import Array
 
+_UNSAID_SPINS = (
+    "the model came with interleaved spins, and the initial circuit does not say which qubits are "
+    f"spin up, so the first half are; {SAY_SPINS} to confirm that, or "
+    '{"spins": "interleaved"} if they are the even ones'
+)
+
 
 def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, list[str]]:
     """The occupations that the circuit makes, or else its gates in the model's Jordan-Wigner order.
 
     With them come the words for how it was read, and any further notes. A circuit that makes no
-    one state of the modes, or whose meaning is in doubt, is refused.
+    one state of the modes is refused, and one that could be meant another way gets a warning.
     """
     if circuit.num_parameters:
         raise ValueError("the initial circuit has parameters; assign them first")
@@ -38,11 +45,8 @@ def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, lis
     if not placement.source and is_interleaved and model.num_sites > 1:
         other = _on_modes(rotations, jordan_wigner(model.num_modes, "interleaved"))
         if isinstance(state, GateList) or not np.array_equal(state, np.asarray(other)):
-            raise ValueError(
-                "the model came with interleaved spins, and the initial circuit does not say "
-                f"which qubits are spin up; {SAY_SPINS} if they are the first half, or "
-                '{"spins": "interleaved"} if they are the even ones'
-            )
+            warnings.warn(_UNSAID_SPINS, stacklevel=2)
+            notes.append(f"Warning: {_UNSAID_SPINS}.")
     return state, placement.source or "in Jordan-Wigner, with qubit k as mode k", notes
 
 

@@ -13,6 +13,8 @@ from fermicirc.support.checks import one_of
 
 # The key of our entry in a circuit's metadata, and the start of the circuit's name.
 OURS = "fermicirc"
+# The end of the name of a circuit of ours that leaves mode k on qubit k.
+IN_ORDER = "_in_order"
 SAY_SPINS = 'set circuit.metadata = {"spins": "blocked"}'
 _GATES_HASHED = 500
 _JORDAN_WIGNER = "JordanWignerMapper"
@@ -55,7 +57,7 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
     if spins:
         source = f"in Jordan-Wigner with {spins} spins, as its metadata says"
         return jordan_wigner(num_modes, spins, source)
-    if any(part.name.startswith(f"{OURS}_") for part, _ in parts):
+    if any(p.name.startswith(f"{OURS}_") and IN_ORDER not in p.name for p, _ in parts):
         raise ValueError(
             "the initial circuit holds an evolution's circuit without the metadata that says "
             f"where its modes end; give that circuit itself, or if qubit k is mode k {SAY_SPINS}"
