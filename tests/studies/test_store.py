@@ -87,3 +87,21 @@ def test_what_names_a_case(tmp_path):
     same, other = (case(Extended("ud", bits, circuit=circuit(angle))) for angle in (0.3, 0.4))
     assert load_result(tmp_path, same) == {"kind": "circuit"}
     assert load_result(tmp_path, other) is None
+
+
+def test_a_stored_case_from_the_wrong_default_state_is_run_again(tmp_path):
+    store = shutil.copytree(RELEASED.parents[1] / "0.2.0" / "store", tmp_path / "store")
+    result = sweeps.of_an_imported_model(store, initial=None)
+    assert result.resumed == 0
+    assert result.rows[0]["exact_double_occupancy"][-1] == pytest.approx(0.1180, abs=5e-5)
+
+
+def test_the_same_gates_with_other_spins_are_another_case(tmp_path):
+    def first_occupations(spins):
+        initial = QuantumCircuit(4, metadata={"spins": spins})
+        initial.x([0, 1])
+        result = fc.sweep("simulate", [DIMER], "jw", workers=0, store=tmp_path, initial=initial)
+        return result.rows[0]["occupations"][0]
+
+    assert first_occupations("blocked") == pytest.approx([1, 1, 0, 0])
+    assert first_occupations("interleaved") == pytest.approx([1, 0, 1, 0])

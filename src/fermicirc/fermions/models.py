@@ -105,6 +105,11 @@ def with_found_lattice(model: Model) -> Model:
     return _on(model, found, [f"{_FOUND}: {found}{rest}."])
 
 
+def has_found_lattice(model: Model) -> bool:
+    """Whether its lattice was taken from its hops, and not given."""
+    return bool(_notes_on(model, _FOUND))
+
+
 def _on(model: Model, lattice: Lattice | None, notes: list[str]) -> Model:
     """Move `model` to another lattice, and rewrite the notes that depended on the last one."""
     kept = [note for note in model.notes if not note.startswith(_FOUND)]

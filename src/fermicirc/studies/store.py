@@ -13,10 +13,12 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from fermicirc import __version__
-from fermicirc.fermions.models import Drive, Model
+from fermicirc.fermions.lattices import graph
+from fermicirc.fermions.models import Drive, Model, has_found_lattice
 from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.placements import Placement, jordan_wigner, placement_of
 from fermicirc.fermions.quantities import QUANTITIES, bonds_of
-from fermicirc.fermions.states import State
+from fermicirc.fermions.states import State, initial_state, model_notes
 from fermicirc.studies.cases import Case
 from fermicirc.studies.study import Row
 from fermicirc.support.files import require_writable, write_atomically
@@ -47,14 +49,20 @@ def save_result(store: Path, case: Case, result: Row) -> None:
 
 def load_result(store: Path, case: Case) -> Row | None:
     """A kept case, or None if it is missing or unreadable and so must be run again."""
-    for release, path in _paths(store, case):
+    try:
+        places = [*_paths(store, case), *_paths_without_found_lattice(store, case)]
+    except ValueError:
+        # Its initial state is refused, and running the case says why.
+        return None
+    for release, path in places:
         try:
             content = json.loads(path.read_bytes())
             if (content["format"], content["version"]) != (FORMAT, VERSION):
                 continue
             row = dict(content["result"])
             if case.task == "simulate":
-                row["notes"] = list(dict.fromkeys([*case.model.notes, *row["notes"]]))
+                notes = model_notes(case.model, case.settings.get("initial"))
+                row["notes"] = list(dict.fromkeys([*notes, *row["notes"]]))
                 row = row if release == __version__ else _completed(row, case.model, release)
             return row if release == __version__ else row | {MADE_BY: release}
         except (OSError, ValueError, LookupError, TypeError):
@@ -67,6 +75,8 @@ def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
     settings = dict(case.settings)
     if settings.get("observables") and case.model.source_spins:
         settings["source_spins"] = case.model.source_spins
+    if placement := _unusual_placement(case):
+        settings["placement"] = placement
     method = settings.pop("method", None)
     named = {} if method in (None, "auto") else {"method": method}
     spellings = [(release, named) for release in (__version__, *_EARLIER_RELEASES)]
@@ -77,6 +87,36 @@ def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
         digest = hashlib.sha256(release.encode())
         _absorb(digest, [case.task, case.model, case.encoding, case.steps, settings | extra])
         yield release, store / f"{case.task}-{case.encoding}-{digest.hexdigest()[:20]}.json"
+
+
+def _unusual_placement(case: Case) -> Placement | None:
+    """How an initial circuit holds the modes, unless that is Jordan-Wigner with qubit k as mode k.
+
+    Earlier releases read every circuit in that way, so their results for any other were wrong.
+    """
+    circuit, count = case.settings.get("initial"), case.model.num_modes
+    if not isinstance(circuit, QuantumCircuit):
+        return None
+    initial_state(case.model, circuit)
+    placement = dataclasses.replace(placement_of(circuit, count), source="")
+    return None if placement == jordan_wigner(count, "blocked") else placement
+
+
+def _paths_without_found_lattice(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
+    """Earlier releases gave an imported model no lattice, or only the graph that its source had.
+
+    What they stored holds unless the lattice changes the initial state, or the encoding needs it.
+    """
+    model, initial = case.model, case.settings.get("initial")
+    if model.lattice is None or not has_found_lattice(model) or case.encoding == "compact":
+        return
+    for lattice in (None, graph(model.lattice.edges.tolist(), sites=model.num_sites)):
+        earlier = dataclasses.replace(case, model=dataclasses.replace(model, lattice=lattice))
+        for release, path in _paths(store, earlier):
+            if release != __version__ and path.exists():
+                then, now = (initial_state(one, initial) for one in (earlier.model, model))
+                if np.array_equal(then.occupations, now.occupations):
+                    yield release, path
 
 
 def _completed(row: Row, model: Model, release: str) -> Row:
