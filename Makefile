@@ -2,6 +2,8 @@ PYTHON ?= python3
 DEMO := .venv-demo
 TEST := .venv
 LOWEST := .venv-lowest
+# Its operators work with our Qiskit, although it pins an older one.
+UNRESOLVED := qiskit-fermions==0.3.1
 # One thread a worker: the two workers already fill a small machine.
 PYTEST = OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 PYTHONHASHSEED=0 $(<D)/bin/pytest -q -n 2
 
@@ -38,10 +40,12 @@ $(DEMO)/installed: pyproject.toml
 $(TEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(TEST)
 	$(TEST)/bin/pip install --quiet --editable ".[test]"
+	$(@D)/bin/pip install --quiet --no-deps $(UNRESOLVED)
 	touch $@
 
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
 	$(PYTHON) .ci/lowest_versions.py > $(LOWEST)/lowest.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test]"
+	$(@D)/bin/pip install --quiet --no-deps $(UNRESOLVED)
 	touch $@
