@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from model_files import EXAMPLES, assert_same, read, seeded
 
 import fermicirc as fc
+from fermicirc.fermions.states import initial_state
 from fermicirc.formats.text import parse_number
 from fermicirc.support.checks import TooLargeError
 
@@ -141,3 +142,53 @@ def test_the_samples_in_the_specification_are_readable():
     page = (EXAMPLES.parent / "docs" / "files.md").read_text(encoding="utf-8")
     samples = re.findall(r"```(?:toml|csv|fcidump|openfermion)\n(.*?)```", page, re.DOTALL)
     assert [read(sample).num_modes for sample in samples] == [6, 6, 4, 3]
+
+
+def hubbard_files(lattice):
+    """The Hubbard model on that lattice, with t = 1 and U = 4, in each format with its options."""
+    count, bonds = lattice.num_sites, lattice.edges.tolist()
+    both = bonds + [bond[::-1] for bond in bonds]
+    operator = [f"-1 [{2 * i + s}^ {2 * j + s}]" for i, j in both for s in (0, 1)]
+    operator += [f"4 [{2 * i}^ {2 * i} {2 * i + 1}^ {2 * i + 1}]" for i in range(count)]
+    rows = [f"4.0 {p} {p} {p} {p}" for p in range(1, count + 1)]
+    rows += [f"-1.0 {i + 1} {j + 1} 0 0" for i, j in bonds]
+    matrix = [",".join(str(int([i, j] in both)) for j in range(count)) for i in range(count)]
+    return {
+        "operator": ("\n".join(operator), {"spins": "interleaved"}),
+        "FCIDUMP": ("\n".join([f"&FCI NORB={count},NELEC={count} /", *rows, "0.0 0 0 0 0"]), {}),
+        "matrix": ("\n".join(matrix), {}),
+        "edges": ("".join(f"{i + 1},{j + 1}\n" for i, j in bonds), {}),
+        "TOML graph": (f"version = 1\n[lattice]\nedges = {bonds}\n[hubbard]", {}),
+        "TOML": ("version = 1\n[hubbard]\nu = 4", {}),
+    }
+
+
+GRID = fc.grid(2, 3)
+
+
+@pytest.mark.parametrize("kind", hubbard_files(GRID))
+def test_a_hubbard_model_from_any_file_behaves_as_the_built_one(kind):
+    text, options = hubbard_files(GRID)[kind]
+    models = [read(text, lattice=GRID, **options)]
+    if kind in ("operator", "FCIDUMP", "matrix"):
+        models.append(read(text, **options))
+    for model in models:
+        assert_same(model, fc.hubbard(GRID))
+        assert str(model.lattice) == "2x3"
+        assert "".join("du"[up] for up in initial_state(model).occupations[:6]) == "udduud"
+        assert fc.get_encoding("compact", model).num_qubits == 14
+    if kind != "TOML":
+        with pytest.raises(ValueError, match="has 4 sites and the model has 6"):
+            read(text, lattice=fc.grid(2, 2), **options)
+
+
+@pytest.mark.parametrize("kind", ["FCIDUMP", "edges", "TOML"])
+def test_a_lattice_beside_a_file_on_the_command_line(cli, tmp_path, kind):
+    (tmp_path / "model").write_text(hubbard_files(GRID)[kind][0])
+    found = cli("encode --json -e compact --model model --lattice 2x3")
+    expected = cli("encode --json -e compact --lattice 2x3")
+    assert found["hamiltonian"] == expected["hamiltonian"]
+
+
+def test_a_molecule_has_no_lattice():
+    assert fc.read_model(EXAMPLES / "h2.fcidump").lattice is None

@@ -78,7 +78,7 @@ class ModelOptions:
     ] = None
     model: Annotated[
         Path | None,
-        text(shown="FILE", help="TOML, CSV edges, FCIDUMP, Wannier90 or OpenFermion text."),
+        text(shown="FILE", help="TOML, CSV edges or matrix, FCIDUMP, Wannier90, OpenFermion."),
     ] = None
     periodic: Annotated[
         str | None, text(shown="[AXES]", help="Such as x, y or xy; every axis if none is named.")

@@ -35,7 +35,8 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
 
     A determinant that solves the Hartree-Fock equations with a gap is the one that the orbitals
     were made for, so it is taken even where another lies lower, as in a stretched bond. The first
-    orbitals are tested, then the lowest closed shells. Failing those, the lowest is taken.
+    orbitals are tested, then the lowest closed shells. Failing those, the lowest is taken,
+    and on a lattice the Néel state wins a tie.
     """
     count, (one_body, response) = model.num_modes, _mean_field(model)
     levels, coupling = one_body.diagonal().real, _coupling(model)
@@ -57,6 +58,12 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
         if _is_self_consistent(fock, bits.reshape(len(electrons), size) == 1):
             return starting_in(model, bits, "the Hartree-Fock determinant")
     lowest, proved = _lowest(levels, coupling, electrons, starts)
+    if model.lattice:
+        usual = initial_state(model).occupations.astype(int)
+        energies = _energies(np.array([usual, lowest[0]]), levels, coupling)
+        fits = usual.reshape(len(electrons), size).sum(axis=1).tolist() == list(electrons)
+        if fits and energies[0] <= energies[1] + _tie(levels, coupling):
+            lowest = usual[None]
     reason = (
         "a determinant of least energy" if proved else "the lowest determinant of a local search"
     )
@@ -138,7 +145,7 @@ def _lowest(
 ) -> tuple[Array, bool]:
     """Occupations with `amounts` in equal blocks of modes, lowest first, and if all were tried."""
     size = len(levels) // len(amounts)
-    tie = _TIE * (abs(levels).max() + abs(coupling).max())
+    tie = _tie(levels, coupling)
     proved = math.prod(math.comb(size, amount) for amount in amounts) <= MAX_TRIED
     if proved:
         blocks = [_fillings(size, amount) for amount in amounts]
@@ -151,10 +158,18 @@ def _lowest(
         by_level = levels.reshape(-1, size).argsort(kind="stable").argsort().ravel() < quota
         starts = [in_order, by_level, *starts]
         tried = np.array([_descended(bits, levels, coupling, block, tie) for bits in starts])
-    energies = tried @ levels + ((tried @ coupling) * tried).sum(axis=1) / 2
+    energies = _energies(tried, levels, coupling)
     # The earliest orbitals win a tie.
     order = np.maximum(energies, energies.min() + tie).argsort(kind="stable")
     return tried[order[:_MAX_TESTED]], proved
+
+
+def _energies(bits: Array, levels: Array, coupling: Array) -> Array:
+    return bits @ levels + ((bits @ coupling) * bits).sum(axis=1) / 2
+
+
+def _tie(levels: Array, coupling: Array) -> float:
+    return _TIE * (abs(levels).max() + abs(coupling).max())
 
 
 def _fillings(size: int, amount: int) -> Array:

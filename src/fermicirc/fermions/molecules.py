@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fermicirc.fermions.determinants import in_lowest_determinant
-from fermicirc.fermions.models import Model, half_filled
+from fermicirc.fermions.models import Model, half_filled, with_found_lattice
 from fermicirc.fermions.operators import FermionOperator, products
 from fermicirc.support.arrays import Array, without_round_off
 from fermicirc.support.checks import TooLargeError, finite, whole
@@ -49,17 +49,25 @@ def molecule(
         blocks = [_unpacked(one[0], block) for block in two_body]
         for block in blocks:
             notes = _order_notes(block) or notes
-        hamiltonian = over_spin_orbitals(*_joined(one, blocks), constant)
+        one, two = _joined(one, blocks)
+        hamiltonian = over_spin_orbitals(one, two, constant)
     else:
         two = _unpacked(one, two_body)
         notes = _order_notes(two)
         if has_spin_partners(two):
             notes += (_SPIN_ORBITALS,)
         hamiltonian = over_spatial_orbitals(one, two, constant)
-    model = Model(hamiltonian, count, name=name, notes=notes)
+    model = on_own_lattice(Model(hamiltonian, count, name=name, notes=notes), two)
     if electrons is None:
         return half_filled(model)
     return in_lowest_determinant(model, require_electrons(count, electrons))
+
+
+def on_own_lattice(model: Model, two_body: Array) -> Model:
+    """Give `model` the lattice of its hops, if its integrals are those of a lattice model."""
+    # Terms on two sites are at most this many, and counting spares a molecule the search.
+    is_sparse = np.count_nonzero(two_body) <= 32 * len(two_body) ** 2
+    return with_found_lattice(model) if is_sparse else model
 
 
 def over_spatial_orbitals(one_body: Array, two_body: Array, constant: float) -> FermionOperator:

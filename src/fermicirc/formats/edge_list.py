@@ -29,8 +29,8 @@ _BOND_VALUES = ("t", "v", "pairing")
 _SITE_VALUES = ("u", "epsilon")
 _NOTES = ("notes", "comment", "comments", "remark", "remarks", "label", "description")
 _SYNONYMS = {"hopping": "t", "weight": "t"} | dict.fromkeys(_NOTES, "note")
-_DELIMITERS = ",;\t| "
-_MAX_TITLE_LINES = 200
+DELIMITERS = ",;\t| "
+MAX_TITLE_LINES = 200
 _NUMERAL = re.compile(r"[+-]?\d{1,15}([.,]\d*([eE][+-]\d\d)?)?")
 
 
@@ -110,40 +110,51 @@ def _with_hop(rows: list[_Row], t: complex) -> list[_Row]:
     return [replace(r, values=r.values | {"t": t}) if r.ends in empty else r for r in rows]
 
 
+def has_header(lines: list[str]) -> bool:
+    """Whether a header names the two ends of each bond."""
+    return any(
+        _end_columns(_header_cells(line.lstrip("# "), delimiter), delimiter)
+        for line in lines[:MAX_TITLE_LINES]
+        for delimiter in DELIMITERS
+    )
+
+
 def _layout(lines: list[str]) -> _Layout:
     """Find the header, which settles the delimiter. NumPy writes it as a comment."""
     commented, titled = None, False
-    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
         is_comment = line.lstrip().startswith("#")
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = _header_cells(line.lstrip("# "), delimiter)
             if ends := _end_columns(cells, delimiter):
                 if is_comment:
                     commented = (index, cells, ends, delimiter)
                     break
                 return _named_layout(index, cells, ends, delimiter)
-            if not is_comment and [type(_site(cell)) for cell in cells[:2]] == [int, int]:
+            if not is_comment and [type(site_of(cell)) for cell in cells[:2]] == [int, int]:
                 if commented:
                     return _named_layout(*commented[:3], delimiter)
                 # A title over bare numbers might be a header that gives them another meaning.
                 if not titled:
                     return _Layout(delimiter, ["source", "target", "t"], [], index)
-        titled |= not is_comment and bool(line.strip(_DELIMITERS))
+        titled |= not is_comment and bool(line.strip(DELIMITERS))
     if commented:
         return _named_layout(*commented)
     index, first = next((k, line) for k, line in enumerate(lines) if line.strip())
     raise ValueError(
         f"line {index + 1}: {quoted(first)} starts no known format; an edge list needs a header "
-        "such as source,target,t (TOML, FCIDUMP, Wannier90 and OpenFermion text are also read)"
+        "such as source,target,t, and a hopping matrix as many rows as columns, all numbers (TOML, "
+        "FCIDUMP, Wannier90 and OpenFermion text are also read)"
     )
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
-    line = _uncommented(line).replace('"', "")
+    line = uncommented(line).replace('"', "")
     return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
 
 
-def _uncommented(line: str) -> str:
+def uncommented(line: str) -> str:
+    """The line without its comment."""
     return "" if line.lstrip().startswith("#") else re.sub(r"\s#\s[^\"]*$", "", line)
 
 
@@ -171,7 +182,7 @@ def _named_layout(index: int, cells: list[str], ends: tuple[str, str], delimiter
 
 
 def _records(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
-    body = (_uncommented(line) for line in lines[layout.lines_above :])
+    body = (uncommented(line) for line in lines[layout.lines_above :])
     if layout.delimiter == " ":
         body = (" ".join(line.split()) for line in body)
     reader = csv.reader(
@@ -205,7 +216,8 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
                 if cell and not column:
                     raise ValueError(
                         f"{quoted(cell)} is under no heading; name its column in a header, or "
-                        "separate cells with ; if commas mark decimals"
+                        "separate cells with ; if commas mark decimals (a hopping matrix needs as "
+                        "many rows as columns, all numbers)"
                     )
                 if cell and column != "note":
                     cells[column] = cell
@@ -223,19 +235,20 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
             decimal_marks.update(mark for cell in cells.values() for mark in ".," if mark in cell)
             if len(decimal_marks) > 1:
                 raise ValueError("the numbers so far use both . and , so keep one decimal mark")
-            ends = _site(source), _site(target or source)
-            values = {key: _value(key, cell, layout.delimiter) for key, cell in cells.items()}
+            ends = site_of(source), site_of(target or source)
+            values = {key: cell_value(key, cell, layout.delimiter) for key, cell in cells.items()}
             yield _Row(line, ends, _own_values(ends, values))
 
 
-def _site(cell: str) -> int | str:
-    # Numerical libraries write site numbers as floats.
+def site_of(cell: str) -> int | str:
+    """A site's number or name. Numerical libraries write site numbers as floats."""
     if _NUMERAL.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
         return int(number)
     return " ".join(cell.split())
 
 
-def _value(column: str, cell: str, delimiter: str) -> complex:
+def cell_value(column: str, cell: str, delimiter: str) -> complex:
+    """The number in a cell of that column, with a decimal point or a decimal comma."""
     if delimiter != ";" and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
         raise ValueError(f"the comma in {cell!r} could mark decimals or thousands; use a point")
     if re.fullmatch(r"\([^ij]*\)", cell, re.IGNORECASE):

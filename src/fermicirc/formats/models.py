@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from fermicirc.fermions.foreign import lattice_of
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model
 from fermicirc.formats.description import parse_description
-from fermicirc.formats.edge_list import parse_edge_list
 from fermicirc.formats.fcidump.reader import parse_fcidump
+from fermicirc.formats.hopping_matrix import parse_table
 from fermicirc.formats.operator_text import parse_operator_text
 from fermicirc.formats.text import located, read_text, require_size
 from fermicirc.formats.wannier import parse_wannier
@@ -54,12 +55,12 @@ _FORMATS = (
         ("_hr.dat",),
         r"(?:\d++[ \t]*+(?:[!#].*+)?\n\s*+){2}\d",
         64 * _MIB,
-        ("lattice", "axes", "electrons", "u", "spinless", "spins"),
+        ("axes", "electrons", "u", "spinless", "spins"),
         needs_folder=True,
     ),
     _Format(
-        "a CSV edge list",
-        parse_edge_list,
+        "a CSV edge list or matrix",
+        parse_table,
         (".csv", ".tsv"),
         r"",
         32 * _MIB,
@@ -80,19 +81,21 @@ def read_model(
     axes: Sequence[Sequence[int]] | None = None,
     electrons: int | tuple[int, int] | None = None,
 ) -> Model:
-    """Read a TOML description, a CSV edge list, FCIDUMP, Wannier90's _hr.dat or OpenFermion text.
+    """Read TOML, a CSV edge list or hopping matrix, FCIDUMP, Wannier90 or OpenFermion text.
 
     An option that the file cannot use is an error.
 
     Args:
         path: The file, whose format is known by its name or else its content.
-        t: The hop on the bonds of an edge list that give none.
-        u: The on-site repulsion for an edge list or a Wannier90 file.
-        epsilon: The energy of the sites of an edge list that give none.
-        spinless: One mode a site, for an edge list or a Wannier90 file.
+        t: The hop on the bonds of an edge list that give none, or a factor on a hopping matrix.
+        u: The on-site repulsion for a CSV or a Wannier90 file.
+        epsilon: The energy of the sites of an edge list that give none, or that added to every
+            site of a hopping matrix.
+        spinless: One mode a site, for a CSV or a Wannier90 file.
         spins: The layout, as in `as_operator`, of the modes of OpenFermion text, or of an FCIDUMP
             or Wannier90 file whose orbitals are spin orbitals.
-        lattice: The cells of a Wannier90 supercell, such as `grid(3, 2, periodic=True)`.
+        lattice: The lattice that the file's sites are on, such as `grid(3, 2, periodic=True)`. For
+            a Wannier90 file it is the cells of the supercell.
         axes: The direction of each side of a Wannier90 supercell, in whole multiples of the file's
             lattice vectors, such as [(1, 0, 1), (0, 1, 1)]. By default they are those vectors.
         electrons: The total, or (up, down), in the default state of a whole Wannier90 supercell.
@@ -103,13 +106,15 @@ def read_model(
     given: dict[str, object] = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless}
     given |= {"spins": spins, "lattice": lattice, "axes": axes, "electrons": electrons}
     options = {key: value for key, value in given.items() if value is not None}
+    if lattice is not None:
+        options["lattice"] = lattice_of(lattice)
     file = Path(path)
     with located(file):
         text, notes = read_text(file, max(kind.max_bytes for kind in _FORMATS))
         kind = _format_of(file, text)
         require_size(len(text), kind.max_bytes)
         for option in options:
-            if option not in kind.options:
+            if option not in (*kind.options, "lattice"):
                 owners = " or ".join(k.title for k in reversed(_FORMATS) if option in k.options)
                 raise ValueError(
                     f"{option} applies to {owners}, and this is {kind.title}; leave it out"

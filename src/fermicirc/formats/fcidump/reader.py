@@ -8,7 +8,8 @@ import numpy as np
 from fermicirc.fermions import molecules
 from fermicirc.fermions.determinants import in_lowest_determinant, starting_in
 from fermicirc.fermions.interop import SPIN_LAYOUTS
-from fermicirc.fermions.models import Model
+from fermicirc.fermions.lattices import Lattice
+from fermicirc.fermions.models import Model, with_lattice
 from fermicirc.formats.fcidump import symmetry
 from fermicirc.formats.fcidump.header import Header, parse_header
 from fermicirc.formats.fcidump.orbitals import Orbitals, as_spin_orbitals, orbitals_of
@@ -27,7 +28,9 @@ _LAYOUTS = {
 }
 
 
-def parse_fcidump(text: str, name: str, *, spins: str | None = None) -> Model:
+def parse_fcidump(
+    text: str, name: str, *, spins: str | None = None, lattice: Lattice | None = None
+) -> Model:
     """The molecule with NELEC and MS2. `spins` says that the indices are spin orbitals."""
     text = _COMMENT.sub("", text)
     start = _START.search(text)
@@ -67,6 +70,7 @@ def parse_fcidump(text: str, name: str, *, spins: str | None = None) -> Model:
         name=f"{name}, {sum(electrons)} electrons in {orbitals.sites} orbitals",
         notes=(*_header_notes(header, orbitals), *assumed, *noise, *notes, *remarks),
     )
+    model = with_lattice(model, lattice) if lattice else molecules.on_own_lattice(model, two_body)
     return _started(model, header, orbitals, electrons)
 
 

@@ -1,0 +1,236 @@
+"""A CSV hopping matrix, and how it is told from an edge list.
+
+A matrix of two or three sites whose entries are small whole numbers can have the very shape of an
+edge list. Labels on its rows and columns settle that. Without them it is a matrix only if its
+diagonal is zero, since as a list it would then give one bond twice.
+"""
+
+import csv
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fermicirc.fermions.hubbard import hubbard
+from fermicirc.fermions.lattices import Lattice
+from fermicirc.fermions.models import Model, with_lattice
+from fermicirc.formats import edge_list
+from fermicirc.formats.text import located, quoted
+from fermicirc.support.arrays import Array
+
+# The two triangles may differ by this share of the largest entry, from rounding when printed.
+_AGREEMENT = 1e-6
+_AS_MATRIX = "label its rows and columns alike, and leave the corner empty"
+
+_Cells = list[str]
+
+
+@dataclass(frozen=True)
+class _Square:
+    """A square block of numbers: its `rows` as written, its `entries`, and any labels."""
+
+    rows: list[_Cells]
+    entries: Array
+    row_labels: _Cells | None
+    column_labels: _Cells | None
+
+    @property
+    def is_labelled(self) -> bool:
+        return bool(self.row_labels) and self.row_labels == self.column_labels
+
+    @property
+    def is_hermitian(self) -> bool:
+        gaps = abs(self.entries - self.entries.conj().T)
+        return bool(gaps.max() <= _AGREEMENT * abs(self.entries).max())
+
+    @property
+    def is_triangular(self) -> bool:
+        has_both = np.triu(self.entries, 1).any() and np.tril(self.entries, -1).any()
+        return len(self.rows) > 2 and not has_both and not self.row_labels
+
+    @property
+    def bonds(self) -> list[frozenset[int | str]] | None:
+        """The two ends that each row would name in an edge list, or None if it cannot be one."""
+        for rows in (self.rows, [row[-len(self.rows) :] for row in self.rows]):
+            ends = [frozenset(map(edge_list.site_of, row[:2])) for row in rows]
+            if len(rows[0]) <= 3 and all(type(s) is int and s >= 0 for e in ends for s in e):
+                return ends
+        return None
+
+
+def parse_table(text: str, name: str, *, lattice: Lattice | None = None, **options: Any) -> Model:
+    """The Hubbard model of a hopping matrix or of an edge list, whichever the text holds."""
+    lines = text.split("\n")
+    square = _square(lines)
+    if square and not square.is_labelled and edge_list.has_header(lines):
+        square = None
+    if square and _is_matrix(square):
+        return _of_matrix(square, name, lattice, **options)
+    try:
+        model = edge_list.parse_edge_list(text, name, **options)
+    except ValueError as error:
+        if not square:
+            raise
+        raise ValueError(f"{error}; or if it is a hopping matrix, {_AS_MATRIX}") from None
+    if square and (square.is_hermitian or square.is_triangular):
+        bonds = square.bonds or []
+        if len(bonds) == 3 and (len(set(bonds)) < 3 or min(map(len, bonds)) == 1):
+            raise ValueError(
+                "the rows could be an edge list or a hopping matrix; for a list add the header "
+                f"source,target,t, and for a matrix {_AS_MATRIX}"
+            )
+        note = f"The rows were read as an edge list; for a hopping matrix, {_AS_MATRIX}."
+        model = replace(model, notes=(*model.notes, note))
+    return model if lattice is None else _on(model, lattice)
+
+
+def _is_matrix(square: _Square) -> bool:
+    if square.is_labelled:
+        return True
+    if square.bonds is None:
+        # A short table that is far from Hermitian is more likely a list with a mistake.
+        return len(square.rows) > 3 or square.is_hermitian or square.is_triangular
+    # Two rows under no labels stay a list. The only such matrix, a dimer, is the same model.
+    is_short = len(square.rows) == 2 and not square.column_labels and square.entries[0, 1] == 1
+    return square.is_hermitian and not square.entries.diagonal().any() and not is_short
+
+
+def _of_matrix(
+    square: _Square, name: str, lattice: Lattice | None, t: complex | None = None, **options: Any
+) -> Model:
+    entries, count = square.entries, len(square.rows)
+    if not square.is_hermitian:
+        row, column = divmod(int(abs(entries - entries.conj().T).argmax()), count)
+        raise ValueError(
+            f"the hopping matrix is not Hermitian: the entry in row {row + 1} and column "
+            f"{column + 1} is not the conjugate of its mirror image; fill in both triangles"
+        )
+    is_bare = not (square.row_labels or square.column_labels)
+    if is_bare and count > 3 and _counts(square.rows[0][1:]):
+        raise ValueError(
+            f"the first row could be labels or hops; in a hopping matrix, {_AS_MATRIX}"
+        )
+    if t is not None and t.imag:
+        raise ValueError("t multiplies the whole hopping matrix, so it must be real")
+    labels = _labels(square)
+    model = hubbard(t=(1 if t is None else t) * (entries + entries.conj().T) / 2, **options)
+    assert model.lattice is not None
+    if not _counts(labels):
+        model = replace(model, lattice=replace(model.lattice, site_names=tuple(labels)))
+    note = (
+        f"The table was read as a hopping matrix M on {count} sites, in H = -t Σ M_ij a†_i a_j with "
+        f"t={1 if t is None else t:g}, its diagonal included; t=-1 makes M the Hamiltonian's matrix."
+    )
+    others = [other for other in model.notes if not other.startswith("The matrix t")]
+    model = replace(model, name=f"{name}: {model.name}", notes=(note, *others))
+    return model if lattice is None else _on(model, lattice)
+
+
+def _on(model: Model, lattice: Lattice) -> Model:
+    """`model` on the user's lattice, keeping the file's names for the sites."""
+    names = model.lattice.site_names if model.lattice else None
+    if names and not isinstance(names[0], int) and lattice.num_sites == model.num_sites:
+        lattice = replace(lattice, site_names=names)
+    return with_lattice(model, lattice)
+
+
+def _labels(square: _Square) -> _Cells:
+    """The name of each site. A data frame numbers its rows whatever its columns are called."""
+    rows, columns = square.row_labels, square.column_labels
+    labels = columns or rows or [str(site) for site in range(len(square.rows))]
+    if rows and columns and rows != columns and not (_counts(rows) or _counts(columns)):
+        raise ValueError(
+            f"the rows of the hopping matrix are {quoted(rows)} and its columns {quoted(columns)}; "
+            "give both the same labels, in the same order"
+        )
+    if rows and _counts(labels):
+        labels = rows
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"the labels {quoted(labels)} repeat a site; give each its own")
+    return labels
+
+
+def _counts(cells: _Cells) -> bool:
+    """Whether the cells count up from 0 or from 1."""
+    sites = list(map(edge_list.site_of, cells))
+    return sites in (list(range(len(sites))), list(range(1, len(sites) + 1)))
+
+
+def _square(lines: list[str]) -> _Square | None:
+    """The square block of numbers that ends the text, if nothing but a title stands above it."""
+    numbered = [
+        (number, line)
+        for number, written in enumerate(lines, 1)
+        if (line := edge_list.uncommented(written)).strip(edge_list.DELIMITERS + '-:"')
+    ]
+    if not numbered:
+        return None
+    delimiter = next((mark for mark in "\t;|," if mark in numbered[-1][1].strip()), " ")
+    if len(numbered) > len(_split(numbered[-1][1], delimiter)) + edge_list.MAX_TITLE_LINES:
+        return None
+    records = [_split(line, delimiter) for _, line in numbered]
+    # Spreadsheets pad the rows with empty cells, and Markdown starts them with one.
+    start = min(next((k for k, cell in enumerate(row) if cell), 0) for row in records[-2:])
+    trimmed = [row[start:] if not any(row[:start]) else row for row in records]
+    for row in trimmed:
+        while row and not row[-1]:
+            row.pop()
+    value = functools.cache(lambda cell: edge_list.cell_value("t", cell, delimiter))
+
+    def is_number(cell: str) -> bool:
+        try:
+            return value(cell) is not None
+        except ValueError:
+            return False
+
+    def are_labels(cells: _Cells) -> bool:
+        return all(cells) and (_counts(cells) or not any(map(is_number, cells)))
+
+    def entries(count: int, skipped: int) -> Array:
+        matrix = np.zeros((count, count), dtype=complex)
+        for k, ((number, _), row) in enumerate(
+            zip(numbered[-count:], trimmed[-count:], strict=True)
+        ):
+            with located(f"line {number}"):
+                if len(row) > count + skipped:
+                    raise ValueError(f"the row is longer than the matrix's {count} columns")
+                matrix[k, : len(row) - skipped] = [value(cell or "0") for cell in row[skipped:]]
+        return matrix
+
+    # Under the same labels as stand beside it, a matrix is certain, and may leave zeros out.
+    for top, header in enumerate(trimmed[: min(edge_list.MAX_TITLE_LINES, len(trimmed) - 2)]):
+        rows = trimmed[top + 1 :]
+        labels, corner = header[-len(rows) :], header[: -len(rows)]
+        is_cornered = len(corner) == 1 and not is_number(corner[0])
+        if labels == [row[0] for row in rows] and (is_cornered or not corner) and all(labels):
+            is_whole = all(len(row) == len(rows) + 1 for row in rows)
+            if is_whole or (is_cornered and are_labels(labels)):
+                return _Square(rows, entries(len(rows), 1), labels, labels)
+    for skipped in (0, 1):
+        count = len(trimmed[-1]) - skipped
+        rows, above = trimmed[-count:], trimmed[:-count]
+        if count < 2 or len(rows) < count or any(len(row) != count + skipped for row in rows):
+            continue
+        sides = [row[0] for row in rows] if skipped else None
+        if (sides and not are_labels(sides)) or not all(
+            is_number(c) for r in rows for c in r[skipped:]
+        ):
+            continue
+        header = above[-1] if above and count <= len(above[-1]) <= count + skipped else []
+        tops = header[-count:] if header and are_labels(header[-count:]) else None
+        if len(header) > count and is_number(header[0]):
+            continue
+        titles = above[:-1] if tops else above
+        if not any(len(row) > 1 and all(map(is_number, filter(None, row[1:]))) for row in titles):
+            return _Square(rows, entries(count, skipped), sides, tops)
+    return None
+
+
+def _split(line: str, delimiter: str) -> _Cells:
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
