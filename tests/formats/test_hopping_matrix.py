@@ -40,15 +40,15 @@ LABELS = [
 
 
 @pytest.mark.parametrize("labels", LABELS, ids=str)
-@pytest.mark.parametrize("gap", [",", ";", "\t", "  "])
-def test_a_matrix_of_any_size_with_or_without_labels(labels, gap):
+def test_a_matrix_of_any_size_with_or_without_labels(labels):
+    gaps = itertools.cycle([",", ";", "\t", "  "])
     rng = np.random.default_rng(0)
     for count in (2, 3, 4, 6):
         noise = rng.normal(size=(count, count)) + 1j * rng.normal(size=(count, count))
         ones = 1 - np.eye(count, dtype=int)
         chain = np.eye(count, k=1) + np.eye(count, k=-1)
         for matrix in [2 * ones, -ones, 3 * chain, noise + noise.conj().T, *[ones] * (count > 2)]:
-            model = read(written(matrix, gap=gap, **labels), "matrix.csv")
+            model = read(written(matrix, gap=next(gaps), **labels), "matrix.csv")
             assert_same(model, spelled_out(matrix))
             assert "H = -t Σ M_ij a†_i a_j with t=1" in model.notes[0]
 

@@ -141,7 +141,7 @@ def test_a_damaged_file_gives_a_model_or_a_message(name, place, removed, inserte
 def test_the_samples_in_the_specification_are_readable():
     page = (EXAMPLES.parent / "docs" / "files.md").read_text(encoding="utf-8")
     samples = re.findall(r"```(?:toml|csv|fcidump|openfermion)\n(.*?)```", page, re.DOTALL)
-    assert [read(sample).num_modes for sample in samples] == [6, 6, 4, 3]
+    assert [read(sample).num_modes for sample in samples] == [6, 6, 6, 4, 3]
 
 
 def hubbard_files(lattice):

@@ -98,7 +98,7 @@ def as_if_large(monkeypatch):
     """Factors, many blocks, threads and one reading at a time, at sizes that can be checked."""
     monkeypatch.setattr(sectors, "_SMALL_DIMENSION", 0)
     monkeypatch.setattr(actions, "block_height", lambda width: 1)
-    monkeypatch.setattr(actions, "thread_count", lambda: 2)
+    monkeypatch.setattr("fermicirc.support.parallel.thread_count", lambda: 2)
     monkeypatch.setattr(actions, "STORED_DIAGONAL", 0)
     monkeypatch.setattr(propagation, "AHEAD_BYTES", 0)
 
@@ -228,7 +228,7 @@ def test_legs_follow_one_another_and_report_progress():
 def test_three_vectors_are_all_the_memory_needed(monkeypatch):
     monkeypatch.setattr(actions, "STORED_DIAGONAL", 0)
     monkeypatch.setattr(propagation, "AHEAD_BYTES", 0)
-    monkeypatch.setattr(actions, "thread_count", lambda: 1)
+    monkeypatch.setattr("fermicirc.support.parallel.thread_count", lambda: 1)
     model = fc.hubbard(fc.grid(11))
     state, legs = fc.dimers(model), [Leg(model, 1e-3, [0.5, 1]), Leg(model, 1e-3, [1])]
     sector = solvable_sector(legs, state)

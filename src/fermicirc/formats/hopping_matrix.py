@@ -113,14 +113,14 @@ def _of_matrix(
         )
     if t is not None and t.imag:
         raise ValueError("t multiplies the whole hopping matrix, so it must be real")
-    labels = _labels(square)
-    model = hubbard(t=(1 if t is None else t) * (entries + entries.conj().T) / 2, **options)
+    labels, scale = _labels(square), 1 if t is None else t.real
+    model = hubbard(t=scale * (entries + entries.conj().T) / 2, **options)
     assert model.lattice is not None
     if not _counts(labels):
         model = replace(model, lattice=replace(model.lattice, site_names=tuple(labels)))
     note = (
-        f"The table was read as a hopping matrix M on {count} sites, in H = -t Σ M_ij a†_i a_j with "
-        f"t={1 if t is None else t:g}, its diagonal included; t=-1 makes M the Hamiltonian's matrix."
+        f"The table was read as a hopping matrix M, in H = -t Σ M_ij a†_i a_j with t={scale:g}, "
+        "its diagonal included. If M is the Hamiltonian's own matrix, t must be -1."
     )
     others = [other for other in model.notes if not other.startswith("The matrix t")]
     model = replace(model, name=f"{name}: {model.name}", notes=(note, *others))

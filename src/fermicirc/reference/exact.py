@@ -20,7 +20,6 @@ from fermicirc.reference.actions import (
     Block,
     block_height,
     real_dot,
-    thread_count,
 )
 from fermicirc.reference.lanczos import NARROWEST
 from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
@@ -29,8 +28,10 @@ from fermicirc.reference.strings import is_diagonal
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
-from fermicirc.support.memory import available_bytes, require_memory
+from fermicirc.support.memory import require_memory
+from fermicirc.support.parallel import thread_count
 from fermicirc.support.progress import Progress, silent
+from fermicirc.support.resources import available_bytes
 from fermicirc.support.tables import counted
 
 MAX_DIMENSION = 400_000_000

@@ -17,9 +17,10 @@ from scipy.special import jv
 
 from fermicirc.fermions.models import Drive, Model, drive_of, parts_of
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.reference.actions import Action, Block, in_parallel, real_dot
+from fermicirc.reference.actions import Action, Block, real_dot
 from fermicirc.reference.lanczos import Spectrum, surveyed
 from fermicirc.support.arrays import POWERS_OF_I, Array
+from fermicirc.support.parallel import in_parallel
 from fermicirc.support.progress import Progress
 
 # One series gives several readings, if they fit in this many bytes.

@@ -17,11 +17,12 @@ from fermicirc.fermions.gate_lists import Sharpness
 from fermicirc.fermions.models import Model, parts_of
 from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.states import State, sharpness
-from fermicirc.reference.actions import Action, action_of, in_parallel, row_spans
+from fermicirc.reference.actions import Action, action_of, row_spans
 from fermicirc.reference.amplitudes import amplitudes
 from fermicirc.reference.strings import Strings, is_diagonal, joined, strings_with
 from fermicirc.support.arrays import Array, stacked
 from fermicirc.support.checks import TooLargeError
+from fermicirc.support.parallel import in_parallel
 
 MAX_STATE_BITS = 62
 # Up to here one sparse matrix is quicker than factors.
