@@ -129,6 +129,9 @@ def test_what_numpy_saves_and_the_options():
         (",a,a\na,0,1\na,1,0", "repeat a site"),
         (",a,b\na,0,x\nb,1,0", "line 2: 'x' is not a finite number"),
         ("a,b\n0,1\n1,2", "needs a header"),
+        ("NaN,2,5,0\n2,0,1,0\n5,1,0,2\n0,0,2,0", "line 1: 'NaN' is not a finite number"),
+        (",1.5,0.5\n1.5,0,1\n0.5,1,0", "as many rows as columns"),
+        ("#DIV/0!,1,1\n1,0,1\n1,1,0", "as many rows as columns"),
         ("0,1,1,1\n1,0,1,1\n1,1,0,1", "as many rows as columns"),
         ("0,1,1,1\n1,0,1,1\n1,1,0,1\n1,1,1,0\n" * 2, "as many rows as columns"),
     ],
@@ -136,3 +139,7 @@ def test_what_numpy_saves_and_the_options():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, "matrix.csv")
+
+
+def test_a_list_whose_first_bond_has_no_hop_is_not_taken_for_labels():
+    assert_same(read("0,1\n0,2,1\n1,2,1", t=1), spelled_out(1 - np.eye(3)))

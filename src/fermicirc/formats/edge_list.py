@@ -31,6 +31,8 @@ _NOTES = ("notes", "comment", "comments", "remark", "remarks", "label", "descrip
 _SYNONYMS = {"hopping": "t", "weight": "t"} | dict.fromkeys(_NOTES, "note")
 DELIMITERS = ",;\t| "
 MAX_TITLE_LINES = 200
+# A spreadsheet's error, such as #DIV/0!, is a bad cell and not a comment.
+_COMMENT_LINE = re.compile(r"\s*#(?!DIV/0!|N/A\b|(REF|VALUE|NUM|NULL)!|NAME\?)")
 _NUMERAL = re.compile(r"[+-]?\d{1,15}([.,]\d*([eE][+-]\d\d)?)?")
 
 
@@ -123,7 +125,7 @@ def _layout(lines: list[str]) -> _Layout:
     """Find the header, which settles the delimiter. NumPy writes it as a comment."""
     commented, titled = None, False
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-        is_comment = line.lstrip().startswith("#")
+        is_comment = bool(_COMMENT_LINE.match(line))
         for delimiter in DELIMITERS:
             cells = _header_cells(line.lstrip("# "), delimiter)
             if ends := _end_columns(cells, delimiter):
@@ -155,7 +157,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
 
 def uncommented(line: str) -> str:
     """The line without its comment."""
-    return "" if line.lstrip().startswith("#") else re.sub(r"\s#\s[^\"]*$", "", line)
+    return "" if _COMMENT_LINE.match(line) else re.sub(r"\s#\s[^\"]*$", "", line)
 
 
 def _key(cell: str) -> str:

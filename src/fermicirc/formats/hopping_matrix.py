@@ -34,10 +34,8 @@ class _Square:
     entries: Array
     row_labels: _Cells | None
     column_labels: _Cells | None
-
-    @property
-    def is_labelled(self) -> bool:
-        return bool(self.row_labels) and self.row_labels == self.column_labels
+    # Whether the same labels stand above and beside it, in a way that no edge list has.
+    is_labelled: bool = False
 
     @property
     def is_hermitian(self) -> bool:
@@ -139,7 +137,8 @@ def _labels(square: _Square) -> _Cells:
     """The name of each site. A data frame numbers its rows whatever its columns are called."""
     rows, columns = square.row_labels, square.column_labels
     labels = columns or rows or [str(site) for site in range(len(square.rows))]
-    if rows and columns and rows != columns and not (_counts(rows) or _counts(columns)):
+    is_alike = [*map(str.casefold, rows or ())] == [*map(str.casefold, columns or ())]
+    if rows and columns and not (is_alike or _counts(rows) or _counts(columns)):
         raise ValueError(
             f"the rows of the hopping matrix are {quoted(rows)} and its columns {quoted(columns)}; "
             "give both the same labels, in the same order"
@@ -203,19 +202,20 @@ def _square(lines: list[str]) -> _Square | None:
         rows = trimmed[top + 1 :]
         labels, corner = header[-len(rows) :], header[: -len(rows)]
         is_cornered = len(corner) == 1 and not is_number(corner[0])
-        if labels == [row[0] for row in rows] and (is_cornered or not corner) and all(labels):
-            is_whole = all(len(row) == len(rows) + 1 for row in rows)
-            if is_whole or (is_cornered and are_labels(labels)):
-                return _Square(rows, entries(len(rows), 1), labels, labels)
+        is_named = not corner and not any(map(is_number, labels))
+        if labels == [row[0] for row in rows] and are_labels(labels) and (is_cornered or is_named):
+            return _Square(rows, entries(len(rows), 1), labels, labels, is_labelled=True)
     for skipped in (0, 1):
         count = len(trimmed[-1]) - skipped
         rows, above = trimmed[-count:], trimmed[:-count]
         if count < 2 or len(rows) < count or any(len(row) != count + skipped for row in rows):
             continue
         sides = [row[0] for row in rows] if skipped else None
-        if (sides and not are_labels(sides)) or not all(
-            is_number(c) for r in rows for c in r[skipped:]
-        ):
+        if sides and not are_labels(sides):
+            continue
+        faults = sum(not is_number(cell) for row in rows for cell in row[skipped:])
+        # In a table too wide for a list with no header, one bad cell is reported as such.
+        if faults > (count > 3 and not edge_list.has_header(lines)) or not all(map(all, rows)):
             continue
         header = above[-1] if above and count <= len(above[-1]) <= count + skipped else []
         tops = header[-count:] if header and are_labels(header[-count:]) else None
