@@ -137,7 +137,9 @@ def _is_self_consistent(fock: Array, filled: Array) -> bool:
     # so the gap may show in those of one spin or in the mean of the two.
     mean = np.mean(levels, axis=0)
     widest = [max(gap, gap_of(mean, own)) for gap, own in zip(gaps, filled, strict=True)]
-    return bool((filled[0] != filled[-1]).any()) and is_solved(sum(gradients), min(widest))
+    return bool((filled[0] != filled[-1]).any()) and is_solved(
+        np.sum(gradients, axis=0), min(widest)
+    )
 
 
 def _lowest(

@@ -183,8 +183,11 @@ def _square(lines: list[str]) -> _Square | None:
         except ValueError:
             return False
 
+    def are_names(cells: _Cells) -> bool:
+        return all(cell and (cell.isalpha() or not is_number(cell)) for cell in cells)
+
     def are_labels(cells: _Cells) -> bool:
-        return all(cells) and (_counts(cells) or not any(map(is_number, cells)))
+        return _counts(cells) or are_names(cells)
 
     def entries(count: int, skipped: int) -> Array:
         matrix = np.zeros((count, count), dtype=complex)
@@ -202,7 +205,7 @@ def _square(lines: list[str]) -> _Square | None:
         rows = trimmed[top + 1 :]
         labels, corner = header[-len(rows) :], header[: -len(rows)]
         is_cornered = len(corner) == 1 and not is_number(corner[0])
-        is_named = not corner and not any(map(is_number, labels))
+        is_named = not corner and are_names(labels)
         if labels == [row[0] for row in rows] and are_labels(labels) and (is_cornered or is_named):
             return _Square(rows, entries(len(rows), 1), labels, labels, is_labelled=True)
     for skipped in (0, 1):

@@ -53,9 +53,9 @@ def parse_wannier(
         raise ValueError("a spinless model has no on-site U; leave u out")
     vectors = _checked_axes(axes, len(tiling.shape))
     inside = _cells_inside(vectors)
-    per_cell = len(inside) * (hops.count // 2 if spinful and spins else hops.count)
+    per_cell = len(inside) * (hops.functions // 2 if spinful and spins else hops.functions)
     count = require_sites(per_cell * math.prod(tiling.shape))
-    orbital, spin = _roles(hops.count, spins)
+    orbital, spin = _roles(hops.functions, spins)
     is_kept = _divided(hops.keys[:, :3], vectors)[2]
     if (size := int(is_kept.sum()) * len(inside) * math.prod(tiling.shape)) > MAX_HOPS:
         raise TooLargeError(f"{size:,} hops is past the limit of {MAX_HOPS:,}; use fewer cells")

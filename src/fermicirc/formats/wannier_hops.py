@@ -19,12 +19,12 @@ _Line = tuple[int, list[str]]
 
 
 class Hops(NamedTuple):
-    """Among `count` Wannier functions, the hop values[k] is at keys[k] = (R1, R2, R3, m, n).
+    """Among so many Wannier `functions`, the hop values[k] is at keys[k] = (R1, R2, R3, m, n).
 
     The functions count from 0, and each value is already divided by its weight.
     """
 
-    count: int
+    functions: int
     keys: Array
     values: Array
     notes: list[str]
@@ -195,8 +195,8 @@ def _shifted(hops: Hops, text: str, name: str) -> Hops:
         note = f"{name} says that its shifts are already in the hops, so they were not applied."
         return hops._replace(notes=[*hops.notes, note])
     shifts, fix = _shifts(text), "use the file of the same run, or move this one away"
-    if (highest := max((max(key[3:]) for key in shifts), default=0) + 1) > hops.count:
-        raise ValueError(f"it has {highest} Wannier functions and the hops {hops.count}; {fix}")
+    if (highest := max((max(key[3:]) for key in shifts), default=0) + 1) > hops.functions:
+        raise ValueError(f"it has {highest} Wannier functions and the hops {hops.functions}; {fix}")
     chosen = []
     for key in map(tuple, hops.keys.tolist()):
         if key not in shifts:
@@ -209,7 +209,7 @@ def _shifted(hops: Hops, text: str, name: str) -> Hops:
     keys, values = np.repeat(hops.keys, sizes, axis=0), np.repeat(hops.values / sizes, sizes)
     keys[:, :3] += np.array([shift for images in chosen for shift in images], int).reshape(-1, 3)
     notes = [*hops.notes, f"The hops were moved by the shifts in {name}, as for Wannier90's bands."]
-    return _hermitian(Hops(hops.count, keys, values, notes), fix)
+    return _hermitian(Hops(hops.functions, keys, values, notes), fix)
 
 
 def _shifts(text: str) -> dict[tuple[int, ...], list[list[int]]]:

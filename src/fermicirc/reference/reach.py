@@ -70,7 +70,7 @@ def reached(
     noise = _CANCELLED * abs(values[~is_diagonal(codes)]).max(initial=0)
     probe = np.zeros(action.shape, float if action.is_real else complex)
     rng, count = np.random.default_rng(0), 0
-    while count < (count := np.count_nonzero(found)) < found.size:
+    while count < (count := int(np.count_nonzero(found))) < found.size:
         progress(f"{count:,} states connected to the initial one", count, 0)
         for span in spans:
             new = found[span] & (probe[span] == 0)
