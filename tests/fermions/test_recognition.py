@@ -218,7 +218,6 @@ def test_a_description_without_edges_takes_them_from_its_terms():
         (nature.SquareLattice(3, 2), fc.grid(3, 2)),
         (nature.SquareLattice(2, 4, 1.0, 0.0, (OPEN, PERIODIC)), fc.grid(2, 4, periodic="y")),
     ],
-    ids=repr,
 )
 def test_the_grids_of_qiskit_nature(theirs, ours):
     wanted = fc.get_encoding("compact", fc.hubbard(ours)).stabilizers

@@ -24,8 +24,9 @@ def without_reference_counts() -> dict[str, bool]:
 
     It is not public. Where Numba no longer knows it, loops give the same results more slowly.
     """
+    option: dict[str, Any] = {"_nrt": False}
     try:
-        njit("void()", _nrt=False)(lambda: None)
+        njit("void()", **option)(lambda: None)
     except (KeyError, NameError, TypeError):
         return {}
-    return {"_nrt": False}
+    return option
