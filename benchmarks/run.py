@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md: all of them, or those named as arguments."""
+"""Print the tables of docs/benchmarks: all of them, or those named as arguments."""
 
 import sys
 import warnings

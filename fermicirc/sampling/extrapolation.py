@@ -5,7 +5,7 @@ Taking c and d as random, least squares gives a line where shot noise hides them
 it does not, and what may be left of them goes into the error. One set of weights serves all
 quantities, so that sums and identities among them survive.
 
-The constants were chosen on the tuning runs that docs/benchmarks.md lists.
+The constants were chosen on the tuning runs that docs/benchmarks/mitigation.md lists.
 """
 
 from __future__ import annotations
