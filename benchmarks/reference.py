@@ -66,13 +66,16 @@ def ground():
 
 def _read(shape, initial, options):
     model = fc.hubbard(fc.grid(*shape), **options)
-    state, legs = initial_state(model, initial), [exact.Leg(model, 1.0, np.arange(1, 11) / 10)]
+    state, intervals = (
+        initial_state(model, initial),
+        [exact.Interval(model, 1.0, np.arange(1, 11) / 10)],
+    )
     if options.get("u") == 0:
-        for gaussian in free.evolve(legs, state):
+        for gaussian in free.evolve(intervals, state):
             _ = gaussian.occupations, gaussian.expectation(model.hamiltonian)
         return ""
-    sector = exact.solvable_sector(legs, state)
-    for vector in exact.evolve(legs, sector, state):
+    sector = exact.solvable_sector(intervals, state)
+    for vector in exact.evolve(intervals, sector, state):
         _ = sector.occupations(vector), sector.expectation(model.hamiltonian, vector)
     return f"{sector.dimension:,}"
 

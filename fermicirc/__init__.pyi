@@ -31,10 +31,10 @@ from .formats.circuits import write_circuit as write_circuit
 from .formats.models import read_model as read_model
 from .reference.ground import ground_energy as ground_energy
 from .reports.writers import write_report as write_report
-from .sampling.estimates import Estimates as Estimates
-from .sampling.estimates import Mitigated as Mitigated
-from .sampling.estimates import Samples as Samples
-from .sampling.jobs import Job as Job
+from .sampling.analysis.results import Estimates as Estimates
+from .sampling.analysis.results import Mitigated as Mitigated
+from .sampling.analysis.results import Samples as Samples
+from .sampling.executing.jobs import Job as Job
 from .sampling.runs import fetch as fetch
 from .sampling.runs import run as run
 from .simulation.simulate import Simulation as Simulation

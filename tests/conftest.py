@@ -20,7 +20,7 @@ from qiskit_ibm_runtime.options_models import SamplerOptions
 from sampling.mock_ibm import MockIbm
 
 from fermicirc.cli import main
-from fermicirc.sampling import tracking
+from fermicirc.sampling.executing.ibm import tracking
 from fermicirc.support import ibm_client
 from fermicirc.support.backends import load_backend
 

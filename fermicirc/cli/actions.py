@@ -23,7 +23,7 @@ from fermicirc.reports.paper import locality_report
 from fermicirc.reports.report import Report
 from fermicirc.reports.writers import report_json, report_suffix, save_report
 from fermicirc.sampling import runs
-from fermicirc.sampling.jobs import Job
+from fermicirc.sampling.executing.jobs import Job
 from fermicirc.studies.clusters import dask_executor
 from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
 from fermicirc.studies.sweeps import Sweep, sweep

@@ -25,16 +25,16 @@ MAX_MEASURED_STEPS = 20_000
 _FEW_STATES = 4096
 
 
-class Patience(NamedTuple):
+class SimulationBudget(NamedTuple):
     """The most `states`, and the estimated `seconds` of one core, for one simulation."""
 
     states: int
     seconds: float
 
 
-ASKED = Patience(exact.MAX_DIMENSION, 120)
+ASKED = SimulationBudget(exact.MAX_DIMENSION, 120)
 # For a measurement that only accompanies the bound.
-UNASKED = Patience(100_000, 5)
+UNASKED = SimulationBudget(100_000, 5)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def trotter_error(
     compiled: Compiled,
     accuracy: float | None,
     progress: Progress = silent,
-    patience: Patience = ASKED,
+    budget: SimulationBudget = ASKED,
 ) -> TrotterError:
     """See `Evolution.trotter_error`."""
     timetables = [piece.timetable for piece in compiled.pieces]
@@ -63,7 +63,7 @@ def trotter_error(
         )
     accuracy = None if accuracy is None else require_accuracy(accuracy)
     try:
-        error, affordable = _measurement(compiled, patience, progress)
+        error, affordable = _measurement(compiled, budget, progress)
     except TooLargeError:
         return TrotterError(bound, None, None)
     fewest = None if accuracy is None else _fewest_steps(error, accuracy, affordable)
@@ -87,20 +87,20 @@ def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = sil
 
 
 def _measurement(
-    compiled: Compiled, patience: Patience, progress: Progress
+    compiled: Compiled, budget: SimulationBudget, progress: Progress
 ) -> tuple[Callable[[int], float], int]:
     """The error by the steps of the last piece, and how many of those can be afforded."""
-    legs, state = compiled.legs([compiled.steps]), compiled.state
+    intervals, state = compiled.intervals([compiled.steps]), compiled.state
     dimension = exact.conserved_sector(compiled.models, state).dimension
     timetables = [piece.timetable for piece in compiled.pieces]
     is_free = dimension > _FEW_STATES and not free.obstacle(compiled.models, state)
-    trial = (orbital_trial if is_free else vector_trial)(legs, state, timetables)
+    trial = (orbital_trial if is_free else vector_trial)(intervals, state, timetables)
     *earlier, last = zip(trial.products, timetables, strict=True)
     spent = trial.seconds + sum(product.seconds * timetable.steps for product, timetable in earlier)
-    affordable = min(int((patience.seconds - spent) / last[0].seconds), MAX_MEASURED_STEPS)
-    if trial.states > patience.states or affordable < 1:
+    affordable = min(int((budget.seconds - spent) / last[0].seconds), MAX_MEASURED_STEPS)
+    if trial.states > budget.states or affordable < 1:
         raise TooLargeError(
-            f"one simulation would take more than {patience.seconds:g} s; use a smaller model"
+            f"one simulation would take more than {budget.seconds:g} s; use a smaller model"
         )
 
     @cache

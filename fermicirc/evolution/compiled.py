@@ -16,17 +16,17 @@ from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.paulis import each
 from fermicirc.evolution.echoes import ramp_note, time_ratio
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.program import Prelude, Program
+from fermicirc.evolution.program import Initialization, Program
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.placements import IN_ORDER, OURS, checksum, is_plain
 from fermicirc.fermions.states import State, model_notes, state_notes
-from fermicirc.reference.exact import Leg
+from fermicirc.reference.exact import Interval
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.faces import record_of
 from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
-from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost, Op
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
 from fermicirc.trotter.schedule import Time, Timetable
 
 # An inherited number of steps is noted if it makes a step more than this many times as long.
@@ -34,7 +34,7 @@ _LONGER_STEP = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Homecoming:
+class Restoration:
     """Clifford `ops` after a piece's last step, which bring the register to `layout`."""
 
     ops: list[Op]
@@ -48,7 +48,7 @@ class Piece:
     model: Model
     program: Program
     timetable: Timetable
-    homecoming: Homecoming | None = None
+    restoration: Restoration | None = None
     inherits_steps: bool = False
 
     @property
@@ -70,7 +70,7 @@ class Piece:
     @property
     def end(self) -> Layout:
         """The layout after the last gate."""
-        return self.homecoming.layout if self.homecoming else self.end_of_steps
+        return self.restoration.layout if self.restoration else self.end_of_steps
 
     @property
     def end_of_steps(self) -> Layout:
@@ -80,14 +80,14 @@ class Piece:
 
     def after(self, steps: int) -> Piece:
         """The piece, stopped after that many steps."""
-        return replace(self, timetable=replace(self.timetable, steps_taken=steps), homecoming=None)
+        return replace(self, timetable=replace(self.timetable, steps_taken=steps), restoration=None)
 
     def step_circuits(self, step: int) -> list[QuantumCircuit]:
         """The gates of one step."""
         time = self.timetable.time
         circuits = [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
-        if self.homecoming and step + 1 == self.steps:
-            circuits.append(self.program.hardware.circuit_of(self.homecoming.ops))
+        if self.restoration and step + 1 == self.steps:
+            circuits.append(self.program.hardware.circuit_of(self.restoration.ops))
         return circuits
 
     def overshoot(self, step: int) -> QuantumCircuit | None:
@@ -98,7 +98,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class CircuitSlice:
     """The `circuits` between two readings. To stand on the step boundary, undo `overshoot`."""
 
     circuits: list[QuantumCircuit]
@@ -107,11 +107,11 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """`state` in `code`, made by `prelude` if the circuit `prepares`; then the `pieces`."""
+    """`state` in `code`, made by `initialization` if the circuit `prepares`; then the `pieces`."""
 
     code: Code
     state: State
-    prelude: Prelude
+    initialization: Initialization
     prepares: bool
     pieces: tuple[Piece, ...]
     starts_in_default: bool = False
@@ -158,7 +158,7 @@ class Compiled:
     @property
     def hardware(self) -> Hardware:
         """The wires and gates."""
-        return self.prelude.hardware
+        return self.initialization.hardware
 
     @property
     def steps(self) -> int:
@@ -195,7 +195,7 @@ class Compiled:
     def circuit(self) -> QuantumCircuit:
         """The preparation, then every step."""
         if self.prepares:
-            circuit = self.prelude.circuit.copy()
+            circuit = self.initialization.circuit.copy()
         else:
             circuit = QuantumCircuit(self.hardware.width, metadata=self.expectations())
         for piece in self.pieces:
@@ -211,7 +211,7 @@ class Compiled:
     @cached_property
     def preparation(self) -> QuantumCircuit:
         """The gates that make the initial state, with metadata like that of `circuit`."""
-        circuit = self.prelude.circuit.copy()
+        circuit = self.initialization.circuit.copy()
         entry = self._placement(circuit, self.start.layout)
         if not self.state.orbitals and record_of(self.state) is None:
             entry["occupations"] = self.state.occupations.tolist()
@@ -236,14 +236,14 @@ class Compiled:
         return entry
 
     @cached_property
-    def cost(self) -> Cost:
+    def cost(self) -> GateCount:
         """Counted on `circuit`."""
         return circuit_cost(self.circuit)
 
     @cached_property
     def active_wires(self) -> list[int]:
         """The qubits that hold the code or that any gate touches."""
-        preparation = self.prelude.preparation
+        preparation = self.initialization.preparation
         traversals = [piece.program.plan.traversal for piece in self.pieces]
         ops = itertools.chain(
             preparation.ops, preparation.rotation_ops, *(found.ops for found in traversals)
@@ -296,22 +296,24 @@ class Compiled:
         count = min(whole("samples", samples), self.steps)
         return [round(index * self.steps / count) for index in range(count + 1)]
 
-    def stretches(self, steps: Sequence[int]) -> Iterator[Stretch]:
+    def slices(self, steps: Sequence[int]) -> Iterator[CircuitSlice]:
         """`circuit` after the preparation, cut at each of `steps` but the first, which is 0."""
         every = [(piece, step) for piece in self.pieces for step in range(piece.steps)]
         for start, end in itertools.pairwise(steps):
             circuits = [c for piece, step in every[start:end] for c in piece.step_circuits(step)]
             piece, step = every[end - 1]
-            yield Stretch(circuits, piece.overshoot(step))
+            yield CircuitSlice(circuits, piece.overshoot(step))
 
-    def legs(self, steps: Sequence[int]) -> list[Leg]:
+    def intervals(self, steps: Sequence[int]) -> list[Interval]:
         """What the exact reference follows, to be read at each of `steps` but the first."""
-        legs, done = [], 0
+        intervals, done = [], 0
         for piece in self.pieces:
             own = [step - done for step in steps if 0 < step - done <= piece.steps]
-            legs.append(Leg(piece.model, piece.time, [step / piece.steps for step in own]))
+            intervals.append(
+                Interval(piece.model, piece.time, [step / piece.steps for step in own])
+            )
             done += piece.steps
-        return legs
+        return intervals
 
     def require_runnable(self) -> None:
         """Refuse a circuit that has no definite output."""

@@ -14,7 +14,7 @@ from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.pieces import Request, restored, with_piece
-from fermicirc.evolution.program import Prelude
+from fermicirc.evolution.program import Initialization
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import Initial, State, initial_state
 from fermicirc.support import defaults
@@ -126,8 +126,8 @@ def trotterize(
             stacklevel=3,
         )
     hardware = Hardware(width, gate_set, device)
-    prelude = Prelude(preparation, hardware)
-    empty = Compiled(code, state, prelude, prepare != "none", (), initial is None)
+    initialization = Initialization(preparation, hardware)
+    empty = Compiled(code, state, initialization, prepare != "none", (), initial is None)
     compiled = with_piece(empty, request, plan, hardware)
     return Evolution(restored(compiled) if restore else compiled)
 

@@ -59,10 +59,10 @@ def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
     }
     circuit = QuantumCircuit(width, name=f"controlled_{compiled.code.name}", metadata=metadata)
     if compiled.prepares:
-        prelude = compiled.prelude.circuit
-        for register in prelude.cregs:
+        initialization = compiled.initialization.circuit
+        for register in initialization.cregs:
             circuit.add_register(register)
-        circuit.compose(prelude, range(prelude.num_qubits), inplace=True)
+        circuit.compose(initialization, range(initialization.num_qubits), inplace=True)
     wide = replace(compiled.hardware, width=width)
     circuit.compose(wide.circuit_of(copies), inplace=True)
     for piece in compiled.pieces:
@@ -86,8 +86,8 @@ def _parts(
     for one_pass in timetable.passes():
         halved = [(share / 2, driven / 2) for share, driven in one_pass.clocks]
         yield hardware.circuit(gates(one_pass.kind), angles_of(terms, halved, timetable.time))
-    if piece.homecoming:
-        yield hardware.circuit_of(piece.homecoming.ops)
+    if piece.restoration:
+        yield hardware.circuit_of(piece.restoration.ops)
 
 
 def _with_control(

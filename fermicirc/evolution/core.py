@@ -139,7 +139,7 @@ class Evolution:
             formula or (before.formula_name if order == before.formula.order else defaults.FORMULA),
         )
         compiled = continued(record_of(self), request, inherits_steps=steps is None)
-        restore = last.homecoming is not None if restore is None else restore
+        restore = last.restoration is not None if restore is None else restore
         return Evolution(restored(compiled) if restore else compiled)
 
     def bind(self, values: Mapping[Parameter, float] | Mapping[str, float]) -> Evolution:
@@ -250,7 +250,7 @@ def accuracy_report(
     if accuracy_by == "measured":
         error = replace(trotter_error(compiled, None), fewest_steps=compiled.pieces[-1].steps)
     else:
-        error = trotter_error(compiled, accuracy, patience=UNASKED)
+        error = trotter_error(compiled, accuracy, budget=UNASKED)
     return {
         "target": accuracy,
         "accuracy_by": accuracy_by or defaults.ACCURACY_BY,

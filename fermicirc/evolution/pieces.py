@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import measured_steps
-from fermicirc.evolution.compiled import Compiled, Homecoming, Piece
+from fermicirc.evolution.compiled import Compiled, Piece, Restoration
 from fermicirc.evolution.echoes import retraced, time_ratio
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
@@ -163,7 +163,10 @@ def restored(compiled: Compiled) -> Compiled:
         layout = plan.traversal.start
     return replace(
         compiled,
-        pieces=(*earlier, replace(last, homecoming=Homecoming(polished(ops) if ops else [], home))),
+        pieces=(
+            *earlier,
+            replace(last, restoration=Restoration(polished(ops) if ops else [], home)),
+        ),
     )
 
 

@@ -16,7 +16,7 @@ from fermicirc.fermions.states import State
 from fermicirc.reference import exact, free
 from fermicirc.reference.actions import row_spans
 from fermicirc.reference.gaussians import Gaussian
-from fermicirc.reference.propagation import Leg
+from fermicirc.reference.propagation import Interval
 from fermicirc.reference.sectors import Sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.memory import require_memory
@@ -66,35 +66,39 @@ class _Place(Enum):
     PHASES = auto()
 
 
-def vector_trial(legs: Sequence[Leg], state: State, timetables: Sequence[Timetable]) -> Trial:
+def vector_trial(
+    intervals: Sequence[Interval], state: State, timetables: Sequence[Timetable]
+) -> Trial:
     """On the conserved sector."""
-    sector = exact.solvable_sector(legs, state, beside=80)
+    sector = exact.solvable_sector(intervals, state, beside=80)
 
     def solve(progress: Progress) -> tuple[Marked, Distance]:
-        start, target = exact.evolve(legs, sector, state, progress)
+        start, target = exact.evolve(intervals, sector, state, progress)
         return (start, 1), lambda found: float(np.linalg.norm(found[0] - target))
 
     products = [_vector_product(timetable, sector) for timetable in timetables]
-    return Trial(products, sector.dimension, exact.estimated_seconds(legs, sector), solve)
+    return Trial(products, sector.dimension, exact.estimated_seconds(intervals, sector), solve)
 
 
-def orbital_trial(legs: Sequence[Leg], state: State, timetables: Sequence[Timetable]) -> Trial:
+def orbital_trial(
+    intervals: Sequence[Interval], state: State, timetables: Sequence[Timetable]
+) -> Trial:
     """For free fermions."""
-    free.require_solvable(legs, state)
-    is_paired, count = free.needs_pairing(legs, state), len(state.occupations)
+    free.require_solvable(intervals, state)
+    is_paired, count = free.needs_pairing(intervals, state), len(state.occupations)
     height, width = (2 * count, count) if is_paired else (count, int(state.occupations.sum()))
     require_memory(128 * height * width, "comparing the orbitals", "use a smaller lattice")
 
     def solve(progress: Progress) -> tuple[Marked, Distance]:
-        start, target = free.evolve(legs, state, progress)
-        phase = free.constant_phase(legs, state)
+        start, target = free.evolve(intervals, state, progress)
+        phase = free.constant_phase(intervals, state)
         return (start.orbitals, 1), lambda found: target.distance(
             Gaussian(found[0], is_paired), found[1] / phase
         )
 
     products = [_orbital_product(t, count, is_paired, width) for t in timetables]
     comparing = height * width**2 * (1.5e-9 if is_paired else 6e-10)
-    return Trial(products, 0, free.estimated_seconds(legs, state) + comparing, solve)
+    return Trial(products, 0, free.estimated_seconds(intervals, state) + comparing, solve)
 
 
 def _vector_product(timetable: Timetable, sector: Sector) -> Product:

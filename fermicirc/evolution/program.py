@@ -59,7 +59,7 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
-class Prelude:
+class Initialization:
     """The circuits of a preparation."""
 
     preparation: Preparation

@@ -14,7 +14,7 @@ from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import control_wire, controlled_circuit
 from fermicirc.evolution.frames import FrameCheck, VerificationError, actions, pulled_back
-from fermicirc.evolution.program import Prelude
+from fermicirc.evolution.program import Initialization
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.support.arrays import Array
@@ -53,9 +53,9 @@ def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
         circuit, compiled = _at_generic_values(circuit, compiled)
     checker, gates = _Checker(circuit), _without_phase_carrier(circuit)
     start, end = (replace(r, width=circuit.num_qubits) for r in (compiled.start, compiled.end))
-    done = len(compiled.prelude.circuit) if compiled.prepares else 0
+    done = len(compiled.initialization.circuit) if compiled.prepares else 0
     if compiled.prepares:
-        checker.preparation(gates[:done], compiled.prelude, compiled.state, start)
+        checker.preparation(gates[:done], compiled.initialization, compiled.state, start)
     checker.steps(gates[done:], [piece.timetable for piece in compiled.pieces], start, end, control)
     return Verification(len(circuit), checker.matched)
 
@@ -108,11 +108,15 @@ class _Checker:
         self.index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
 
     def preparation(
-        self, gates: Sequence[CircuitInstruction], prelude: Prelude, state: State, end: Register
+        self,
+        gates: Sequence[CircuitInstruction],
+        initialization: Initialization,
+        state: State,
+        end: Register,
     ) -> None:
         preparation, split, recipe = (
-            prelude.preparation,
-            len(prelude.pattern_circuit),
+            initialization.preparation,
+            len(initialization.pattern_circuit),
             record_of(state),
         )
         middle = replace(end, layout=Layout(preparation.wires, end.layout.roles))

@@ -46,6 +46,11 @@ class Tiling:
         """Each site's place in units of the cell's vectors."""
         return (self.cells[:, None] + np.array(self.basis)).reshape(-1, len(self.shape))
 
+    @property
+    def positions(self) -> Array:
+        """The Cartesian position of each site."""
+        return self.coordinates @ np.array(self.vectors)
+
     def bonds(self, shell: int) -> tuple[Array, Array]:
         """Nearest (shell 0) or next-nearest (1) pairs, and how each wraps round each axis."""
         pair, wrap = self.routes(shell)

@@ -22,7 +22,7 @@ from fermicirc.reference.actions import (
     real_dot,
 )
 from fermicirc.reference.lanczos import NARROWEST
-from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
+from fermicirc.reference.propagation import AHEAD_BYTES, Interval, followed, vectors_held
 from fermicirc.reference.sectors import Sector, conserved_sector
 from fermicirc.reference.strings import is_diagonal
 from fermicirc.support.arrays import Array
@@ -54,33 +54,34 @@ class Load(NamedTuple):
     is_real: bool
 
 
-def solvable_sector(legs: Sequence[Leg], state: State, beside: float = 0) -> Sector:
-    """`conserved_sector`, refusing one that is too large to evolve along `legs`.
+def solvable_sector(intervals: Sequence[Interval], state: State, beside: float = 0) -> Sector:
+    """`conserved_sector`, refusing one that is too large to evolve along `intervals`.
 
     `beside` is the memory that the caller needs meanwhile, in bytes a state.
     """
-    sector = listable_sector(legs, state)
-    for leg in legs:
-        loads = [load_of(sector, part) for part in parts_of(leg.model)]
-        vectors = vectors_held(leg, loads[0].is_real)
-        ahead = min(AHEAD_BYTES // (16 * sector.dimension), len(leg.fractions))
+    sector = listable_sector(intervals, state)
+    for interval in intervals:
+        loads = [load_of(sector, part) for part in parts_of(interval.model)]
+        vectors = vectors_held(interval, loads[0].is_real)
+        ahead = min(AHEAD_BYTES // (16 * sector.dimension), len(interval.fractions))
         require_room(sector, 16 * (vectors + ahead) + beside, loads)
-    if estimated_seconds(legs, sector) > MAX_SECONDS:
+    if estimated_seconds(intervals, sector) > MAX_SECONDS:
+        time = sum(interval.time for interval in intervals)
         raise TooLargeError(
-            f"{_work(sector)} would take too long to reach time {sum(g.time for g in legs):g}; "
+            f"{_work(sector)} would take too long to reach time {time:g}; "
             "use a shorter time or fewer readings"
         )
     return sector
 
 
-def listable_sector(legs: Sequence[Leg], state: State) -> Sector:
+def listable_sector(intervals: Sequence[Interval], state: State) -> Sector:
     """`conserved_sector`, refusing one that is past the fixed limits."""
-    if (modes := legs[0].model.num_modes) > MAX_MODES:
+    if (modes := intervals[0].model.num_modes) > MAX_MODES:
         raise TooLargeError(
             f"the exact reference is limited to {MAX_MODES:,} modes; this model has {modes:,}"
         )
     require_known(state)
-    sector = conserved_sector([leg.model for leg in legs], state)
+    sector = conserved_sector([interval.model for interval in intervals], state)
     if sector.dimension > MAX_DIMENSION:
         fitting = MAX_DIMENSION if len(sector.sizes) > 1 else available_bytes() // _STORED_BYTES
         raise TooLargeError(
@@ -129,24 +130,26 @@ def load_of(sector: Sector, operator: FermionOperator) -> Load:
     return Load(seconds + _PRODUCT_SECONDS, entries * (32 if is_real else 48), radius, is_real)
 
 
-def estimated_seconds(legs: Sequence[Leg], sector: Sector) -> float:
+def estimated_seconds(intervals: Sequence[Interval], sector: Sector) -> float:
     """Roughly what `evolve` takes on one core."""
     total = 0.0
-    for leg in legs:
-        loads = [load_of(sector, part) for part in parts_of(leg.model)]
+    for interval in intervals:
+        loads = [load_of(sector, part) for part in parts_of(interval.model)]
         # A series has about one term a radian, and a tail.
-        angle = abs(leg.time) * sum(load.radius for load in loads)
-        products = angle * (6 if drive_of(leg.model) else 1.2) + 16 * (len(leg.fractions) or 1)
+        angle = abs(interval.time) * sum(load.radius for load in loads)
+        products = angle * (6 if drive_of(interval.model) else 1.2) + 16 * (
+            len(interval.fractions) or 1
+        )
         total += products * sum(load.seconds * (1 + load.is_real) for load in loads)
     return total
 
 
 def evolve(
-    legs: Sequence[Leg], sector: Sector, state: State, progress: Progress = silent
+    intervals: Sequence[Interval], sector: Sector, state: State, progress: Progress = silent
 ) -> Iterator[Array]:
-    """The initial vector, then the vector at each reading of each leg. Do not write to them."""
+    """Yield the initial vector, then the vector at each reading. Do not write to them."""
     return followed(
-        legs, sector.vector(state), lambda part: hermitian_action(sector, part), progress
+        intervals, sector.vector(state), lambda part: hermitian_action(sector, part), progress
     )
 
 

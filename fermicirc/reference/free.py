@@ -19,7 +19,7 @@ from fermicirc.reference.amplitudes import orbital_matrix
 from fermicirc.reference.exact import MAX_SECONDS
 from fermicirc.reference.gaussians import Gaussian, alpha_rows, contracted
 from fermicirc.reference.lanczos import NARROWEST
-from fermicirc.reference.propagation import AHEAD_BYTES, Leg, followed, vectors_held
+from fermicirc.reference.propagation import AHEAD_BYTES, Interval, followed, vectors_held
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
@@ -59,39 +59,44 @@ def obstacle(models: Sequence[Model], state: State) -> str | None:
     return None
 
 
-def require_solvable(legs: Sequence[Leg], state: State) -> None:
-    """Refuse what is not free, or too large to evolve along `legs`."""
-    if reason := obstacle([leg.model for leg in legs], state):
+def require_solvable(intervals: Sequence[Interval], state: State) -> None:
+    """Refuse what is not free, or too large to evolve along `intervals`."""
+    if reason := obstacle([interval.model for interval in intervals], state):
         raise ValueError(reason)
-    count, is_paired = len(state.occupations), needs_pairing(legs, state)
+    count, is_paired = len(state.occupations), needs_pairing(intervals, state)
     size = 16 * count * (2 * count if is_paired else int(state.occupations.sum()))
     work = f"the free reference on {count:,} modes"
-    for leg in legs:
-        ahead = min(AHEAD_BYTES, size * len(leg.fractions))
-        require_memory(size * vectors_held(leg, False) + ahead, work, "use a smaller lattice")
-    if estimated_seconds(legs, state) > MAX_SECONDS:
+    for interval in intervals:
+        ahead = min(AHEAD_BYTES, size * len(interval.fractions))
+        require_memory(size * vectors_held(interval, False) + ahead, work, "use a smaller lattice")
+    if estimated_seconds(intervals, state) > MAX_SECONDS:
+        time = sum(interval.time for interval in intervals)
         raise TooLargeError(
-            f"{work} would take too long to reach time {sum(leg.time for leg in legs):g}; "
+            f"{work} would take too long to reach time {time:g}; "
             "use a shorter time or a smaller lattice"
         )
 
 
-def estimated_seconds(legs: Sequence[Leg], state: State) -> float:
+def estimated_seconds(intervals: Sequence[Interval], state: State) -> float:
     """Roughly what `evolve` takes on one core."""
-    count, is_paired, total = len(state.occupations), needs_pairing(legs, state), 0.0
+    count, is_paired, total = len(state.occupations), needs_pairing(intervals, state), 0.0
     width = count if is_paired else int(state.occupations.sum())
-    for leg in legs:
-        parts = [one_particle(part, count, is_paired) for part in parts_of(leg.model)]
-        angle = abs(leg.time) * sum(abs(h).sum(axis=1).max() + NARROWEST * abs(c) for h, c in parts)
-        products = angle * (6 if drive_of(leg.model) else 1.2) + 16 * (len(leg.fractions) or 1)
+    for interval in intervals:
+        parts = [one_particle(part, count, is_paired) for part in parts_of(interval.model)]
+        angle = abs(interval.time) * sum(
+            abs(h).sum(axis=1).max() + NARROWEST * abs(c) for h, c in parts
+        )
+        products = angle * (6 if drive_of(interval.model) else 1.2) + 16 * (
+            len(interval.fractions) or 1
+        )
         entries = width * sum(h.nnz + 10 * h.shape[0] for h, _ in parts)
         total += products * (entries * _ENTRY_SECONDS + _PRODUCT_SECONDS)
     return total
 
 
-def needs_pairing(legs: Sequence[Leg], state: State) -> bool:
+def needs_pairing(intervals: Sequence[Interval], state: State) -> bool:
     """Whether the number of particles is ever uncertain."""
-    return not conserved_sector([leg.model for leg in legs], state).conserves_number
+    return not conserved_sector([interval.model for interval in intervals], state).conserves_number
 
 
 def gaussian(state: State, is_paired: bool = False) -> Gaussian:
@@ -116,14 +121,16 @@ def gaussian(state: State, is_paired: bool = False) -> Gaussian:
     return Gaussian(orbitals, True)
 
 
-def evolve(legs: Sequence[Leg], state: State, progress: Progress = silent) -> Iterator[Gaussian]:
-    """The initial state, then the state at each reading of each leg."""
-    if reason := obstacle([leg.model for leg in legs], state):
+def evolve(
+    intervals: Sequence[Interval], state: State, progress: Progress = silent
+) -> Iterator[Gaussian]:
+    """The initial state, then the state at each reading of each interval."""
+    if reason := obstacle([interval.model for interval in intervals], state):
         raise ValueError(reason)
-    count, is_paired = len(state.occupations), needs_pairing(legs, state)
+    count, is_paired = len(state.occupations), needs_pairing(intervals, state)
     width = count if is_paired else int(state.occupations.sum())
     states = followed(
-        legs,
+        intervals,
         gaussian(state, is_paired).orbitals,
         lambda part: matrix_action(one_particle(part, count, is_paired)[0], width),
         progress,
@@ -131,14 +138,14 @@ def evolve(legs: Sequence[Leg], state: State, progress: Progress = silent) -> It
     return (Gaussian(orbitals, is_paired) for orbitals in states)
 
 
-def constant_phase(legs: Sequence[Leg], state: State) -> complex:
+def constant_phase(intervals: Sequence[Interval], state: State) -> complex:
     """The factor by the last reading from each c of `one_particle`, which `evolve` leaves out."""
-    count, is_paired = len(state.occupations), needs_pairing(legs, state)
+    count, is_paired = len(state.occupations), needs_pairing(intervals, state)
 
     def constant(part: FermionOperator) -> Action:
         return matrix_action(sparse.csr_array([[one_particle(part, count, is_paired)[1]]]), 1)
 
-    *_, phase = followed(legs, np.ones((1, 1), dtype=complex), constant, silent)
+    *_, phase = followed(intervals, np.ones((1, 1), dtype=complex), constant, silent)
     return phase.item()
 
 

@@ -12,7 +12,7 @@ from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.states import Dimers, Initial, State, initial_state
 from fermicirc.reference import exact, free, reach
 from fermicirc.reference.lanczos import lowest_eigenvalue
-from fermicirc.reference.propagation import Leg
+from fermicirc.reference.propagation import Interval
 from fermicirc.reference.sectors import Sector, conserved_sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
@@ -92,7 +92,7 @@ def _of_strings(
 
     None stands for the whole sector.
     """
-    sector, operator = exact.listable_sector([Leg(model)], state), model.hamiltonian
+    sector, operator = exact.listable_sector([Interval(model)], state), model.hamiltonian
     load = exact.load_of(sector, operator)
     exact.require_room(sector, (16 if load.is_real else 32) + (0 if is_linked else 2), [load])
     if _USUAL_STEPS * load.seconds > exact.MAX_SECONDS:

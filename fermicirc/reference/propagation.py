@@ -33,12 +33,12 @@ _TAYLOR_REACH = 6
 _DEGREE = 8
 _MOST_PIECES = 100_000
 
-# Hears what fraction of a leg is done.
+# Hears what fraction of a interval is done.
 Report = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Leg:
+class Interval:
     """Evolving under `model` for `time`, which a ramp spans, read at these `fractions` of it."""
 
     model: Model
@@ -47,43 +47,43 @@ class Leg:
 
 
 def followed(
-    legs: Sequence[Leg],
+    intervals: Sequence[Interval],
     state: Array,
     action_of: Callable[[FermionOperator], Action],
     progress: Progress,
 ) -> Iterator[Array]:
-    """`state`, then the state at each reading of each leg. None of them is written to again."""
+    """Yield `state`, then the state at each reading. None of them is written to again."""
     yield state
-    shape, left = state.shape, sum(len(leg.fractions) for leg in legs)
-    for index, leg in enumerate(legs):
+    shape, left = state.shape, sum(len(interval.fractions) for interval in intervals)
+    for index, interval in enumerate(intervals):
         if not left:
             return
 
         def report(fraction: float, index: int = index) -> None:
-            progress("exact evolution", int(100 * (index + fraction) / len(legs)), 100)
+            progress("exact evolution", int(100 * (index + fraction) / len(intervals)), 100)
 
-        left -= len(leg.fractions)
-        stops = [*leg.fractions, *([1.0] if left else [])]
-        actions = [action_of(part) for part in parts_of(leg.model)]
-        if not leg.time or not state.size:
-            yield from [state] * len(leg.fractions)
+        left -= len(interval.fractions)
+        stops = [*interval.fractions, *([1.0] if left else [])]
+        actions = [action_of(part) for part in parts_of(interval.model)]
+        if not interval.time or not state.size:
+            yield from [state] * len(interval.fractions)
             continue
         state = state.reshape(actions[0].shape)
-        if drive := drive_of(leg.model):
-            states = _ramped(state, actions, drive, leg.time, stops, report)
+        if drive := drive_of(interval.model):
+            states = _ramped(state, actions, drive, interval.time, stops, report)
         else:
-            states = _fixed(state, actions[0], leg.time, stops, report)
+            states = _fixed(state, actions[0], interval.time, stops, report)
         for reading in range(len(stops)):
             state = next(states).reshape(shape)
-            if reading < len(leg.fractions):
+            if reading < len(interval.fractions):
                 yield state
         del states
     progress("exact evolution", 100, 100)
 
 
-def vectors_held(leg: Leg, is_real: bool) -> int:
-    """The most complex vectors alive at once on this leg, the last reading included."""
-    if (drive := drive_of(leg.model)) is None:
+def vectors_held(interval: Interval, is_real: bool) -> int:
+    """The most complex vectors alive at once on this interval, the last reading included."""
+    if (drive := drive_of(interval.model)) is None:
         return 3 if is_real else 4
     profile = _fitted(drive, 0.0, 1.0, _NEGLIGIBLE)
     return 6 + (_DEGREE if profile is None else len(profile) - 1)

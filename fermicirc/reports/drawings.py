@@ -72,7 +72,7 @@ def _site_positions(lattice: Lattice) -> Array:
         layout = rx.spring_layout(as_graph(lattice.num_sites, lattice.edges), seed=0)
         positions = np.array([layout[site] for site in range(lattice.num_sites)])
         return positions / np.linalg.norm(np.ptp(positions[lattice.edges], axis=1), axis=1).mean()
-    positions = tiling.coordinates @ np.array(tiling.vectors)
+    positions = tiling.positions
     # Further axes recede at a slant.
     slants = [(1, 0), (0, 1), *((0.42 / k, 0.23 / k) for k in range(1, positions.shape[1]))]
     return positions @ np.array(slants[: positions.shape[1]])

@@ -11,8 +11,8 @@ from fermicirc.reports.maps import Scale, colour_scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel
 from fermicirc.support.arrays import Array
-from fermicirc.support.maps import as_array
 from fermicirc.support.series import Series
+from fermicirc.tables.series import as_array
 
 _CURVES = {
     "double_occupancy": "Double occupancy",

@@ -8,18 +8,18 @@ from fermicirc.reports import sections as extra
 from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
 from fermicirc.reports.shots import samples_report
-from fermicirc.sampling.estimates import Samples
+from fermicirc.sampling.analysis.results import Samples
 from fermicirc.simulation.simulate import Simulation
-from fermicirc.simulation.tables import dynamics_table
 from fermicirc.studies.comparison import Comparison, Cost, compare
 from fermicirc.studies.store import MADE_BY
 from fermicirc.studies.study import Study
 from fermicirc.studies.sweeps import Sweep
-from fermicirc.studies.tables import cost_tables
 from fermicirc.studies.verdicts import recommend, verdicts_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
-from fermicirc.support.tables import Table, records_table
+from fermicirc.support.tables import Table
+from fermicirc.tables.costs import cost_tables
+from fermicirc.tables.flat import cost_rows, simulation_rows
 
 
 def report_of(result: Comparison | Simulation | Samples | Sweep) -> Report:
@@ -117,7 +117,7 @@ def _of_simulations(sweep: Sweep) -> Report:
         _lead(verdicts),
         {"results": results, "skipped": sweep.failures},
         tables,
-        lambda: dynamics_table(results),
+        lambda: simulation_rows(results),
         lambda: extra.dynamics_panels(first, model),
         sections,
     )
@@ -139,14 +139,5 @@ def _usable(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _flat(rows: Sequence[Mapping[str, Any]]) -> Table:
-    # What only some comparisons have comes last, so that the other columns keep their places.
     names = [field.name for field in fields(Cost)]
-    last = [*names[names.index("note") + 1 :], "notes", MADE_BY]
-    records = [
-        {key: value for key, value in row.items() if key not in last and key != "locality"}
-        | {f"locality_{kind}": weight for kind, weight in (row["locality"] or {}).items()}
-        | {key: row[key] for key in last if row.get(key) is not None}
-        | ({"notes": " ".join(row["notes"])} if "notes" in row else {})
-        for row in rows
-    ]
-    return records_table("Cost", records)
+    return cost_rows(rows, [*names[names.index("note") + 1 :], "notes", MADE_BY])

@@ -9,7 +9,7 @@ import numpy as np
 
 from fermicirc.reports.report import Panel
 from fermicirc.support.arrays import Array
-from fermicirc.support.maps import spread
+from fermicirc.tables.series import spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

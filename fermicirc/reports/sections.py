@@ -20,11 +20,11 @@ from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import bars, curves
 from fermicirc.reports.report import Panel, Section
 from fermicirc.simulation.simulate import simulate
-from fermicirc.simulation.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
 from fermicirc.studies.comparison import compare
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
 from fermicirc.support.series import Series, series_in
+from fermicirc.tables.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
 
 _Rows = Sequence[Mapping[str, Any]]
 _SIDES = {1: (4, 8, 16, 32), 2: (2, 3, 4, 6, 8), 3: (2, 3)}
@@ -105,7 +105,7 @@ def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) ->
     main = traces[[*map(id, results)].index(id(most_trusted(results)))]
     exact_values = max(traces, key=lambda trace: len(trace.times)).reference("exact")
     tiling = tiling_of(model.lattice)
-    positions = tiling.coordinates @ np.array(tiling.vectors) if tiling else None
+    positions = tiling.positions if tiling else None
     panels = site_panels(main, positions, bonds_of(model))
     panels += curve_panels([exact_values, *fine, *traces], main)
     errors = {
@@ -200,9 +200,9 @@ def _qubits(name: str, model: Model) -> float:
 
 def _exact_trace(model: Model, initial: Any, time: float) -> Trace:
     state, fractions = initial_state(model, initial), np.linspace(0, 1, _EXACT_POINTS)
-    legs = [exact.Leg(model, time, fractions[1:].tolist())]
-    sector = exact.solvable_sector([exact.Leg(model)], state)
-    found = [sector.occupations(vector) for vector in exact.evolve(legs, sector, state)]
+    intervals = [exact.Interval(model, time, fractions[1:].tolist())]
+    sector = exact.solvable_sector([exact.Interval(model)], state)
+    found = [sector.occupations(vector) for vector in exact.evolve(intervals, sector, state)]
     return Trace("exact", (time * fractions).tolist(), [Series("occupations", found)])
 
 

@@ -6,15 +6,12 @@ from fermicirc.fermions.quantities import NAMES
 from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, Report, Section
-from fermicirc.sampling.estimates import Samples
-from fermicirc.sampling.tables import trusted_times
-from fermicirc.simulation.tables import cells_of
+from fermicirc.sampling.analysis.results import Samples
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
 from fermicirc.support.series import Document, series_in
-from fermicirc.support.tables import Table, records_table
-
-_PREFIXES = {"filtered": "", "raw": "raw_", "mitigated": "mitigated_", "noiseless": "ideal_"}
+from fermicirc.tables.flat import sample_rows
+from fermicirc.tables.samples import trusted_times
 
 
 def samples_report(samples: Samples) -> Report:
@@ -52,7 +49,7 @@ def samples_report(samples: Samples) -> Report:
         [],
         content,
         tables,
-        lambda: _data(content, traces),
+        lambda: sample_rows(content),
         lambda: [*by_site(), *over_time()],
         lambda: [
             Section("Charge and spin", panels=by_site()),
@@ -70,18 +67,3 @@ def _first_untrusted(content: Document, trace: Trace) -> float | None:
         return None
     index = trusted.index(False)
     return float(trace.clock[max(index - 1, 0) : index + 1].mean())
-
-
-def _data(content: Document, traces: dict[str, Trace]) -> Table:
-    lines = []
-    for index, time in enumerate(content["times"]):
-        line = {key: content[key] for key in ("model", "encoding", "backend")}
-        line |= {"time": time, "kept_share": content["kept_share"][index]}
-        if content.get("mitigated"):
-            line["trusted"] = content["mitigated"]["trusted"][index]
-        for label, prefix in _PREFIXES.items():
-            for series in traces[label].series if label in traces else ():
-                line |= cells_of(series, series.values, index, prefix)
-                line |= cells_of(series, series.errors, index, prefix, "_error")
-        lines.append(line)
-    return records_table("Values over time", lines)

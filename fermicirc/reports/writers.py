@@ -11,7 +11,7 @@ from pathlib import Path
 from fermicirc.formats.documents import document, provenance
 from fermicirc.reports.findings import report_of
 from fermicirc.reports.report import Panel, Report
-from fermicirc.sampling.estimates import Samples
+from fermicirc.sampling.analysis.results import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.studies.comparison import Comparison
 from fermicirc.studies.sweeps import Sweep

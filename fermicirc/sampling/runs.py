@@ -11,14 +11,15 @@ from typing import Any
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
-from fermicirc.sampling import jobs, readiness, samplers, splitting, tracking
-from fermicirc.sampling.estimates import Samples, analyse
-from fermicirc.sampling.folding import added_circuits
-from fermicirc.sampling.jobs import Job, Sampling
-from fermicirc.sampling.noiseless import ideal_series
-from fermicirc.sampling.readout import readouts, require_stabilizers
-from fermicirc.sampling.records import Logbook, description_of, finished_part, read_record
-from fermicirc.sampling.symmetries import orbits_of
+from fermicirc.sampling.analysis.results import Samples, analyse
+from fermicirc.sampling.executing import jobs, samplers
+from fermicirc.sampling.executing.ibm import readiness, splitting, tracking
+from fermicirc.sampling.executing.jobs import Job, Sampling
+from fermicirc.sampling.executing.noiseless import ideal_series
+from fermicirc.sampling.planning.folding import added_circuits
+from fermicirc.sampling.planning.readout import readouts, require_stabilizers
+from fermicirc.sampling.planning.symmetries import orbits_of
+from fermicirc.sampling.record import Logbook, description_of, finished_part, read_record
 from fermicirc.support import defaults
 from fermicirc.support.backends import is_from_ibm, is_remote, load_backend
 from fermicirc.support.checks import one_of, whole
@@ -91,7 +92,7 @@ def run(
         raise ValueError("a Target cannot run circuits; give trotterize a backend")
     if twirling and (obstacle := _obstacle_to_twirling(compiled)):
         raise ValueError(f"{obstacle}; drop one of them")
-    if dynamical_decoupling and compiled.prelude.preparation.checks:
+    if dynamical_decoupling and compiled.initialization.preparation.checks:
         raise ValueError(f"{_DYNAMIC}; drop one of them")
     jobs.require_supported(device, sampling)
     samplers.require_noise(device, noise)
@@ -217,7 +218,7 @@ def fetch(
 
 
 def _obstacle_to_twirling(compiled: Compiled) -> str | None:
-    if compiled.prelude.preparation.checks:
+    if compiled.initialization.preparation.checks:
         return _DYNAMIC
     if compiled.hardware.gate_set.rzz:
         return "fractional gates rule out twirling, which needs Clifford two-qubit gates"

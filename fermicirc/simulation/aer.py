@@ -86,13 +86,13 @@ def take_snapshots(
         size = 64 * len(states) * len(steps)
         require_memory(size, f"comparing {len(steps)} states", "take fewer samples")
     recorder = _Recorder(compiled, states)
-    recorder.add(compiled.prelude.circuit)
+    recorder.add(compiled.initialization.circuit)
     readings = [recorder.read(0, operators[0])]
-    for end, stretch, wanted in zip(
-        steps[1:], compiled.stretches(steps), operators[1:], strict=True
+    for end, one_slice, wanted in zip(
+        steps[1:], compiled.slices(steps), operators[1:], strict=True
     ):
-        ahead = [] if stretch.overshoot is None else [stretch.overshoot]
-        recorder.add(*stretch.circuits, *(circuit.inverse() for circuit in ahead))
+        ahead = [] if one_slice.overshoot is None else [one_slice.overshoot]
+        recorder.add(*one_slice.circuits, *(circuit.inverse() for circuit in ahead))
         readings.append(recorder.read(end, wanted))
         recorder.add(*ahead)
     task = f"{compiled.code.name} on Aer, {recorder.circuit.num_qubits} qubits"
@@ -171,7 +171,7 @@ class _Recorder:
         self.bit = np.full(compiled.hardware.width, -1)
         self.bit[active] = np.arange(len(active))
         self.circuit = QuantumCircuit(len(active))
-        for register in compiled.prelude.circuit.cregs:
+        for register in compiled.initialization.circuit.cregs:
             self.circuit.add_register(register)
         self.labels = map(str, itertools.count())
         self.decoding = cache(self._decoding)
@@ -216,7 +216,7 @@ class _Recorder:
 
     def _decoding(self, layout: Layout) -> tuple[Decoder, QuantumCircuit]:
         assert self.states is not None
-        code, pattern = self.compiled.code, self.compiled.prelude.preparation.pattern
+        code, pattern = self.compiled.code, self.compiled.initialization.preparation.pattern
         bits = self.bit[layout.wires]
         ops, gate_set = inverse(pattern_ops(code, pattern)), GateSet("cx")
         undo = QuantumCircuit(self.circuit.num_qubits)

@@ -22,7 +22,7 @@ def free_correlations(compiled: Compiled, steps: Sequence[int]) -> Iterator[Arra
     ladders = sparse.kron(sparse.eye_array(count), [[0.5, 0.5j], [0.5, -0.5j]], format="csr")
     # Row m is Majorana m as it is now, in terms of those at the start.
     majoranas = np.eye(2 * count)
-    for rotations in itertools.chain([circuit.preparation], circuit.stretches(steps)):
+    for rotations in itertools.chain([circuit.preparation], circuit.slices(steps)):
         for pauli, angle in rotations:
             m, n, sign = planes(pauli)
             cosine, sine = np.cos(2 * sign * angle), np.sin(2 * sign * angle)

@@ -80,7 +80,7 @@ def _planned(
     @cache
     def dictionary() -> Dictionary:
         reader = Reader(compiled.hardware.width)
-        reader.follow(steps_of(compiled.prelude.circuit))
+        reader.follow(steps_of(compiled.initialization.circuit))
         return Dictionary(reader, compiled.start)
 
     plans, seconds = [], 0.0

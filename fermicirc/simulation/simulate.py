@@ -19,15 +19,15 @@ from fermicirc.reference import exact, free
 from fermicirc.simulation.aer import Snapshot, take_snapshots
 from fermicirc.simulation.methods import FREE, MPS, SECTOR, Task, chosen_method, named_method
 from fermicirc.simulation.noiseless import Reading, mode_readings
-from fermicirc.simulation.tables import physics_tables, summary_table
-from fermicirc.simulation.trust import UNTRUSTED_WEIGHT
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
 from fermicirc.support.progress import Progress, silent
-from fermicirc.support.results import Result, plain, tables_of
+from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
 from fermicirc.support.series import Series, flattened
 from fermicirc.support.tables import Table
+from fermicirc.tables.simulations import physics_tables, summary_table
+from fermicirc.tables.trust import UNTRUSTED_WEIGHT
 
 _MOST_MPS_AMPLITUDES = 200_000
 # The Fock states, and their indices and phases among the qubits.
@@ -36,7 +36,7 @@ _HARMLESS_CUT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation(Result):
+class Simulation(HoldsSeries, Result):
     """Values by time, each beside its `exact_` twin. Those are None where `notes` says why.
 
     `occupations` is time by mode, and `stabilizers` time by stabilizer. `charge` (n↑ + n↓) and
@@ -179,7 +179,8 @@ def simulate(
             names, simulated, by_name(exact_occupations, exact_values), strict=True
         )
     ]
-    return Simulation(
+    return with_series(
+        Simulation,
         model=compiled.name,
         encoding=compiled.code.name,
         method=method,
@@ -213,21 +214,21 @@ def _reference(
     compiled: Compiled, task: Task, method: str, steps: Sequence[int], progress: Progress
 ) -> _Reference:
     """In the sector, unless the model is free and that is either unwanted or too large."""
-    legs, state = compiled.legs(steps), compiled.state
+    intervals, state = compiled.intervals(steps), compiled.state
     if method != FREE:
         try:
             beside = task.bytes_a_state if method == SECTOR else _AER_BYTES_A_STATE
-            sector = exact.solvable_sector(legs, state, beside)
+            sector = exact.solvable_sector(intervals, state, beside)
         except TooLargeError:
             if method == SECTOR or not task.fits(FREE):
                 raise
         else:
             if method != MPS or sector.dimension <= _MOST_MPS_AMPLITUDES or not task.fits(FREE):
-                vectors = exact.evolve(legs, task.sector, state, progress)
+                vectors = exact.evolve(intervals, task.sector, state, progress)
                 return _Reference(vectors, task.sector.occupations, task.sector.expectation, True)
-    free.require_solvable(legs, state)
+    free.require_solvable(intervals, state)
     return _Reference(
-        free.evolve(legs, state, progress),
+        free.evolve(intervals, state, progress),
         lambda gaussian: gaussian.occupations,
         lambda operator, gaussian: gaussian.expectation(operator),
         False,

@@ -19,7 +19,6 @@ from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import model_notes
 from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
-from fermicirc.studies.tables import cost_tables
 from fermicirc.studies.verdicts import recommend
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
@@ -30,6 +29,7 @@ from fermicirc.support.results import Result, plain, tables_of
 from fermicirc.support.tables import Table
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.gates.emission import circuit_cost
+from fermicirc.tables.costs import cost_tables
 from fermicirc.trotter.bounds import error_bound, steps_for
 from fermicirc.trotter.schedule import PassKind
 from fermicirc.trotter.terms import require_schedulable
@@ -211,7 +211,7 @@ def _cost(
             formula = compiled.pieces[0].timetable.formula
             steps = steps_for(formula, compiled.time, accuracy)
             bound = error_bound(formula, compiled.time, steps)
-            fewest = trotter_error(compiled, accuracy, patience=UNASKED).fewest_steps
+            fewest = trotter_error(compiled, accuracy, budget=UNASKED).fewest_steps
             row = replace(row, error_bound=bound, fewest_steps=fewest)
     except NotApplicableError as error:
         return replace(row, note=f"not applicable: {error}")
@@ -238,11 +238,11 @@ def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
             repeats[one_pass.kind] += count
             examples[one_pass.kind] = one_pass
     parts = [(piece.program.pass_circuit(examples[k], piece.time), n) for k, n in repeats.items()]
-    parts.append((single.prelude.circuit, int(single.prepares)))
-    parts.append((hardware.circuit_of(piece.homecoming.ops if piece.homecoming else []), 1))
+    parts.append((single.initialization.circuit, int(single.prepares)))
+    parts.append((hardware.circuit_of(piece.restoration.ops if piece.restoration else []), 1))
     row = replace(
         row,
-        preparation_two_qubit_gates=circuit_cost(single.prelude.circuit).gates,
+        preparation_two_qubit_gates=circuit_cost(single.initialization.circuit).gates,
         steps=steps,
         total_two_qubit_gates=sum(count * circuit_cost(part).gates for part, count in parts),
     )

@@ -9,9 +9,9 @@ import numpy as np
 from fermicirc.encodings.counts import read_counts
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
-from fermicirc.sampling.readings import Reading
-from fermicirc.sampling.readout import readouts
-from fermicirc.sampling.records import description_of
+from fermicirc.sampling.analysis.outcomes import Reading
+from fermicirc.sampling.planning.readout import readouts
+from fermicirc.sampling.record import description_of
 from fermicirc.simulation.pauli_noise import MAX_ERROR_RATE, sample_counts
 from fermicirc.simulation.simulate import simulate
 from fermicirc.studies.study import Row

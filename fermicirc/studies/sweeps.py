@@ -16,14 +16,11 @@ from typing import Any, Unpack
 
 from fermicirc import __version__
 from fermicirc.fermions.models import Model
-from fermicirc.simulation.tables import physics_tables, summary_table
-from fermicirc.simulation.trust import with_trust
 from fermicirc.studies.cases import Case, run_case
 from fermicirc.studies.clusters import empty_scheduler, require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings
 from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
-from fermicirc.studies.tables import cost_tables
 from fermicirc.studies.verdicts import rivals_in
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
@@ -33,6 +30,9 @@ from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, tables_of
 from fermicirc.support.tables import Table, counted
 from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.tables.costs import cost_tables
+from fermicirc.tables.simulations import physics_tables, summary_table
+from fermicirc.tables.trust import with_trust
 from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000

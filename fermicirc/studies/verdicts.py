@@ -6,6 +6,7 @@ from typing import Any
 
 from fermicirc.studies.study import Row, Study
 from fermicirc.support.tables import counted
+from fermicirc.tables.costs import is_noisy
 
 _Rows = Sequence[Mapping[str, Any]]
 _MOST_RIVALS = 4
@@ -34,11 +35,6 @@ def verdicts_of(study: Study) -> list[Row]:
         if name and is_noisy(rows):
             verdicts[-1]["steps"] = _by_error(rows)[0]["steps"]
     return verdicts
-
-
-def is_noisy(rows: _Rows) -> bool:
-    """Whether these were rehearsed under noise."""
-    return any(row.get("kept_share") is not None for row in rows)
 
 
 def recommend(

@@ -3,11 +3,30 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import singledispatch
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fermicirc.support.tables import Table
+
+
+class HoldsSeries:
+    """A frozen dataclass with a field for each quantity that was released.
+
+    A quantity that is added to `fermions/quantities.py` needs no field. Its series become
+    attributes and JSON keys all the same.
+    """
+
+
+_Holder = TypeVar("_Holder", bound=HoldsSeries)
+
+
+def with_series(kind: type[_Holder], /, **values: Any) -> _Holder:
+    """Build a result from the values of its fields, and from any further series."""
+    declared = vars(kind)["__dataclass_fields__"]
+    result = kind(**{name: value for name, value in values.items() if name in declared})
+    vars(result).update(values)
+    return result
 
 
 class Result:
@@ -33,7 +52,8 @@ def tables_of(result: Result) -> list[Table]:
 def plain(value: Any) -> Any:
     """`value` with dataclasses, arrays and tuples turned into what JSON has."""
     if dataclasses.is_dataclass(value):
-        names = (field.name for field in dataclasses.fields(value))
+        fields = [field.name for field in dataclasses.fields(value)]
+        names = vars(value) if isinstance(value, HoldsSeries) else fields
         return {name: plain(getattr(value, name)) for name in names if not name.startswith("_")}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

@@ -12,7 +12,7 @@ from fermicirc.support.arrays import unpadded
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.routing import route, route_thoroughly
 from fermicirc.synthesis.gates.greedy import Synthesizer
-from fermicirc.synthesis.gates.ops import CLIFFORD, Cost, cost_of, moved
+from fermicirc.synthesis.gates.ops import CLIFFORD, GateCount, cost_of, moved
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.network.builder import Wiring, network_traversal
 from fermicirc.synthesis.methods.problem import Problem
@@ -48,14 +48,14 @@ def plan_from(
     return min(plans, key=lambda plan: _total(plan, passes).rank(problem.objective))
 
 
-def _total(plan: Plan, passes: int) -> Cost:
+def _total(plan: Plan, passes: int) -> GateCount:
     if plan.problem.order > 1:
         repeats = {PassKind.OPENING: 1, PassKind.CONTINUING: passes - 1}
     else:
         back = passes // 2 if plan.formula.back else 0
         repeats = {PassKind.FORWARD: passes - back, PassKind.BACK: back}
     costs = [(cost_of(plan.ops(kind)), count) for kind, count in repeats.items() if count]
-    return Cost(sum(c.gates * n for c, n in costs), sum(c.depth * n for c, n in costs))
+    return GateCount(sum(c.gates * n for c, n in costs), sum(c.depth * n for c, n in costs))
 
 
 def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from fermicirc.synthesis.gates.greedy import Synthesizer
-from fermicirc.synthesis.gates.ops import Cost, Op, cost_of
+from fermicirc.synthesis.gates.ops import GateCount, Op, cost_of
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.anchored import anchored_traversals
 from fermicirc.synthesis.methods.layered import layered_traversals
@@ -37,7 +37,7 @@ class Plan:
         return self.traversal.formula(self.problem.terms, self.problem.order)
 
     @cached_property
-    def cost(self) -> Cost:
+    def cost(self) -> GateCount:
         """The cost of a pass in a long run."""
         return cost_of(
             self.ops(PassKind.FORWARD if self.problem.order == 1 else PassKind.CONTINUING)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import expm_multiply
 import fermicirc as fc
 from fermicirc.fermions.states import initial_state
 from fermicirc.reference import actions, exact, propagation, sectors
-from fermicirc.reference.exact import Leg, evolve, solvable_sector
+from fermicirc.reference.exact import Interval, evolve, solvable_sector
 from fermicirc.support import memory
 from fermicirc.support.checks import TooLargeError
 
@@ -40,9 +40,9 @@ QUENCHES = {
 
 def evolved(model, initial, times):
     state = initial_state(model, initial)
-    legs = [Leg(model, times[-1], [time / times[-1] for time in times[1:]])]
-    sector = solvable_sector(legs, state)
-    return sector, list(evolve(legs, sector, state))
+    intervals = [Interval(model, times[-1], [time / times[-1] for time in times[1:]])]
+    sector = solvable_sector(intervals, state)
+    return sector, list(evolve(intervals, sector, state))
 
 
 @pytest.mark.parametrize("quench", QUENCHES)
@@ -160,7 +160,7 @@ def test_more_modes_than_an_integer_has_bits(shape, spinless):
 def test_slater_determinants_on_each_spin(electrons):
     model = fc.hubbard(fc.grid(5), t=[1, 0.7j, 1.2, 0.9], u=0)
     state = fc.slater(model, electrons=electrons)
-    sector = solvable_sector([Leg(model)], state)
+    sector = solvable_sector([Interval(model)], state)
     vector = sector.vector(state)
     matrix = fock.sparse_matrix(model.hamiltonian, 10)[sector.states][:, sector.states]
     lowest = np.linalg.eigh(matrix.toarray())[1][:, 0]
@@ -213,10 +213,15 @@ def test_ramps_to_full_precision(profile, breaks):
 
 def test_legs_follow_one_another_and_report_progress():
     one, other = fc.hubbard(fc.grid(3)), fc.hubbard(fc.grid(3), t=1j, u=-2)
-    legs = [Leg(one, 0.5), Leg(other, 0.0, [1.0]), Leg(other, 1.0, [0.25]), Leg(one, -1, [0, 1])]
+    intervals = [
+        Interval(one, 0.5),
+        Interval(other, 0.0, [1.0]),
+        Interval(other, 1.0, [0.25]),
+        Interval(one, -1, [0, 1]),
+    ]
     state, heard = initial_state(one, "ud0"), []
-    sector = solvable_sector(legs, state)
-    vectors = list(evolve(legs, sector, state, lambda *news: heard.append(news[1])))
+    sector = solvable_sector(intervals, state)
+    vectors = list(evolve(intervals, sector, state, lambda *news: heard.append(news[1])))
     a, b = (fock.matrix(m.hamiltonian, 6)[sector.states][:, sector.states] for m in (one, other))
     expected = [vectors[0]]
     for generator in (0.5 * a, 0.25 * b, 0.75 * b, -a):
@@ -230,10 +235,13 @@ def test_three_vectors_are_all_the_memory_needed(monkeypatch):
     monkeypatch.setattr(propagation, "AHEAD_BYTES", 0)
     monkeypatch.setattr("fermicirc.support.parallel.thread_count", lambda: 1)
     model = fc.hubbard(fc.grid(11))
-    state, legs = fc.dimers(model), [Leg(model, 1e-3, [0.5, 1]), Leg(model, 1e-3, [1])]
-    sector = solvable_sector(legs, state)
+    state, intervals = (
+        fc.dimers(model),
+        [Interval(model, 1e-3, [0.5, 1]), Interval(model, 1e-3, [1])],
+    )
+    sector = solvable_sector(intervals, state)
     tracemalloc.start()
-    for vector in evolve(legs, sector, state):
+    for vector in evolve(intervals, sector, state):
         sector.occupations(vector)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -257,7 +265,7 @@ def test_hamiltonians_that_only_turn_the_phase(initial, time):
 
 def test_refusals(monkeypatch):
     def solve(model, initial=None, time=1.0):
-        solvable_sector([Leg(model, time, [1.0])], initial_state(model, initial))
+        solvable_sector([Interval(model, time, [1.0])], initial_state(model, initial))
 
     with pytest.raises(TooLargeError, match="4,096 modes"):
         solve(fc.hubbard(fc.grid(2049)))

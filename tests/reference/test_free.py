@@ -7,7 +7,7 @@ from scipy.special import jv
 import fermicirc as fc
 from fermicirc.fermions.states import initial_state
 from fermicirc.reference import exact, free
-from fermicirc.reference.propagation import Leg
+from fermicirc.reference.propagation import Interval
 from fermicirc.support.checks import TooLargeError
 
 PLAIN = fc.hubbard(fc.grid(3), u=0, t=[1, 0.6 + 0.3j], epsilon=[0.2, -0.5, 0.1])
@@ -28,14 +28,17 @@ STATES = {
 def test_every_gaussian_state_follows_the_vector(initial, other):
     rng, state = np.random.default_rng(0), initial_state(PLAIN, STATES[initial])
     ramp = fc.ramp(PLAIN, other, profile=lambda s: s**2)
-    legs = [Leg(other, 0.7, [0.5]), Leg(ramp, -1.1, [1.0])]
+    intervals = [Interval(other, 0.7, [0.5]), Interval(ramp, -1.1, [1.0])]
     terms = {}
     for length in [0, 1, 3, *[2, 4, 6, 8] * 8]:
         factors = zip(rng.integers(6, size=length).tolist(), [0, 1] * 4, strict=False)
         terms[tuple(factors)] = complex(*rng.normal(size=2))
     operator = fc.FermionOperator(terms) + PAIRED.hamiltonian * MIXED.hamiltonian
-    matrix, sector = fock.matrix(operator, 6), exact.solvable_sector(legs, state)
-    vectors, states = list(exact.evolve(legs, sector, state)), list(free.evolve(legs, state))
+    matrix, sector = fock.matrix(operator, 6), exact.solvable_sector(intervals, state)
+    vectors, states = (
+        list(exact.evolve(intervals, sector, state)),
+        list(free.evolve(intervals, state)),
+    )
     for vector, gaussian in zip(vectors, states, strict=True):
         value = np.vdot(vector, matrix[np.ix_(sector.states, sector.states)] @ vector).real
         assert gaussian.expectation(operator) == pytest.approx(value, abs=1e-11)
@@ -47,7 +50,7 @@ def test_every_gaussian_state_follows_the_vector(initial, other):
 
 def test_a_neel_state_on_a_large_torus_melts_as_a_bessel_function():
     model = fc.hubbard(fc.grid(16, 16, periodic="xy"), u=0)
-    _, final = free.evolve([Leg(model, 0.4, [1.0])], initial_state(model, "neel"))
+    _, final = free.evolve([Interval(model, 0.4, [1.0])], initial_state(model, "neel"))
     moment = jv(0, 4 * 0.4) ** 2
     assert final.occupations[0] == pytest.approx((1 + moment) / 2, abs=1e-12)
     double = final.expectation(fc.number(0) * fc.number(256))
@@ -65,7 +68,7 @@ def test_what_is_not_free_is_named():
         (PLAIN, circuit, r"\(circuit\) is not known to be Gaussian"),
     ]:
         with pytest.raises(ValueError, match=reason):
-            free.require_solvable([Leg(model, 1.0)], initial_state(model, initial))
+            free.require_solvable([Interval(model, 1.0)], initial_state(model, initial))
     assert free.is_quadratic(hubbard.hamiltonian - hubbard.hamiltonian + PLAIN.hamiltonian)
     with pytest.raises(TooLargeError, match="too long"):
-        free.require_solvable([Leg(PLAIN, 1e9)], initial_state(PLAIN))
+        free.require_solvable([Interval(PLAIN, 1e9)], initial_state(PLAIN))

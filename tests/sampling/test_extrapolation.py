@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fermicirc.sampling.extrapolation import Axis, Blend, Fit, Points
+from fermicirc.sampling.analysis.extrapolation import Axis, Blend, Fit, Points
 
 NOISE = np.array([0.4, 0.8, 0.8, 1.4])
 

@@ -8,7 +8,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import fermicirc as fc
-from fermicirc.sampling.folding import folded
+from fermicirc.sampling.planning.folding import folded
 from fermicirc.synthesis.devices.calibration import Device
 
 

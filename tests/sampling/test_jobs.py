@@ -5,7 +5,7 @@ from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirl
 
 import fermicirc as fc
 from fermicirc.evolution.hardware import measured
-from fermicirc.sampling import jobs, samplers
+from fermicirc.sampling.executing import jobs, samplers
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.progress import silent

@@ -9,7 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 
 import fermicirc as fc
-from fermicirc.sampling import samplers
+from fermicirc.sampling.executing import samplers
 from fermicirc.simulation.device_noise import used_qubits
 
 SHOTS = 1e6

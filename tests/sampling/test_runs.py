@@ -104,10 +104,12 @@ def test_injected_errors_are_flagged(name):
     evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3), spinless=True), name, steps=1, order=1)
     # A Z changes no occupation, so particle number cannot see it.
     qubit = int(evolution.encoding.stabilizers[0].paulis.x[0].argmax())
-    prelude = record_of(evolution).prelude
-    faulty = replace(prelude.preparation, ops=[*prelude.preparation.ops, turn(qubit, Z, 2)])
+    initialization = record_of(evolution).initialization
+    faulty = replace(
+        initialization.preparation, ops=[*initialization.preparation.ops, turn(qubit, Z, 2)]
+    )
     broken = fc.Evolution(
-        replace(record_of(evolution), prelude=replace(prelude, preparation=faulty))
+        replace(record_of(evolution), initialization=replace(initialization, preparation=faulty))
     )
     options = {"shots": 50, "energy": "none", "seed": 0}
     assert fc.run(broken, **options).kept_shots == 50

@@ -12,8 +12,8 @@ from sampling.test_client import REFUSAL, fetched_as_told, records
 from sampling.test_tracking import DOWN, failure
 
 import fermicirc as fc
-from fermicirc.sampling import splitting
-from fermicirc.sampling.records import finished_part, read_record
+from fermicirc.sampling.executing.ibm import splitting
+from fermicirc.sampling.record import finished_part, read_record
 from fermicirc.support import memory
 from fermicirc.support.checks import TooLargeError
 

@@ -4,7 +4,7 @@ import oracle
 import pytest
 
 import fermicirc as fc
-from fermicirc.sampling.symmetries import orbits_of
+from fermicirc.sampling.planning.symmetries import orbits_of
 from fermicirc.support.faces import record_of
 
 CHAIN, SQUARE = fc.hubbard(fc.grid(4)), fc.hubbard(fc.grid(2, 2))

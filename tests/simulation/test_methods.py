@@ -176,8 +176,8 @@ def test_rotations_by_clifford_angles(name):
 def test_a_changed_or_dropped_gate_shows(name, method, monkeypatch):
     model = cases.disordered(fc.grid(2, 2), v=0.0 if method == "free" else 1.3)
     evolution = fc.trotterize(model, name, steps=1, order=1, initial=[1, 1, 0, 0])
-    (stretch,) = compiled_of(evolution).stretches([0, 1])
-    (circuit,) = stretch.circuits
+    (one_slice,) = compiled_of(evolution).slices([0, 1])
+    (circuit,) = one_slice.circuits
     right, outcomes = fc.simulate(evolution, method=method), set()
     turning = [place for place, gate in enumerate(circuit.data) if gate.params]
     for place in [*turning[::3], *range(0, len(circuit), 11)]:
@@ -188,7 +188,7 @@ def test_a_changed_or_dropped_gate_shows(name, method, monkeypatch):
                 place, gate.replace(operation=type(gate.operation)(gate.params[0] + 0.1))
             )
         monkeypatch.setattr(
-            Compiled, "stretches", lambda *_, c=wrong: [replace(stretch, circuits=[c])]
+            Compiled, "slices", lambda *_, c=wrong: [replace(one_slice, circuits=[c])]
         )
         try:
             ours = fc.simulate(evolution, method=method)

@@ -15,7 +15,7 @@ from scipy.stats import chisquare
 import fermicirc as fc
 from fermicirc.evolution.core import compiled_of
 from fermicirc.evolution.hardware import measured
-from fermicirc.sampling.readout import readouts
+from fermicirc.sampling.planning.readout import readouts
 from fermicirc.simulation import pauli_noise
 from fermicirc.simulation.device_noise import part_of, used_qubits, with_waits
 from fermicirc.simulation.pauli_noise import require_samplable, sample_counts

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import fermicirc as fc
 from fermicirc.reports.findings import report_of
-from fermicirc.simulation.trust import UNTRUSTED_WEIGHT
+from fermicirc.tables.trust import UNTRUSTED_WEIGHT
 
 pytestmark = pytest.mark.filterwarnings("ignore:the bond dimension")
 SQUARE = fc.hubbard(fc.grid(2, 2))

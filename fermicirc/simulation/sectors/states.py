@@ -28,8 +28,8 @@ def sector_states(
     if isinstance(record_of(compiled.state), GateList):
         start, preparation = reduce(Sparse.rotated, preparation, start), []
     vector = SectorVector(sector, start.states.tolist(), start.values)
-    stretches = itertools.chain([preparation], circuit.stretches(steps))
-    for rotations, span in zip(stretches, itertools.pairwise([0, *steps]), strict=True):
+    slices = itertools.chain([preparation], circuit.slices(steps))
+    for rotations, span in zip(slices, itertools.pairwise([0, *steps]), strict=True):
         vector.apply(rotations, partial(_report_within, report, *span))
         yield vector.amplitudes.ravel()
 

@@ -33,7 +33,7 @@ from fermicirc.synthesis.devices.blocks import (
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.placement import Routed
 from fermicirc.synthesis.devices.settling import settled
-from fermicirc.synthesis.gates.ops import FIRST, SECOND, Cost, Op, cost_of, moved, swap
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op, cost_of, moved, swap
 from fermicirc.synthesis.gates.peephole import polished
 
 # The depth allowed for swaps on a square grid, in each attempt; twice this on a sparser device.
@@ -102,7 +102,7 @@ def annealed(
     def harm(routed: Routed) -> tuple[int, int]:
         cost = cost_of(routed.ops)
         blend = _QUBITS_PER_GATE * cost.gates + width * cost.depth
-        return Cost(blend, cost.depth).rank(objective)
+        return GateCount(blend, cost.depth).rank(objective)
 
     attempts = max(_MOVES_FOR_ATTEMPTS // (visits * width * (depth + _ROOMS[0])), 1)
     return min((routed for room in _ROOMS[:attempts] for routed in attempt(room)), key=harm)

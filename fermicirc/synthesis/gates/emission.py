@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from fermicirc.synthesis.gates.lowering import GLOBAL_PHASE, STANDARD_GATES, Gate, GateSet
-from fermicirc.synthesis.gates.ops import CLIFFORD, Cost, cost
+from fermicirc.synthesis.gates.ops import CLIFFORD, GateCount, cost
 
 _Bound = tuple[str, tuple[int, ...], Any]
 
@@ -68,7 +68,7 @@ def _folded(gates: Iterable[_Bound]) -> Iterator[_Bound]:
         yield from (*flip, (name, qubits, min(abs(angle), math.pi / 2)), *flip)
 
 
-def circuit_cost(circuit: QuantumCircuit) -> Cost:
+def circuit_cost(circuit: QuantumCircuit) -> GateCount:
     """The two-qubit gates of a circuit, counted."""
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     return cost(

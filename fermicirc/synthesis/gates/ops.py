@@ -56,7 +56,7 @@ def turned_letter(axis: int, letter: int) -> tuple[int, int]:
 
 
 @dataclass(frozen=True, order=True)
-class Cost:
+class GateCount:
     """Two-qubit gates and two-qubit depth."""
 
     gates: int
@@ -67,16 +67,16 @@ class Cost:
         return (self.gates, self.depth) if objective == "count" else (self.depth, self.gates)
 
 
-def cost(pairs: Iterable[tuple[int, int]]) -> Cost:
+def cost(pairs: Iterable[tuple[int, int]]) -> GateCount:
     """The cost of gates on these pairs of qubits, in this order."""
     finished: dict[int, int] = defaultdict(int)
     gates = 0
     for a, b in pairs:
         finished[a] = finished[b] = max(finished[a], finished[b]) + 1
         gates += 1
-    return Cost(gates, max(finished.values(), default=0))
+    return GateCount(gates, max(finished.values(), default=0))
 
 
-def cost_of(ops: Iterable[Op]) -> Cost:
+def cost_of(ops: Iterable[Op]) -> GateCount:
     """The cost of the two-qubit ops."""
     return cost((op[FIRST], op[SECOND]) for op in ops if op[SECOND] >= 0)

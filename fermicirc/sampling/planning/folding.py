@@ -13,7 +13,7 @@ from qiskit.transpiler import Target
 
 from fermicirc.encodings.paulis import X
 from fermicirc.evolution.hardware import Hardware, measured
-from fermicirc.sampling.records import FOLDS, ONES, ZEROS, Setting
+from fermicirc.sampling.record import FOLDS, ONES, ZEROS, Setting
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.synthesis.gates.emission import extend
 from fermicirc.synthesis.gates.ops import turn

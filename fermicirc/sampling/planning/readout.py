@@ -16,9 +16,9 @@ from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.sampling.bases import Basis, Grouping, Monomial, grouped
-from fermicirc.sampling.records import OCCUPATIONS, PAIRS, PAULIS, Setting
-from fermicirc.sampling.rotations import givens, shortened, to_z
+from fermicirc.sampling.planning.bases import Basis, Grouping, Monomial, grouped
+from fermicirc.sampling.planning.basis_changes import givens, shortened, to_z
+from fermicirc.sampling.record import OCCUPATIONS, PAIRS, PAULIS, Setting
 from fermicirc.simulation.device_noise import part_of
 from fermicirc.support.arrays import padded
 from fermicirc.support.checks import NotApplicableError
@@ -71,7 +71,7 @@ def readouts(
     """
     code = compiled.code
     # After the preparation's Cliffords are undone, stabilizers and parities are both diagonal.
-    pattern = compiled.prelude.preparation.pattern
+    pattern = compiled.initialization.preparation.pattern
     unencoding = inverse(pattern_ops(code, pattern)) if stabilizers else None
     may_rotate = _rotatable(compiled, conserved, stabilizers)
 

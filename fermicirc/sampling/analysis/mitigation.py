@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from fermicirc.fermions.quantities import QUANTITIES
-from fermicirc.sampling.extrapolation import Axis, Blend, Points
-from fermicirc.sampling.readings import Reading, estimated, of_occupations, symmetrised
-from fermicirc.sampling.records import FOLDS, ONES, ZEROS, Record
+from fermicirc.sampling.analysis.extrapolation import Axis, Blend, Points
+from fermicirc.sampling.analysis.outcomes import Reading, estimated, of_occupations, symmetrised
+from fermicirc.sampling.record import FOLDS, ONES, ZEROS, Record
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 

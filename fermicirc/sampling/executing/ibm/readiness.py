@@ -6,7 +6,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling.service import moved_to
+from fermicirc.sampling.executing.ibm.service import moved_to
 from fermicirc.support.backends import device_of, session_of
 from fermicirc.support.ibm_client import TESTED_CLIENT, IbmError, ibm_runtime, talking_to_ibm
 from fermicirc.synthesis.devices.calibration import Device

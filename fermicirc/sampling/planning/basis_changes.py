@@ -8,7 +8,7 @@ import numpy as np
 
 from fermicirc.encodings.layout import Register
 from fermicirc.encodings.paulis import Paulis, X, Y, Z
-from fermicirc.sampling.bases import QUARTER_TURN, Hop
+from fermicirc.sampling.planning.bases import QUARTER_TURN, Hop
 from fermicirc.synthesis.gates.greedy import Row, Synthesizer
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op, inverse, turn
 from fermicirc.synthesis.gates.tracker import conjugated

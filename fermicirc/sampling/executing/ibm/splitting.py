@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling.records import Setting
+from fermicirc.sampling.record import Setting
 from fermicirc.simulation.device_noise import used_qubits
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.memory import require_memory

@@ -1,10 +1,10 @@
 """Tables of a sampling run, built from its plain form and narrow enough for 80 columns."""
 
 from fermicirc.fermions.quantities import ENERGY, NAMES
-from fermicirc.simulation.tables import series_tables
-from fermicirc.support.maps import entry_of
 from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table
+from fermicirc.tables.series import entry_of
+from fermicirc.tables.simulations import series_tables
 
 _NOISE_NOTES = {
     "device": ["Noise: Aer's full model of the backend."],

@@ -1,28 +1,19 @@
 """Tables of simulations, built from their plain form and narrow enough for 80 columns."""
 
-import itertools
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
-from fermicirc.fermions.quantities import NAMES, QUANTITIES
-from fermicirc.simulation.trust import most_trusted, trusted_part
-from fermicirc.support.maps import observable_table, site_map, spread
+from fermicirc.fermions.quantities import NAMES
 from fermicirc.support.series import Document, Series, series_in
-from fermicirc.support.tables import Table, records_table
+from fermicirc.support.tables import Table
+from fermicirc.tables.series import observable_table, site_map, spread
+from fermicirc.tables.trust import most_trusted, trusted_part
 
 _BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
-_BY_MODE_OR_SITE = ("occupations", *_BY_SITE)
 _UNTRUSTED = "untrusted"
-_COLUMNS = {quantity.name: quantity.column for quantity in QUANTITIES}
-# An observable with such a name must not replace one of our columns.
-_OUR_COLUMN = re.compile(
-    rf"(exact|raw|mitigated|ideal|observable)_.*|.*_error|(n|charge|spin)\d+|{'|'.join(NAMES)}"
-    "|model|encoding|backend|steps|time|infidelity|kept_share|trusted|discarded_weight"
-)
 
 
 def summary_table(results: Sequence[Document]) -> Table:
@@ -113,44 +104,6 @@ def _occupation_table(results: Sequence[Document]) -> Table:
         for k in spread(len(first["times"]))
     ]
     return Table("Occupation of mode 0 (site 0, spin up if spinful)", ["time", *series], lines)
-
-
-def dynamics_table(results: Sequence[Document]) -> Table:
-    """Every trusted value at every time, one row for each encoding and time."""
-    lines = []
-    for result in map(trusted_part, results):
-        every = sorted(
-            series_in(result, NAMES),
-            key=lambda s: s.name in _BY_MODE_OR_SITE and not s.is_observable,
-        )
-        for index, time in enumerate(result["times"]):
-            line = {key: result[key] for key in ("model", "encoding", "steps")} | {"time": time}
-            line["infidelity"] = result["infidelity"] and result["infidelity"][index]
-            # Columns by site come last, so that the others keep their places.
-            for is_by_site, prefix in itertools.product((False, True), ("", "exact_")):
-                for series in every:
-                    if is_by_site == (series.name in _BY_SITE and not series.is_observable):
-                        part = series.reference if prefix else series.values
-                        line |= cells_of(series, part, index, prefix)
-            if result["method"] == "mps":
-                weights = result["discarded_weights"]
-                line["trusted"] = result["trusted"][index]
-                line["discarded_weight"] = weights and weights[index]
-            lines.append(line)
-    return records_table("Values over time", lines)
-
-
-def cells_of(
-    series: Series, part: Any, index: int, prefix: str, suffix: str = ""
-) -> dict[str, Any]:
-    """One time of one `part` of a series, by column. Matrices are left to the JSON."""
-    if not part or (entry := part[index]) is None or np.ndim(entry) > 1:
-        return {}
-    if np.ndim(entry):
-        start = prefix + _COLUMNS[series.name]
-        return {f"{start}{place}{suffix}": value for place, value in enumerate(entry)}
-    is_taken = series.is_observable and _OUR_COLUMN.fullmatch(series.name)
-    return {f"{prefix}{'observable_' if is_taken else ''}{series.name}{suffix}": entry}
 
 
 def _methods(results: Sequence[Document]) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity
-from fermicirc.sampling.records import OCCUPATIONS, PAULIS, Record, Setting
+from fermicirc.sampling.record import OCCUPATIONS, PAULIS, Record, Setting
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling.jobs import Counts, Sampling
-from fermicirc.sampling.samplers import counts_of
+from fermicirc.sampling.executing.jobs import Counts, Sampling
+from fermicirc.sampling.executing.samplers import counts_of
 from fermicirc.support.backends import session_of
 from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
 from fermicirc.support.progress import Progress

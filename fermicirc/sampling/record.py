@@ -9,8 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.lattices import tiling_of
 from fermicirc.fermions.quantities import bonds_of
@@ -219,7 +217,7 @@ def description_of(compiled: Compiled) -> Record:
         "order": compiled.order,
         "spinful": model.spinful,
         "bonds": bonds_of(model).tolist(),
-        "positions": tiling and (tiling.coordinates @ np.array(tiling.vectors)).tolist(),
+        "positions": tiling and tiling.positions.tolist(),
         "conserved": conserved,
         "notes": list(compiled.notes),
         "ideal": None,

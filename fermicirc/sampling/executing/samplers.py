@@ -12,8 +12,8 @@ from qiskit.primitives import BackendSamplerV2
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
-from fermicirc.sampling.jobs import Counts, Sampling
-from fermicirc.sampling.splitting import memory_to_prepare, request_bytes
+from fermicirc.sampling.executing.ibm.splitting import memory_to_prepare, request_bytes
+from fermicirc.sampling.executing.jobs import Counts, Sampling
 from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
 from fermicirc.simulation.pauli_noise import require_samplable, sample_counts
 from fermicirc.support.backends import is_from_ibm, is_remote

@@ -10,27 +10,27 @@ import numpy as np
 
 from fermicirc.encodings.counts import read_counts
 from fermicirc.fermions.quantities import NAMES
-from fermicirc.sampling.mitigation import mitigated
-from fermicirc.sampling.readings import (
+from fermicirc.sampling.analysis.mitigation import mitigated
+from fermicirc.sampling.analysis.outcomes import (
     Reading,
     estimated,
     observable_series,
     of_occupations,
     terms_of,
 )
-from fermicirc.sampling.records import OCCUPATIONS, ONES, PAULIS, ZEROS, Record
-from fermicirc.sampling.tables import samples_tables
+from fermicirc.sampling.record import OCCUPATIONS, ONES, PAULIS, ZEROS, Record
 from fermicirc.support.arrays import Array
-from fermicirc.support.results import Result, plain, tables_of
+from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
 from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
+from fermicirc.tables.samples import samples_tables
 
 _ByTime = list[Any]
 _AS_RECORDED = ("model", "encoding", "backend", "job_id", "times", "shots", "noise")
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class Estimates(HoldsSeries):
     """Means and standard errors, one entry a time; None where too few shots give none.
 
     `occupations` has a value for each mode, `charge` (n↑ + n↓) and `spin` (Sz) one for each site,
@@ -123,13 +123,14 @@ def analyse(record: Record, path: str | None) -> Samples:
     if not record["filters_energy"]:
         selected |= flattened(observable_series(record, raw), errors=True)
     taken, kept = ([r.weights.sum() for r in of_occupations(record, rs)] for rs in (raw, filtered))
-    return Samples(
+    return with_series(
+        Samples,
         **selected,
         **{key: record[key] for key in _AS_RECORDED},
         record=path,
         kept_shots=int(kept[-1]),
         kept_share=[a / b for a, b in zip(kept, taken, strict=True)],
-        raw=Estimates(**everything),
+        raw=with_series(Estimates, **everything),
         mitigated=_mitigated(record, every) if len(every) > len(raw) else None,
         **_ideal(record["ideal"] or {}),
         notes=[*record["notes"], *_notes(record, filtered), *_notes_on_jobs(record)],
@@ -141,7 +142,9 @@ def _mitigated(record: Record, readings: Sequence[Reading]) -> Mitigated:
     """It is shown only what a real device would give."""
     series, reasons = mitigated(record | {"noise": None, "ideal": None}, readings)
     trusted = [reason is None for reason in reasons]
-    return Mitigated(**flattened(series, errors=True), trusted=trusted, reasons=reasons)
+    return with_series(
+        Mitigated, **flattened(series, errors=True), trusted=trusted, reasons=reasons
+    )
 
 
 def _ideal(stored: dict[str, Any]) -> dict[str, Any]:

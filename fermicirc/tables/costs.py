@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 
 from fermicirc.evolution.accuracy import ERROR_MEANT
-from fermicirc.studies.verdicts import is_noisy
 from fermicirc.support.series import Document
 from fermicirc.support.tables import Table
+
+
+def is_noisy(rows: Sequence[Document]) -> bool:
+    """Return whether these rows of a comparison were simulated under noise."""
+    return any(row.get("kept_share") is not None for row in rows)
 
 
 def cost_tables(comparison: Document) -> list[Table]:

@@ -10,10 +10,10 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling import readiness, service
-from fermicirc.sampling.jobs import Sampling
-from fermicirc.sampling.records import Logbook, Record, circuits_of, jobs_of
-from fermicirc.sampling.service import NoResultError
+from fermicirc.sampling.executing.ibm import readiness, service
+from fermicirc.sampling.executing.ibm.service import NoResultError
+from fermicirc.sampling.executing.jobs import Sampling
+from fermicirc.sampling.record import Logbook, Record, circuits_of, jobs_of
 from fermicirc.support.backends import account_name, open_account
 from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
 from fermicirc.support.progress import Progress, silent

@@ -1,0 +1,1 @@
+"""The last stage of an experiment: from counts to values with error bars."""

@@ -1,0 +1,1 @@
+"""The second stage of an experiment: from measured circuits to counts."""

@@ -1,0 +1,1 @@
+"""The first stage of an experiment: from an evolution to the measured circuits."""
