@@ -1,6 +1,6 @@
-"""The command line: parse, call the library, print.
+"""The command line, which parses its arguments, calls the library and prints the result.
 
-In: arguments. Out: text, JSON and an exit status. Read `commands` first, then `actions`.
+`commands` declares the commands and their options, and `actions` carries them out.
 """
 
 import codecs
@@ -21,7 +21,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 @contextmanager
 def _symbols_spelled() -> Iterator[None]:
-    """Whatever is printed, by us or by a library, has plain letters where the stream needs them."""
+    """Replace symbols by plain letters on any output stream that cannot encode them."""
     codecs.register_error("fermicirc", _spell)
     streams = {s: s.errors for s in (sys.stdout, sys.stderr) if isinstance(s, io.TextIOWrapper)}
     for stream in streams:
@@ -37,7 +37,7 @@ def _symbols_spelled() -> Iterator[None]:
 
 @_symbols_spelled()
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. Bad input exits 2 with a short message."""
+    """Run one command and return its exit status. Bad input gives 2 and a short message."""
     import typer
 
     from fermicirc.cli.commands import app

@@ -39,7 +39,7 @@ _MOST_LISTED_MODES = 16
 
 
 def encode(options: ModelOptions, name: str, penalty: float | None, as_json: bool) -> None:
-    """Print the qubit operators."""
+    """Print the qubit Hamiltonian of a model, with its stabilizers and parities."""
     model = inputs.only("--lattice and --u", inputs.models_of(options))
     if options.ramp_from_u is not None:
         raise ValueError("a ramp has no single Hamiltonian to encode; drop --ramp-from-u")
@@ -120,7 +120,7 @@ def study(
     recompute: bool,
     **extra: Any,
 ) -> None:
-    """`compare` or `simulate`: in this process for one model, and as a sweep for several."""
+    """Run `compare` or `simulate`, in this process for one model and as a sweep for several."""
     if output:
         report_suffix(output)
     names = inputs.listed("--encoding", encodings.lower(), str)
@@ -159,7 +159,7 @@ def study(
 def locality(
     lattice: str, side: int, output: Path | None, as_json: bool, arguments: Sequence[str]
 ) -> None:
-    """The paper's tables."""
+    """Measure and print the locality tables of arXiv:1701.07072."""
     if output:
         report_suffix(output)
     if len(shape := inputs.shape_of(lattice)) != 2:
@@ -179,7 +179,7 @@ def run(
     arguments: Sequence[str],
     **settings: Any,
 ) -> None:
-    """Sample, asking first if it may cost money."""
+    """Sample an evolution, and ask for confirmation first if that may cost money."""
 
     def confirm(job: Job) -> bool:
         terminal.say(f"{job}.", stderr=True)
@@ -208,7 +208,7 @@ def run(
 def fetch(
     record: Path, output: Path | None, as_json: bool, arguments: Sequence[str], **settings: Any
 ) -> None:
-    """Collect a recorded run."""
+    """Collect and print the result of a recorded run."""
     if output:
         _require_apart(output, record)
     with _interrupt_explained():
@@ -218,7 +218,7 @@ def fetch(
 
 @contextmanager
 def _interrupt_explained() -> Iterator[None]:
-    """Typer drops the message of an interrupt, which here says how to get the job back."""
+    """Print the message of an interrupt, which says how to get the job back. Typer drops it."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
@@ -250,7 +250,7 @@ def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequ
 
 
 def _ordered(settings: dict[str, Any]) -> dict[str, Any]:
-    """With the order that circuits default to, which is not that of `compare`."""
+    """Add the default order of a circuit, which differs from that of `compare`."""
     return {"order": defaults.ORDER, **settings}
 
 
@@ -270,7 +270,7 @@ def _evolution(
 def _resolved(
     name: str, model: Model, settings: dict[str, Any], steps: int | None
 ) -> tuple[str, dict[str, Any]]:
-    """An encoding's name and its settings; for "auto", those that `compare` recommends."""
+    """Return the encoding's name and settings. For "auto", `compare` chooses them."""
     name = inputs.only("--encoding", name.lower().split(","))
     if one_of("encoding", name, [*encoding_names(), "auto"]) != "auto":
         return name, settings

@@ -1,4 +1,4 @@
-"""From option values to models and library arguments."""
+"""Conversion of option values to models and to the library's arguments."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ _LATTICE_ONLY = ("t2", "v", "flux", "pairing")
 
 
 def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_Item] | None:
-    """A comma list, each value once."""
+    """Parse a list separated by commas, and drop repeated values."""
     if text is None:
         return None
     try:
@@ -31,7 +31,7 @@ def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_I
 
 
 def only(flag: str, values: list[_Item]) -> _Item:
-    """The one value of an option that some commands take a list for."""
+    """Return the single value of an option, and refuse a list."""
     if len(values) > 1:
         raise ValueError(
             f"this command takes one value for {flag}; compare and simulate take lists"
@@ -40,14 +40,14 @@ def only(flag: str, values: list[_Item]) -> _Item:
 
 
 def shape_of(text: str) -> list[int]:
-    """The sides in "3x2"."""
+    """Parse the sides of a lattice, such as "3x2"."""
     if not re.fullmatch(r"\d{1,12}([x×]\d{1,12})*", text, re.ASCII | re.IGNORECASE):
         raise ValueError(f"cannot read the lattice {text!r}; write its sides as 8, 3x2 or 3x3x3")
     return [int(side) for side in re.findall(r"\d+", text)]
 
 
 def models_of(options: ModelOptions) -> list[Model]:
-    """One model for each lattice and U."""
+    """Build one model for each lattice and each value of U."""
     if options.lattice is None and options.model is None:
         raise ValueError("give the model as --lattice SHAPE (such as 3x2) or as --model FILE")
     given = {key: getattr(options, key) for key in ("t", "epsilon", "spins", *_LATTICE_ONLY)}
@@ -79,7 +79,7 @@ def models_of(options: ModelOptions) -> list[Model]:
 
 
 def encoding_settings(options: ModelOptions) -> dict[str, Any]:
-    """Arguments for `get_encoding`."""
+    """Return the arguments for `get_encoding`."""
     settings: dict[str, Any] = {"initial": options.initial, "ordering": options.ordering}
     if options.segments is not None:
         settings["segments"] = [
@@ -91,7 +91,7 @@ def encoding_settings(options: ModelOptions) -> dict[str, Any]:
 
 
 def circuit_settings(model: ModelOptions, options: CircuitOptions) -> dict[str, Any]:
-    """Arguments for `trotterize`, but for the steps."""
+    """Return the arguments for `trotterize`, other than the number of steps."""
     keys = ("time", "accuracy", "accuracy_by", "order", "formula", "objective", "basis")
     # What is left at its default stays out, so that a sweep's stored cases keep their names.
     settings = {key: getattr(options, key) for key in keys} | {"restore": options.restore or None}
@@ -105,13 +105,13 @@ def circuit_settings(model: ModelOptions, options: CircuitOptions) -> dict[str, 
 
 
 def step_counts(options: CircuitOptions) -> list[int] | None:
-    """The checked values of --steps."""
+    """Parse and check the values of --steps."""
     counts = listed("--steps", options.steps, int)
     return counts and [whole("steps", count) for count in counts]
 
 
 def _axes(text: str | None) -> list[list[int]] | None:
-    """The vectors in "1,0,1/0,1,1", which may also be bracketed, or set apart by ; or spaces."""
+    """Parse vectors such as "1,0,1/0,1,1". Brackets, semicolons and spaces also part them."""
     if text is None:
         return None
     vector = r"[ ,]+".join([r"([+-]?\d{1,9})"] * 3)

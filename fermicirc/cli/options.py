@@ -13,12 +13,12 @@ from fermicirc.support import defaults
 
 
 def text(*names: str, shown: str, help: str) -> Any:
-    """An option whose default is explained in its help."""
+    """Declare an option whose help text explains its default."""
     return Option(*names, metavar=shown, help=help, show_default=False)
 
 
 def number(*names: str, help: str, kind: type = float) -> Any:
-    """An option that takes a decimal or a fraction, and a complex one if that is its `kind`."""
+    """Declare an option that takes a decimal or a fraction, complex if that is its `kind`."""
 
     def parse(value: object) -> complex:
         from fermicirc.formats.text import parse_number, parse_real
@@ -70,7 +70,7 @@ Encodings = Annotated[
 
 @dataclass(frozen=True)
 class ModelOptions:
-    """Which model, and how it starts."""
+    """The options that give the model and its initial state."""
 
     lattice: Annotated[
         str | None,
@@ -133,7 +133,7 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class CircuitOptions:
-    """How the circuit is built."""
+    """The options that say how the circuit is built."""
 
     time: Annotated[float, number(help=f"Total time. [default: {defaults.TIME:g}]")] = defaults.TIME
     steps: Annotated[
@@ -188,7 +188,7 @@ class CircuitOptions:
 
 @dataclass(frozen=True)
 class SweepOptions:
-    """Comma lists in --lattice, --u or --steps make a sweep."""
+    """The options that say where a sweep runs and where it keeps its results."""
 
     scheduler: Annotated[
         str | None, text(shown="ADDRESS", help="Run a sweep on this Dask scheduler.")

@@ -1,4 +1,4 @@
-"""Tables on standard output; progress and questions on standard error."""
+"""Output to the terminal. Tables go to standard output, and progress to standard error."""
 
 import sys
 import time
@@ -24,14 +24,14 @@ def _console(*, stderr: bool = False) -> Console:
 
 
 def say(*lines: str, stderr: bool = False) -> None:
-    """Wrapped text, with control characters taken out."""
+    """Print wrapped text, without any control characters that it holds."""
     console = _console(stderr=stderr)
     for line in lines:
         console.print(_printable(line, console))
 
 
 def show(tables: Iterable[Table]) -> None:
-    """Each table with its title and notes."""
+    """Print each table with its title and notes."""
     console = _console()
     for table in tables:
         console.print(_printable(table.title, console), style="bold")
@@ -52,7 +52,10 @@ def _printable(text: str, console: Console) -> str:
 
 
 def progress_lines(*, announcing: bool = False) -> Progress:
-    """A line now and then once the work proves long; if `announcing`, uncounted tasks at once."""
+    """Return a progress callback that prints a line every few seconds of long work.
+
+    With `announcing`, a task that has no count of parts is printed as soon as it starts.
+    """
     last = time.monotonic()
 
     def log(task: str, done: int, total: int) -> None:
@@ -68,7 +71,7 @@ def progress_lines(*, announcing: bool = False) -> Progress:
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """A live bar on a terminal. Elsewhere, a line now and then once the work proves long."""
+    """Show progress as a live bar on a terminal, and as occasional lines in a log."""
     console = _console(stderr=True)
     if not console.is_terminal:
         yield progress_lines()
@@ -92,6 +95,6 @@ def progress_display() -> Iterator[Progress]:
 
 
 def confirmed(question: str) -> bool:
-    """Only a typed yes counts; no input at all is a no."""
+    """Ask a question, and return true only for a typed yes."""
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     return (sys.stdin.readline() if sys.stdin else "").strip().lower() in ("y", "yes")

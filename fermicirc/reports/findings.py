@@ -11,10 +11,10 @@ from fermicirc.reports.shots import samples_report
 from fermicirc.sampling.analysis.results import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.studies.comparison import Comparison, Cost, compare
+from fermicirc.studies.recommendation import recommend, verdicts_of
 from fermicirc.studies.store import MADE_BY
 from fermicirc.studies.study import Study
 from fermicirc.studies.sweeps import Sweep
-from fermicirc.studies.verdicts import recommend, verdicts_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
 from fermicirc.support.tables import Table

@@ -1,4 +1,4 @@
-"""Many circuits side by side: comparisons, sweeps and the paper's tables.
+"""Many circuits side by side: comparisons of encodings, sweeps and the paper's tables.
 
-In: models and settings. Out: a `Comparison` or a `Sweep`. Read `comparison` first.
+These take models and settings, and give a `Comparison` or a `Sweep`. Read `comparison` first.
 """

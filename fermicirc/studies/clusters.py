@@ -1,4 +1,4 @@
-"""A Dask cluster as an executor, once it is known to run this version of fermicirc."""
+"""Sweeps on a Dask cluster, which must run this version of fermicirc."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -12,7 +12,7 @@ _CONNECTION_SECONDS = 10
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """The Dask cluster whose scheduler is at `address`."""
+    """Connect to the Dask scheduler at `address`, and yield an executor for its cluster."""
     try:
         from distributed import Client
     except ImportError:
@@ -46,7 +46,7 @@ def require_same_version(executor: Executor) -> None:
 
 
 def empty_scheduler(executor: Executor) -> str | None:
-    """The address of the executor's Dask scheduler, if it has one and that has no workers."""
+    """Return the address of the executor's Dask scheduler if it has no workers, else None."""
     for client in _clients(executor):
         # A client that has lost its scheduler fails the cases itself.
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""What each encoding costs, and which to choose."""
+"""The comparison of encodings: what each costs for a model, and which to choose."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import model_notes
+from fermicirc.studies.recommendation import recommend
 from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
-from fermicirc.studies.verdicts import recommend
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
@@ -37,7 +37,10 @@ from fermicirc.trotter.terms import require_schedulable
 
 @dataclass(frozen=True)
 class Cost:
-    """One encoding. `two_qubit_gates` and `two_qubit_depth` are those of one step alone.
+    """What one encoding costs, as a row of a `Comparison`.
+
+    `two_qubit_gates` and `two_qubit_depth` are those of one Trotter step alone. `locality` is the
+    largest Pauli weight of each kind of term.
 
     `total_two_qubit_gates`, `duration` (seconds) and `success_probability` cover the preparation
     and all `steps`. For an accuracy, `fewest_steps` is what suffices by measurement on the initial
@@ -74,7 +77,11 @@ class Cost:
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Result):
-    """A `Cost` for each encoding, and the `recommended` one with the `reason`."""
+    """The result of `compare`: a `Cost` for each encoding in `rows`, and a recommendation.
+
+    `recommended` names the best encoding, or is None if none can be used. `reason` explains the
+    choice.
+    """
 
     model: str
     order: int
@@ -164,7 +171,7 @@ def compare(
 
 
 def chosen_encodings(encodings: Sequence[str] | str | None) -> list[str]:
-    """The checked names, each once; None or "all" means every one."""
+    """Check the names of encodings and drop repeats. None or "all" means every encoding."""
     names = [encodings] if isinstance(encodings, str) else encodings
     if names is None or list(names) == ["all"]:
         return encoding_names()
@@ -174,7 +181,7 @@ def chosen_encodings(encodings: Sequence[str] | str | None) -> list[str]:
 
 
 def settings_for(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """`settings` without the segment sizes, for an encoding that has no segments."""
+    """Return the settings that an encoding takes. Only some take the sizes of segments."""
     return {key: v for key, v in settings.items() if key != "segments" or takes(name, key)}
 
 
@@ -227,7 +234,10 @@ def _cost(
 
 
 def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
-    """Passes of one kind have the same gates, so a long run is counted without being built."""
+    """Add the gates, duration and chance of success of the whole run to a row.
+
+    Passes of one kind have the same gates, so a long run is counted without being built.
+    """
     (piece,), hardware = single.pieces, single.hardware
     timetable = replace(piece.timetable, steps=steps, steps_taken=steps, drive=None)
     # After the first step, steps repeat with a period of two at most.

@@ -26,7 +26,7 @@ def _ceil_log(value: int) -> int:
 
 
 def _table_one(w: int, h: int) -> dict[str, tuple[int, int, int, int]]:
-    """The paper's formulas as printed, in the order of `KINDS`."""
+    """Return the formulas of the paper's Table I as printed, in the order of `KINDS`."""
     bk_hop, sbk_hop = (_floor_log(n) + _ceil_log(n) for n in (w * h, w))
     return {
         "jw": (2, 2, w + 1, 2 * w * h),
@@ -38,7 +38,7 @@ def _table_one(w: int, h: int) -> dict[str, tuple[int, int, int, int]]:
 
 
 def _table_two(w: int, d: int) -> dict[str, tuple[int, int]]:
-    """The paper's worst hop and qubit count, as printed."""
+    """Return the longest hop and the number of qubits, as the paper's Table II prints them."""
     return {
         "jw": (w ** (d - 1) + 1, 2 * w**d),
         "bk": (2 * _floor_log(w**d), 2 * w**d),
@@ -57,7 +57,7 @@ def _measured(
 
 
 def locality_tables(width: int, height: int, side: int) -> dict[str, list[dict[str, Any]]]:
-    """Table I on a width by height lattice, and Table II on hypercubes of that `side`."""
+    """Measure Table I on a `width` by `height` lattice, and Table II on hypercubes of `side`."""
     width, height = sorted(whole("each side", length, 2) for length in (width, height))
     grid(*[whole("side", side, 2)] * _HIGHEST_DIMENSION)
     one = [

@@ -1,4 +1,8 @@
-"""A sweep's finished cases on disk, each named by all that its result depends on."""
+"""The folder in which a sweep keeps its finished cases, so that it can resume.
+
+Each case is one JSON file. Its name holds a hash of everything that the result depends on: the
+release, the task, the model, the encoding and the settings.
+"""
 
 import dataclasses
 import hashlib
@@ -42,13 +46,13 @@ def make_store(store: Path) -> None:
 
 
 def save_result(store: Path, case: Case, result: Row) -> None:
-    """Keep a finished case. What an earlier release kept for it stays as it is."""
+    """Store a finished case. A file that an earlier release wrote for it is left alone."""
     content = {"format": FORMAT, "version": VERSION, "result": result}
     write_atomically(next(_paths(store, case))[1], json.dumps(content))
 
 
 def load_result(store: Path, case: Case) -> Row | None:
-    """A kept case, or None if it is missing or unreadable and so must be run again."""
+    """Return a stored case, or None if it is missing or unreadable and must be run again."""
     try:
         places = [*_paths(store, case), *_paths_without_found_lattice(store, case)]
     except ValueError:
@@ -71,7 +75,7 @@ def load_result(store: Path, case: Case) -> Row | None:
 
 
 def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
-    """Where each release would have kept the case, this one first."""
+    """Yield each release with the path at which it would store the case, the latest first."""
     settings = dict(case.settings)
     if settings.get("observables") and case.model.source_spins:
         settings["source_spins"] = case.model.source_spins
@@ -90,9 +94,10 @@ def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
 
 
 def _unusual_placement(case: Case) -> Placement | None:
-    """How an initial circuit holds the modes, unless that is Jordan-Wigner with qubit k as mode k.
+    """Return how an initial circuit holds the modes, or None if qubit k is simply mode k.
 
-    Earlier releases read every circuit in that way, so their results for any other were wrong.
+    Earlier releases read every circuit as Jordan-Wigner with qubit k as mode k, so their results
+    for any other circuit were wrong and must not be reused.
     """
     circuit, count = case.settings.get("initial"), case.model.num_modes
     if not isinstance(circuit, QuantumCircuit):
@@ -103,9 +108,10 @@ def _unusual_placement(case: Case) -> Placement | None:
 
 
 def _paths_without_found_lattice(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
-    """Earlier releases gave an imported model no lattice, or only the graph that its source had.
+    """Yield the paths at which earlier releases stored a case of an imported model.
 
-    What they stored holds unless the lattice changes the initial state, or the encoding needs it.
+    They gave such a model no lattice, or only the graph that its source had. What they stored holds
+    unless the lattice changes the initial state, or the encoding needs it.
     """
     model, initial = case.model, case.settings.get("initial")
     if model.lattice is None or not has_found_lattice(model) or case.encoding == "compact":
@@ -120,7 +126,7 @@ def _paths_without_found_lattice(store: Path, case: Case) -> Iterator[tuple[str,
 
 
 def _completed(row: Row, model: Model, release: str) -> Row:
-    """An earlier simulation, with what follows from it and a warning of what does not."""
+    """Add to an earlier release's simulation the quantities that follow from its occupations."""
     bonds = bonds_of(model)
     for prefix in ("", "exact_"):
         occupations = row[f"{prefix}occupations"]
@@ -138,7 +144,10 @@ def _completed(row: Row, model: Model, release: str) -> Row:
 
 
 def _absorb(digest: Any, value: Any) -> None:
-    """Hash by content: a repr would shorten arrays, and a pickle would vary from run to run."""
+    """Add a value to a hash by its content.
+
+    A repr would shorten arrays, and a pickle would vary from run to run.
+    """
     if isinstance(value, np.ndarray):
         digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
     elif isinstance(value, FermionOperator):
@@ -166,9 +175,10 @@ def _absorb(digest: Any, value: Any) -> None:
 
 
 def _content(record: Any) -> list[Any]:
-    """A field added with `compare=False` leaves old names as they were.
+    """Return the fields of a dataclass that enter its hash.
 
-    In a state such a field describes a new kind of state, so there it counts once it is set.
+    A field declared with `compare=False` is left out, so that adding one keeps the names of stored
+    cases. In a state such a field describes a new kind of state, so there it counts once it is set.
     """
     content = []
     for field in dataclasses.fields(record):

@@ -15,7 +15,7 @@ Row = dict[str, Any]
 
 
 class CircuitSettings(TypedDict, total=False):
-    """What `compare` passes on to `trotterize`."""
+    """The arguments that `compare` passes on to `trotterize`."""
 
     time: Time
     initial: Initial
@@ -31,7 +31,7 @@ class CircuitSettings(TypedDict, total=False):
 
 
 class SweepSettings(CircuitSettings, total=False):
-    """What `sweep` passes on to its task."""
+    """The arguments that `sweep` passes on to `compare` or `simulate`."""
 
     order: int | None
     accuracy: float | None
@@ -47,7 +47,11 @@ class SweepSettings(CircuitSettings, total=False):
 
 @dataclass(frozen=True)
 class Study:
-    """Rows in plain form, grouped by model and number of steps, with what they were made from."""
+    """The rows of a comparison or a sweep, with the models and settings that gave them.
+
+    `groups` holds a list of rows for each model and number of steps. A row is one encoding's
+    result, in the plain form that the JSON has.
+    """
 
     models: list[Model]
     settings: dict[str, Any]
@@ -55,5 +59,5 @@ class Study:
 
     @property
     def rows(self) -> list[Row]:
-        """Of all groups."""
+        """The rows of all groups, in order."""
         return [row for group in self.groups for row in group]

@@ -1,4 +1,7 @@
-"""Many cases at once: in parallel, kept on disk, and each on its own."""
+"""Sweeps over models, encodings and numbers of steps.
+
+The cases run in parallel, each is stored when it finishes, and one that fails loses no other.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +22,9 @@ from fermicirc.fermions.models import Model
 from fermicirc.studies.cases import Case, run_case
 from fermicirc.studies.clusters import empty_scheduler, require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings
+from fermicirc.studies.recommendation import rivals_in
 from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
-from fermicirc.studies.verdicts import rivals_in
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
@@ -37,14 +40,15 @@ from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
 # While no case finishes, a cluster is asked this often whether it has workers.
-_PATIENCE_SECONDS = 2.0
+_POLL_SECONDS = 2.0
 _Outcome = dict[str, Any] | BaseException
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Result):
-    """One entry in `rows` for each finished case, as `compare` or `simulate` gives it in JSON.
+    """The result of `sweep`.
 
+    `rows` has an entry for each finished case, as `compare` or `simulate` gives it in JSON.
     `failures` holds each other case with its reason; `resumed` counts those read from the store.
     A row that an earlier release made has its version under "made_by", and `notes` says so.
     """
@@ -252,15 +256,18 @@ def _next_done(
 ) -> Future[Any]:
     while True:
         with suppress(queue.Empty):
-            return done.get(timeout=_PATIENCE_SECONDS)
+            return done.get(timeout=_POLL_SECONDS)
         while_waiting()
 
 
 def _run_on_processes(
     cases: dict[int, Case], finish: Callable[[int, _Outcome], None], workers: int | None
 ) -> None:
-    """Cases are run again in fewer processes if they need more than their share of the memory, or
-    if a worker dies, which takes its whole pool with it. In the end they run one by one."""
+    """Run cases in a pool of local processes.
+
+    Cases are run again in fewer processes if they need more than their share of the memory, or if a
+    worker dies, which takes its whole pool with it. In the end they run one by one.
+    """
     left, size, is_broken = dict(cases), workers or process_count(), False
 
     def settle(index: int, outcome: _Outcome) -> None:

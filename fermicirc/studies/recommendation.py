@@ -1,4 +1,4 @@
-"""Which encoding to use, and why."""
+"""The recommendation of an encoding from the rows of a comparison, with its reason."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,11 @@ _MOST_RIVALS = 4
 
 
 def rivals_in(study: Study) -> list[list[Row]]:
-    """The rows of each model and number of steps; under noise, of each model."""
+    """Group the rows that compete for one recommendation.
+
+    Those are the rows of one model and one number of steps. Under noise the number of steps is
+    itself to be chosen, so all the rows of a model compete.
+    """
     groups: list[list[Row]] = []
     for rows in study.groups:
         earlier = groups[-1] if groups and is_noisy([*groups[-1], *rows]) else []
@@ -27,7 +31,7 @@ def rivals_in(study: Study) -> list[list[Row]]:
 
 
 def verdicts_of(study: Study) -> list[Row]:
-    """The recommendation for each set of rivals."""
+    """Return the recommendation for each group of competing rows."""
     verdicts = []
     for rows in rivals_in(study):
         name, reason = recommend(rows, rows[0]["objective"])
@@ -40,7 +44,12 @@ def verdicts_of(study: Study) -> list[Row]:
 def recommend(
     rows: _Rows, objective: str, total: str = "total_two_qubit_gates"
 ) -> tuple[str | None, str]:
-    """The best row's encoding, and why. `total` names the gate count. Ties go to fewer qubits."""
+    """Return the name of the best encoding, and a sentence that says why.
+
+    Under noise the best has the least error, and on a device the best chance of a run without
+    error. Otherwise it has the least depth or the fewest gates, as `objective` asks; `total` is the
+    key of that gate count. Ties go to fewer qubits.
+    """
     usable = [row for row in rows if not row.get("note")]
     if not usable:
         return None, "No encoding can be used; see the notes."
