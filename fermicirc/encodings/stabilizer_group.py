@@ -1,10 +1,12 @@
 """Pauli strings modulo a set of stabilizers, on Stim's string type."""
 
 from collections.abc import Sequence
+from operator import mul
 
 import numpy as np
 
 from fermicirc.encodings.paulis import LETTERS, Paulis
+from fermicirc.support.binary import EchelonForm
 from fermicirc.support.safe_stim import stim
 
 
@@ -35,28 +37,22 @@ def mask_of(string: stim.PauliString) -> int:
 
 
 class StabilizerGroup:
-    """Commuting strings in echelon form: no two share their highest bit."""
+    """The group that commuting Pauli strings generate.
+
+    Attributes:
+        rank: The number of independent generators.
+    """
 
     def __init__(self, generators: Paulis) -> None:
-        rows: dict[int, tuple[int, stim.PauliString]] = {}
+        self._form: EchelonForm[stim.PauliString] = EchelonForm(mul)
         for string in strings(generators):
-            mask = mask_of(string)
-            while mask.bit_length() in rows:
-                other, factor = rows[mask.bit_length()]
-                mask, string = mask ^ other, string * factor
-            if mask:
-                rows[mask.bit_length()] = mask, string
-        self._rows, self.rank = rows, len(rows)
-        self._pivots = sum(1 << length - 1 for length in rows)
+            self._form.add(mask_of(string), string)
+        self.rank = len(self._form.rows)
 
     def reduced(self, string: stim.PauliString) -> stim.PauliString:
-        """One representative for all strings that differ by a stabilizer."""
-        mask = mask_of(string)
-        while length := (mask & self._pivots).bit_length():
-            other, factor = self._rows[length]
-            mask, string = mask ^ other, string * factor
-        return string
+        """Return the one representative of all strings that differ from this by a stabilizer."""
+        return self._form.fully_reduced(mask_of(string), string)[1]
 
     def contains(self, string: stim.PauliString) -> bool:
-        """Whether the string, with its sign, is +1 on the codespace."""
+        """Return whether the string, with its sign, is +1 on the codespace."""
         return bool(self.reduced(string) == stim.PauliString(len(string)))
