@@ -1,4 +1,9 @@
-"""Molecular Hamiltonians from integrals."""
+"""The second-quantized Hamiltonian of a molecule, from its one- and two-electron integrals.
+
+Two-electron integrals are in chemists' order throughout:
+
+    (pq|rs) = ∫∫ φ*_p(1) φ_q(1) (1/r₁₂) φ*_r(2) φ_s(2)
+"""
 
 from collections.abc import Sequence
 
@@ -27,18 +32,29 @@ def molecule(
     electrons: tuple[int, int] | None = None,
     name: str = "molecule",
 ) -> Model:
-    """H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ.
+    """Return the model of a molecule from its integrals.
+
+        H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ
+
+    The sums run over the orbitals p, q, r, s and the spins σ, τ.
 
     Args:
-        one_body: h over orthonormal spatial orbitals, or (up, down) if they are unrestricted.
-        two_body: (pq|rs) in chemists' order, whole or packed as by PySCF; if unrestricted,
-            (up up, up down, down down).
+        one_body: The matrix h over orthonormal spatial orbitals, or the pair (up, down) if the
+            orbitals are unrestricted.
+        two_body: The integrals (pq|rs) in chemists' order, with four indices or packed as by PySCF.
+            For unrestricted orbitals, the three blocks (up up, up down, down down).
         constant: The core energy.
-        electrons: (up, down). The default state is then their Hartree-Fock or lowest determinant.
+        electrons: The numbers (up, down). The default state is then their Hartree-Fock or lowest
+            determinant. Without them it is half filled.
         name: The label in reports.
 
     Returns:
-        A model with one site an orbital.
+        A model with one site for each spatial orbital.
+
+    Raises:
+        ValueError: If the integrals have the wrong shape, are not Hermitian, or have the symmetry
+            of another order of the indices; or if there are over 64 orbitals, or over 32
+            unrestricted ones.
     """
     one = np.asarray(one_body)
     count = one.shape[-1] if one.ndim else 0
@@ -49,7 +65,7 @@ def molecule(
         blocks = [_unpacked(one[0], block) for block in two_body]
         for block in blocks:
             notes = _order_notes(block) or notes
-        one, two = _joined(one, blocks)
+        one, two = _joined_spin_blocks(one, blocks)
         hamiltonian = over_spin_orbitals(one, two, constant)
     else:
         two = _unpacked(one, two_body)
@@ -64,25 +80,25 @@ def molecule(
 
 
 def on_own_lattice(model: Model, two_body: Array) -> Model:
-    """Give `model` the lattice of its hops, if its integrals are those of a lattice model."""
-    # Terms on two sites are at most this many, and counting spares a molecule the search.
+    """Attach the lattice of the hops, if the integrals are those of a lattice model."""
+    # A model whose terms each span two sites has at most this many integrals.
     is_sparse = np.count_nonzero(two_body) <= 32 * len(two_body) ** 2
     return with_found_lattice(model) if is_sparse else model
 
 
 def over_spatial_orbitals(one_body: Array, two_body: Array, constant: float) -> FermionOperator:
-    """The Hamiltonian in which both spins share the integrals."""
+    """Return the Hamiltonian of restricted orbitals, in which both spins share the integrals."""
     one_body, two_body = _checked(one_body, two_body)
     count = len(one_body)
     p, q, r, s = np.nonzero(two_body)
     unlike = products([p, r + count, s + count, q], (1, 1, 0, 0), two_body[p, q, r, s])
     core = FermionOperator({(): finite("constant", constant)})
-    return core + unlike + _like_spins(one_body, two_body, (0, count))
+    return core + unlike + _same_spin_terms(one_body, two_body, (0, count))
 
 
 def over_spin_orbitals(one_body: Array, two_body: Array, constant: float) -> FermionOperator:
-    """The Hamiltonian in which each index of the integrals is a mode."""
-    return _like_spins(*_checked(one_body, two_body), (0,)) + finite("constant", constant)
+    """Return the Hamiltonian in which each index of the integrals is one mode."""
+    return _same_spin_terms(*_checked(one_body, two_body), (0,)) + finite("constant", constant)
 
 
 def require_orbitals(count: int, unit: str = "orbitals") -> None:
@@ -104,7 +120,12 @@ def require_electrons(count: int, electrons: tuple[int, int]) -> tuple[int, int]
 
 
 def has_spin_partners(two_body: Array) -> bool:
-    """Whether (pq|rs) is over spin orbitals, by signs that no spatial orbitals show."""
+    """Return whether (pq|rs) looks to be over spin orbitals, and not over spatial ones.
+
+    Either of two signs is enough. Most orbitals have a partner with nearly the same density but no
+    exchange integral, which only a difference of spin explains. Or a random Coulomb potential Σ_rs
+    (pq|rs) D_rs has every eigenvalue twice, once for each spin.
+    """
     count = len(two_body)
     direct, exchange = (abs(np.einsum(f"{pqrs}->pq", two_body)) for pqrs in ("ppqq", "pqqp"))
     own = np.sqrt(np.outer(direct.diagonal(), direct.diagonal()))
@@ -124,7 +145,11 @@ def has_spin_partners(two_body: Array) -> bool:
     return bool((levels[1::2] - levels[::2]).max() < 1e-6 * np.ptp(levels))
 
 
-def _like_spins(one_body: Array, two_body: Array, offsets: Sequence[int]) -> FermionOperator:
+def _same_spin_terms(one_body: Array, two_body: Array, offsets: Sequence[int]) -> FermionOperator:
+    """Return the one-body terms and the antisymmetrized two-body terms within one set of modes.
+
+    They are repeated with each of `offsets` added to the modes, once for each spin.
+    """
     exchange = two_body.transpose(0, 3, 2, 1)
     same_spin = without_round_off(two_body - exchange, abs(two_body) + abs(exchange))
     indices = np.array(np.nonzero(same_spin))
@@ -139,7 +164,7 @@ def _like_spins(one_body: Array, two_body: Array, offsets: Sequence[int]) -> Fer
 
 
 def _unpacked(one_body: Array, two_body: object) -> Array:
-    """Four indices, from PySCF's forms over all pairs, pairs p ≥ q, or pairs of such pairs."""
+    """Return (pq|rs) with four indices, from PySCF's forms with 1-, 4- or 8-fold symmetry."""
     two, count = np.asarray(two_body), len(one_body) if one_body.ndim else 0
     if count and one_body.shape == (count, count):
         if two.dtype.kind not in "iufc" or not np.isfinite(two).all():
@@ -158,13 +183,13 @@ def _unpacked(one_body: Array, two_body: object) -> Array:
 
 
 def _triangle(count: int) -> Array:
-    """The place of each (p, q) in a packed lower triangle."""
+    """Return the position of each (p, q) in a packed lower triangle."""
     low, high = np.sort(np.indices((count, count)), axis=0)
     return high * (high + 1) // 2 + low
 
 
-def _joined(one_body: Array, blocks: list[Array]) -> tuple[Array, Array]:
-    """Unrestricted integrals over spin orbitals."""
+def _joined_spin_blocks(one_body: Array, blocks: list[Array]) -> tuple[Array, Array]:
+    """Return the spin blocks of unrestricted integrals as integrals over spin orbitals."""
     count = one_body.shape[-1]
     up, down = slice(count), slice(count, None)
     one = np.zeros((2 * count,) * 2, dtype=one_body.dtype)
@@ -176,7 +201,10 @@ def _joined(one_body: Array, blocks: list[Array]) -> tuple[Array, Array]:
 
 
 def _order_notes(two_body: Array) -> tuple[str, ...]:
-    """Real orbitals show the order of the indices; other integrals leave it to be assumed."""
+    """Check the order of the indices, and return a note if chemists' order had to be assumed.
+
+    Real orbitals have (pq|rs) = (qp|rs), which shows the order. Complex ones show nothing.
+    """
 
     def is_of_real_orbitals(tensor: Array) -> bool:
         return bool(abs(tensor - tensor.transpose(1, 0, 2, 3)).max() <= 1e-8 * abs(tensor).max())

@@ -20,17 +20,17 @@ _MAX_VALUES = 10_000
 
 @dataclass(frozen=True)
 class Header:
-    """The words after each key."""
+    """The parsed namelist. `entries` maps each key, in capitals, to the words of its value."""
 
     entries: dict[str, list[str]]
 
     def flag(self, key: str) -> bool:
-        """Whether a switch, written as a number or a logical, is on."""
+        """Return whether a switch, written as a number or as a Fortran logical, is on."""
         words = self.entries.get(key, ())
         return not all(re.fullmatch(r"[+-]?0+|\.?F\w*\.?", word) for word in words)
 
     def integer(self, key: str) -> int:
-        """The value of a required key."""
+        """Return the value of a required key."""
         if key not in self.entries:
             raise ValueError(f"the header has no {key}; add it")
         value = " ".join(self.entries[key])
@@ -39,7 +39,7 @@ class Header:
         return int(value)
 
     def integers(self, key: str) -> list[int]:
-        """A list, empty if it is absent, in which Fortran's 3*1 is 1, 1, 1."""
+        """Return a key's list, which is empty if the key is absent. Fortran's 3*1 is 1, 1, 1."""
         values: list[int] = []
         for word in self.entries.get(key, ()):
             if not (match := re.fullmatch(r"(?:(\d{1,4})\*)?([+-]?\d{1,18})", word)):
@@ -50,12 +50,12 @@ class Header:
         return values
 
     def unknown(self) -> list[str]:
-        """The keys whose meaning is not known."""
+        """Return the keys whose meaning is not known."""
         return [key for key in self.entries if key not in _READ | _HARMLESS]
 
 
 def parse_header(text: str) -> Header:
-    """The keys between &FCI and its end."""
+    """Parse the text between &FCI and the end of the namelist."""
     pieces = re.split(r"\b([A-Z]\w*+(?:\([\d:, ]*+\))?)\s*+=", text.upper())
     entries: dict[str, list[str]] = {}
     for written, value in zip(pieces[1::2], pieces[2::2], strict=True):

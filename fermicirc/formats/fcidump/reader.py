@@ -12,8 +12,8 @@ from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model, with_lattice
 from fermicirc.formats.fcidump import symmetry
 from fermicirc.formats.fcidump.header import Header, parse_header
-from fermicirc.formats.fcidump.orbitals import Orbitals, as_spin_orbitals, orbitals_of
-from fermicirc.formats.fcidump.rows import AGREEMENT, parse_rows
+from fermicirc.formats.fcidump.rows import ROUNDING, parse_rows
+from fermicirc.formats.fcidump.spin_layouts import SpinLayout, as_spin_orbitals, detect_spin_layout
 from fermicirc.formats.text import line_at, located
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import one_of
@@ -31,7 +31,14 @@ _LAYOUTS = {
 def parse_fcidump(
     text: str, name: str, *, spins: str | None = None, lattice: Lattice | None = None
 ) -> Model:
-    """The molecule with NELEC and MS2. `spins` says that the indices are spin orbitals."""
+    """Return the model in an FCIDUMP file, with the electrons that NELEC and MS2 give.
+
+    Args:
+        text: The contents of the file.
+        name: The start of the model's label.
+        spins: The order of the spins, if the indices are spin orbitals. By default it is detected.
+        lattice: The lattice of the orbitals, if they are the sites of one.
+    """
     text = _COMMENT.sub("", text)
     start = _START.search(text)
     if start is None:
@@ -47,7 +54,7 @@ def parse_fcidump(
             raise ValueError(f"NORB is {count}; a molecule needs at least one orbital")
         molecules.require_orbitals(count)
     rows = parse_rows(text[end.end() :], line_at(text, end.end()), count)
-    orbitals = orbitals_of(rows, header, spins and one_of("spins", spins, SPIN_LAYOUTS))
+    orbitals = detect_spin_layout(rows, header, spins and one_of("spins", spins, SPIN_LAYOUTS))
     molecules.require_orbitals(orbitals.count, "spin orbitals")
     constant, notes = _core_energy(orbitals, header)
     two_body, assumed = _two_body(orbitals, header)
@@ -71,10 +78,10 @@ def parse_fcidump(
         notes=(*_header_notes(header, orbitals), *assumed, *noise, *notes, *remarks),
     )
     model = with_lattice(model, lattice) if lattice else molecules.on_own_lattice(model, two_body)
-    return _started(model, header, orbitals, electrons)
+    return _with_default_state(model, header, orbitals, electrons)
 
 
-def _two_body(orbitals: Orbitals, header: Header) -> tuple[Array, list[str]]:
+def _two_body(orbitals: SpinLayout, header: Header) -> tuple[Array, list[str]]:
     lz = orbitals.labels(header, "SYMLZ")
     if lz is None and any(header.integers("SYMLZ")):
         raise ValueError("SYMLZ is short of NORB numbers; give one an orbital")
@@ -82,8 +89,8 @@ def _two_body(orbitals: Orbitals, header: Header) -> tuple[Array, list[str]]:
     return symmetry.two_body(rows, header, orbitals.count, lz, orbitals.in_blocks)
 
 
-def _core_energy(orbitals: Orbitals, header: Header) -> tuple[float, list[str]]:
-    """Writers put the core energy last, so a file without one may be cut short."""
+def _core_energy(orbitals: SpinLayout, header: Header) -> tuple[float, list[str]]:
+    """Return the core energy, and notes. It is written last, so its absence may mean truncation."""
     rows = orbitals.rows
     one, two = rows.of_rank(2).indices, rows.of_rank(4).indices
     if orbitals.spins and not len(one):
@@ -92,7 +99,7 @@ def _core_energy(orbitals: Orbitals, header: Header) -> tuple[float, list[str]]:
             "row '0.0 1 1 0 0'"
         )
     if len((core := rows.of_rank(0)).values):
-        if abs((value := complex(core.values.sum())).imag) > AGREEMENT * max(abs(value), 1):
+        if abs((value := complex(core.values.sum())).imag) > ROUNDING * max(abs(value), 1):
             raise ValueError(f"line {core.lines[-1]}: the core energy is complex; make it real")
         return value.real, []
     # A lattice model may have any rows, but a molecule has h_pp and (pp|pp) for each orbital.
@@ -109,10 +116,10 @@ def _core_energy(orbitals: Orbitals, header: Header) -> tuple[float, list[str]]:
     return 0.0, ["There is no core energy, so 0 was taken; check that the file is not cut short."]
 
 
-def _electrons(header: Header, orbitals: Orbitals) -> tuple[tuple[int, ...], list[str]]:
-    """(up, down), or the total alone where spin is not conserved."""
+def _electrons(header: Header, orbitals: SpinLayout) -> tuple[tuple[int, ...], list[str]]:
+    """Return the electrons as (up, down), or their total if spin is not conserved, and notes."""
     total, notes = header.integer("NELEC"), []
-    if not orbitals.keep_spin:
+    if not orbitals.conserves_spin:
         if not 0 <= total <= orbitals.count:
             raise ValueError(
                 f"NELEC={total} electrons do not fit in {orbitals.count} spin orbitals"
@@ -131,7 +138,7 @@ def _electrons(header: Header, orbitals: Orbitals) -> tuple[tuple[int, ...], lis
     return molecules.require_electrons(orbitals.sites, electrons), notes
 
 
-def _header_notes(header: Header, orbitals: Orbitals) -> list[str]:
+def _header_notes(header: Header, orbitals: SpinLayout) -> list[str]:
     notes = []
     if unknown := header.unknown():
         notes.append(f"The header's {', '.join(unknown)} was not understood, and was left out.")
@@ -146,15 +153,17 @@ def _header_notes(header: Header, orbitals: Orbitals) -> list[str]:
     return notes
 
 
-def _started(model: Model, header: Header, orbitals: Orbitals, electrons: tuple[int, ...]) -> Model:
-    """Fill by OCC, else by the orbital energies, else find the lowest determinant."""
+def _with_default_state(
+    model: Model, header: Header, orbitals: SpinLayout, electrons: tuple[int, ...]
+) -> Model:
+    """Set the default state from OCC, else the orbital energies, else the lowest determinant."""
     listed = orbitals.rows.of_rank(1)
     energies = np.full(orbitals.count, np.nan)
     energies[listed.indices[:, 0] - 1] = listed.values.real
     # One row for each entry of `electrons`.
     levels = np.resize(energies, model.num_modes).reshape(len(electrons), -1)
     if max(header.integers("OCC"), default=0) > 0:
-        if (bits := _by_symmetry(header, orbitals, electrons, levels)) is not None:
+        if (bits := _occupations_by_irrep(header, orbitals, electrons, levels)) is not None:
             return starting_in(model, bits, "as OCC and CLOSED give it")
         note = "OCC and CLOSED do not agree with NELEC, MS2 and ORBSYM, and were left out."
         model = replace(model, notes=(*model.notes, note))
@@ -165,10 +174,13 @@ def _started(model: Model, header: Header, orbitals: Orbitals, electrons: tuple[
     return in_lowest_determinant(model, electrons)
 
 
-def _by_symmetry(
-    header: Header, orbitals: Orbitals, electrons: tuple[int, ...], levels: Array
+def _occupations_by_irrep(
+    header: Header, orbitals: SpinLayout, electrons: tuple[int, ...], levels: Array
 ) -> Array | None:
-    """OCC counts the occupied orbitals of each irrep, and CLOSED those that hold two electrons."""
+    """Return the occupations that OCC and CLOSED give, or None if they contradict `electrons`.
+
+    OCC counts the occupied orbitals of each irrep, and CLOSED those that hold two electrons.
+    """
     if len(electrons) != 2 or (labels := orbitals.labels(header, "ORBSYM")) is None:
         return None
     irreps, occupied = np.resize(labels, levels.shape), header.integers("OCC")

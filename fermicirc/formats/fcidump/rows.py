@@ -1,4 +1,4 @@
-"""The rows of an FCIDUMP file."""
+"""The rows of an FCIDUMP file, each of the form `value p q r s`."""
 
 import math
 import re
@@ -11,8 +11,8 @@ import numpy as np
 from fermicirc.formats.text import fortran_real, quoted
 from fermicirc.support.arrays import Array
 
-# This share of the largest integral is put down to rounding, without a note.
-AGREEMENT = 1e-6
+# A difference below this share of the largest integral counts as rounding, and gets no note.
+ROUNDING = 1e-6
 _TWO_PARTS = re.compile(r"\s*(\([^()]*\)|\S*\.\S*?[\s,]+\S*\.|[^\s,]+\s+(\S*[.eEdD]|-?0\s))")
 
 
@@ -26,25 +26,25 @@ class Rows:
 
     @property
     def ranks(self) -> Array:
-        """4 for (pq|rs), 2 for h_pq, 1 for an orbital energy and 0 for the core energy."""
+        """The number of indices used: 4 in (pq|rs), 2 in h_pq, 1 in an orbital energy, or 0."""
         return np.count_nonzero(self.indices, axis=1)
 
     @property
     def significant(self) -> Array:
-        """The rows that are more than rounding."""
-        return abs(self.values) > AGREEMENT * abs(self.values).max(initial=0)
+        """Whether each row's value is larger than rounding error."""
+        return abs(self.values) > ROUNDING * abs(self.values).max(initial=0)
 
     def where(self, chosen: Array) -> "Rows":
-        """Some of the rows."""
+        """Return the rows that a mask selects."""
         return Rows(self.lines[chosen], self.values[chosen], self.indices[chosen])
 
     def of_rank(self, rank: int) -> "Rows":
-        """The rows of one kind."""
+        """Return the rows that use `rank` indices. Rank 0 is the core energy."""
         return self.where(self.ranks == rank)
 
 
 def parse_rows(body: str, first_line: int, count: int) -> Rows:
-    """Every row. The values are complex if any is written in two parts."""
+    """Parse the rows. All values are complex if any is written with an imaginary part."""
     lines, reals, indices = array("i"), array("d"), array("h")
     imaginary: dict[int, float] = {}
     for line, row, fields in _unwrapped(body, first_line):
@@ -62,7 +62,7 @@ def parse_rows(body: str, first_line: int, count: int) -> Rows:
                 "decimal point, or (real, imaginary), then four orbital numbers"
             )
         if max(orbitals) > 2 * count:
-            raise past_the_orbitals(line, max(orbitals), count)
+            raise index_error(line, max(orbitals), count)
         lines.append(line)
         reals.append(value)
         indices.extend(orbitals)
@@ -80,7 +80,7 @@ def parse_rows(body: str, first_line: int, count: int) -> Rows:
 
 
 def _unwrapped(body: str, first_line: int) -> Iterator[tuple[int, str, list[str]]]:
-    """The line number, text and fields of each row, which Fortran may wrap at 80 columns.
+    """Yield the line number, text and fields of each row, which Fortran may wrap at 80 columns.
 
     A line continues the row above if that has an open bracket, or if the line holds nothing but
     indices that the row lacks.
@@ -90,7 +90,7 @@ def _unwrapped(body: str, first_line: int) -> Iterator[tuple[int, str, list[str]
         if not (more := text.replace(",", " ").split()):
             continue
         is_open = len(fields) < 4 and "(" in row and ")" not in row
-        if is_open or (len(more) < 5 and _lacks(fields, more)):
+        if is_open or (len(more) < 5 and _completes_indices(fields, more)):
             row, fields = f"{row} {text}", fields + more
             continue
         if fields:
@@ -100,13 +100,13 @@ def _unwrapped(body: str, first_line: int) -> Iterator[tuple[int, str, list[str]
         yield start, row, fields
 
 
-def _lacks(fields: list[str], more: list[str]) -> bool:
+def _completes_indices(fields: list[str], more: list[str]) -> bool:
     indices = sum(map(str.isdecimal, fields[1:]))
     return bool(fields) and all(map(str.isdecimal, more)) and indices + len(more) <= 4
 
 
-def past_the_orbitals(line: int, orbital: int, count: int) -> ValueError:
-    """The error for an index that no layout explains."""
+def index_error(line: int, orbital: int, count: int) -> ValueError:
+    """Return the error for an index above NORB that no spin layout explains."""
     return ValueError(
         f"line {line}: orbital {orbital} is past NORB={count}, and the rows are not those of a "
         "whole unrestricted file; correct the header or this row"

@@ -1,4 +1,10 @@
-"""From the listed integrals to all of them: which copies does a row stand for?"""
+"""The permutational symmetry of integrals, by which one row of a file stands for several.
+
+Any orbitals have (pq|rs) = (rs|pq) = (qp|sr)*, which makes four copies of an integral. Real
+orbitals also have (pq|rs) = (qp|rs), which makes eight. Files list one copy, some or all, and
+seldom say which symmetry they assume, so it is decided from the header and the rows, and stated in
+a note.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fermicirc.formats.fcidump.header import Header
-from fermicirc.formats.fcidump.rows import AGREEMENT, Rows
+from fermicirc.formats.fcidump.rows import ROUNDING, Rows
 from fermicirc.support.arrays import Array
 
-# Orders of the indices. An odd one of each list is the conjugate of the one before it.
+# Permutations of the indices. Every second one of a list gives the complex conjugate.
 _HERMITIAN = ((0, 1), (1, 0))
 _FOURFOLD = ((0, 1, 2, 3), (1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0))
 _EIGHTFOLD = (*_FOURFOLD, (1, 0, 2, 3), (0, 1, 3, 2), (2, 3, 1, 0), (3, 2, 0, 1))
@@ -21,7 +27,7 @@ _Orders = Sequence[tuple[int, ...]]
 
 
 def one_body(rows: Rows, header: Header, count: int) -> tuple[Array, list[str]]:
-    """h_pq, and what was assumed to complete it."""
+    """Return the whole matrix h_pq, and notes on what was assumed to complete it."""
     notes: list[str] = []
     orders = _HERMITIAN[:1] if header.flag("ITGENERAL") else _HERMITIAN
     return _hermitian(_filled(rows, orders, count, notes), (1, 0), notes), notes
@@ -30,7 +36,10 @@ def one_body(rows: Rows, header: Header, count: int) -> tuple[Array, list[str]]:
 def two_body(
     rows: Rows, header: Header, count: int, lz: Array, in_blocks: bool
 ) -> tuple[Array, list[str]]:
-    """(pq|rs), and what was assumed to complete it."""
+    """Return the whole tensor (pq|rs), and notes on what was assumed to complete it.
+
+    `lz` has the angular momentum of each orbital, and is empty if the header gives none.
+    """
     notes: list[str] = []
     if header.flag("IGENERAL"):
         listed = _filled(rows, _FOURFOLD[:1], count, notes)
@@ -49,7 +58,7 @@ def two_body(
         integrals = _filled(rows, _FOURFOLD, count, notes)
         # No repulsion has (pq|pq) without (pq|qp), but a list that takes them as equal does.
         hopping, exchange = (abs(np.einsum(f"pq{rs}->pq", integrals)) for rs in ("pq", "qp"))
-        if has_phases or not (hopping[exchange == 0] > AGREEMENT * hopping.max()).any():
+        if has_phases or not (hopping[exchange == 0] > ROUNDING * hopping.max()).any():
             note = "The orbitals were taken as complex: a row gives (rs|pq) and the conjugates."
             return _hermitian(integrals, (1, 0, 3, 2), notes), [note, *notes]
         if in_momenta:
@@ -85,32 +94,34 @@ def _conserving(rows: Rows, lz: Array) -> Rows:
     return rows.where(allowed)
 
 
-def _places(rows: Rows, order: tuple[int, ...], count: int) -> Array:
+def _flat_indices(rows: Rows, order: tuple[int, ...], count: int) -> Array:
+    """Return each row's index in the flattened tensor, after permuting its indices by `order`."""
     return (rows.indices[:, order] - 1) @ count ** np.arange(len(order))[::-1]
 
 
 def _lists_all(rows: Rows, orders: _Orders, count: int) -> bool:
+    """Return whether every significant row is listed in each of the orders."""
     listed = np.zeros(count**4, dtype=bool)
-    listed[_places(rows, orders[0], count)] = True
+    listed[_flat_indices(rows, orders[0], count)] = True
     large = rows.where(rows.significant)
-    return all(listed[_places(large, order, count)].all() for order in orders[1:])
+    return all(listed[_flat_indices(large, order, count)].all() for order in orders[1:])
 
 
 def _filled(
     rows: Rows, orders: _Orders, count: int, notes: list[str], lz: Array | None = None
 ) -> Array:
-    """Each integral from its first row, however many of its copies are listed."""
+    """Return the tensor in which each integral and its copies come from the first row for it."""
     rank, unset = len(orders[0]), len(rows.values)
     tensor = np.zeros(count**rank, dtype=rows.values.dtype)
     owner = np.full(count**rank, unset, dtype=np.int32)
     number = np.arange(unset, dtype=np.int32)
     for position, order in enumerate(orders):
-        places = _places(rows, order, count)
+        places = _flat_indices(rows, order, count)
         exists = number if lz is None else number[_conserves(rows.indices[:, order] - 1, lz)]
         np.minimum.at(owner, places[exists], exists)
         first = exists[owner[places[exists]] == exists]
         tensor[places[first]] = rows.values[first].conj() if position % 2 else rows.values[first]
-    places = _places(rows, orders[0], count)
+    places = _flat_indices(rows, orders[0], count)
     gaps = abs(tensor[places] - rows.values)
     if not _agree(gaps, rows.values, notes, "the first of each was used"):
         row = gaps.argmax()
@@ -136,9 +147,9 @@ def _hermitian(tensor: Array, axes: tuple[int, ...], notes: list[str]) -> Array:
 
 
 def _agree(gaps: Array, values: Array, notes: list[str], choice: str) -> bool:
-    """Whether copies that differ by `gaps` are one integral. Noise past rounding gets a note."""
+    """Return whether copies that differ by `gaps` are one integral. Note any gap above rounding."""
     gap, largest = gaps.max(initial=0), abs(values).max(initial=0)
-    if gap > AGREEMENT * largest:
+    if gap > ROUNDING * largest:
         notes.append(
             f"Copies of one integral differ by up to {gap:.1e}, where the largest integral of "
             f"their kind is {largest:.3g}; {choice}."

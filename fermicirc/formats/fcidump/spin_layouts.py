@@ -1,4 +1,9 @@
-"""What the indices of an FCIDUMP file stand for: spatial orbitals, or spin orbitals in a layout."""
+"""Whether the indices of an FCIDUMP file are spatial or spin orbitals, and in which order.
+
+Programs write unrestricted integrals in three ways: with the spins interleaved, with all of spin up
+first, or, as Molpro does, in five blocks of rows. Each is converted here to our order of modes,
+which has spin up first.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +12,7 @@ import numpy as np
 
 from fermicirc.fermions.interop import modes_of
 from fermicirc.formats.fcidump.header import Header
-from fermicirc.formats.fcidump.rows import Rows, past_the_orbitals
+from fermicirc.formats.fcidump.rows import Rows, index_error
 from fermicirc.support.arrays import Array
 
 # The spins of the four indices in each block of Molpro's unrestricted files.
@@ -16,8 +21,15 @@ _BLOCK_RANKS = np.array([4, 4, 4, 2, 2, 0])
 
 
 @dataclass(frozen=True)
-class Orbitals:
-    """The rows, over `count` spatial orbitals or, where there is a layout, over our modes."""
+class SpinLayout:
+    """The rows of a file, together with what their indices were taken to mean.
+
+    Attributes:
+        rows: The rows. Indices of spin orbitals are already in our order of modes.
+        count: The number of values that an index can take.
+        spins: How the file orders its spin orbitals, or None if its indices are spatial orbitals.
+        in_blocks: Whether the file has Molpro's five spin blocks.
+    """
 
     rows: Rows
     count: int
@@ -26,17 +38,17 @@ class Orbitals:
 
     @property
     def sites(self) -> int:
-        """The sites of the model."""
+        """The number of sites of the model."""
         return self.count if self.spins in (None, "none") else self.count // 2
 
     @property
-    def keep_spin(self) -> bool:
-        """Whether each electron has a spin, and keeps it."""
+    def conserves_spin(self) -> bool:
+        """Whether the orbitals have spins, and every significant integral conserves them."""
         down = self.rows.indices[self.rows.significant & (self.rows.ranks > 1)] > self.sites
         return self.spins != "none" and bool((down[:, ::2] == down[:, 1::2]).all())
 
     def labels(self, header: Header, key: str) -> Array | None:
-        """A list of the header, with one entry for each index of the rows."""
+        """Return a list of the header with one entry for each index, or None if it is too short."""
         count = header.integer("NORB")
         if len(values := np.array(header.integers(key))) < count:
             return None
@@ -45,44 +57,47 @@ class Orbitals:
         return values[modes_of(count, self.spins).argsort()]
 
 
-def orbitals_of(rows: Rows, header: Header, spins: str | None) -> Orbitals:
-    """Tell the layout from `spins`, from the header, and from which one conserves spin."""
+def detect_spin_layout(rows: Rows, header: Header, spins: str | None) -> SpinLayout:
+    """Decide the layout from `spins`, from the header, and from which layout conserves spin."""
     count = header.integer("NORB")
     past = (rows.indices > count).any(axis=1)
     if (rows.ranks == 0).sum() > 1 or (header.flag("IUHF") and not past.any() and not spins):
         if spins:
             raise ValueError("the file gives its spins in blocks; leave spins out")
-        return Orbitals(_from_blocks(rows, count), 2 * count, "blocked", in_blocks=True)
+        return SpinLayout(_from_blocks(rows, count), 2 * count, "blocked", in_blocks=True)
     if past.any():
         found = _conserving(rows, 2 * count, (spins,) if spins else ("blocked", "interleaved"))
         if not (found and (rows.of_rank(2).indices > count).any()):
-            raise past_the_orbitals(rows.lines[past][0], rows.indices[past][0].max(), count)
+            raise index_error(rows.lines[past][0], rows.indices[past][0].max(), count)
         return found
     spins = spins or ("none" if header.flag("TREL") else None)
     if not (spins or header.flag("UHF")):
-        return Orbitals(rows, count)
+        return SpinLayout(rows, count)
     if spins != "none" and count % 2:
         raise ValueError(f"NORB={count} spin orbitals do not pair into up and down; correct it")
     return _read_as(rows, count, spins) if spins else as_spin_orbitals(rows, count)
 
 
-def as_spin_orbitals(rows: Rows, count: int) -> Orbitals:
-    """The layout that conserves spin; where neither does, the orbitals have none."""
-    return _conserving(rows, count, ("interleaved", "blocked")) or Orbitals(rows, count, "none")
+def as_spin_orbitals(rows: Rows, count: int) -> SpinLayout:
+    """Return the layout that conserves spin. If neither does, the orbitals have no spin."""
+    return _conserving(rows, count, ("interleaved", "blocked")) or SpinLayout(rows, count, "none")
 
 
-def _conserving(rows: Rows, count: int, layouts: Sequence[str]) -> Orbitals | None:
+def _conserving(rows: Rows, count: int, layouts: Sequence[str]) -> SpinLayout | None:
     readings = (_read_as(rows, count, layout) for layout in layouts)
-    return next((reading for reading in readings if reading.keep_spin), None)
+    return next((reading for reading in readings if reading.conserves_spin), None)
 
 
-def _read_as(rows: Rows, count: int, layout: str) -> Orbitals:
+def _read_as(rows: Rows, count: int, layout: str) -> SpinLayout:
     indices = np.r_[0, modes_of(count, layout) + 1][rows.indices]
-    return Orbitals(replace(rows, indices=indices), count, layout)
+    return SpinLayout(replace(rows, indices=indices), count, layout)
 
 
 def _from_blocks(rows: Rows, count: int) -> Rows:
-    """Molpro's five spin blocks, each ended by a row of zeros, with spin down from count + 1."""
+    """Convert Molpro's five spin blocks to spin orbitals, with spin down from count + 1.
+
+    Each block ends in a row of zeros, and the core energy comes last.
+    """
     ranks = rows.ranks
     ends = np.flatnonzero(ranks == 0)
     if len(ends) != len(_BLOCK_RANKS):
