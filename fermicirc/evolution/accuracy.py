@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.evolution.products import Distance, Marked, orbital_trial, vector_trial
+from fermicirc.evolution.propagators import Distance, PhasedState, on_orbitals, on_vectors
 from fermicirc.reference import exact, free
 from fermicirc.support.checks import TooLargeError, finite
 from fermicirc.support.progress import Progress, silent
@@ -26,7 +26,7 @@ _FEW_STATES = 4096
 
 
 class SimulationBudget(NamedTuple):
-    """The most `states`, and the estimated `seconds` of one core, for one simulation."""
+    """The limits on one simulation: its basis `states`, and its estimated `seconds` on one core."""
 
     states: int
     seconds: float
@@ -39,8 +39,12 @@ UNASKED = SimulationBudget(100_000, 5)
 
 @dataclass(frozen=True)
 class TrotterError:
-    """The rigorous `bound`, the error `measured` on the initial state, and the `fewest_steps`
-    that reach the accuracy asked for. Each is None where it is not available."""
+    """The distance of an evolution from exp(-iHt). A field is None where it is not available.
+
+    `bound` is rigorous and holds for every state, `measured` is the distance on the initial state,
+    and `fewest_steps` is the number of steps whose measured distance is within the accuracy asked
+    for.
+    """
 
     bound: float | None
     measured: float | None
@@ -53,7 +57,7 @@ def trotter_error(
     progress: Progress = silent,
     budget: SimulationBudget = ASKED,
 ) -> TrotterError:
-    """See `Evolution.trotter_error`."""
+    """Return the error bound, and the measured error if the `budget` allows a simulation."""
     timetables = [piece.timetable for piece in compiled.pieces]
     times = [finite("time", timetable.time) for timetable in timetables]
     bound = None
@@ -72,7 +76,7 @@ def trotter_error(
 
 
 def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = silent) -> int:
-    """The fewest steps of the last piece that keep the measured error within `accuracy`."""
+    """Return the fewest steps of the last piece whose measured error is within `accuracy`."""
     remedy = 'give steps, or use the bound (accuracy_by="bound")'
     try:
         error, affordable = _measurement(compiled, ASKED, progress)
@@ -89,38 +93,38 @@ def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = sil
 def _measurement(
     compiled: Compiled, budget: SimulationBudget, progress: Progress
 ) -> tuple[Callable[[int], float], int]:
-    """The error by the steps of the last piece, and how many of those can be afforded."""
+    """Return the error as a function of the last piece's steps, and the most steps affordable."""
     intervals, state = compiled.intervals([compiled.steps]), compiled.state
     dimension = exact.conserved_sector(compiled.models, state).dimension
     timetables = [piece.timetable for piece in compiled.pieces]
     is_free = dimension > _FEW_STATES and not free.obstacle(compiled.models, state)
-    trial = (orbital_trial if is_free else vector_trial)(intervals, state, timetables)
-    *earlier, last = zip(trial.products, timetables, strict=True)
-    spent = trial.seconds + sum(product.seconds * timetable.steps for product, timetable in earlier)
+    measurement = (on_orbitals if is_free else on_vectors)(intervals, state, timetables)
+    *earlier, last = zip(measurement.propagators, timetables, strict=True)
+    spent = measurement.seconds + sum(each.seconds * table.steps for each, table in earlier)
     affordable = min(int((budget.seconds - spent) / last[0].seconds), MAX_MEASURED_STEPS)
-    if trial.states > budget.states or affordable < 1:
+    if measurement.states > budget.states or affordable < 1:
         raise TooLargeError(
             f"one simulation would take more than {budget.seconds:g} s; use a smaller model"
         )
 
     @cache
-    def ends() -> tuple[Marked, Distance]:
-        start, distance = trial.solve(progress)
-        for product, timetable in earlier:
-            start = product.applied(start, timetable, silent)
+    def ends() -> tuple[PhasedState, Distance]:
+        start, distance = measurement.solve(progress)
+        for propagator, timetable in earlier:
+            start = propagator.applied(start, timetable, silent)
         return start, distance
 
     @cache
     def error(steps: int) -> float:
-        (start, distance), (product, timetable) = ends(), last
+        (start, distance), (propagator, timetable) = ends(), last
         timetable = replace(timetable, steps=steps, steps_taken=steps)
-        return distance(product.applied(start, timetable, progress))
+        return distance(propagator.applied(start, timetable, progress))
 
     return error, affordable
 
 
 def accuracy_note(error: Document) -> str:
-    """What the bound guarantees, and what was measured."""
+    """Return sentences that say what the bound guarantees and what was measured."""
     steps = counted(error["steps"], "step")
     if error.get("accuracy_by") == "measured":
         return (
@@ -136,7 +140,7 @@ def accuracy_note(error: Document) -> str:
 
 
 def _fewest_steps(error: Callable[[int], float], accuracy: float, limit: int) -> int | None:
-    """By doubling and bisection, which takes the error to fall as steps are added."""
+    """Search by doubling and bisection, assuming that the error falls as steps are added."""
     low, high = 0, 1
     while error(high) > accuracy:
         if high >= limit:

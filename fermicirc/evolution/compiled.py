@@ -1,4 +1,8 @@
-"""The record behind an `Evolution`: a preparation, then pieces of product formula."""
+"""The record behind an `Evolution`: a state preparation, then one or more pieces.
+
+A piece is the product formula of one model. The record holds plans and angles, and makes Qiskit
+circuits from them only when asked.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +18,9 @@ from qiskit.circuit import Parameter, ParameterExpression, QuantumCircuit
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.paulis import each
-from fermicirc.evolution.echoes import ramp_note, time_ratio
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Initialization, Program
+from fermicirc.evolution.ramp_reversal import ramp_note, time_ratio
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.placements import IN_ORDER, OURS, checksum, is_plain
@@ -35,7 +39,7 @@ _LONGER_STEP = 2
 
 @dataclass(frozen=True, eq=False)
 class Restoration:
-    """Clifford `ops` after a piece's last step, which bring the register to `layout`."""
+    """The Clifford `ops` that `restore=True` adds after the last step, ending in `layout`."""
 
     ops: list[Op]
     layout: Layout
@@ -43,7 +47,11 @@ class Restoration:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """One model's product formula, which takes the register from `start` to `end`."""
+    """One model's product formula: `trotterize` makes the first piece, and each `then` one more.
+
+    The `timetable` says which term acts when and for how long, and the `program` turns that into
+    gates. `inherits_steps` is true if the number of steps was copied from the piece before.
+    """
 
     model: Model
     program: Program
@@ -53,12 +61,12 @@ class Piece:
 
     @property
     def steps(self) -> int:
-        """Those taken."""
+        """The number of steps that the circuit takes."""
         return self.timetable.steps_taken
 
     @property
     def time(self) -> Time:
-        """What the steps taken cover."""
+        """The time that those steps cover."""
         time, steps = self.timetable.time, self.timetable.steps
         return time if self.steps == steps else time * self.steps / steps
 
@@ -79,11 +87,11 @@ class Piece:
         return self.program.plan.traversal.end if is_away else self.start
 
     def after(self, steps: int) -> Piece:
-        """The piece, stopped after that many steps."""
+        """Return this piece, stopped after that many steps."""
         return replace(self, timetable=replace(self.timetable, steps_taken=steps), restoration=None)
 
     def step_circuits(self, step: int) -> list[QuantumCircuit]:
-        """The gates of one step."""
+        """Return the circuits that make up one step, counted from 0."""
         time = self.timetable.time
         circuits = [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
         if self.restoration and step + 1 == self.steps:
@@ -91,7 +99,11 @@ class Piece:
         return circuits
 
     def overshoot(self, step: int) -> QuantumCircuit | None:
-        """What that step applies beyond its own end, where it merges with the next one."""
+        """Return the gates by which that step runs into the next one, or None if it does not.
+
+        Second-order steps A/2 B A/2 merge into A/2 B A B A/2, so the gates of the first step end
+        with a whole A. Its second half is the overshoot.
+        """
         if self.timetable.formula.order == 1 or step + 1 == self.steps:
             return None
         return self.program.overshoot_circuit(self.timetable.step(step)[-1], self.timetable.time)
@@ -99,7 +111,10 @@ class Piece:
 
 @dataclass(frozen=True)
 class CircuitSlice:
-    """The `circuits` between two readings. To stand on the step boundary, undo `overshoot`."""
+    """The `circuits` between two sampled times.
+
+    They may end inside the next step. Undoing `overshoot` then gives the state at the sampled time.
+    """
 
     circuits: list[QuantumCircuit]
     overshoot: QuantumCircuit | None
@@ -107,7 +122,11 @@ class CircuitSlice:
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """`state` in `code`, made by `initialization` if the circuit `prepares`; then the `pieces`."""
+    """An initial `state` in the encoding `code`, followed by the `pieces`.
+
+    `initialization` holds the gates that make the state, which the circuit includes only if it
+    `prepares`. `starts_in_default` is true if the user named no initial state.
+    """
 
     code: Code
     state: State
@@ -118,17 +137,17 @@ class Compiled:
 
     @property
     def model(self) -> Model:
-        """That of the last piece."""
+        """The model of the last piece."""
         return self.pieces[-1].model
 
     @property
     def models(self) -> list[Model]:
-        """That of each piece."""
+        """The model of each piece."""
         return [piece.model for piece in self.pieces]
 
     @property
     def name(self) -> str:
-        """For titles."""
+        """The models' names in one phrase, for titles."""
         return ", then ".join(name for name, _ in itertools.groupby(m.name for m in self.models))
 
     @property
@@ -141,7 +160,7 @@ class Compiled:
         return [*dict.fromkeys(notes), *self._inheritance_notes()]
 
     def _inheritance_notes(self) -> Iterator[str]:
-        """What the later pieces took over that the user may not have meant."""
+        """Yield a note wherever `then` copied a setting that the user may not have meant."""
         chosen = self.pieces[0].timetable
         for number, (last, piece) in enumerate(itertools.pairwise(self.pieces), 2):
             if note := ramp_note(last.model, piece.model):
@@ -157,22 +176,22 @@ class Compiled:
 
     @property
     def hardware(self) -> Hardware:
-        """The wires and gates."""
+        """The qubits and the gate set that the circuit is written for."""
         return self.initialization.hardware
 
     @property
     def steps(self) -> int:
-        """Of all pieces."""
+        """The number of steps in all the pieces."""
         return sum(piece.steps for piece in self.pieces)
 
     @property
     def order(self) -> int:
-        """The lowest of any piece."""
+        """The lowest order of any piece's product formula."""
         return min(piece.timetable.formula.order for piece in self.pieces)
 
     @property
     def time(self) -> Time:
-        """The sum over the pieces, signs included."""
+        """The sum of the pieces' times, signs included."""
         return sum((piece.time for piece in self.pieces[1:]), self.pieces[0].time)
 
     @property
@@ -187,7 +206,7 @@ class Compiled:
 
     @property
     def hamiltonian(self) -> FermionOperator:
-        """The one in force as the last step ends."""
+        """The Hamiltonian in force as the last step ends."""
         last = self.pieces[-1]
         return hamiltonian_at(last.model, last.steps / last.timetable.steps)
 
@@ -221,7 +240,7 @@ class Compiled:
         return circuit
 
     def _placement(self, circuit: QuantumCircuit, layout: Layout) -> dict[str, Any]:
-        """Where `circuit` leaves the modes, as plain JSON that `placement_of` reads."""
+        """Return where `circuit` leaves the modes, as plain JSON that `placement_of` reads."""
         entry: dict[str, Any] = {
             "encoding": self.code.name,
             "backend": self.hardware.device and self.hardware.device.name,
@@ -237,7 +256,7 @@ class Compiled:
 
     @cached_property
     def cost(self) -> GateCount:
-        """Counted on `circuit`."""
+        """The two-qubit gates and depth of `circuit`."""
         return circuit_cost(self.circuit)
 
     @cached_property
@@ -253,12 +272,12 @@ class Compiled:
 
     @property
     def parameters(self) -> list[Parameter]:
-        """Those of the pieces' times."""
+        """The Qiskit parameters in the pieces' times."""
         times = (piece.timetable.time for piece in self.pieces)
         return list(dict.fromkeys(p for time in times for p in getattr(time, "parameters", ())))
 
     def expectations(self) -> dict[str, Any]:
-        """What the steps take for granted about the state that they are given, in plain form."""
+        """Return what the steps assume about the state that they are given, as plain JSON."""
         occupations = self.state.occupations
         return {
             "initial_parities": each(self.start.parities).to_sparse_list(),
@@ -273,7 +292,7 @@ class Compiled:
         }
 
     def bound(self, values: Mapping[Parameter, float]) -> Compiled:
-        """With numbers for some or all of its parameters."""
+        """Return a copy with numbers for some or all of the parameters."""
         pieces = []
         for piece in self.pieces:
             if isinstance(time := piece.timetable.time, ParameterExpression):
@@ -283,7 +302,7 @@ class Compiled:
         return replace(self, pieces=tuple(pieces))
 
     def after(self, steps: int) -> Compiled:
-        """The same run, stopped after that many of its steps (0 for the initial state)."""
+        """Return this evolution, stopped after that many steps (0 for the initial state)."""
         pieces = []
         for piece in self.pieces:
             pieces.append(piece if steps >= piece.steps else piece.after(steps))
@@ -292,12 +311,12 @@ class Compiled:
         return replace(self, pieces=tuple(pieces))
 
     def sampled_steps(self, samples: int) -> list[int]:
-        """Step 0, and at most `samples` evenly spaced steps that end with the last."""
+        """Return step 0, and at most `samples` evenly spaced steps that end with the last."""
         count = min(whole("samples", samples), self.steps)
         return [round(index * self.steps / count) for index in range(count + 1)]
 
     def slices(self, steps: Sequence[int]) -> Iterator[CircuitSlice]:
-        """`circuit` after the preparation, cut at each of `steps` but the first, which is 0."""
+        """Yield the gates between each two consecutive `steps`, which start with 0."""
         every = [(piece, step) for piece in self.pieces for step in range(piece.steps)]
         for start, end in itertools.pairwise(steps):
             circuits = [c for piece, step in every[start:end] for c in piece.step_circuits(step)]
@@ -305,7 +324,7 @@ class Compiled:
             yield CircuitSlice(circuits, piece.overshoot(step))
 
     def intervals(self, steps: Sequence[int]) -> list[Interval]:
-        """What the exact reference follows, to be read at each of `steps` but the first."""
+        """Return each piece as an interval of exact evolution, read after the given `steps`."""
         intervals, done = [], 0
         for piece in self.pieces:
             own = [step - done for step in steps if 0 < step - done <= piece.steps]

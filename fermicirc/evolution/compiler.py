@@ -1,4 +1,4 @@
-"""From a model to an `Evolution`."""
+"""`trotterize`: encode a model, plan one step, prepare the state, and repeat the step."""
 
 from __future__ import annotations
 
@@ -155,7 +155,7 @@ def _encoding(
     ordering: Ordering,
     options: dict[str, Any],
 ) -> tuple[Code, Callable[[Array], Code] | None]:
-    """The encoding, and if a device may choose the order of its modes, a way to rebuild it."""
+    """Return the encoding, and a way to rebuild it if a device may reorder its modes."""
     is_default = is_named(ordering, "cheapest")
     if isinstance(encoding, Encoding):
         if options or not is_default:

@@ -1,5 +1,16 @@
-"""The controlled evolution. With every angle at zero the gates only move modes, so only the
-rotations need the control: exp(-iθP) becomes exp(-iθP/2)·exp(iθ Z_c P/2)."""
+"""The controlled evolution |0⟩⟨0| ⊗ 1 + |1⟩⟨1| ⊗ U.
+
+A Trotter circuit is Clifford gates and rotations exp(-iθP). With every θ at zero the Clifford gates
+only move modes, so they need no control. Each rotation becomes
+
+    exp(-iθP/2) · exp(+iθ Z_c P/2),
+
+whose halves cancel where the control has Z_c = +1, and add up to exp(-iθP) where it has Z_c = -1.
+For example, exp(-iθZ) on qubit q becomes rz(θ) on q, cx(c, q), rz(-θ) on q, cx(c, q): two more
+two-qubit gates. A constant term in H has P = 1, and becomes a rotation of the control alone.
+
+On a device the control's Z is first copied to free qubits near the modes, and uncopied at the end.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -20,12 +31,16 @@ from fermicirc.synthesis.gates.ops import CLIFFORD, FIRST, SECOND, Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.trotter.schedule import PassKind
 
-# From a rotation that involves the control to ops that the hardware can run.
-_Reach = Callable[[Op], list[Op]]
+# Turns a rotation that involves the control into ops that the hardware can run.
+_Router = Callable[[Op], list[Op]]
 
 
 def control_wire(compiled: Compiled, beside: bool) -> int | None:
-    """One more qubit. On a device with couplers it is the last, or a free one beside the modes."""
+    """Return the control qubit, or None if the device has none to spare.
+
+    All-to-all it is one added qubit. On a device with couplers it is the device's last qubit, or
+    with `beside` a free one next to the modes.
+    """
     if (device := compiled.hardware.coupled_device) is None:
         return compiled.hardware.width
     if beside:
@@ -35,7 +50,7 @@ def control_wire(compiled: Compiled, beside: bool) -> int | None:
 
 
 def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
-    """See `Evolution.controlled`."""
+    """Return the preparation and then the controlled steps; see `Evolution.controlled`."""
     control, device = control_wire(compiled, beside), compiled.hardware.coupled_device
     if control is None:
         problem = "the control is the last qubit, and on this device that is dead or in use"
@@ -46,9 +61,9 @@ def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
             "compile for a larger device, or without a backend"
         )
     copies: list[Op] = []
-    reach: _Reach = _directly
+    route: _Router = _directly
     if device:
-        copies, reach = spread_control(device, control, compiled.active_wires, nearby=beside)
+        copies, route = spread_control(device, control, compiled.active_wires, nearby=beside)
     width, target = max(compiled.hardware.width, control + 1), compiled.hardware.device
     metadata = {"control": control, **({} if compiled.prepares else compiled.expectations())}
     metadata[OURS] = {
@@ -66,21 +81,22 @@ def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
     wide = replace(compiled.hardware, width=width)
     circuit.compose(wide.circuit_of(copies), inplace=True)
     for piece in compiled.pieces:
-        for part in _parts(piece, replace(piece.program.hardware, width=width), control, reach):
-            circuit.compose(part, inplace=True)
+        for one in _circuits(piece, replace(piece.program.hardware, width=width), control, route):
+            circuit.compose(one, inplace=True)
     return circuit.compose(wide.circuit_of(inverse(copies)))
 
 
-def _parts(
-    piece: Piece, hardware: Hardware, control: int, reach: _Reach
+def _circuits(
+    piece: Piece, hardware: Hardware, control: int, route: _Router
 ) -> Iterator[QuantumCircuit]:
+    """Yield the controlled circuits of one piece, in order."""
     plan, timetable = piece.program.plan, piece.timetable
     terms = plan.problem.terms
 
     @cache
     def gates(kind: PassKind) -> list[Gate]:
         ops = polished(plan.traversal.pass_ops(plan.formula, kind))
-        ops = list(_with_control(ops, terms.fixed.tolist(), control, reach))
+        ops = list(_with_control(ops, terms.fixed.tolist(), control, route))
         return lowered(polished(ops, rzz=hardware.gate_set.rzz), hardware.gate_set)
 
     for one_pass in timetable.passes():
@@ -91,15 +107,16 @@ def _parts(
 
 
 def _with_control(
-    ops: Sequence[Op], fixed: Sequence[float], control: int, reach: _Reach
+    ops: Sequence[Op], fixed: Sequence[float], control: int, route: _Router
 ) -> Iterator[Op]:
+    """Yield `ops`, following each rotation that depends on time with its partner about Z_c P."""
     for op in ops:
         yield op
         a, p, _, _, turns, ref = op
         # Fixed angles come in pairs that cancel once the rotations between them do.
         if ref != CLIFFORD and not fixed[ref % len(fixed)]:
             yield from (
-                reach((control, Z, a, p, -turns, ref))
+                route((control, Z, a, p, -turns, ref))
                 if a >= 0
                 else [(control, Z, -1, 0, -turns, ref)]
             )

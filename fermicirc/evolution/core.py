@@ -83,12 +83,12 @@ class Evolution:
 
     @property
     def two_qubit_gates(self) -> int:
-        """Counted on `circuit`."""
+        """The number of two-qubit gates in `circuit`, preparation included."""
         return record_of(self).cost.gates
 
     @property
     def two_qubit_depth(self) -> int:
-        """Counted on `circuit`."""
+        """The depth of `circuit`, counting only its two-qubit gates."""
         return record_of(self).cost.depth
 
     @property
@@ -236,7 +236,7 @@ class Evolution:
 
 
 def compiled_of(evolution: Evolution) -> Compiled:
-    """The record behind what a user passed as an evolution."""
+    """Return the record behind what a user passed as an evolution, refusing anything else."""
     if not isinstance(evolution, Evolution):
         raise ValueError(f"expected an Evolution from trotterize, got {type(evolution).__name__}")
     return record_of(evolution)
@@ -245,7 +245,7 @@ def compiled_of(evolution: Evolution) -> Compiled:
 def accuracy_report(
     evolution: Evolution, accuracy: float, accuracy_by: str | None
 ) -> dict[str, Any]:
-    """What an `accuracy` led to, in plain form."""
+    """Return the steps and the errors that an `accuracy` led to, as plain JSON."""
     compiled = record_of(evolution)
     if accuracy_by == "measured":
         error = replace(trotter_error(compiled, None), fewest_steps=compiled.pieces[-1].steps)

@@ -1,7 +1,20 @@
-"""Proof without a statevector that gates equal a product of Pauli rotations.
+"""Proving without a statevector that gates equal a product of Pauli rotations.
 
-Clifford gates go into a tableau. Each other gate is pulled back through it to a rotation on the
-input qubits, which must be next in the schedule up to commutation and stabilizers.
+The Clifford frame C is the product of the Clifford gates read so far, kept as a stabilizer tableau.
+A rotation that follows them can be moved before them:
+
+    exp(-iθP) · C = C · exp(-iθ C†PC).
+
+A whole circuit is therefore a list of rotations on its input qubits, and then one Clifford. It is
+right if that list is the scheduled one and the Clifford only moves the modes as promised. Rotations
+that commute may come in either order, and strings that differ by a stabilizer count as equal.
+
+For example, in cx(0, 1), rz(2θ) on qubit 1, cx(0, 1), the rotation is about C†Z₁C = Z₀Z₁ and the
+last frame is the identity. The three gates are exp(-iθZ₀Z₁).
+
+`Frame` is a deliberate twin of the tracker with which `synthesis.gates` follows Pauli strings
+through Clifford gates. It is built on stim and shares no code with that, so that one mistake cannot
+both make a wrong circuit and approve it.
 """
 
 import itertools
@@ -37,7 +50,7 @@ class VerificationError(ValueError):
 
 
 def actions(operation: Any, qubits: Sequence[int]) -> Iterator[Action]:
-    """A gate as Cliffords and rotations that are not Clifford."""
+    """Yield a Qiskit gate as Clifford tableaus and Pauli rotations that are not Clifford."""
     name = operation.name
     if name in _CLIFFORDS or name == "ecr":
         yield _tableau(name), qubits, 0.0
@@ -55,13 +68,13 @@ def actions(operation: Any, qubits: Sequence[int]) -> Iterator[Action]:
 
 
 def inverse(action: Action) -> Action:
-    """What undoes it."""
+    """Return the action that undoes `action`."""
     what, qubits, angle = action
     return (what, qubits, -angle) if isinstance(what, str) else (_inverted(what), qubits, 0.0)
 
 
 def _inverted(tableau: stim.Tableau) -> stim.Tableau:
-    """Actions share a few tableaus, and inverting one takes longer than applying it."""
+    """Return the inverse, from a cache: inverting a tableau takes longer than applying it."""
     if id(tableau) not in _INVERSES:
         _INVERSES[id(tableau)] = tableau, tableau.inverse()
     return _INVERSES[id(tableau)][1]
@@ -83,7 +96,7 @@ class Frame:
         self.inverse = stim.Tableau(width)
 
     def apply(self, action: Action) -> stim.PauliString | None:
-        """Take in a Clifford, or give the string on the input that a rotation turns about."""
+        """Add a Clifford to the frame, or return the axis of a rotation on the input qubits."""
         what, qubits, _ = action
         if isinstance(what, str):
             return self.letters_on_input(what, qubits)
@@ -91,18 +104,18 @@ class Frame:
         return None
 
     def on_input(self, string: stim.PauliString) -> stim.PauliString:
-        """C†·string·C, for the product C of the gates."""
+        """Return C†·string·C, where C is the product of the Clifford gates so far."""
         return self.inverse(string)
 
     def letters_on_input(self, letters: str, qubits: Sequence[int]) -> stim.PauliString:
-        """`on_input` for a short string."""
+        """Return `on_input` of the string with these `letters` on these `qubits`."""
         string = stim.PauliString(len(self.inverse))
         for letter, qubit in zip(letters, qubits, strict=True):
             string *= getattr(self.inverse, f"{letter.lower()}_output")(qubit)
         return string
 
     def take_out(self, string: stim.PauliString, turns: int) -> None:
-        """Remove quarter turns about a string on the input."""
+        """Divide the frame by exp(-i·turns·π/4·string), for a string on the input."""
         qubits = string.pauli_indices()
         letters = "".join("_XYZ"[string[qubit]] for qubit in qubits)
         self.inverse.append(_turn(letters, turns * int(string.sign.real) % 4), qubits)
@@ -120,24 +133,32 @@ class Frame:
 def pulled_back(
     own: GateList, wires: Sequence[int], width: int
 ) -> tuple[Paulis, list[float], Paulis]:
-    """A user's circuit on `wires`, seen from its input: the strings and angles of its rotations
-    that are not Clifford, and the Jordan-Wigner Majoranas of its output."""
-    frame, turning, angles = Frame(width), [], []
+    """Rewrite a user's circuit on the qubits `wires` as rotations on its input.
+
+    Return the axes and the angles of its rotations that are not Clifford, and the Jordan-Wigner
+    Majoranas of its output, all as strings on the input.
+    """
+    frame, axes, angles = Frame(width), [], []
     for letters, qubits, angle in (rotation for rotation in own.rotations if rotation.letters):
         string = frame.apply(_rotation(letters, 2 * angle, [wires[qubit] for qubit in qubits]))
         if string is not None:
-            turning.append(string)
+            axes.append(string)
             angles.append(angle)
     majoranas = [
         frame.letters_on_input("Z" * mode + letter, wires[: mode + 1])
         for mode in range(len(wires))
         for letter in "XY"
     ]
-    return from_strings(turning, width), angles, from_strings(majoranas, width)
+    return from_strings(axes, width), angles, from_strings(majoranas, width)
 
 
 class FrameCheck:
-    """Compares gates with `rotations`: (row of `paulis`, angle) in the order they should act."""
+    """Compares a circuit, gate by gate, with a scheduled list of `rotations`.
+
+    Each is a row of `paulis` and an angle, in the order in which they should act. Rows with the
+    same string share one queue, numbered by the first such row (its `axis`). A rotation is due when
+    no earlier one that anticommutes with it is still waiting.
+    """
 
     def __init__(
         self, paulis: Paulis, rotations: Iterable[tuple[int, float]], stabilizers: Paulis
@@ -146,111 +167,114 @@ class FrameCheck:
         self._frame = Frame(paulis.num_qubits)
         self._strings = strings(paulis)
         self._exact: dict[int, int] = {}
-        kinds = [self._exact.setdefault(mask_of(s), row) for row, s in enumerate(self._strings)]
+        axes = [self._exact.setdefault(mask_of(s), row) for row, s in enumerate(self._strings)]
         sharing = np.bincount(paulis.letters.indices).astype(float)
         pairs = min(sharing @ sharing, len(paulis) ** 2)
         require_memory(24 * pairs, "verifying this circuit", "verify a smaller model")
         self._clashes = paulis.anticommutes(paulis)
         # For each distinct string, its rotations still to come: [place in the schedule, angle].
-        self._queues: list[deque[list[Any]]] = [deque() for _ in kinds]
-        self._front = np.full(len(kinds), np.inf)
+        self._queues: list[deque[list[Any]]] = [deque() for _ in axes]
+        self._next_place = np.full(len(axes), np.inf)
         signs = paulis.signs.tolist()
         self._has_cliffords = False
         for place, (row, angle) in enumerate(rotations):
             if angle and self._strings[row].weight:
-                kind = kinds[row]
-                self._queues[kind].append([place, angle * signs[row] * signs[kind]])
-                self._front[kind] = self._queues[kind][0][0]
+                axis = axes[row]
+                self._queues[axis].append([place, angle * signs[row] * signs[axis]])
+                self._next_place[axis] = self._queues[axis][0][0]
                 self._has_cliffords |= _quarter_turns(angle, abs(angle)) is not None
         self.matched = 0
-        self._absorb_cliffords(range(len(kinds)))
+        self._absorb_cliffords(range(len(axes)))
 
     def apply(self, action: Action) -> None:
-        """Take in one more gate."""
+        """Read one more gate, and raise `VerificationError` if it is a rotation that is not due."""
         string = self._frame.apply(action)
         if string is None or (found := self._identify(string)) is None:
             return
-        kind, sign = found
-        if not self._is_next(kind, self._front[kind]):
-            raise VerificationError(f"the rotation about {_short(string)} is not due at this point")
-        queue, angle = self._queues[kind], action[2] * sign
+        axis, sign = found
+        if not self._is_due(axis, self._next_place[axis]):
+            raise VerificationError(f"the rotation about {_label(string)} is not due at this point")
+        queue, angle = self._queues[axis], action[2] * sign
         # Several terms can share one string, and then come in any order: prefer an exact match.
-        for entry in itertools.takewhile(lambda entry: self._is_next(kind, entry[0]), queue):
+        for entry in itertools.takewhile(lambda entry: self._is_due(axis, entry[0]), queue):
             if _quarter_turns(entry[1] - angle, abs(angle)) is not None:
                 entry[1], queue[0][1] = queue[0][1], entry[1]
                 break
         scale = max(abs(angle), abs(queue[0][1]))
         queue[0][1] -= angle
         while _quarter_turns(queue[0][1], scale) is None:
-            if len(queue) < 2 or not self._is_next(kind, queue[1][0]):
+            if len(queue) < 2 or not self._is_due(axis, queue[1][0]):
                 return
             merged = queue.popleft()[1]
             queue[0][1] += merged
-            self._front[kind] = queue[0][0]
+            self._next_place[axis] = queue[0][0]
         self.matched += 1
-        self._retire(kind, scale)
-        self._absorb_cliffords([kind, *self._neighbours(kind)] if self._has_cliffords else ())
+        self._retire(axis, scale)
+        self._absorb_cliffords([axis, *self._anticommuting(axis)] if self._has_cliffords else ())
 
     def finish(self, before: Paulis, after: Paulis, stabilizers: Paulis) -> None:
-        """Require the schedule to be used up, and the frame to take `before` to `after` and the
-        codespace to that of `stabilizers`."""
-        if len(self._front) and self._front.min() < np.inf:
-            kind = int(self._front.argmin())
+        """Require that no rotation is left, and that the frame is the expected Clifford.
+
+        It must take each string of `before` to that of `after`, and the codespace to that of
+        `stabilizers`.
+        """
+        if len(self._next_place) and self._next_place.min() < np.inf:
+            axis = int(self._next_place.argmin())
             raise VerificationError(
-                f"the rotation about {_short(self._strings[kind])} is off by the angle "
-                f"{self._queues[kind][0][1]:.3g}"
+                f"the rotation about {_label(self._strings[axis])} is off by the angle "
+                f"{self._queues[axis][0][1]:.3g}"
             )
         for start, end in zip(strings(before), strings(after), strict=True):
             image = self._frame.on_input(end)
             if image != start and not self._group.contains(image * start):
-                raise VerificationError(f"the Clifford gates do not restore {_short(start)}")
+                raise VerificationError(f"the Clifford gates do not restore {_label(start)}")
         for start, end in zip(strings(self._stabilizers), strings(stabilizers), strict=True):
             image = self._frame.on_input(end)
             if image != start and not self._group.contains(image):
-                raise VerificationError(f"the circuit leaves the codespace of {_short(end)}")
+                raise VerificationError(f"the circuit leaves the codespace of {_label(end)}")
 
-    def _neighbours(self, kind: int) -> Any:
-        return self._clashes.indices[self._clashes.indptr[kind] : self._clashes.indptr[kind + 1]]
+    def _anticommuting(self, axis: int) -> Any:
+        return self._clashes.indices[self._clashes.indptr[axis] : self._clashes.indptr[axis + 1]]
 
-    def _is_next(self, kind: int, place: float) -> bool:
-        return bool(place < self._front[self._neighbours(kind)].min(initial=np.inf))
+    def _is_due(self, axis: int, place: float) -> bool:
+        return bool(place < self._next_place[self._anticommuting(axis)].min(initial=np.inf))
 
-    def _retire(self, kind: int, scale: float) -> None:
-        """Drop the first rotation of a kind, moving what is left of it into the frame."""
-        queue = self._queues[kind]
+    def _retire(self, axis: int, scale: float) -> None:
+        """Drop the first rotation about an axis, and take what is left of it out of the frame."""
+        queue = self._queues[axis]
         turns = (_quarter_turns(queue.popleft()[1], scale) or 0) % 4
-        self._front[kind] = queue[0][0] if queue else np.inf
+        self._next_place[axis] = queue[0][0] if queue else np.inf
         if turns:
-            self._frame.take_out(self._strings[kind], turns)
+            self._frame.take_out(self._strings[axis], turns)
 
-    def _absorb_cliffords(self, kinds: Iterable[int]) -> None:
-        """A scheduled rotation by a Clifford angle looks like any other Clifford in the circuit."""
-        waiting = list(kinds) if self._has_cliffords else []
+    def _absorb_cliffords(self, axes: Iterable[int]) -> None:
+        """Retire due rotations by Clifford angles, which the circuit shows as Clifford gates."""
+        waiting = list(axes) if self._has_cliffords else []
         while waiting:
-            kind = waiting.pop()
-            if self._queues[kind]:
-                place, angle = self._queues[kind][0]
-                if _quarter_turns(angle, abs(angle)) is not None and self._is_next(kind, place):
-                    self._retire(kind, abs(angle))
-                    waiting += [kind, *self._neighbours(kind)]
+            axis = waiting.pop()
+            if self._queues[axis]:
+                place, angle = self._queues[axis][0]
+                if _quarter_turns(angle, abs(angle)) is not None and self._is_due(axis, place):
+                    self._retire(axis, abs(angle))
+                    waiting += [axis, *self._anticommuting(axis)]
 
     def _identify(self, string: stim.PauliString) -> tuple[int, float] | None:
-        """The scheduled string that this one is, and their relative sign; None for a phase."""
-        kind = self._exact.get(mask_of(string))
-        if kind is not None:
-            return kind, (string.sign * self._strings[kind].sign).real
+        """Return the scheduled axis equal to `string` and their relative sign; None for a phase."""
+        axis = self._exact.get(mask_of(string))
+        if axis is not None:
+            return axis, (string.sign * self._strings[axis].sign).real
         reduced = self._group.reduced(string)
         if not reduced.weight:
             return None
         if mask_of(reduced) not in self._equivalent:
-            raise VerificationError(f"the schedule has no rotation about {_short(string)}")
-        kind, sign = self._equivalent[mask_of(reduced)]
-        return kind, (reduced.sign / sign).real
+            raise VerificationError(f"the schedule has no rotation about {_label(string)}")
+        axis, sign = self._equivalent[mask_of(reduced)]
+        return axis, (reduced.sign / sign).real
 
     @cached_property
     def _equivalent(self) -> dict[int, tuple[int, complex]]:
-        reduced = {kind: self._group.reduced(self._strings[kind]) for kind in self._exact.values()}
-        return {mask_of(string): (kind, string.sign) for kind, string in reduced.items()}
+        reduced = {axis: self._group.reduced(self._strings[axis]) for axis in self._exact.values()}
+        return {mask_of(string): (axis, string.sign) for axis, string in reduced.items()}
 
     @cached_property
     def _group(self) -> StabilizerGroup:
@@ -258,12 +282,12 @@ class FrameCheck:
 
 
 def _quarter_turns(angle: float, scale: float) -> int | None:
-    """The angle in quarter turns if it is a whole number of them, to round-off in `scale`."""
+    """Return angle / (π/4) if that is a whole number, to round-off in `scale`."""
     turns = round(angle / _QUARTER)
     return turns if abs(angle - turns * _QUARTER) <= _TOLERANCE * scale else None
 
 
-def _short(string: stim.PauliString) -> str:
+def _label(string: stim.PauliString) -> str:
     return " ".join(f"{'_XYZ'[string[qubit]]}{qubit}" for qubit in string.pauli_indices())
 
 
@@ -276,9 +300,10 @@ def _tableau(name: str) -> stim.Tableau:
 
 @cache
 def _turn(letters: str, turns: int) -> stim.Tableau:
-    """exp(-i·turns·π/4·P). One turn takes a string Q that anticommutes with P to iQP.
+    """Return the tableau of exp(-i·turns·π/4·P), where P has these `letters`.
 
-    stim's own gate for this, SPP, is the identity in stim 1.14.0.
+    One turn takes a string Q that anticommutes with P to iQP. stim's own gate for this, SPP, is the
+    identity in stim 1.14.0.
     """
     axis, identity = stim.PauliString(letters), stim.Tableau(len(letters))
     xs, zs = (

@@ -17,7 +17,7 @@ REGISTER = "meas"
 
 @dataclass(frozen=True, eq=False)
 class Hardware:
-    """`width` wires with the gates of `gate_set`, which are those of `device` if there is one."""
+    """A register of `width` qubits with the gates of `gate_set`, on `device` if there is one."""
 
     width: int
     gate_set: GateSet
@@ -29,7 +29,7 @@ class Hardware:
         return self.device if self.device and self.device.links is not None else None
 
     def circuit(self, gates: list[Gate], angles: Sequence[Time] = ()) -> QuantumCircuit:
-        """Lowered gates, whose refs index `angles`."""
+        """Return a circuit of native `gates`, each rotation taking its angle from `angles`."""
         circuit = QuantumCircuit(self.width)
         append_gates(circuit, gates, angles, self.gate_set)
         if self.device and not set(circuit.count_ops()) <= set(self.device.target.operation_names):
@@ -40,12 +40,12 @@ class Hardware:
         return circuit
 
     def circuit_of(self, ops: Sequence[Op], angles: Sequence[Time] = ()) -> QuantumCircuit:
-        """Ops in the native gates."""
+        """Return a circuit of `ops`, lowered to the native gates."""
         return self.circuit(lowered(ops, self.gate_set), angles)
 
 
 def measured(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
-    """A copy of `circuit` that ends by measuring `wires`, in order, into a new register."""
+    """Return a copy of `circuit` that ends by measuring the qubits `wires` into a new register."""
     result, register = circuit.copy(), ClassicalRegister(len(wires), REGISTER)
     result.add_register(register)
     result.measure(wires, register)

@@ -1,4 +1,8 @@
-"""Checking what a piece is asked to be, and adding it to a compiled run."""
+"""Adding a piece, which is one model's product formula, to a compiled evolution.
+
+`trotterize` and `Evolution.then` both put the user's choices in a `Request`, and end in
+`with_piece`.
+"""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -7,9 +11,9 @@ from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import measured_steps
 from fermicirc.evolution.compiled import Compiled, Piece, Restoration
-from fermicirc.evolution.echoes import retraced, time_ratio
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
+from fermicirc.evolution.ramp_reversal import retraced, time_ratio
 from fermicirc.fermions.models import Model, drive_of
 from fermicirc.support import defaults
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
@@ -46,7 +50,7 @@ class Request:
         return isinstance(self.time, ParameterExpression)
 
     def checked(self) -> "Request":
-        """With plain numbers, and the default steps unless there is an accuracy."""
+        """Return the request with plain numbers and default steps, or raise on a bad choice."""
         if not isinstance(self.model, Model):
             kind = type(self.model).__name__
             raise ValueError(f"expected a Model, such as from hubbard(), got {kind}")
@@ -87,7 +91,7 @@ class Request:
 
 
 def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardware) -> Compiled:
-    """`compiled`, then `plan` for the steps that were asked for or that the accuracy needs."""
+    """Return `compiled`, then `plan` for the steps asked for or those that the accuracy needs."""
 
     def with_steps(steps: int) -> Compiled:
         drive = drive_of(request.model)
@@ -106,7 +110,7 @@ def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardw
 
 
 def inherited_model(compiled: Compiled, time: Time) -> Model:
-    """The model of one more piece of that `time`, if the user gives none."""
+    """Return the model of one more piece of that `time`, for a user who gives none."""
     # A piece of no duration has no direction to follow or to reverse.
     same = itertools.takewhile(lambda piece: piece.model is compiled.model, compiled.pieces[::-1])
     before = next((piece.time for piece in same if piece.time != 0), None)
@@ -116,7 +120,7 @@ def inherited_model(compiled: Compiled, time: Time) -> Model:
 
 @collection_paused()
 def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = False) -> Compiled:
-    """One more piece, on the same register and wires."""
+    """Return `compiled` with one more piece, on the same register and the same qubits."""
     request, code, hardware = request.checked(), compiled.code, compiled.hardware
     model, steps, first = request.model, request.steps or 1, compiled.models[0]
     if (model.num_sites, model.spinful) != (first.num_sites, first.spinful):
@@ -153,7 +157,7 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
 
 
 def restored(compiled: Compiled) -> Compiled:
-    """Ending with every mode and qubit where the first step found it."""
+    """Return `compiled` with Clifford gates that put every mode back where it began."""
     *earlier, last = compiled.pieces
     home, layout = compiled.start.layout, last.end_of_steps
     ops: list[Op] = []

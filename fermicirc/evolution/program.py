@@ -1,4 +1,7 @@
-"""Assembling circuits from a plan and a preparation, building each distinct pass only once."""
+"""Making Qiskit circuits from a plan and from a state preparation.
+
+Steps repeat the same gates, so each distinct one is lowered and built only once.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,7 +24,7 @@ _PASSES_KEPT = 64
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The circuits of a plan's passes."""
+    """Builds the circuit of each first- or second-order step (a `Pass`) of a plan, with a cache."""
 
     plan: Plan
     hardware: Hardware
@@ -33,7 +36,7 @@ class Program:
 
     @collection_paused()
     def pass_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
-        """The gates of one pass of a formula that covers `time`."""
+        """Return the gates of one pass, in a piece that lasts `time`."""
         if (one_pass, time) not in self._built:
             kind, terms = one_pass.kind, self.plan.problem.terms
             if kind not in self._lowered:
@@ -45,7 +48,7 @@ class Program:
         return self._built[one_pass, time]
 
     def overshoot_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
-        """What a symmetric pass applies beyond its own end, by merging with the next pass."""
+        """Return the part of the next pass that a symmetric pass has merged into its last layer."""
         own, carried = np.array(one_pass.clocks)[[Clock.BACK, Clock.BACK_AND_NEXT_OUT]]
         if (key := (tuple(carried - own), time)) not in self._last_overshoot:
             angles = angles_of(self.plan.problem.terms, key[:1], time)
@@ -60,14 +63,14 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Initialization:
-    """The circuits of a preparation."""
+    """Builds the circuit that prepares the initial state."""
 
     preparation: Preparation
     hardware: Hardware
 
     @cached_property
     def pattern_circuit(self) -> QuantumCircuit:
-        """The Clifford part."""
+        """The Clifford gates that encode an occupation pattern or dimers, with any feed-forward."""
         circuit = self.hardware.circuit_of(self.preparation.ops)
         if checks := self.preparation.checks:
             syndrome = ClassicalRegister(len(checks), "syndrome")
@@ -84,7 +87,7 @@ class Initialization:
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
-        """The pattern, then any rotations."""
+        """The Clifford gates, then any rotations that turn the pattern into the state."""
         ops, angles = self.preparation.rotation_ops, self.preparation.angles
         if not angles:
             return self.pattern_circuit
@@ -92,7 +95,7 @@ class Initialization:
 
 
 def angles_of(terms: Terms, clocks: Sequence[tuple[float, ...]], time: Time) -> list[Time]:
-    """The angle of each ref: rotation r on clock c is at c·(number of rotations) + r."""
+    """Return the angle of each rotation r for each duration c, at index c·(rotations) + r."""
     fixed, rates = np.tile(terms.fixed, len(clocks)), slopes(terms, clocks)
     if not isinstance(time, ParameterExpression):
         return list((fixed + time * rates).tolist())

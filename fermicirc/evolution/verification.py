@@ -1,4 +1,18 @@
-"""Checking an emitted circuit against its schedule and its initial state, at any size."""
+"""Checking an emitted circuit against its schedule and its initial state, at any size.
+
+The check reads only the Qiskit gates, and trusts nothing that synthesis says about them:
+
+- The Clifford part of the preparation is run on a stabilizer simulator. Every stabilizer of the
+  encoding, and every mode's parity, must come out with the right sign.
+- Givens rotations must follow their own schedule, and that must give the state's covariance matrix.
+- The steps must be the scheduled product of rotations exp(-iθΓ), where Γ is the Pauli image of a
+  Majorana monomial. `frames` has that proof.
+
+For example, the hop -(a†₀a₁ + a†₁a₀) for a time τ is scheduled in Jordan-Wigner as the rotations
+about X₀X₁ and Y₀Y₁ by the angle -τ/2. Its circuit has two `ry` gates between two `cx`. It passes
+because the Clifford gates before them turn those two Y into X₀X₁ and Y₀Y₁, and all cancel in the
+end.
+"""
 
 import math
 import re
@@ -39,7 +53,10 @@ class Verification:
 
 
 def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
-    """Check up to a global phase; that of a controlled circuit's evolution is checked too."""
+    """Prove `circuit` up to a global phase, or raise `VerificationError`.
+
+    In a controlled circuit the evolution's phase is a relative one, and is checked too.
+    """
     width, control = compiled.hardware.width, (circuit.metadata or {}).get("control")
     if width > MAX_VERIFIED_QUBITS:
         raise TooLargeError(f"verification is limited to {MAX_VERIFIED_QUBITS:,} qubits")
@@ -61,7 +78,7 @@ def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
 
 
 def _reloaded_control(circuit: QuantumCircuit, compiled: Compiled) -> int | None:
-    """OpenQASM drops the metadata that names the control, so it is recognised by its gates."""
+    """Recognise the control by the gates, since OpenQASM drops the metadata that names it."""
     if len(circuit) <= len(compiled.circuit) + 2:
         return None
     counts = circuit.count_ops()
@@ -76,7 +93,10 @@ def _reloaded_control(circuit: QuantumCircuit, compiled: Compiled) -> int | None
 def _at_generic_values(
     circuit: QuantumCircuit, compiled: Compiled
 ) -> tuple[QuantumCircuit, Compiled]:
-    """A reloaded circuit has parameters of its own, and OpenQASM may have added to their names."""
+    """Give the parameters of both the same generic values.
+
+    A reloaded circuit has parameters of its own, and OpenQASM may have added to their names.
+    """
     ours = {p: _GENERIC_TIME * (2 + k) ** 0.5 / 2 for k, p in enumerate(compiled.parameters)}
     by_name = {re.sub(r"\W", "_", p.name).strip("_"): value for p, value in ours.items()}
     values = {}
@@ -94,7 +114,7 @@ def _at_generic_values(
 
 
 def _without_phase_carrier(circuit: QuantumCircuit) -> list[CircuitInstruction]:
-    """OpenQASM 3 files open with p(2φ) and rz(-2φ), which together are the phase φ."""
+    """Drop the gates p(2φ) and rz(-2φ) with which an OpenQASM 3 file stores the phase φ."""
     gates = list(circuit.data)
     if [gate.name for gate in gates[:2]] == ["p", "rz"] and gates[0].qubits == gates[1].qubits:
         there, back = (float(gate.params[0]) for gate in gates[:2])
@@ -103,6 +123,8 @@ def _without_phase_carrier(circuit: QuantumCircuit) -> list[CircuitInstruction]:
 
 
 class _Checker:
+    """Checks the parts of one circuit in turn, and counts the rotations `matched`."""
+
     def __init__(self, circuit: QuantumCircuit) -> None:
         self.width, self.matched = circuit.num_qubits, 0
         self.index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
@@ -114,11 +136,9 @@ class _Checker:
         state: State,
         end: Register,
     ) -> None:
-        preparation, split, recipe = (
-            initialization.preparation,
-            len(initialization.pattern_circuit),
-            record_of(state),
-        )
+        """Check that `gates` make `state` on the register `end`."""
+        preparation, recipe = initialization.preparation, record_of(state)
+        split = len(initialization.pattern_circuit)
         middle = replace(end, layout=Layout(preparation.wires, end.layout.roles))
         dimers = recipe if isinstance(recipe, Dimers) else None
         self._pattern(
@@ -134,13 +154,13 @@ class _Checker:
     def _own_circuit(
         self, gates: Sequence[CircuitInstruction], own: GateList, start: Register, end: Register
     ) -> None:
-        """The gates must turn as the user's do, and take Jordan-Wigner to the code."""
+        """Check that `gates` are the user's circuit, and then take Jordan-Wigner to the code."""
         assert start.code.line
         wires = start.layout.wires[np.argsort(start.code.line.order)].tolist()
-        turning, angles, majoranas = pulled_back(own, wires, self.width)
+        axes, angles, majoranas = pulled_back(own, wires, self.width)
         settled = np.array(list(own.settled), dtype=int)
         zeros = Paulis.from_words([{wires[mode]: Z} for mode in own.settled], self.width)
-        check = FrameCheck(turning, enumerate(angles), start.with_idle_wires(zeros))
+        check = FrameCheck(axes, enumerate(angles), start.with_idle_wires(zeros))
         self._follow(check, gates)
         free = np.flatnonzero(~np.isin(np.arange(len(majoranas)) // 2, settled))
         values = end.parities[settled].turned(2 * np.array(list(own.settled.values()), dtype=int))
@@ -149,7 +169,10 @@ class _Checker:
     def _pattern(
         self, gates: Iterable[CircuitInstruction], expected: Paulis, register: Register
     ) -> None:
-        """Feed-forward is run as controlled gates, which covers every outcome at once."""
+        """Check that Clifford `gates` make the state with the stabilizers `expected`.
+
+        Feed-forward is run as controlled gates, which covers every measurement outcome at once.
+        """
         simulator, source = stim.TableauSimulator(seed=0), {}
         simulator.set_num_qubits(self.width)
         cleared = []
@@ -177,7 +200,7 @@ class _Checker:
             raise VerificationError("the preparation does not make the initial state")
 
     def _source(self, gate: CircuitInstruction, ancilla: int | None) -> int:
-        """The ancilla of a correction, which must be X on that ancilla or Z on another qubit."""
+        """Return the ancilla of a correction, which must be X on it or Z on another qubit."""
         body, qubits = gate.operation.blocks[0], self._qubits(gate)
         applied = [what for inner in body.data for what, _, _ in actions(inner.operation, qubits)]
         expected = [stim.Tableau.from_named_gate("X" if qubits == [ancilla] else "Z")]
@@ -193,7 +216,10 @@ class _Checker:
         end: Register,
         control: int | None = None,
     ) -> None:
-        """Every rotation is pulled back to `start`, so the pieces need no boundaries."""
+        """Check that `gates` follow the `timetables` and take the register `start` to `end`.
+
+        Every rotation is read as a string on `start`, so it does not matter where one piece ends.
+        """
         tables = [timetable.formula.terms for timetable in timetables]
         paulis = Paulis.stack(start.images(terms.generators) for terms in tables)
         offsets = np.cumsum([0, *(len(terms.fixed) for terms in tables)]).tolist()
@@ -233,7 +259,7 @@ class _Checker:
 def _controlled(
     rotations: Iterable[tuple[int, float]], fixed: Array
 ) -> Iterator[tuple[int, float]]:
-    """Row len(fixed) + r is the string of row r, times Z on the control."""
+    """Split each rotation as `control` does. Row len(fixed) + r is row r times Z on the control."""
     for row, angle in rotations:
         yield from (
             [(row, angle)] if fixed[row] else [(row, angle / 2), (len(fixed) + row, -angle / 2)]
@@ -241,7 +267,7 @@ def _controlled(
 
 
 def _check_gaussian(state: State, pattern: Array, rotations: Timetable) -> None:
-    """The scheduled rotations must turn the pattern's covariance into that of the state."""
+    """Check that the scheduled rotations turn the pattern's covariance into that of the state."""
     matrix, generators = covariance(State("", pattern)), rotations.formula.terms.generators.tolist()
     for row, angle in rotations.rotations(1.0):
         rotate(matrix, generators[row][0], generators[row][1], angle)

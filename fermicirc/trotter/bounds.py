@@ -1,7 +1,7 @@
 """Rigorous bounds on Trotter error in operator norm. A step gets the smaller of two.
 
-Layer by layer (Childs et al., arXiv:1912.08854, Propositions 9 and 10): for commuting layers
-H_1, H_2, ... with S_k the sum of those after H_k, a step of length τ is off by at most
+Layer by layer (Childs et al., arXiv:1912.08854, Propositions 9 and 10): for layers H_1, H_2, ... of
+commuting terms, with S_k the sum of those after H_k, a step of length τ is off by at most
 
     order 1:  τ²/2 Σ ‖[S_k, H_k]‖
     order 2:  τ³/12 Σ ‖[S_k, [S_k, H_k]]‖ + τ³/24 Σ ‖[H_k, [H_k, S_k]]‖
@@ -9,6 +9,10 @@ H_1, H_2, ... with S_k the sum of those after H_k, a step of length τ is off by
 As a whole: a step of length s obeys U' = -iG(s)U, and is off by at most ∫‖G(s) - H‖ds. The leading
 Taylor coefficient of G - H is found exactly, so the errors of the layers can cancel in it, and the
 remainder is bounded. That is about half of the other bound for short steps.
+
+The errors of the steps add. For example, three spinless sites in a row with hopping 1 have two
+layers of one hop each. Their commutator is a hop between the end sites, of norm 1. Ten first-order
+steps to time 1 are therefore off by at most 10 · 0.1²/2 = 0.05.
 """
 
 import math
@@ -52,7 +56,7 @@ _BOUNDS: WeakKeyDictionary[Formula, list[_Bound]] = WeakKeyDictionary()
 
 
 def has_bound(formula: Formula) -> bool:
-    """The bound covers orders 1 and 2 of a Hamiltonian that does not change in time."""
+    """Return whether the bound applies: to orders 1 and 2 of a Hamiltonian fixed in time."""
     return formula.order <= 2 and not formula.terms.weights[1].any()
 
 
@@ -64,7 +68,7 @@ def require_accuracy(accuracy: object) -> float:
 
 
 def error_bound(formula: Formula, time: float, steps: int) -> float:
-    """An upper bound on ‖U - exp(-iH·time)‖ after `steps` steps."""
+    """Return an upper bound on ‖U - exp(-iH·time)‖ after `steps` steps."""
     if formula not in _BOUNDS:
         sequences = [formula.forward, *([formula.back] if formula.back else [])]
         _BOUNDS[formula] = [_bound(formula.terms, each, formula.order) for each in sequences]
@@ -74,7 +78,7 @@ def error_bound(formula: Formula, time: float, steps: int) -> float:
 
 
 def steps_for(formula: Formula, time: float, accuracy: float) -> int:
-    """The fewest steps for which `error_bound` is within `accuracy`."""
+    """Return the fewest steps for which `error_bound` is within `accuracy`."""
     if not error_bound(formula, time, _MOST_STEPS) <= accuracy:
         raise TooLargeError(f"accuracy {accuracy:g} needs too many steps; relax it")
     counts = range(1, _MOST_STEPS)
@@ -82,6 +86,7 @@ def steps_for(formula: Formula, time: float, accuracy: float) -> int:
 
 
 def _bound(terms: Terms, sequence: Sequence[int], order: int) -> _Bound:
+    """Return the coefficients of both bounds, for the terms applied in this `sequence`."""
     layers = earliest_layers(terms, sequence)
     rows = [[m for term in layer for m in terms.items[term].members] for layer in layers]
     budget = max(_PRODUCTS_PER_MONOMIAL * len(terms.monomials), _LEAST_PRODUCTS) // (len(rows) or 1)
@@ -95,6 +100,7 @@ def _bound(terms: Terms, sequence: Sequence[int], order: int) -> _Bound:
 
 
 def _by_layers(terms: Terms, rows: list[list[int]], order: int, budget: int) -> float:
+    """Return the sum over layers of Childs et al. `rows` lists the monomials of each layer."""
     later = np.ones(len(terms.monomials), dtype=bool)
     total = 0.0
     for members in rows:
@@ -115,10 +121,11 @@ def _by_layers(terms: Terms, rows: list[list[int]], order: int, budget: int) -> 
 def _as_a_whole(
     factors: Sequence[MajoranaSum], order: int, budget: int
 ) -> tuple[float, float] | None:
-    """The leading coefficient and the remainder for the product of each exp(-i·s·factor).
+    """Return the leading coefficient and the remainder for the product of each exp(-i·s·factor).
 
     A factor h takes G(s) to h + exp(-ish) G(s) exp(ish). `series` has G's coefficients up to
-    s^order, and what each factor adds past them is bounded by Taylor's theorem.
+    s^order, and what each factor adds past them is bounded by Taylor's theorem. The result is None
+    if a commutator takes more than `budget` products.
     """
     series: list[MajoranaSum] = [_sum([])] * (order + 1)
     remainder = 0.0

@@ -1,4 +1,7 @@
-"""Commutators of sums of Majorana monomials, and bounds on their norms."""
+"""Commutators of sums of Majorana monomials, and bounds on their norms.
+
+Two even monomials anticommute if they share an odd number of Majoranas, and otherwise commute.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +12,7 @@ from fermicirc.trotter.norms import norm_bound
 
 
 def commutator(a: MajoranaSum, b: MajoranaSum, budget: int) -> MajoranaSum | None:
-    """-i[a, b], or None if more than `budget` pairs of monomials would have to be looked at."""
+    """Return -i[a, b], or None if that takes more than `budget` pairs of monomials."""
     left, right = _incidences(a, b)
     if left.sum(axis=0) @ right.sum(axis=0) > budget:
         return None
@@ -28,7 +31,11 @@ def commutator(a: MajoranaSum, b: MajoranaSum, budget: int) -> MajoranaSum | Non
 
 
 def commutator_norm(a: MajoranaSum, b: MajoranaSum, budget: int) -> float:
-    """At least ‖[a, b]‖. Past the `budget`, from the pairs of monomials that may not commute."""
+    """Return an upper bound on ‖[a, b]‖.
+
+    Past the `budget` the commutator is not expanded, and every two monomials that share a Majorana
+    are taken to anticommute.
+    """
     if (expanded := commutator(a, b, budget)) is not None:
         return norm_bound(expanded)
     left, right = _incidences(a, b)
@@ -37,7 +44,7 @@ def commutator_norm(a: MajoranaSum, b: MajoranaSum, budget: int) -> float:
 
 
 def rough_norm(operator: MajoranaSum) -> float:
-    """The sum of the coefficients, without the constant, which commutes with everything."""
+    """Return the sum of |coefficient|, without the constant, which commutes with everything."""
     return float(abs(operator.coefficients[(operator.monomials >= 0).any(axis=1)]).sum())
 
 

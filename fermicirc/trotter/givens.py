@@ -1,4 +1,14 @@
-"""The ground state of a quadratic Hamiltonian as Givens rotations between neighbouring modes."""
+"""The ground state of a quadratic Hamiltonian as Givens rotations between neighbouring modes.
+
+A Slater determinant of k orbitals on n modes is a k-by-n matrix. A Givens rotation mixes two
+neighbouring columns so that one entry vanishes, and k(n - k) of them leave the orbitals on the
+first k modes, which is an occupation pattern. The circuit prepares that pattern and undoes the
+rotations, each of which is a hop exp(-i(α a†_j a_k + h.c.)).
+
+For example, one particle in (a†₀ + a†₁)/√2 is the pattern 10, and one hop with |α| = π/4.
+
+A state with pairing is treated alike, by rotating neighbouring Majoranas in its covariance matrix.
+"""
 
 import itertools
 import math
@@ -17,7 +27,7 @@ _NEGLIGIBLE = 1e-14
 
 
 def givens_rotations(state: State, path: Array) -> tuple[Array, Terms]:
-    """An occupation pattern, and terms that each act for unit time to turn it into `state`.
+    """Return an occupation pattern, and terms that each act for unit time to turn it into `state`.
 
     Each term joins two modes that follow one another on `path` within their set of orbitals.
     """
@@ -37,7 +47,7 @@ def givens_rotations(state: State, path: Array) -> tuple[Array, Terms]:
 
 
 def covariance(state: State) -> Array:
-    """⟨i γ_m γ_n⟩ off the diagonal, for a pattern, a determinant or a paired state."""
+    """Return ⟨i γ_m γ_n⟩ off the diagonal, for a pattern, a determinant or a paired state."""
     count = len(state.occupations)
     if isinstance(paired := record_of(state), Paired):
         projector = paired.annihilators.conj().T @ paired.annihilators
@@ -52,7 +62,7 @@ def covariance(state: State) -> Array:
 
 
 def rotate(matrix: Array, first: int, second: int, angle: float) -> None:
-    """Follow a covariance, in place, through exp(-i·angle·(i γ_first γ_second))."""
+    """Update a covariance matrix in place for the gate exp(-i·angle·(i γ_first γ_second))."""
     cos, sin = math.cos(2 * angle), math.sin(2 * angle)
     for view in (matrix, matrix.T):
         view[[first, second]] = np.array([[cos, sin], [-sin, cos]]) @ view[[first, second]]

@@ -1,4 +1,4 @@
-"""Sorting terms into layers that commute."""
+"""Sorting terms into layers, within each of which all terms commute."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,10 @@ from fermicirc.trotter.terms import Terms
 
 
 class Footprint:
-    """The modes that some terms flip and touch. Two terms commute if neither flips the other's."""
+    """The modes that some terms act on, and those among them whose occupation they change (flip).
+
+    Two terms commute if neither flips a mode that the other acts on.
+    """
 
     def __init__(self, terms: Terms, indices: Iterable[int] = ()) -> None:
         self._items = terms.items
@@ -22,13 +25,13 @@ class Footprint:
         self._touched.update(self._items[index].modes)
 
     def commutes(self, index: int) -> bool:
-        """Whether the term commutes with every one included."""
+        """Return whether the term commutes with every one included."""
         term = self._items[index]
         return self._flipped.isdisjoint(term.modes) and self._touched.isdisjoint(term.flips)
 
 
 def directions(terms: Terms) -> list[list[int]]:
-    """The moving terms grouped by the shape of their modes: on a lattice, by bond direction."""
+    """Group the terms that flip modes by the offsets of those: on a lattice, by bond direction."""
     groups = defaultdict(list)
     for index in terms.moving:
         flips = terms.items[index].flips
@@ -56,13 +59,16 @@ def first_fit(terms: Terms, bundles: Iterable[Sequence[int]]) -> list[list[int]]
 
 
 def moving_layers(terms: Terms) -> list[list[int]]:
-    """Commuting layers. Colouring each direction first keeps a lattice's layers regular."""
+    """Return the terms that flip modes in commuting layers, which is a colouring of the bonds.
+
+    Colouring each direction first keeps a lattice's layers regular.
+    """
     fine = [first_fit(terms, ([index] for index in group)) for group in directions(terms)]
     return first_fit(terms, (layer for layers in fine for layer in layers))
 
 
 def leading(terms: Terms, order: Sequence[int]) -> set[int]:
-    """The terms of `order` that commute with everything before them."""
+    """Return the terms of `order` that commute with everything before them."""
     earlier, result = Footprint(terms), set()
     for index in order:
         if earlier.commutes(index):
@@ -72,7 +78,7 @@ def leading(terms: Terms, order: Sequence[int]) -> set[int]:
 
 
 def earliest_layers(terms: Terms, order: Sequence[int]) -> list[list[int]]:
-    """The same product as `order`, with each term moved into the earliest layer it can join."""
+    """Return the same product as `order`, with each term in the earliest layer it can join."""
     after_flip: dict[int, int] = defaultdict(int)
     after_touch: dict[int, int] = defaultdict(int)
     layers: list[list[int]] = []

@@ -1,8 +1,9 @@
 """Upper bounds on the operator norm of a sum of Majorana monomials, in time linear in their number.
 
 A sum of monomials that all anticommute squares to a number, so its norm is the 2-norm of the
-coefficients. Any way of sharing out each coefficient among such sets therefore gives a bound. A
-sum of quadratic monomials has an exact norm, from its one-particle eigenvalues.
+coefficients. For example, 3·iγ₀γ₁ + 4·iγ₁γ₂ has norm 5, where the triangle inequality gives 7. Any
+way of sharing out each coefficient among such sets therefore gives a bound. A sum of quadratic
+monomials has an exact norm, from its one-particle eigenvalues.
 """
 
 import itertools
@@ -19,7 +20,7 @@ _MOST_DIAGONALIZED = 600
 
 
 def norm_bound(operator: MajoranaSum) -> float:
-    """At least the norm of an operator whose coefficients are all real or all imaginary."""
+    """Return a bound on the norm of an operator with all real or all imaginary coefficients."""
     monomials, values = operator.monomials, operator.coefficients.real + operator.coefficients.imag
     sizes, lengths = abs(values), (monomials >= 0).sum(axis=1)
     bound, quadratic = _by_sets(monomials, sizes), lengths == 2
@@ -41,7 +42,7 @@ def _by_sets(monomials: Array, sizes: Array) -> float:
 
 
 def _anticommuting_sets(monomials: Array) -> list[list[int]]:
-    """Sets that cover the rows, each grown as far as it goes; uncovered and later rows first."""
+    """Cover the rows with maximal sets that anticommute, taking uncovered and later rows first."""
     count = len(monomials)
     entries = incidence(monomials, int(monomials.max(initial=0)) + 2).tocoo()
     used, column = np.unique(entries.col, return_inverse=True)
@@ -69,9 +70,10 @@ def _anticommuting_sets(monomials: Array) -> list[list[int]]:
 
 
 def _shared_out(sizes: Array, sets: list[list[int]]) -> float:
-    """The sum of the sets' norms, when each has a part of a coefficient in proportion to its norm.
+    """Return the sum of the sets' norms, with each coefficient shared among the sets that hold it.
 
-    Every round gives a valid bound, and none a worse one than the last.
+    A set's share is in proportion to its norm in the round before. Every round gives a valid bound,
+    and none a worse one than the last.
     """
     members = np.fromiter(itertools.chain.from_iterable(sets), dtype=np.int64)
     owners = np.repeat(np.arange(len(sets)), list(map(len, sets)))

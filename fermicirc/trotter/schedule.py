@@ -1,4 +1,20 @@
-"""Product formulas as ordered lists of fermionic terms."""
+"""Product formulas as ordered lists of fermionic terms.
+
+For terms A, B, C and a step of length τ, writing each exponential by its exponent:
+
+    order 1:  Aτ  Bτ  Cτ
+    order 2:  Aτ/2  Bτ/2  Cτ  Bτ/2  Aτ/2
+
+Either line is a `Pass`. The second goes out through the terms and comes back, and its two halves of
+C are merged. When another pass follows, its last A is also merged with the next one's first, so two
+steps are
+
+    Aτ/2  Bτ/2  Cτ  Bτ/2  Aτ  |  Bτ/2  Cτ  Bτ/2  Aτ/2
+
+A step of order 2k is five of order 2k - 2, with lengths in the ratios p, p, 1 - 4p, p, p, where p =
+1/(4 - 4^(1/(2k - 1))) (Suzuki's recursion). Every even order is thus a row of second-order passes,
+and all of them share their gates and differ only in their angles.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +36,7 @@ from fermicirc.trotter.terms import Terms
 
 Time: TypeAlias = float | ParameterExpression
 
-# A share of the total time, and that share times the drive's strength.
+# How long a term acts: a share of the total time, and that share times the drive's strength.
 Span: TypeAlias = tuple[float, float]
 Shares: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -33,7 +49,10 @@ _BLANES_MOAN = (
 
 
 class Clock(IntEnum):
-    """How long a pass applies a term. Terms that meet at a turn are merged."""
+    """Which of a pass's four durations a term is applied for.
+
+    In Aτ/2 Bτ/2 Cτ Bτ/2 Aτ they are OUT, OUT, OUT_AND_BACK, BACK and BACK_AND_NEXT_OUT.
+    """
 
     OUT = 0
     OUT_AND_BACK = 1
@@ -42,7 +61,12 @@ class Clock(IntEnum):
 
 
 class PassKind(Enum):
-    """First order there and back, and symmetric with or without its opening terms."""
+    """Which gates a pass has.
+
+    First-order passes are FORWARD, or BACK where the modes must be moved home again. The first
+    symmetric pass is OPENING. Later ones are CONTINUING, and lack the first terms, which the pass
+    before applied.
+    """
 
     FORWARD = auto()
     BACK = auto()
@@ -54,7 +78,7 @@ class PassKind(Enum):
 class Pass:
     """A first-order step or a symmetric second-order one. Higher orders take several a step.
 
-    It has a span of time for each `Clock`; a first-order step has only the first.
+    `clocks` holds the duration for each `Clock`; a first-order step has only the first.
     """
 
     kind: PassKind
@@ -70,7 +94,7 @@ def require_order(order: object) -> int:
 
 
 def step_shares(order: int, name: str = defaults.FORMULA) -> Shares:
-    """For each pass of one step, the shares of the step that go to its way out and its way back."""
+    """Return, for each pass of one step, the shares of the step taken by its two halves."""
     if one_of("formula", name, ("suzuki", "blanes-moan")) == "blanes-moan":
         if order != 4:
             raise ValueError(f"the formula blanes-moan is of order 4, not {order}; give order=4")
@@ -97,17 +121,18 @@ class Formula:
     back: Sequence[int] | None = None
 
     @cached_property
-    def _turning(self) -> tuple[set[int], set[int]]:
+    def _merged(self) -> tuple[set[int], set[int]]:
+        """The terms that merge with the pass before, and those that merge at the centre."""
         last = leading(self.terms, self.forward[::-1])
         return leading(self.terms, self.forward) - last, last
 
     def halves(self, kind: PassKind) -> tuple[dict[int, Clock], dict[int, Clock]]:
-        """The clock of each term on the way out, then of each on the way back, in order."""
+        """Return the terms of the way out and of the way back, in order, with their durations."""
         if kind in (PassKind.FORWARD, PassKind.BACK):
             return dict.fromkeys(
                 self.back if kind == PassKind.BACK and self.back else self.forward, Clock.OUT
             ), {}
-        first, last = self._turning
+        first, last = self._merged
         skipped = first if kind == PassKind.CONTINUING else set()
         out = {
             t: Clock.OUT_AND_BACK if t in last else Clock.OUT
@@ -123,7 +148,10 @@ class Formula:
 
 @dataclass(frozen=True)
 class Timetable:
-    """The record behind a `Schedule`: a formula, repeated `steps` times to cover `time`."""
+    """The record behind a `Schedule`: a formula, repeated `steps` times to cover `time`.
+
+    `drive` is the part of a ramp's Hamiltonian that changes in time.
+    """
 
     formula: Formula
     time: Time
@@ -135,16 +163,16 @@ class Timetable:
 
     @cached_property
     def shares(self) -> Shares:
-        """See `step_shares`."""
+        """The shares of a step that go to the two halves of each of its passes."""
         return step_shares(self.formula.order, self.formula_name)
 
     def step(self, step: int) -> list[Pass]:
-        """The passes of one step."""
-        own = self._clocks(step)
+        """Return the passes of one step, counted from 0."""
+        own = self._half_spans(step)
         if self.formula.order == 1:
             kind = PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD
             return [Pass(kind, (_sum(*own[0]),))]
-        ahead = self._clocks(step + 1)[0][0] if step + 1 < self.steps_taken else (0.0, 0.0)
+        ahead = self._half_spans(step + 1)[0][0] if step + 1 < self.steps_taken else (0.0, 0.0)
         following = [*(out for out, _ in own[1:]), ahead]
         return [
             Pass(
@@ -154,30 +182,33 @@ class Timetable:
             for index, ((out, back), next_out) in enumerate(zip(own, following, strict=True))
         ]
 
-    def _clocks(self, step: int) -> list[tuple[Span, Span]]:
-        """Each pass's ways out and back. A drive is read at the turn, which keeps the order."""
-        clocks, elapsed = [], float(step)
+    def _half_spans(self, step: int) -> list[tuple[Span, Span]]:
+        """Return the spans of both halves of each pass of a step.
+
+        A drive is read at the centre of each pass, which keeps the order of the formula.
+        """
+        spans, elapsed = [], float(step)
         for shares in self.shares:
-            turn = (elapsed + shares[0]) / self.steps
-            strength = self.drive.strength(turn) if self.drive else 0.0
+            centre = (elapsed + shares[0]) / self.steps
+            strength = self.drive.strength(centre) if self.drive else 0.0
             out, back = ((share / self.steps, strength * share / self.steps) for share in shares)
-            clocks.append((out, back))
+            spans.append((out, back))
             elapsed += sum(shares)
-        return clocks
+        return spans
 
     def passes(self) -> Iterator[Pass]:
-        """Every pass taken."""
+        """Yield every pass taken."""
         for step in range(self.steps_taken):
             yield from self.step(step)
 
     def entries(self) -> Iterator[tuple[int, tuple[float, float]]]:
-        """Each term as it is applied, with its clock."""
+        """Yield each term as it is applied, with its span of time."""
         for one_pass in self.passes():
             for half in self.formula.halves(one_pass.kind):
                 yield from ((term, one_pass.clocks[clock]) for term, clock in half.items())
 
     def rotations(self, time: float) -> Iterator[tuple[int, float]]:
-        """Each rotation's row in the terms' table, and its angle."""
+        """Yield each rotation as it is applied: its row of `Terms.generators`, and its angle."""
         terms = self.formula.terms
         fixed, rates = terms.fixed.tolist(), terms.rates.T.tolist()
         for term, (share, driven) in self.entries():
@@ -207,7 +238,7 @@ def _sum(first: Span, second: Span) -> Span:
 
 
 def slopes(terms: Terms, clocks: Sequence[tuple[float, ...]]) -> Array:
-    """Angle per unit of total time, for rotation r on clock c at index c·(rotations) + r."""
+    """Return the angle per unit time of rotation r for duration c, at index c·(rotations) + r."""
     # No matrix product: where a ramp's two parts nearly cancel, the rounding must match that of
     # `Timetable.rotations`, against which circuits are verified.
     shares, driven = np.array(clocks).T[:, :, None]

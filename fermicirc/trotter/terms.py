@@ -1,4 +1,10 @@
-"""A Hamiltonian cut into Hermitian fermionic terms, each exactly a few commuting rotations."""
+"""A Hamiltonian cut into Hermitian fermionic terms, each exactly a few commuting rotations.
+
+With the Majoranas c_j = a_j + a†_j and d_j = -i(a_j - a†_j), H is a sum of Hermitian monomials Γ. A
+term is the monomials that change the occupations of (flip) the same modes. For example, the hop
+-(a†₀a₁ + a†₁a₀) is one term, -½ i c₀d₁ + ½ i d₀c₁. Its two monomials commute, so its exponential is
+two rotations, and keeping them together conserves the particle number.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -25,7 +31,11 @@ _BYTES_PER_MONOMIAL = 7000
 
 @dataclass(frozen=True, slots=True)
 class Term:
-    """`members` are rows of the Hamiltonian's monomials, `rotations` rows of its rotations."""
+    """One Hermitian part of H that is exponentiated whole.
+
+    `members` are its rows of `Terms.monomials`, and `rotations` its rows of `Terms.generators`. It
+    acts on `modes`, and changes the occupations of those in `flips`.
+    """
 
     members: tuple[int, ...]
     rotations: tuple[int, ...]
@@ -56,21 +66,21 @@ class Terms:
 
     @cached_property
     def moving(self) -> list[int]:
-        """The other terms."""
+        """The terms that change occupations, such as hops."""
         return [index for index, term in enumerate(self.items) if term.flips]
 
     def rotations_of(self, indices: Iterable[int]) -> list[int]:
-        """The rotations of these terms, in order."""
+        """Return the rotations of these terms, in order."""
         return [rotation for index in indices for rotation in self.items[index].rotations]
 
     def operator(self, index: int, weights: Sequence[float] | Array) -> FermionOperator:
-        """The term, with the fixed and driven parts of the Hamiltonian mixed by `weights`."""
+        """Return the term, with the fixed and driven parts of H mixed by `weights`."""
         members = list(self.items[index].members)
         return from_majoranas(self.monomials[members], np.array(weights) @ self.weights[:, members])
 
 
 def require_schedulable(model: Model) -> list[MajoranaSum]:
-    """The parts of the Hamiltonian, if they are Hermitian and few enough to make a circuit of."""
+    """Return the parts of H, if they are Hermitian and small enough to make a circuit of."""
     parts = [hermitian_majoranas(part) for part in parts_of(model)]
     count = sum(len(part.coefficients) for part in parts)
     work, remedy = f"a circuit for {count:,} Pauli terms", "use a smaller model"
@@ -94,7 +104,7 @@ def model_terms(model: Model) -> Terms:
 
 
 def hop_terms(hops: Sequence[tuple[int, int, complex]]) -> Terms:
-    """One term α a†_j a_k + h.c. for each (j, k, α), in the order given."""
+    """Return one term α a†_j a_k + h.c. for each (j, k, α), in the order given."""
     rows: list[tuple[int, int]] = []
     weights, groups = [], []
     for first, second, amplitude in hops:
@@ -111,7 +121,7 @@ def hop_terms(hops: Sequence[tuple[int, int, complex]]) -> Terms:
 
 
 def rotation_terms(rotations: Sequence[tuple[int, int, float]]) -> Terms:
-    """One term θ·i γ_m γ_n for each (m, n, θ) with m < n, in the order given."""
+    """Return one term θ·i γ_m γ_n for each (m, n, θ) with m < n, in the order given."""
     rows = np.array([pair for *pair, _ in rotations], dtype=np.int32).reshape(-1, 2)
     weights = np.array([[angle for *_, angle in rotations], [0.0] * len(rotations)])
     return _terms(rows, weights, ([row] for row in range(len(rows))))
@@ -147,7 +157,10 @@ def _terms(monomials: Array, weights: Array, groups: Iterable[list[int]]) -> Ter
 def _complex_hop(
     rows: list[tuple[int, ...]], weights: Array
 ) -> list[tuple[int, int, float, float, float]] | None:
-    """A hop with a phase, as a real hop between two phase shifts; None for any other term."""
+    """Return a hop with a phase as a real hop between two phase shifts; None for any other term.
+
+    Each of the four rotations is its two Majoranas, its fixed angle and its two rates.
+    """
     if [len(row) for row in rows] != [2] * 4:
         return None
     cc, cd, dc, dd = weights.T

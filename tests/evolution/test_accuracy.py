@@ -47,7 +47,7 @@ def test_orbitals_give_the_error_that_a_vector_gives(model, options, monkeypatch
     runs = [first, first.then(PLAIN, time=0.3, steps=7)]
     expected = [run.trotter_error().measured for run in runs]
     monkeypatch.setattr(accuracy, "_FEW_STATES", 0)
-    monkeypatch.delattr(accuracy, "vector_trial")
+    monkeypatch.delattr(accuracy, "on_vectors")
     assert min(expected) > 1e-11
     assert [run.trotter_error().measured for run in runs] == pytest.approx(expected, abs=1e-12)
 

@@ -1,4 +1,8 @@
-"""Product formulas applied term by term to the states of the exact reference, with no gates."""
+"""Product formulas applied term by term to the states of the exact reference, with no gates.
+
+This is how Trotter error is measured. A term h sends each basis state to at most one other, so
+exp(-iτh) is a 2x2 rotation on each such pair. For a quadratic model it rotates orbitals instead.
+"""
 
 import itertools
 from collections import defaultdict
@@ -32,32 +36,34 @@ _TERM_SECONDS = 2e-5
 _AMPLITUDE_SECONDS = 4e-9
 
 # A vector or orbitals, with a global phase that they leave out.
-Marked: TypeAlias = tuple[Array, complex]
-Distance: TypeAlias = Callable[[Marked], float]
+PhasedState: TypeAlias = tuple[Array, complex]
+Distance: TypeAlias = Callable[[PhasedState], float]
 Entry: TypeAlias = tuple[int, Span]
 
 
-class Product(NamedTuple):
-    """`applied` gives a state after a timetable of one formula; a step takes about `seconds`."""
+class Propagator(NamedTuple):
+    """A function that applies a timetable to a state, and the `seconds` that a step takes."""
 
-    applied: Callable[[Marked, Timetable, Progress], Marked]
+    applied: Callable[[PhasedState, Timetable, Progress], PhasedState]
     seconds: float
 
 
 @dataclass(frozen=True)
-class Trial:
-    """One of the `products` for each piece, on so many `states` (none, for orbitals).
+class ErrorMeasurement:
+    """What is needed to measure an evolution's error: a propagator for each piece, and the target.
 
-    `solve` takes about `seconds`, and gives the initial state and the distance from the exact end.
+    `solve` takes about `seconds`. It returns the initial state, and a function that gives any
+    state's distance from the exact final one. A vector has `states` amplitudes; for orbitals that
+    is 0.
     """
 
-    products: list[Product]
+    propagators: list[Propagator]
     states: int
     seconds: float
-    solve: Callable[[Progress], tuple[Marked, Distance]]
+    solve: Callable[[Progress], tuple[PhasedState, Distance]]
 
 
-class _Place(Enum):
+class _Space(Enum):
     """What a term acts on: the strings of one spin, whole states, or only their phases."""
 
     UP = auto()
@@ -66,71 +72,74 @@ class _Place(Enum):
     PHASES = auto()
 
 
-def vector_trial(
+def on_vectors(
     intervals: Sequence[Interval], state: State, timetables: Sequence[Timetable]
-) -> Trial:
-    """On the conserved sector."""
+) -> ErrorMeasurement:
+    """Return the measurement on state vectors in the sector that the models conserve."""
     sector = exact.solvable_sector(intervals, state, beside=80)
 
-    def solve(progress: Progress) -> tuple[Marked, Distance]:
+    def solve(progress: Progress) -> tuple[PhasedState, Distance]:
         start, target = exact.evolve(intervals, sector, state, progress)
         return (start, 1), lambda found: float(np.linalg.norm(found[0] - target))
 
-    products = [_vector_product(timetable, sector) for timetable in timetables]
-    return Trial(products, sector.dimension, exact.estimated_seconds(intervals, sector), solve)
+    each = [_vector_propagator(timetable, sector) for timetable in timetables]
+    seconds = exact.estimated_seconds(intervals, sector)
+    return ErrorMeasurement(each, sector.dimension, seconds, solve)
+        each, sector.dimension, exact.estimated_seconds(intervals, sector), solve
+    )
 
 
-def orbital_trial(
+def on_orbitals(
     intervals: Sequence[Interval], state: State, timetables: Sequence[Timetable]
-) -> Trial:
-    """For free fermions."""
+) -> ErrorMeasurement:
+    """Return the measurement on the orbitals of a Gaussian state, for quadratic models."""
     free.require_solvable(intervals, state)
     is_paired, count = free.needs_pairing(intervals, state), len(state.occupations)
     height, width = (2 * count, count) if is_paired else (count, int(state.occupations.sum()))
     require_memory(128 * height * width, "comparing the orbitals", "use a smaller lattice")
 
-    def solve(progress: Progress) -> tuple[Marked, Distance]:
+    def solve(progress: Progress) -> tuple[PhasedState, Distance]:
         start, target = free.evolve(intervals, state, progress)
         phase = free.constant_phase(intervals, state)
         return (start.orbitals, 1), lambda found: target.distance(
             Gaussian(found[0], is_paired), found[1] / phase
         )
 
-    products = [_orbital_product(t, count, is_paired, width) for t in timetables]
+    each = [_orbital_propagator(t, count, is_paired, width) for t in timetables]
     comparing = height * width**2 * (1.5e-9 if is_paired else 6e-10)
-    return Trial(products, 0, free.estimated_seconds(intervals, state) + comparing, solve)
+    return ErrorMeasurement(each, 0, free.estimated_seconds(intervals, state) + comparing, solve)
 
 
-def _vector_product(timetable: Timetable, sector: Sector) -> Product:
+def _vector_propagator(timetable: Timetable, sector: Sector) -> Propagator:
     terms, time, size = timetable.formula.terms, timetable.time, sector.sizes[0]
-    places = [_place(term.flips, term.modes, sector) for term in terms.items]
-    whole, dimension = places.count(_Place.WHOLE), sector.dimension
+    spaces = [_space_of(term.flips, term.modes, sector) for term in terms.items]
+    whole, dimension = spaces.count(_Space.WHOLE), sector.dimension
     spins = [Sector((size,), (particles,), True, True) for particles in sector.particles]
     work = f"applying {whole:,} terms to {dimension:,} states"
     require_memory(24 * whole * dimension + 3 * _CACHE_BYTES, work, "use a smaller model")
 
     @cache
     def moves(term: int) -> tuple[Array, Array, Array]:
-        """A term sends each string to at most one other: targets, sources, both amplitudes."""
-        space, operators = sector, _operators(terms, [term])
-        if places[term] != _Place.WHOLE:
-            space = spins[places[term] == _Place.DOWN]
+        """Return the basis states that a term reaches, their sources, and its amplitudes."""
+        basis, operators = sector, _operators(terms, [term])
+        if spaces[term] != _Space.WHOLE:
+            basis = spins[spaces[term] == _Space.DOWN]
             operators = [relabelled(part, np.arange(2 * size) % size) for part in operators]
         partner, amplitudes = (
-            np.zeros(space.dimension, int),
-            np.zeros((2, space.dimension), complex),
+            np.zeros(basis.dimension, int),
+            np.zeros((2, basis.dimension), complex),
         )
         for part, operator in zip(amplitudes, operators, strict=False):
-            matrix = space.matrix(operator).tocoo()
+            matrix = basis.matrix(operator).tocoo()
             matrix.eliminate_zeros()
             partner[matrix.row], part[matrix.row] = matrix.col, matrix.data
         targets = np.flatnonzero(amplitudes.any(axis=0))
         return targets, partner[targets], amplitudes[:, targets, None]
 
     @lru_cache(_CACHE_BYTES // (16 * (dimension if whole else max(sector.shape)) + 500))
-    def rotation(term: int, clock: Span) -> tuple[Array, Array, Array, Array]:
+    def rotation(term: int, span: Span) -> tuple[Array, Array, Array, Array]:
         targets, sources, (fixed, driven) = moves(term)
-        angles = time * (clock[0] * fixed + clock[1] * driven)
+        angles = time * (span[0] * fixed + span[1] * driven)
         return targets, sources, np.cos(abs(angles)), -1j * angles * np.sinc(abs(angles) / np.pi)
 
     @lru_cache(_CACHE_BYTES // (16 * dimension) + 2)
@@ -138,50 +147,50 @@ def _vector_product(timetable: Timetable, sector: Sector) -> Product:
         return [sector.diagonal(operator) for operator in _operators(terms, group)]
 
     @lru_cache(_CACHE_BYTES // (16 * dimension + 500) + 2)
-    def phases(group: tuple[int, ...], clock: Span) -> Array:
-        return np.exp(-1j * time * sum(map(np.multiply, clock, energies(group))))
+    def phases(group: tuple[int, ...], span: Span) -> Array:
+        return np.exp(-1j * time * sum(map(np.multiply, span, energies(group))))
 
-    def applied(start: Marked, timetable: Timetable, progress: Progress) -> Marked:
+    def applied(start: PhasedState, timetable: Timetable, progress: Progress) -> PhasedState:
         vector = start[0].copy()
-        for place, entries in _stages(_entries(timetable, progress), places):
-            if place == _Place.PHASES:
+        for space, entries in _stages(_entries(timetable, progress), spaces):
+            if space == _Space.PHASES:
                 groups = defaultdict(list)
-                for term, clock in entries:
-                    groups[clock].append(term)
-                for clock, group in groups.items():
-                    vector *= phases(tuple(sorted(group)), clock)
+                for term, span in entries:
+                    groups[span].append(term)
+                for span, group in groups.items():
+                    vector *= phases(tuple(sorted(group)), span)
                 continue
-            matrix = vector.reshape((-1, 1) if place == _Place.WHOLE else sector.shape)
-            matrix = matrix.T if place == _Place.UP else matrix
+            matrix = vector.reshape((-1, 1) if space == _Space.WHOLE else sector.shape)
+            matrix = matrix.T if space == _Space.UP else matrix
             rotate = partial(_rotate, matrix, [rotation(*entry) for entry in entries])
             in_parallel(rotate, row_spans(matrix.T.shape))
         return vector, 1
 
-    stages = list(_stages(_sample(timetable), places))
-    passes = sum(1 + (place != _Place.PHASES) * len(entries) for place, entries in stages)
+    stages = list(_stages(_two_steps(timetable), spaces))
+    sweeps = sum(1 + (space != _Space.PHASES) * len(entries) for space, entries in stages)
     if timetable.drive:
-        passes += 8 * sum(place == _Place.PHASES for place, _ in stages)
-    return Product(applied, (1 + passes / 2) * (_TERM_SECONDS + dimension * _AMPLITUDE_SECONDS))
+        sweeps += 8 * sum(space == _Space.PHASES for space, _ in stages)
+    return Propagator(applied, (1 + sweeps / 2) * (_TERM_SECONDS + dimension * _AMPLITUDE_SECONDS))
 
 
-def _place(flips: Sequence[int], modes: Sequence[int], sector: Sector) -> _Place:
+def _space_of(flips: Sequence[int], modes: Sequence[int], sector: Sector) -> _Space:
     if not flips:
-        return _Place.PHASES
+        return _Space.PHASES
     if not sector.is_factored or min(modes) < sector.sizes[0] <= max(modes):
-        return _Place.WHOLE
-    return _Place.UP if modes[0] < sector.sizes[0] else _Place.DOWN
+        return _Space.WHOLE
+    return _Space.UP if modes[0] < sector.sizes[0] else _Space.DOWN
 
 
 def _stages(
-    entries: Iterable[Entry], places: Sequence[_Place]
-) -> Iterator[tuple[_Place, list[Entry]]]:
-    """Runs of terms with one place. The two spins commute, so their terms are sorted apart."""
-    spins = (_Place.UP, _Place.DOWN)
-    for _, run in itertools.groupby(entries, lambda e: places[e[0]] in spins or places[e[0]]):
-        by_place = defaultdict(list)
+    entries: Iterable[Entry], spaces: Sequence[_Space]
+) -> Iterator[tuple[_Space, list[Entry]]]:
+    """Yield runs of terms that act on one space. The two spins commute, so are sorted apart."""
+    spins = (_Space.UP, _Space.DOWN)
+    for _, run in itertools.groupby(entries, lambda e: spaces[e[0]] in spins or spaces[e[0]]):
+        by_space = defaultdict(list)
         for entry in run:
-            by_place[places[entry[0]]].append(entry)
-        yield from by_place.items()
+            by_space[spaces[entry[0]]].append(entry)
+        yield from by_space.items()
 
 
 def _rotate(matrix: Array, rotations: Sequence[tuple[Array, ...]], columns: slice) -> None:
@@ -193,19 +202,19 @@ def _rotate(matrix: Array, rotations: Sequence[tuple[Array, ...]], columns: slic
 
 
 def _operators(terms: Terms, indices: Sequence[int]) -> list[FermionOperator]:
-    """The fixed part of the sum of these terms, then the driven part if there is one."""
+    """Return the fixed part of the sum of these terms, then the driven part if there is one."""
     members = [member for index in indices for member in terms.items[index].members]
     fixed, driven = terms.weights[:, members]
     parts = [fixed, driven] if driven.any() else [fixed]
     return [from_majoranas(terms.monomials[members], weights) for weights in parts]
 
 
-def _orbital_product(timetable: Timetable, count: int, is_paired: bool, width: int) -> Product:
+def _orbital_propagator(timetable: Timetable, count: int, paired: bool, width: int) -> Propagator:
     terms, time = timetable.formula.terms, timetable.time
 
     @cache
     def generators(term: int) -> tuple[Array, Array, Array]:
-        """The rows that it mixes, and both parts of the h and the c of `free.one_particle`."""
+        """Return the orbitals' rows that a term mixes, its one-particle matrix and its constant."""
         modes, members = terms.items[term].modes, terms.items[term].members
         size, constants = len(modes), np.zeros(2)
         couplings = np.zeros((2, 2 * size, 2 * size))
@@ -217,19 +226,19 @@ def _orbital_product(timetable: Timetable, count: int, is_paired: bool, width: i
                 constants += terms.weights[:, member]
         # Each Majorana in terms of the annihilators, then the creators.
         lowering = np.kron(np.eye(size), [[1], [-1j]])
-        basis = np.hstack([lowering, lowering.conj()]) if is_paired else lowering
+        basis = np.hstack([lowering, lowering.conj()]) if paired else lowering
         matrices = basis.conj().T @ (1j * (couplings - couplings.mT)) @ basis
-        rows = np.array([*modes, *(count + mode for mode in modes if is_paired)], dtype=int)
+        rows = np.array([*modes, *(count + mode for mode in modes if paired)], dtype=int)
         return rows, matrices, constants - np.trace(matrices, axis1=1, axis2=2).real / 2
 
     @lru_cache(8 * len(terms.items))
-    def rotation(term: int, clock: Span) -> tuple[Array, Array, float]:
+    def rotation(term: int, span: Span) -> tuple[Array, Array, float]:
         rows, (fixed, driven), constants = generators(term)
-        angles, vectors = np.linalg.eigh(time * (clock[0] * fixed + clock[1] * driven))
+        angles, vectors = np.linalg.eigh(time * (span[0] * fixed + span[1] * driven))
         unitary = vectors * np.exp(-1j * angles) @ vectors.conj().T
-        return rows, unitary, time * float(constants @ clock)
+        return rows, unitary, time * float(constants @ span)
 
-    def applied(start: Marked, timetable: Timetable, progress: Progress) -> Marked:
+    def applied(start: PhasedState, timetable: Timetable, progress: Progress) -> PhasedState:
         orbitals, phase = start[0].copy(), start[1]
         for entry in _entries(timetable, progress):
             rows, unitary, angle = rotation(*entry)
@@ -237,19 +246,19 @@ def _orbital_product(timetable: Timetable, count: int, is_paired: bool, width: i
             phase *= np.exp(-1j * angle)
         return orbitals, phase
 
-    entries = 1 + len(_sample(timetable)) / 2
+    entries = 1 + len(_two_steps(timetable)) / 2
     each = _TERM_SECONDS * (2 if timetable.drive else 0.5)
-    return Product(applied, entries * (each + (8 if is_paired else 2) * width * _AMPLITUDE_SECONDS))
+    return Propagator(applied, entries * (each + (8 if paired else 2) * width * _AMPLITUDE_SECONDS))
 
 
-def _sample(timetable: Timetable) -> list[Entry]:
-    """The entries of two steps, by which the cost of any number is judged."""
+def _two_steps(timetable: Timetable) -> list[Entry]:
+    """Return the entries of two steps, from which the cost of any number is estimated."""
     return list(replace(timetable, steps=2, steps_taken=2).entries())
 
 
 def _entries(timetable: Timetable, progress: Progress) -> Iterator[Entry]:
-    """`Timetable.entries`, with word of about each step."""
-    steps, per_step = timetable.steps_taken, len(_sample(timetable)) // 2 + 1
+    """Yield `Timetable.entries`, reporting progress about once a step."""
+    steps, per_step = timetable.steps_taken, len(_two_steps(timetable)) // 2 + 1
     for index, entry in enumerate(timetable.entries()):
         if index % per_step == 0:
             progress(f"measuring the error of {counted(steps, 'step')}", index // per_step, steps)

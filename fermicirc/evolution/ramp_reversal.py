@@ -1,4 +1,7 @@
-"""What a ramp means for the piece that inherits it: running time backwards retraces the ramp."""
+"""Continuing a ramp with `then`: a time of the opposite sign retraces it, as in an echo.
+
+After a ramp from s = 0 to 1 in time 2, `then(time=-1)` follows it from s = 1 back to s = 0.5.
+"""
 
 import math
 from collections.abc import Callable
@@ -25,10 +28,10 @@ class _PartOfProfile:
 
 
 def retraced(model: Model, ratio: float) -> Model:
-    """The model for a piece whose time is `ratio` times that of the last, which followed `model`.
+    """Return the model of a piece that lasts `ratio` times the last one, which followed `model`.
 
-    A ramp is followed at its own pace from where it stands, backwards if the ratio is negative.
-    One that has just reached its end starts again for a positive ratio.
+    A ramp is followed at its own pace from where it stands, backwards if the ratio is negative. One
+    that has just reached its end starts again for a positive ratio.
     """
     if (drive := drive_of(model)) is None:
         return model
@@ -49,7 +52,7 @@ def retraced(model: Model, ratio: float) -> Model:
 
 
 def ramp_note(before: Model, model: Model) -> str | None:
-    """What a piece does with the ramp of the piece before it."""
+    """Return a phrase that says what `model` does with the ramp `before` it, if both are ramps."""
     if (drive := drive_of(model)) is None or (last := drive_of(before)) is None:
         return None
     if isinstance(part := drive.profile, _PartOfProfile):
@@ -60,7 +63,7 @@ def ramp_note(before: Model, model: Model) -> str | None:
 
 
 def time_ratio(time: Time, other: Time) -> float | None:
-    """time / other, or None if that depends on the values of parameters."""
+    """Return time / other, or None if that depends on the values of parameters."""
     parameters = {p for each in (time, other) for p in getattr(each, "parameters", ())}
     ratios = []
     # Two unrelated sets of values, one of each sign, show whether the ratio is constant.
