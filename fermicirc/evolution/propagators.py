@@ -85,8 +85,6 @@ def on_vectors(
     each = [_vector_propagator(timetable, sector) for timetable in timetables]
     seconds = exact.estimated_seconds(intervals, sector)
     return ErrorMeasurement(each, sector.dimension, seconds, solve)
-        each, sector.dimension, exact.estimated_seconds(intervals, sector), solve
-    )
 
 
 def on_orbitals(
