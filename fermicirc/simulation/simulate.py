@@ -1,24 +1,19 @@
-"""The gate-level circuit beside exact evolution."""
+"""`simulate`: the emitted gates run without noise, beside exact evolution."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
-from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, bonds_of
-from fermicirc.reference import exact, free
-from fermicirc.simulation.aer import Snapshot, take_snapshots
-from fermicirc.simulation.methods import FREE, MPS, SECTOR, Task, chosen_method, named_method
-from fermicirc.simulation.noiseless import Reading, mode_readings
+from fermicirc.simulation.choice import chosen_engine, engine_on_modes, named_engine
+from fermicirc.simulation.engine import Approximation, SimulationJob, Task
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
@@ -28,11 +23,6 @@ from fermicirc.support.series import Series, flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.simulations import physics_tables, summary_table
 from fermicirc.tables.trust import UNTRUSTED_WEIGHT
-
-_MOST_MPS_AMPLITUDES = 200_000
-# The Fock states, and their indices and phases among the qubits.
-_AER_BYTES_A_STATE = 64
-_HARMLESS_CUT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +96,11 @@ def simulate(
         samples: The state is read at the start and after at most this many steps.
         progress: Called with what is being done, the parts finished, and their number.
     """
-    method, bond_dimension = named_method(method), whole("bond_dimension", bond_dimension)
+    asked, bond_dimension = named_engine(method), whole("bond_dimension", bond_dimension)
     compiled = compiled_of(evolution)
     compiled.require_runnable()
     task = Task.of(compiled, bond_dimension)
-    method = chosen_method(compiled, task, method)
+    engine = chosen_engine(compiled, task, asked)
     model, steps = compiled.model, compiled.sampled_steps(samples)
     own = observables_for(compiled.models, observables, any_keys=True)
     quantities = [q for q in QUANTITIES if not q.shots_only]
@@ -121,24 +111,21 @@ def simulate(
     stops = [compiled.after(step) for step in steps]
     operators = [[stop.hamiltonian, *fixed] for stop in stops]
 
-    notes, discarded = compiled.notes, None
+    job, notes = SimulationJob(compiled, task, steps, operators, progress), compiled.notes
     try:
-        reference = _reference(compiled, task, method, steps, progress)
+        reference = engine.reference(job)
     except TooLargeError as error:
         notes.append(f"No exact values: {error}.")
         reference = None
-    if method in (SECTOR, FREE):
-        readings = mode_readings(compiled, task, method, steps, operators, progress)
-    else:
-        states = _readable_states(compiled, task, method, reference, notes)
-        snapshots, discarded = take_snapshots(
-            compiled, steps, operators, states, method, bond_dimension, progress
-        )
-        readings = map(_reading, snapshots)
-    times = np.array([stop.time for stop in stops])
-    trusted = [True] * len(times) if discarded is None else (discarded < UNTRUSTED_WEIGHT).tolist()
-    if discarded is not None:
-        notes.append(_cut_note(task, discarded[-1], times, trusted))
+    readings, own_notes, approximation = engine.run(job, reference)
+    notes += own_notes
+    times, errors = (
+        np.array([stop.time for stop in stops]),
+        approximation.errors if approximation else None,
+    )
+    trusted = [True] * len(times) if errors is None else (errors < UNTRUSTED_WEIGHT).tolist()
+    if approximation and approximation.cause:
+        notes.append(_warned(approximation, task, times, trusted))
 
     occupations, values, stabilizers = [], [], []
     exact_occupations, exact_values, infidelity = [], [], []
@@ -156,7 +143,7 @@ def simulate(
             del state
 
     def by_name(occupations: list[Array], values: Sequence[Sequence[float]]) -> list[Array | None]:
-        """The energy, each observable and each quantity."""
+        """Return the series of the energy, then of each observable, then of each quantity."""
         if not occupations:
             return [None] * (1 + len(own) + len(quantities))
         columns, bonds = list(np.array(values).T), bonds_of(model)
@@ -183,7 +170,7 @@ def simulate(
         Simulation,
         model=compiled.name,
         encoding=compiled.code.name,
-        method=method,
+        method=engine.name,
         qubits=compiled.code.num_qubits,
         steps=compiled.steps,
         order=compiled.order,
@@ -194,81 +181,24 @@ def simulate(
         stabilizers=np.array(stabilizers),
         infidelity=np.array(infidelity) if infidelity else None,
         notes=notes,
-        discarded_weight=None if discarded is None else float(discarded[-1]),
-        discarded_weights=discarded,
+        discarded_weight=None if errors is None else float(errors[-1]),
+        discarded_weights=errors,
         trusted=trusted,
         __record__=compiled,
     )
 
 
-class _Reference(NamedTuple):
-    """The exact `states`, and how to read one. They are vectors if `in_sector`."""
-
-    states: Iterator[Any]
-    occupations: Callable[[Any], Array]
-    expectation: Callable[[FermionOperator, Any], float]
-    in_sector: bool
-
-
-def _reference(
-    compiled: Compiled, task: Task, method: str, steps: Sequence[int], progress: Progress
-) -> _Reference:
-    """In the sector, unless the model is free and that is either unwanted or too large."""
-    intervals, state = compiled.intervals(steps), compiled.state
-    if method != FREE:
-        try:
-            beside = task.bytes_a_state if method == SECTOR else _AER_BYTES_A_STATE
-            sector = exact.solvable_sector(intervals, state, beside)
-        except TooLargeError:
-            if method == SECTOR or not task.fits(FREE):
-                raise
-        else:
-            if method != MPS or sector.dimension <= _MOST_MPS_AMPLITUDES or not task.fits(FREE):
-                vectors = exact.evolve(intervals, task.sector, state, progress)
-                return _Reference(vectors, task.sector.occupations, task.sector.expectation, True)
-    free.require_solvable(intervals, state)
-    return _Reference(
-        free.evolve(intervals, state, progress),
-        lambda gaussian: gaussian.occupations,
-        lambda operator, gaussian: gaussian.expectation(operator),
-        False,
-    )
-
-
-def _readable_states(
-    compiled: Compiled, task: Task, method: str, reference: _Reference | None, notes: list[str]
-) -> Array | None:
-    """The Fock states whose amplitudes Aer is to give, for the infidelity."""
-    if reference is None:
-        return None
-    is_long = method == MPS and task.sector.dimension > _MOST_MPS_AMPLITUDES
-    if is_long or not reference.in_sector or max(task.qubits, compiled.model.num_modes) > 62:
-        notes.append("No infidelity: the state has too many amplitudes or qubits to read.")
-        return None
-    return task.sector.states
-
-
-def _reading(snapshot: Snapshot) -> Reading:
-    decoder = snapshot.decoder
-    infidelity = partial(decoder.infidelity, snapshot.amplitudes) if decoder else None
-    return Reading(snapshot.occupations, snapshot.values, snapshot.stabilizers, infidelity)
-
-
-def _cut_note(task: Task, discarded: float, times: Array, trusted: list[bool]) -> str:
-    if discarded <= _HARMLESS_CUT:
-        return f"The bond dimension of {task.bond_dimension} cut nothing away in {task.name}."
-    remedy = "raise it until they settle"
-    if exact_one := next((one for one in (FREE, SECTOR) if task.fits(one)), None):
-        remedy += f", or use the {exact_one} method, which is exact"
+def _warned(approximation: Approximation, task: Task, times: Array, trusted: list[bool]) -> str:
+    """Warn that the values are approximate, and return the same as a note for the result."""
+    remedy = approximation.remedy
+    if exact := engine_on_modes(task):
+        remedy += f", or use the {exact.name} method, which is exact"
     verdict = "the values are approximate"
     if not all(trusted):
         verdict = (
             f"the values from time {times[trusted.index(False)]:g} on, when it had reached "
             f"{UNTRUSTED_WEIGHT:g}, are not trusted and are no answer"
         )
-    text = (
-        f"the bond dimension of {task.bond_dimension} discarded a weight of {discarded:.2g} in "
-        f"{task.name}, so {verdict}; {remedy}"
-    )
+    text = f"{approximation.cause}, so {verdict}; {remedy}"
     warnings.warn(text, stacklevel=3)
     return f"Warning: {text}."

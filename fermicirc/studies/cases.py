@@ -10,7 +10,8 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import accuracy_report
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import initial_state
-from fermicirc.simulation.methods import Task, named_method
+from fermicirc.simulation.choice import named_engine, require_engine
+from fermicirc.simulation.engine import Task
 from fermicirc.simulation.simulate import simulate
 from fermicirc.studies.comparison import compare, settings_for
 from fermicirc.support import defaults
@@ -44,7 +45,7 @@ class Case:
         qubits = get_encoding(self.encoding, self.model, initial=state).num_qubits
         bond = whole("bond_dimension", options.get("bond_dimension", defaults.BOND_DIMENSION))
         task = Task(self.encoding, qubits, [self.model], state, bond)
-        task.require_room(named_method(options.get("method")))
+        require_engine(task, named_engine(options.get("method")))
         evolution = trotterize(self.model, self.encoding, **settings)
         result = simulate(evolution, progress=progress, **options).to_dict()
         if settings.get("accuracy") is not None:

@@ -17,7 +17,8 @@ from scipy.linalg import expm
 import fermicirc as fc
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import compiled_of
-from fermicirc.simulation import methods
+from fermicirc.simulation.choice import chosen_engine
+from fermicirc.simulation.engine import Task
 from fermicirc.simulation.noiseless import noiseless_values
 from fermicirc.support.checks import NotApplicableError, TooLargeError
 
@@ -223,7 +224,7 @@ def test_threads_give_the_same_state(monkeypatch):
 def test_the_default_is_aer_where_quick_and_then_exact():
     def chosen(model, name):
         compiled = compiled_of(fc.trotterize(model, name))
-        return methods.chosen_method(compiled, methods.Task.of(compiled), None)
+        return chosen_engine(compiled, Task.of(compiled), None).name
 
     assert chosen(fc.hubbard(fc.grid(3, 2)), "af") == "statevector"
     assert chosen(fc.hubbard(fc.grid(3, 3)), "af") == "sector"

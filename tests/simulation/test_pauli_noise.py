@@ -16,9 +16,9 @@ import fermicirc as fc
 from fermicirc.evolution.core import compiled_of
 from fermicirc.evolution.hardware import measured
 from fermicirc.sampling.planning.readout import readouts
-from fermicirc.simulation import pauli_noise
+from fermicirc.simulation import choice
 from fermicirc.simulation.device_noise import part_of, used_qubits, with_waits
-from fermicirc.simulation.pauli_noise import require_samplable, sample_counts
+from fermicirc.simulation.pauli_noise import sample_counts
 from fermicirc.support.checks import TooLargeError
 
 SHOTS = 40_000
@@ -119,8 +119,8 @@ def test_a_device_matches_aer_given_the_same_channels(name, backend, fez):
     [("jw", False), ("bk", False), ("af", False), ("compact", False), ("lsfs", True), ("af", True)],
 )
 def test_gaussian_trajectories_match_aer(name, stabilizers, monkeypatch):
-    monkeypatch.setattr(pauli_noise, "_FEW_BITS", -1)
-    monkeypatch.setattr(pauli_noise, "MAX_BITS", -1)
+    monkeypatch.setattr(choice, "_FEW_BITS", -1)
+    monkeypatch.setattr(choice, "MAX_BITS", -1)
     lattice = fc.grid(3, 2) if name != "af" else fc.grid(2, 2)
     model = cases.disordered(lattice, v=0.0, **({"pairing": 0.4} if stabilizers else {}))
     evolution = fc.trotterize(model, name, steps=1, order=1, initial="slater")
@@ -198,9 +198,9 @@ def test_a_seed_repeats_and_equal_circuits_differ():
 def test_what_cannot_be_sampled():
     compiled, circuits = circuits_of(fc.trotterize(fc.hubbard(fc.grid(4, 4)), steps=2))
     with pytest.raises(TooLargeError, match=r"2\^30 states.* not free.* quadratic model"):
-        require_samplable(compiled, circuits, 100)
+        choice.chosen_trajectories(compiled, circuits, 100)
     compiled, circuits = circuits_of(fc.trotterize(fc.hubbard(fc.grid(4, 3)), steps=2))
     with pytest.raises(TooLargeError, match=r"hours .* fewer shots"):
-        require_samplable(compiled, circuits, 10**6)
+        choice.chosen_trajectories(compiled, circuits, 10**6)
     with pytest.raises(ValueError, match="error rate must lie between"):
         sample_counts(compiled, circuits, 1.5, 100)

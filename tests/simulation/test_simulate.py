@@ -9,7 +9,8 @@ from qiskit.circuit import Parameter
 from scipy.linalg import expm
 
 import fermicirc as fc
-from fermicirc.simulation import aer
+from fermicirc.simulation.aer import recording
+from fermicirc.simulation.engines import statevector
 from fermicirc.support.checks import TooLargeError
 
 
@@ -94,7 +95,7 @@ def test_past_the_statevector():
 
 
 def test_the_limit_follows_free_memory(monkeypatch):
-    monkeypatch.setattr(aer, "available_bytes", lambda: 24 * 2**10)
+    monkeypatch.setattr(statevector, "available_bytes", lambda: 24 * 2**10)
     with pytest.raises(TooLargeError, match="at most 10"):
         fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 2))), method="statevector")
 
@@ -125,6 +126,6 @@ def test_an_endless_exact_evolution_is_left_out():
 
 
 def test_aer_running_out_of_memory_is_an_error(monkeypatch):
-    monkeypatch.setattr(aer, "AerSimulator", partial(aer.AerSimulator, max_memory_mb=1))
+    monkeypatch.setattr(recording, "AerSimulator", partial(recording.AerSimulator, max_memory_mb=1))
     with pytest.raises(TooLargeError, match="Aer could not run"):
         fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 3)), steps=1))

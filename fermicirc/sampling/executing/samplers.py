@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,18 @@ from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.sampling.executing.ibm.splitting import memory_to_prepare, request_bytes
 from fermicirc.sampling.executing.jobs import Counts, Sampling
+from fermicirc.simulation.choice import aer_can_sample, chosen_trajectories, prefers_pauli_noise
+from fermicirc.simulation.costs import AER_SAMPLING_BYTES
 from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
-from fermicirc.simulation.pauli_noise import require_samplable, sample_counts
+from fermicirc.simulation.pauli_noise import sample_counts
 from fermicirc.support.backends import is_from_ibm, is_remote
-from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
+from fermicirc.support.checks import TooLargeError, one_of
 from fermicirc.support.ibm_client import ibm_runtime
 from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress
 from fermicirc.synthesis.devices.calibration import Device
 
 DEVICE, PAULI = "device", "pauli"
-# In amplitudes times gates. Aer gets through the first in about 15 s, and the second in an hour.
-QUICK_WORK, MAX_WORK = 4e9, 1e12
 
 
 def require_noise(device: Device, noise: str | None) -> None:
@@ -42,18 +41,12 @@ def require_noise(device: Device, noise: str | None) -> None:
 def chosen_noise(
     compiled: Compiled, device: Device, circuits: Sequence[QuantumCircuit], shots: int
 ) -> str | None:
-    """Aer's model where that is quick or the only one possible, otherwise Pauli channels."""
-    if is_remote(device.backend) or not (_is_calibrated(device) or _own_noise(device)):
+    """Return the noise model to simulate where the user named none, or None for no model."""
+    if is_remote(device.backend) or not _is_noisy(device):
         return None
-    work = _aer_work(device, circuits, shots)
-    if work <= QUICK_WORK or _own_noise(device):
-        return DEVICE
-    if work > MAX_WORK:
-        return PAULI
-    with suppress(TooLargeError, NotApplicableError):
-        require_samplable(compiled, circuits, shots)
-        return PAULI
-    return DEVICE
+    # Only Aer can apply a noise model that the user gave it.
+    is_pauli = not _own_noise(device) and prefers_pauli_noise(compiled, circuits, shots)
+    return PAULI if is_pauli else DEVICE
 
 
 def require_simulable(
@@ -66,15 +59,15 @@ def require_simulable(
     """Refuse a simulation that would not finish, before anything is recorded."""
     shots = sampling.shots_taken
     if _is_on_modes(device, circuits, shots, noise):
-        require_samplable(compiled, circuits, shots)
+        chosen_trajectories(compiled, circuits, shots)
         return
     widest = max(len(used_qubits(circuit)) for circuit in circuits)
     task = f"a {'noisy ' if noise else ''}simulation of {widest} qubits on {device.name}"
     remedy = "use a smaller lattice, or fewer shots, steps or samples"
     remedy += f', or the noise "{PAULI}"' if _is_calibrated(device) else ""
-    if _aer_work(device, circuits, shots) > MAX_WORK:
+    if not aer_can_sample(circuits, shots, _is_noisy(device)):
         raise TooLargeError(f"{task} would take too long to finish; {remedy}")
-    require_memory(32 * 2**widest, task, remedy)
+    require_memory(AER_SAMPLING_BYTES << widest, task, remedy)
     if sampling.twirling:
         longest = max(request_bytes(circuit, True) for circuit in circuits)
         require_memory(memory_to_prepare([longest]), "twirling", "take fewer steps")
@@ -136,18 +129,14 @@ def _own_noise(device: Device) -> bool:
     return getattr(device.backend.options, "noise_model", None) is not None
 
 
+def _is_noisy(device: Device) -> bool:
+    return _is_calibrated(device) or _own_noise(device)
+
+
 def _is_on_modes(
     device: Device, circuits: Sequence[QuantumCircuit], shots: int, noise: str | None
 ) -> bool:
-    """Without noise, Aer keeps every run that it can finish."""
-    return noise == PAULI or (noise is None and _aer_work(device, circuits, shots) > MAX_WORK)
-
-
-def _aer_work(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> int:
-    """With noise or feed-forward, Aer runs each shot on its own, or else a density matrix."""
-    is_noisy, work = _is_calibrated(device) or _own_noise(device), 0
-    for circuit in circuits:
-        states = 2 ** len(used_qubits(circuit))
-        repeats = shots if circuit.has_control_flow_op() else min(shots, states) if is_noisy else 1
-        work += len(circuit) * repeats * states
-    return work
+    """Return whether trajectories take Aer's place. Without noise they do if it cannot finish."""
+    if noise is None:
+        return not aer_can_sample(circuits, shots, _is_noisy(device))
+    return noise == PAULI

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fermicirc.simulation.lanes import LINE, aligned_rows, in_threads, inlined, kernel, turn
+from fermicirc.simulation.simd import LINE, aligned_rows, in_threads, inlined, kernel, turn
 from fermicirc.support.arrays import Array
 
 # Single precision is off by 1e-6, which no number of shots here could see.

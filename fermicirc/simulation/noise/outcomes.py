@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fermicirc.simulation.reading.paulis import Pauli, Span, product, set_bits
+from fermicirc.simulation.rotations.paulis import Pauli, Span, product, set_bits
 from fermicirc.support.arrays import Array
 
 

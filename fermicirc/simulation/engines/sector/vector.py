@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from fermicirc.reference.exact import Sector
-from fermicirc.simulation.lanes import aligned_rows, in_threads
-from fermicirc.simulation.reading.dictionary import StrayError
-from fermicirc.simulation.reading.groups import commuting_groups
-from fermicirc.simulation.reading.paulis import Rotation
-from fermicirc.simulation.sectors import kernels
-from fermicirc.simulation.sectors.basis import TERMS_A_TABLE, Axis, axes_of
+from fermicirc.simulation.engines.sector import kernels
+from fermicirc.simulation.engines.sector.basis import TERMS_A_TABLE, Axis, axes_of
+from fermicirc.simulation.rotations.grouping import commuting_groups
+from fermicirc.simulation.rotations.mode_map import StrayError
+from fermicirc.simulation.rotations.paulis import Rotation
+from fermicirc.simulation.simd import aligned_rows, in_threads
 from fermicirc.support.arrays import Array
 
 # A weight that leaves the sector by round-off alone is below this.

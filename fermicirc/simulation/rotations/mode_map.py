@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.stabilizer_group import strings
-from fermicirc.simulation.reading.gates import Reader
-from fermicirc.simulation.reading.paulis import Pauli, majoranas, monomial
+from fermicirc.simulation.rotations.clifford_frame import Reader
+from fermicirc.simulation.rotations.paulis import Pauli, majoranas, monomial
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.safe_stim import stim
 

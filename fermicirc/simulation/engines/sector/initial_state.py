@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fermicirc.simulation.reading.paulis import Pauli, Rotation
+from fermicirc.simulation.costs import SPARSE_BYTES
+from fermicirc.simulation.rotations.paulis import Pauli, Rotation
 from fermicirc.support.arrays import POWERS_OF_I, Array, group_sums
 from fermicirc.support.memory import require_memory
 
 _NEGLIGIBLE = 1e-15
-_BYTES_PER_AMPLITUDE = 300
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Sparse:
     def mixed(self, own: complex, other: complex, pauli: Pauli) -> "Sparse":
         """After own + other·pauli."""
         work = f"an initial state of {2 * len(self.states):,} amplitudes"
-        require_memory(_BYTES_PER_AMPLITUDE * len(self.states), work, "use a smaller lattice")
+        require_memory(SPARSE_BYTES * len(self.states), work, "use a smaller lattice")
         turns = pauli.power + 2 * np.bitwise_count(self.states & pauli.z).astype(int)
         values = np.r_[own * self.values, other * POWERS_OF_I[turns % 4] * self.values]
         states, group = np.unique(np.r_[self.states, self.states ^ pauli.x], return_inverse=True)

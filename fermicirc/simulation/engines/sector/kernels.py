@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fermicirc.simulation.lanes import kernel, popcount, turn
+from fermicirc.simulation.simd import kernel, popcount, turn
 from fermicirc.support.arrays import Array
 
 LANES = 8

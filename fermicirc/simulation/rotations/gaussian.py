@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermicirc.simulation.reading.dictionary import Dictionary
-from fermicirc.simulation.reading.paulis import Pauli, majoranas, monomial
+from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.paulis import Pauli, majoranas, monomial
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 

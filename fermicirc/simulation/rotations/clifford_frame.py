@@ -7,7 +7,7 @@ from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.frames import Action, Frame, actions, inverse
 from fermicirc.evolution.hardware import REGISTER
-from fermicirc.simulation.reading.paulis import Pauli, Rotation, from_stim
+from fermicirc.simulation.rotations.paulis import Pauli, Rotation, from_stim
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.safe_stim import stim
 

@@ -9,21 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fermicirc.simulation.costs import TRAJECTORY_DRAW_SECONDS, TRAJECTORY_PASS_SECONDS
 from fermicirc.simulation.noise.outcomes import Outcomes
-from fermicirc.simulation.reading.groups import commuting_groups
-from fermicirc.simulation.reading.paulis import (
+from fermicirc.simulation.rotations.grouping import commuting_groups
+from fermicirc.simulation.rotations.paulis import (
     Pauli,
     Rotation,
     Span,
     conjugated,
 )
 from fermicirc.support.arrays import Array
-
-# Sixteen trajectories of this many bits take 2 GiB for each thread.
-MAX_BITS = 24
-BYTES_PER_STATE = 128
-# On one core, for each amplitude of one trajectory: a pass, and drawing a result.
-_PASS_SECONDS, _DRAW_SECONDS = 3e-10, 2e-9
 
 
 def reached_flips(rotations: Sequence[Rotation]) -> list[int]:
@@ -66,7 +61,10 @@ class VectorTrajectories:
         reach = np.maximum.accumulate(
             [turning[one[0]].pauli.x.bit_length() for one in passes] or [0]
         )
-        self.seconds = _PASS_SECONDS * float((2.0**reach + 64).sum()) + _DRAW_SECONDS * 2**self.bits
+        self.seconds = (
+            TRAJECTORY_PASS_SECONDS * float((2.0**reach + 64).sum())
+            + TRAJECTORY_DRAW_SECONDS * 2**self.bits
+        )
 
     def results(self, reversals: Array, rng: np.random.Generator) -> Array:
         """A row for each measured string, by shot, given a row of `reversals` for each rotation."""

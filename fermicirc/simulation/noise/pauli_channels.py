@@ -13,7 +13,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from fermicirc.simulation.device_noise import with_waits
-from fermicirc.simulation.reading.gates import READOUT, Step, steps_of
+from fermicirc.simulation.rotations.clifford_frame import READOUT, Step, steps_of
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.safe_stim import stim

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.simulation.reading.dictionary import Dictionary
-from fermicirc.simulation.reading.gates import Reader, steps_of
-from fermicirc.simulation.reading.hidden import hidden_turns
-from fermicirc.simulation.reading.paulis import Rotation
+from fermicirc.simulation.rotations.clifford_angles import hidden_turns
+from fermicirc.simulation.rotations.clifford_frame import Reader, steps_of
+from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.paulis import Rotation
 from fermicirc.support.memory import collection_paused
 
 

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fermicirc.simulation.costs import COLLAPSE_SECONDS, GIVENS_SECONDS
 from fermicirc.simulation.noise.outcomes import Outcomes, parity
-from fermicirc.simulation.reading.dictionary import Dictionary
-from fermicirc.simulation.reading.pairs import (
+from fermicirc.simulation.rotations.gaussian import (
     NotGaussianError,
     initial_covariance,
     pairs_within,
     plane_of,
 )
-from fermicirc.simulation.reading.paulis import (
+from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.paulis import (
     Pauli,
     Rotation,
     Span,
@@ -24,8 +25,6 @@ from fermicirc.simulation.reading.paulis import (
 )
 from fermicirc.support.arrays import Array, padded
 
-# On one core: for each entry that a rotation changes, and that a measurement does.
-_TURN_SECONDS, _MEASURE_SECONDS = 1e-9, 3e-10
 _NOT_IN_PAIRS = "it measures in a basis that is not Gaussian"
 
 
@@ -69,7 +68,7 @@ class GaussianTrajectories:
         rank = np.argsort(self._pairs)
         self._waits = padded([rank[own].tolist() for own in waits]).astype(np.int64)
         size = len(covariance)
-        self.seconds = _TURN_SECONDS * 4 * size * len(angles) + _MEASURE_SECONDS * size**3 / 6
+        self.seconds = GIVENS_SECONDS * 4 * size * len(angles) + COLLAPSE_SECONDS * size**3 / 6
 
     def results(self, reversals: Array, rng: np.random.Generator) -> Array:
         """A row for each measured string, by shot, given a row of `reversals` for each rotation."""

@@ -4,8 +4,8 @@ A rotation by a multiple of π/4, as U·dt = π gives, looks like any change of 
 the frame. At a step boundary the frame then acts on the modes, and that action is found here.
 """
 
-from fermicirc.simulation.reading.dictionary import Dictionary, StrayError
-from fermicirc.simulation.reading.paulis import Pauli, conjugated, majoranas, monomial, set_bits
+from fermicirc.simulation.rotations.mode_map import Dictionary, StrayError
+from fermicirc.simulation.rotations.paulis import Pauli, conjugated, majoranas, monomial, set_bits
 
 
 def hidden_turns(before: Dictionary, after: Dictionary) -> list[Pauli]:

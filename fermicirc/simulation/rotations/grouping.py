@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from fermicirc.simulation.reading.paulis import Pauli, Rotation, set_bits
+from fermicirc.simulation.rotations.paulis import Pauli, Rotation, set_bits
 
 _ROUND_OFF = 1e-13
 
