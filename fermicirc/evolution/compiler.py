@@ -24,8 +24,8 @@ from fermicirc.support.checks import NotApplicableError, one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.memory import collection_paused
 from fermicirc.support.progress import Progress, silent
+from fermicirc.synthesis.device_planner import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.fitting import plan_on_device, preparation_on_device, require_fit
 from fermicirc.synthesis.gates.lowering import BASES, GateSet
 from fermicirc.synthesis.methods.problem import OBJECTIVES, Problem
 from fermicirc.synthesis.planner import plan_all_to_all

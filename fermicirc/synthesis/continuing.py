@@ -1,4 +1,4 @@
-"""Planning a piece that must start from wherever the pieces before it left the register."""
+"""Choosing the cheapest circuit that starts from wherever earlier circuits left the modes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,8 +14,8 @@ from fermicirc.synthesis.devices.routing import route, route_thoroughly
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import CLIFFORD, GateCount, cost_of, moved
 from fermicirc.synthesis.gates.peephole import polished
-from fermicirc.synthesis.methods.network.builder import Wiring, network_traversal
 from fermicirc.synthesis.methods.problem import Problem
+from fermicirc.synthesis.methods.swap_network.traversals import Connectivity, network_traversal
 from fermicirc.synthesis.methods.traversal import Traversal
 from fermicirc.synthesis.planner import Plan, all_to_all_traversals
 from fermicirc.trotter.schedule import PassKind
@@ -27,7 +27,11 @@ _TRAVERSALS_ROUTED = 3
 def plan_from(
     layout: Layout, problem: Problem, passes: int, earlier: Sequence[Plan], device: Device | None
 ) -> Plan:
-    """The cheapest plan of `passes` passes from `layout`: an `earlier` one's gates, or new ones."""
+    """Return the cheapest plan for `passes` passes from `layout`.
+
+    The candidates are the gates of the `earlier` plans with new angles, their mirror images, and
+    new ones.
+    """
     known = [
         found
         for plan in {id(plan.traversal): plan for plan in earlier}.values()
@@ -59,7 +63,7 @@ def _total(plan: Plan, passes: int) -> GateCount:
 
 
 def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:
-    """The same gates for other coefficients, if each new term turns about what an old one did."""
+    """Return the same gates for new coefficients, or None if a new term has no old one like it."""
 
     def shapes(terms: Terms) -> dict[object, int]:
         rows = list(zip(unpadded(terms.generators), (terms.fixed != 0).tolist(), strict=True))
@@ -70,16 +74,16 @@ def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:
     constant = after.pop((((), False),), None)
     if not after.keys() <= before.keys():
         return None
-    heir = {before[shape]: index for shape, index in after.items()}
+    successor = {before[shape]: index for shape, index in after.items()}
     refs = {CLIFFORD: CLIFFORD}
-    for was, now in heir.items():
+    for was, now in successor.items():
         refs.update(zip(old.items[was].rotations, new.items[now].rotations, strict=True))
     phase = [] if constant is None else [constant]
 
     def renamed(one: Traversal) -> Traversal:
         ops = [(-1, 0, -1, 0, 1, row) for row in new.rotations_of(phase)]
         ops += [(a, p, b, q, turns, refs[ref]) for a, p, b, q, turns, ref in one.ops if ref in refs]
-        order = phase + [heir[term] for term in one.terms if term in heir]
+        order = phase + [successor[term] for term in one.terms if term in successor]
         return Traversal(order, ops, one.start, one.end, one.back and renamed(one.back))
 
     return renamed(traversal)
@@ -88,42 +92,42 @@ def _reused(traversal: Traversal, old: Terms, new: Terms) -> Traversal | None:
 def _fresh(
     layout: Layout, problem: Problem, device: Device | None, *, thorough: bool = False
 ) -> Iterator[Traversal]:
-    """Each method's proposals for the code as it now stands, moved or routed to its wires."""
-    standing = replace(problem, code=_with_roles(problem.code, layout))
+    """Yield each method's traversals for the modes as they lie in `layout`, routed on a device."""
+    standing = replace(problem, code=_as_laid_out(problem.code, layout))
     proposals = list(all_to_all_traversals(standing))
     if device is None:
-        yield from (_on_wires(proposal, layout) for proposal in proposals)
+        yield from (_moved_to(proposal, layout) for proposal in proposals)
         return
     proposals.sort(key=lambda proposal: Plan(standing, proposal).cost)
-    wirings = (Wiring.LINE, Wiring.RAILS)
-    networks = [found for w in wirings if (found := network_traversal(standing, Synthesizer(), w))]
-    wires = layout.wires.tolist()
+    kinds = (Connectivity.LINE, Connectivity.TWO_PATHS)
+    networks = [found for w in kinds if (found := network_traversal(standing, Synthesizer(), w))]
+    physical = layout.wires.tolist()
     for proposal in (*networks, *proposals[:_TRAVERSALS_ROUTED]):
         ops = polished(proposal.ops)
-        options = [route(device, ops, len(wires), wires)]
+        options = [route(device, ops, len(physical), physical)]
         if thorough and not networks and proposal is proposals[0]:
-            options += route_thoroughly(device, ops, len(wires), problem.objective, wires)
+            options += route_thoroughly(device, ops, len(physical), problem.objective, physical)
         for routed in options:
             end = Layout(np.array(routed.end), layout.roles).then(proposal.end)
             yield Traversal(proposal.terms, routed.ops, layout, end)
 
 
-def _on_wires(traversal: Traversal, layout: Layout) -> Traversal:
+def _moved_to(traversal: Traversal, layout: Layout) -> Traversal:
     return Traversal(
         traversal.terms,
         moved(traversal.ops, layout.wires.tolist()),
         layout.then(traversal.start),
         layout.then(traversal.end),
-        traversal.back and _on_wires(traversal.back, layout),
+        traversal.back and _moved_to(traversal.back, layout),
     )
 
 
-def _with_roles(code: Code, layout: Layout) -> Code:
-    """The code in which each mode has the images of the role that it plays."""
-    players = np.argsort(layout.roles)
-    if (np.diff(players) > 0).all():
+def _as_laid_out(code: Code, layout: Layout) -> Code:
+    """Return the code in which each mode has the Pauli strings of its place in the order."""
+    modes = np.argsort(layout.roles)
+    if (np.diff(modes) > 0).all():
         return code
-    # Only swap networks change roles, and they need a line.
+    # Only swap networks reorder the modes, and they need a line.
     assert code.line and isinstance(code.images, MajoranaImages)
-    line = Line(players[code.line.order], code.line.gates)
-    return replace(code, images=code.images.reordered(players), line=line)
+    line = Line(modes[code.line.order], code.line.gates)
+    return replace(code, images=code.images.reordered(modes), line=line)

@@ -1,6 +1,6 @@
-"""Choosing the cheapest traversal among the methods that apply."""
+"""Choosing the cheapest circuit among the methods that apply, for all-to-all qubits."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,23 +9,21 @@ from fermicirc.synthesis.gates.ops import GateCount, Op, cost_of
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.anchored import anchored_traversals
 from fermicirc.synthesis.methods.layered import layered_traversals
-from fermicirc.synthesis.methods.network.builder import (
-    network_traversals,
-)
 from fermicirc.synthesis.methods.problem import Method, Problem
 from fermicirc.synthesis.methods.reframing import reframed_traversals
-from fermicirc.synthesis.methods.traversal import Traversal, clocked
+from fermicirc.synthesis.methods.swap_network.traversals import network_traversals
+from fermicirc.synthesis.methods.traversal import Traversal, timed_ops
 from fermicirc.trotter.schedule import Clock, Formula, PassKind
 
 _STRUCTURED: tuple[Method, ...] = (network_traversals, reframed_traversals, anchored_traversals)
 # Greedy reduction has not been seen to beat a structured traversal this cheap on a large model.
 _GOOD_GATES_PER_TERM = 10
-_HASTE = {"count": (0.01,), "depth": (1.0, 0.3)}
+_DEPTH_WEIGHTS = {"count": (0.01,), "depth": (1.0, 0.3)}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A traversal, and the polished ops of each kind of pass made from it."""
+    """A traversal, and the optimised ops of each kind of Trotter step that is made from it."""
 
     problem: Problem
     traversal: Traversal
@@ -33,44 +31,44 @@ class Plan:
 
     @cached_property
     def formula(self) -> Formula:
-        """The product formula that it implements."""
+        """The product formula that the plan implements."""
         return self.traversal.formula(self.problem.terms, self.problem.order)
 
     @cached_property
     def cost(self) -> GateCount:
-        """The cost of a pass in a long run."""
-        return cost_of(
-            self.ops(PassKind.FORWARD if self.problem.order == 1 else PassKind.CONTINUING)
-        )
+        """The cost of one first- or second-order step in the middle of a long run."""
+        kind = PassKind.FORWARD if self.problem.order == 1 else PassKind.CONTINUING
+        return cost_of(self.ops(kind))
 
     def ops(self, kind: PassKind) -> list[Op]:
-        """One pass of that kind."""
+        """Return the ops of one pass of that kind."""
         if kind not in self._passes:
             ops = self.traversal.pass_ops(self.formula, kind)
             self._passes[kind] = polished(ops, rzz=self.problem.rzz)
         return self._passes[kind]
 
     def carried_ops(self) -> list[Op]:
-        """Only the terms that a symmetric pass runs ahead on, timed by its first clock."""
+        """Return ops for only the terms that a second-order step shares with the next one.
+
+        A step applies those for the next step's first half too. To read the state between two
+        steps, that part is undone with these ops, whose angles are indexed as for the first
+        duration.
+        """
         back = self.formula.halves(PassKind.CONTINUING)[1]
         ahead = {term: 0 for term, clock in back.items() if clock == Clock.BACK_AND_NEXT_OUT}
         ops, terms = self.traversal.ops, self.problem.terms
-        return polished(clocked(ops, terms, ahead) + clocked(ops, terms, {}, mirrored=True))
-
-
-def cheapest(plans: Iterable[Plan]) -> Plan:
-    """The best plan for its problem's objective; the first of equals."""
-    return min(plans, key=lambda plan: plan.cost.rank(plan.problem.objective))
+        return polished(timed_ops(ops, terms, ahead) + timed_ops(ops, terms, {}, mirrored=True))
 
 
 def plan_all_to_all(problem: Problem) -> Plan:
-    """The cheapest plan when any two qubits can share a gate."""
-    return cheapest(Plan(problem, traversal) for traversal in all_to_all_traversals(problem))
+    """Return the cheapest plan when any two qubits can share a gate."""
+    plans = (Plan(problem, traversal) for traversal in all_to_all_traversals(problem))
+    return min(plans, key=lambda plan: plan.cost.rank(problem.objective))
 
 
 def all_to_all_traversals(problem: Problem) -> Iterator[Traversal]:
-    """Every traversal worth trying: those of the first structured method, then the greedy ones."""
-    synthesizers = [Synthesizer(haste) for haste in _HASTE[problem.objective]]
+    """Yield the traversals of the first structured method that applies, then the greedy ones."""
+    synthesizers = [Synthesizer(depth_weight) for depth_weight in _DEPTH_WEIGHTS[problem.objective]]
     proposals = (list(method(problem, synthesizers[0])) for method in _STRUCTURED)
     structured = next(filter(None, proposals), [])
     yield from structured

@@ -1,5 +1,5 @@
-"""Calibration, placement and routing.
+"""Calibration, placement and routing: from ops on any qubits to ops on a device's couplers.
 
-In: ops for all-to-all qubits, and a `Device`. Out: ops on its couplers. Read `calibration` first.
-Swap networks go on `paths` or `rails`; `routing` takes any circuit, by SABRE or as `traffic`.
+Read `calibration` first. A swap network goes on one of the `paths`, or on two `parallel_paths`.
+`routing` takes any circuit, with Qiskit's SABRE or with `annealed_routing`.
 """

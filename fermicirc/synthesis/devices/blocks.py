@@ -1,4 +1,4 @@
-"""Runs of ops on one pair of qubits, which routing treats as single gates."""
+"""Blocks: runs of ops on one pair of qubits, which routing treats as single gates."""
 
 import itertools
 from collections import defaultdict
@@ -28,7 +28,7 @@ _RELABELLINGS = {tuple(letter for letter, _ in row): u for u, row in enumerate(P
 
 
 def blocks_of(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
-    """Runs of ops on one pair, each ending in a two-qubit op; and the one-qubit ops left over."""
+    """Return the blocks, each of which ends in a two-qubit op, and the one-qubit ops left over."""
     blocks: list[list[Op]] = []
     latest: dict[int, int] = {}
     waiting: dict[int, list[Op]] = defaultdict(list)
@@ -45,8 +45,10 @@ def blocks_of(ops: Sequence[Op]) -> tuple[list[list[Op]], list[Op]]:
 
 
 def precedence(blocks: Sequence[Sequence[Op]]) -> tuple[list[list[int]], list[list[int]]]:
-    """For each block, those that must come just before it; and those that share a qubit with it
-    but may come on either side, as they use the same single letter there."""
+    """Return for each block those that must come just before it, and those that may go either side.
+
+    The second kind share a qubit with it, but commute since they use the same single letter there.
+    """
     before: list[set[int]] = [set() for _ in blocks]
     beside: list[set[int]] = [set() for _ in blocks]
     runs: dict[int, tuple[set[int], list[int], list[int]]] = {}
@@ -65,7 +67,7 @@ def precedence(blocks: Sequence[Sequence[Op]]) -> tuple[list[list[int]], list[li
 
 
 def shape_of(block: Sequence[Op]) -> tuple[Shape, list[int]]:
-    """The block less its qubits and refs; and those refs."""
+    """Return the block on the qubits 0 and 1 with its refs counted from 0, and its real refs."""
     local = {block[-1][FIRST]: 0, block[-1][SECOND]: 1, -1: -1}
     numbers = itertools.count()
     shape = tuple(
@@ -75,28 +77,28 @@ def shape_of(block: Sequence[Op]) -> tuple[Shape, list[int]]:
     return shape, [op[REF] for op in block if op[REF] != CLIFFORD]
 
 
-def realized(shape: Shape, wires: Sequence[int], refs: Sequence[int]) -> list[Op]:
-    """The ops of a shape on these wires, with these refs."""
+def realized(shape: Shape, physical: Sequence[int], refs: Sequence[int]) -> list[Op]:
+    """Return the ops of a shape on these physical qubits, with these refs."""
     return [
         (a, p, b, q, turns, ref if ref == CLIFFORD else refs[ref])
-        for a, p, b, q, turns, ref in moved(shape, wires)
+        for a, p, b, q, turns, ref in moved(shape, physical)
     ]
 
 
 @lru_cache(maxsize=4096)
 def with_swap(shape: Shape) -> Shape:
-    """The block and then a swap. Any relabelling of letters may be what lets their links merge."""
-    options, links = [], swap(0, 1)
+    """Return the block followed by a swap, in the basis in which most of their entanglers merge."""
+    options, entanglers = [], swap(0, 1)
     for u, shift in itertools.product(_RELABELLINGS.values(), range(3)):
         there = [turn(0, *move) for move in TURNS_OF[u]]
         back = moved(inverse(there), [1])
-        options.append(polished([*shape, *there, *links[shift:], *links[:shift], *back]))
+        options.append(polished([*shape, *there, *entanglers[shift:], *entanglers[:shift], *back]))
     return tuple(min(options, key=cost_of))
 
 
 @lru_cache(maxsize=4096)
 def across(shape: Shape, distance: int) -> Shape:
-    """The block between the ends of the path 0, 1, ... `distance`; the rest stay as they were."""
+    """Return the block between the ends of the path 0, 1, ... `distance`, with no qubit moved."""
     middle = distance // 2
     steps = [*range(middle), *range(distance - 1, middle, -1)]
     closer = [op for step in steps for op in swap(step, step + 1)]

@@ -35,7 +35,7 @@ class Device:
 
     @classmethod
     def of(cls, backend: Any) -> "Device":
-        """From a `BackendV2` or a `Target`."""
+        """Return the device of a `BackendV2` or a `Target`."""
         if isinstance(backend, Target):
             return cls(backend.description or "target", backend)
         if not isinstance(getattr(backend, "target", None), Target):
@@ -43,7 +43,7 @@ class Device:
         return cls(backend.name, backend.target, backend)
 
     def named_target(self) -> Target:
-        """A target from which `of` makes the same device, less its backend."""
+        """Return a target from which `of` makes the same device, without its backend."""
         target = copy.deepcopy(self.target)
         target.description = self.name
         return target
@@ -66,7 +66,7 @@ class Device:
 
     @cached_property
     def couplers(self) -> dict[tuple[int, int], float]:
-        """-log(1 - error) both ways round, in the largest connected part of the device."""
+        """The -log(1 - error) of each coupler, both ways round, in the largest connected part."""
         links = self.links or {}
         pairs = np.array(list(links), dtype=int).reshape(-1, 2)
         largest = max(rx.connected_components(as_graph(self.target.num_qubits, pairs)), key=len)
@@ -87,7 +87,7 @@ class Device:
 
     @cached_property
     def around(self) -> Array:
-        """`neighbours` as a padded matrix, with a row for every qubit."""
+        """The `neighbours` as a padded matrix, with a row for every qubit."""
         return padded([self.neighbours.get(qubit, []) for qubit in range(self.target.num_qubits)])
 
     @property
@@ -97,17 +97,17 @@ class Device:
 
     @cached_property
     def apart(self) -> Array:
-        """The couplers between any two usable qubits, counted along a shortest path."""
+        """The distance between any two usable qubits, in couplers."""
         graph = adjacency(self.target.num_qubits, np.array(list(self.couplers)))
         return np.nan_to_num(shortest_path(graph, unweighted=True), posinf=0).astype(np.int16)
 
     @cached_property
     def typical_error(self) -> float:
-        """That of the median coupler; above 0 even on a device with no calibration."""
+        """The error of the median coupler, which is above 0 even with no calibration."""
         return max(statistics.median(self.couplers.values()), 1e-6)
 
     def between(self, first: int, last: int) -> list[int]:
-        """A shortest path, which takes the better coupler at each fork."""
+        """Return a shortest path, which takes the better coupler at each fork."""
         path = [first]
         while (here := path[-1]) != last:
             ways = ((self.apart[q, last], self.couplers[here, q], q) for q in self.neighbours[here])
@@ -116,7 +116,7 @@ class Device:
 
     @cached_property
     def readout(self) -> dict[int, float]:
-        """-log(1 - error) of measuring each usable qubit."""
+        """The -log(1 - error) of measuring each usable qubit."""
         return {qubit: -math.log1p(-self.error("measure", (qubit,))) for qubit in self.neighbours}
 
     @property
@@ -125,13 +125,13 @@ class Device:
         return "if_else" in self.target
 
     def gate_set(self, *, fixed_angles: bool) -> GateSet:
-        """Fractional rzz is used where it works, if `fixed_angles` can be folded into its range."""
+        """Return the native gates. Fractional rzz needs `fixed_angles`, to fold them into range."""
         native = set(self.target.operation_names)
         if self.links is None:
-            link = next(name for name in ("cx", "cz", "ecr") if name in native)
+            name = next(gate for gate in ("cx", "cz", "ecr") if gate in native)
             on_device = not native >= _PLAIN_GATES
             fractional = "rzz" in native and fixed_angles and self.name != "aer_simulator"
-            return GateSet(link, fractional, on_device)
+            return GateSet(name, fractional, on_device)
         live = frozenset(
             pair
             for pair in self.couplers
@@ -143,7 +143,7 @@ class Device:
         return GateSet(next(iter(directions.values()), "cx"), bool(live), True, directions, live)
 
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
-        """The calibrated error of an instruction, or 0 if there is none."""
+        """Return the calibrated error of an instruction, or 0 if there is none."""
         return getattr(self._properties(name, qubits), "error", None) or 0.0
 
     def require_native(self, circuit: QuantumCircuit) -> None:
@@ -159,8 +159,8 @@ class Device:
                 raise ValueError(f"{self.name} cannot run {name} on qubits {list(qubits)}")
 
     def estimate(self, circuit: QuantumCircuit) -> tuple[float, float]:
-        """Seconds on the critical path, and the chance that no gate or measurement fails."""
-        clock: dict[Any, float] = defaultdict(float)
+        """Return the seconds on the critical path, and the chance that no instruction fails."""
+        ends: dict[Any, float] = defaultdict(float)
         index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
         success = 1.0
         for instruction in circuit.data:
@@ -169,9 +169,9 @@ class Device:
                 continue
             qubits = tuple(index[qubit] for qubit in instruction.qubits)
             duration = getattr(self._properties(name, qubits), "duration", None) or 0.0
-            clock.update(dict.fromkeys(qubits, max(clock[qubit] for qubit in qubits) + duration))
+            ends.update(dict.fromkeys(qubits, max(ends[qubit] for qubit in qubits) + duration))
             success *= 1 - self.error(name, qubits)
-        return max(clock.values(), default=0.0), success
+        return max(ends.values(), default=0.0), success
 
     def _properties(self, name: str, qubits: tuple[int, ...]) -> Any:
         return (self.target[name] or {}).get(qubits) if name in self.target else None

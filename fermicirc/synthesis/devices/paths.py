@@ -1,4 +1,4 @@
-"""A line of qubits on a device: a path of low error, with branches where none is long enough."""
+"""A line of qubits on a device: a path of low error, with branches if none is long enough."""
 
 import itertools
 import math
@@ -25,7 +25,7 @@ _Path = tuple[float, tuple[int, ...], int]
 
 
 def best_path(device: Device, length: int, load: float) -> list[int]:
-    """A path of low error with `load` gates on each coupler: of that length, or the longest."""
+    """Return a path of that length, or the longest, with low error at `load` gates a coupler."""
     if path := _by_beam(device, length, load):
         return path
     count = len(device.neighbours)
@@ -44,7 +44,7 @@ def best_path(device: Device, length: int, load: float) -> list[int]:
 
 
 def with_branches(device: Device, path: list[int], loads: Sequence[float]) -> list[int]:
-    """A qubit for each load: the path, and where it is too short, qubits that hang from it.
+    """Return a qubit for each load: the path, and where it is too short, qubits that hang from it.
 
     Each is listed after the one that it hangs from. They go where the line has the fewest gates.
     """
@@ -54,14 +54,14 @@ def with_branches(device: Device, path: list[int], loads: Sequence[float]) -> li
     root = {qubit: (place, 0) for place, qubit in enumerate(path)}
     burden = [0] * len(path)
 
-    def harm(coupler: tuple[int, int]) -> tuple[float, float]:
+    def penalty(coupler: tuple[int, int]) -> tuple[float, float]:
         place, far = root[coupler[0]]
         crowding = 2 * far + burden[place] + sum(burden[max(place - 2, 0) : place + 3]) / 4
         return loads[place + sum(burden[:place])] * (1 + crowding), device.couplers[coupler]
 
     while len(hanging) < length:
         ways = ((a, b) for a in hanging for b in device.neighbours[a] if b not in hanging)
-        held, new = min(ways, key=harm)
+        held, new = min(ways, key=penalty)
         hanging[held].append(new)
         hanging[new], root[new] = [], (root[held][0], root[held][1] + 1)
         burden[root[new][0]] += 1
@@ -73,7 +73,7 @@ def with_branches(device: Device, path: list[int], loads: Sequence[float]) -> li
 
 
 def _by_beam(device: Device, length: int, load: float) -> list[int]:
-    """Quick while there is room. Keeping the best few paths for every end avoids most dead ends."""
+    """Return a path by beam search, or none. Keeping a few for every end avoids most dead ends."""
     beam: list[_Path] = [(error, (qubit,), 1 << qubit) for qubit, error in device.readout.items()]
     for _ in range(length - 1):
         by_end: dict[int, dict[int, _Path]] = defaultdict(dict)
@@ -87,10 +87,10 @@ def _by_beam(device: Device, length: int, load: float) -> list[int]:
 
 
 def _by_program(device: Device, length: int, load: float) -> list[int]:
-    """The longest path of at most `length` qubits, with little error, from an integer program.
+    """Return the longest path of at most `length` qubits, with low error, by integer programming.
 
-    Its variables say which couplers, qubits and ends the path has. A solution may hold loops
-    beside the path. Those that cannot be spliced in are forbidden, and it is solved again.
+    The variables say which couplers, qubits and ends the path has. A solution may hold loops beside
+    the path. Those that cannot be spliced in are forbidden, and the program is solved again.
     """
     qubits = np.array(list(device.neighbours))
     couplers = [(a, b) for a, b in device.couplers if a < b]
@@ -127,7 +127,7 @@ def _by_program(device: Device, length: int, load: float) -> list[int]:
 
 
 def _pieces(count: int, pairs: Array) -> list[list[int]]:
-    """The one path that these edges make, and then the loops, each in order."""
+    """Return the one path that these edges make, and then the loops, each in order."""
     graph = as_graph(count, pairs)
     firsts = (min(sorted(piece), key=graph.degree) for piece in rx.connected_components(graph))
     return [
@@ -138,7 +138,7 @@ def _pieces(count: int, pairs: Array) -> list[list[int]]:
 
 
 def _forbidding(loop: list[int], pairs: Array, count: int) -> LinearConstraint:
-    """Among the loop's qubits, a path uses fewer couplers than qubits, if it uses any given one."""
+    """Return the constraints that forbid this loop: its used qubits outnumber their couplers."""
     inside = np.isin(np.arange(count), loop)
     row = np.r_[inside[pairs].all(axis=1), -1.0 * inside, np.zeros(count)]
     rows = np.tile(row, (len(loop), 1))
@@ -147,7 +147,7 @@ def _forbidding(loop: list[int], pairs: Array, count: int) -> LinearConstraint:
 
 
 def _spliced(device: Device, path: list[int], loops: list[list[int]]) -> list[int]:
-    """The path with every loop that it can take in, at an end or in place of one coupler."""
+    """Return the path with every loop that it can take in, at an end or in place of one coupler."""
 
     def error(a: int, b: int) -> float:
         return 0.0 if min(a, b) < 0 else device.couplers.get((a, b), math.inf)

@@ -23,7 +23,7 @@ Usage = Counter[tuple[int, int]]
 
 @dataclass(frozen=True)
 class Routed:
-    """Ops on device qubits, with where each original qubit starts and ends."""
+    """Ops on physical qubits, with the one on which each qubit of the circuit starts and ends."""
 
     ops: list[Op]
     start: list[int]
@@ -31,7 +31,7 @@ class Routed:
 
 
 def usage_of(ops: Sequence[Op]) -> Usage:
-    """The number of gates on each pair."""
+    """Return the number of gates on each pair of qubits."""
     return Counter(
         (min(op[FIRST], op[SECOND]), max(op[FIRST], op[SECOND])) for op in ops if op[SECOND] >= 0
     )
@@ -40,14 +40,14 @@ def usage_of(ops: Sequence[Op]) -> Usage:
 def place(
     device: Device, qubits: list[int], usage: Usage, known: Sequence[dict[int, int]] = ()
 ) -> dict[int, int] | None:
-    """A device qubit for each of `qubits` that puts every used pair on a coupler, if found."""
+    """Return a physical qubit for each qubit that puts every used pair on a coupler, or None."""
     fitting = [w for w in known if all((w[a], w[b]) in device.couplers for a, b in usage)]
     options = [*fitting, *_embeddings(device, qubits, usage)]
     return min(options, key=lambda where: expected_error(device, where, usage), default=None)
 
 
 def lines(device: Device, usage: Usage, width: int) -> list[list[int]]:
-    """Places for qubits that mostly meet those numbered next to them: a line, both ways round."""
+    """Return physical qubits for a circuit that runs mostly along a line, in both directions."""
     loads = np.bincount(
         np.ravel(list(usage)).astype(int), np.repeat(list(usage.values()), 2), width
     )
@@ -56,13 +56,13 @@ def lines(device: Device, usage: Usage, width: int) -> list[list[int]]:
 
 
 def expected_error(device: Device, where: Mapping[int, int], usage: Usage) -> float:
-    """-log of the chance that the gates and the measurements all succeed."""
+    """Return -log of the chance that the gates and the measurements all succeed."""
     gates = sum(count * device.couplers[where[a], where[b]] for (a, b), count in usage.items())
     return _TYPICAL_STEPS * gates + sum(device.readout[qubit] for qubit in where.values())
 
 
 def _embeddings(device: Device, qubits: list[int], usage: Usage) -> list[dict[int, int]]:
-    """Copies of the used graph in the device, searched from its best qubits first."""
+    """Return copies of the used graph in the device, searched from its best qubits first."""
     partners = Counter(qubit for pair in usage for qubit in pair)
     if max(partners.values(), default=0) > device.around.shape[1]:
         return []

@@ -20,22 +20,24 @@ _DEEPEST_ANNEALED = 120
 def without_swaps(
     device: Device, ops: Sequence[Op], width: int, known: Sequence[Sequence[int]] = ()
 ) -> Routed | None:
-    """The ops on good qubits, maybe the `known` ones, if the device holds their graph as it is."""
+    """Return the ops on good qubits, maybe the `known` ones, or None if they need routing."""
     where = place(device, list(range(width)), usage_of(ops), [dict(enumerate(k)) for k in known])
     if where is None:
         return None
-    wires = [where[qubit] for qubit in range(width)]
-    return Routed(moved(ops, wires), wires, wires)
+    places = [where[qubit] for qubit in range(width)]
+    return Routed(moved(ops, places), places, places)
 
 
 def on_better_qubits(device: Device, routed: Routed) -> Routed:
-    """The same routed ops on the copy of their graph with the least error."""
+    """Return the routed ops on the copy of their graph in the device that has the least error."""
     usage = usage_of(routed.ops)
     qubits = sorted({*routed.start, *(qubit for pair in usage for qubit in pair)})
     where = place(device, qubits, usage, [{qubit: qubit for qubit in qubits}]) or {}
-    wires = [where.get(qubit, -1) for qubit in range(max(qubits) + 1)]
+    places = [where.get(qubit, -1) for qubit in range(max(qubits) + 1)]
     return Routed(
-        moved(routed.ops, wires), [wires[q] for q in routed.start], [wires[q] for q in routed.end]
+        moved(routed.ops, places),
+        [places[q] for q in routed.start],
+        [places[q] for q in routed.end],
     )
 
 
@@ -62,11 +64,11 @@ def route(
         first = result.layout.initial_index_layout(filter_ancillas=True)
 
     begin = [nodes[node] for node in first]
-    wires, holder = [*begin, -1], {wire: qubit for qubit, wire in enumerate(begin)}
+    places, holder = [*begin, -1], {target: qubit for qubit, target in enumerate(begin)}
     routed: list[Op] = []
 
     def emit(block: list[Op]) -> None:
-        routed.extend((wires[a], p, wires[b], q, turns, ref) for a, p, b, q, turns, ref in block)
+        routed.extend((places[a], p, places[b], q, turns, ref) for a, p, b, q, turns, ref in block)
 
     for instruction in result.data:
         if instruction.name != "swap":
@@ -74,11 +76,11 @@ def route(
             continue
         a, b = (nodes[result.find_bit(qubit).index] for qubit in instruction.qubits)
         routed += swap(a, b)
-        for wire, qubit in ((b, holder.pop(a, None)), (a, holder.pop(b, None))):
+        for target, qubit in ((b, holder.pop(a, None)), (a, holder.pop(b, None))):
             if qubit is not None:
-                holder[wire], wires[qubit] = qubit, wire
+                holder[target], places[qubit] = qubit, target
     emit(ending)
-    return Routed(routed, begin, wires[:-1])
+    return Routed(routed, begin, places[:-1])
 
 
 def route_thoroughly(
@@ -88,9 +90,9 @@ def route_thoroughly(
     objective: str,
     start: Sequence[int] | None = None,
 ) -> list[Routed]:
-    """A better routing than that of `route`, by annealing; none if the circuit is too deep."""
+    """Return a routing by annealing, which beats `route`, or none if the circuit is too deep."""
     if not 0 < cost_of(ops).depth <= _DEEPEST_ANNEALED:
         return []
-    from fermicirc.synthesis.devices.traffic import annealed
+    from fermicirc.synthesis.devices.annealed_routing import annealed
 
     return [annealed(device, ops, width, objective, start)]

@@ -1,4 +1,5 @@
-"""The form that circuits take inside, and what is done to it whatever the method.
+"""The form that circuits have during synthesis, and what is done to it whatever the method.
 
-In: Pauli rotations. Out: short lists of ops, and at last Qiskit gates. Read `ops` first.
+`greedy` turns Pauli rotations into ops, `peephole` shortens a list of ops, and `lowering` and
+`emission` turn it into Qiskit's gates. Read `ops` first.
 """

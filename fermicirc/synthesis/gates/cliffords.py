@@ -1,4 +1,7 @@
-"""The 48 one-qubit Cliffords in SU(2), as tables. Keeping both signs keeps the global phase."""
+"""Tables of the 48 one-qubit Clifford gates in SU(2).
+
+Each of the usual 24 is there with both signs, so that products keep the global phase.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ IDENTITY = 0
 
 
 def rotation(pauli: Array, turns: int) -> Array:
-    """exp(-i·turns·π/4·pauli)."""
+    """Return the matrix exp(-i·turns·(π/4)·pauli)."""
     angle = turns * np.pi / 4
     return np.cos(angle) * np.eye(len(pauli)) - 1j * np.sin(angle) * pauli
 
@@ -37,7 +40,7 @@ def _nearest(matrices: Array) -> Array:
 
 
 def identify(matrix: Array) -> tuple[int, float]:
-    """(u, φ) with matrix = exp(iφ)·MATRIX[u]."""
+    """Return (u, φ) with matrix = exp(iφ)·MATRIX[u]."""
     angle = float(np.angle(np.linalg.det(matrix))) / 2
     return int(_nearest(matrix * np.exp(-1j * angle))), angle
 

@@ -1,4 +1,10 @@
-"""Sparse Gaussian elimination on commuting Pauli strings."""
+"""Sparse Gaussian elimination on commuting Pauli strings.
+
+Strings are multiplied together until each has a pivot: a qubit on which no later string has that
+part, X or Z. For example, of Z₀Z₁, Z₁Z₂ and Z₀Z₂, the first gets the pivot 0 and the second the
+pivot 1, and the third becomes the identity. Unlike elimination on bit masks, this keeps the phases,
+and picks its pivots so that local strings stay local.
+"""
 
 import heapq
 import itertools
@@ -10,8 +16,8 @@ from fermicirc.encodings.paulis import Word, multiply
 
 
 @dataclass
-class String:
-    """i^phase times `word`. `origin` is the row that it started as."""
+class PhasedString:
+    """The Pauli string `word` times i^phase. `origin` is the row that it started as."""
 
     word: Word
     phase: int
@@ -19,8 +25,8 @@ class String:
 
 
 def eliminate(
-    strings: list[String], part: int, ranks: Sequence[int] | None = None
-) -> tuple[list[tuple[int, String]], list[String]]:
+    strings: list[PhasedString], part: int, ranks: Sequence[int] | None = None
+) -> tuple[list[tuple[int, PhasedString]], list[PhasedString]]:
     """Triangulate the X or Z `part` of the strings, in place.
 
     Returns (pivot qubit, string) pairs, where no later string has that part on the pivot, and the

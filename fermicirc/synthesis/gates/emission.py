@@ -1,4 +1,4 @@
-"""Lowered gates, given their angles, as a Qiskit circuit."""
+"""Native gates, with their angles filled in, as a Qiskit circuit."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ from fermicirc.synthesis.gates.ops import CLIFFORD, GateCount, cost
 _Bound = tuple[str, tuple[int, ...], Any]
 
 
-class _Unchecked(QuantumCircuit):
+class _UncheckedCircuit(QuantumCircuit):
     """Opens Qiskit's documented fast path, for instructions that are known to be valid."""
 
     def fill(self, instructions: Iterable[CircuitInstruction]) -> None:
@@ -22,7 +22,7 @@ class _Unchecked(QuantumCircuit):
 
 def extend(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> None:
     """Append instructions on the circuit's own bits, without checking each."""
-    scratch = _Unchecked(circuit.qubits, circuit.clbits, *circuit.cregs)
+    scratch = _UncheckedCircuit(circuit.qubits, circuit.clbits, *circuit.cregs)
     scratch.fill(instructions)
     circuit.compose(scratch, inplace=True, copy=False)
 
@@ -69,7 +69,7 @@ def _folded(gates: Iterable[_Bound]) -> Iterator[_Bound]:
 
 
 def circuit_cost(circuit: QuantumCircuit) -> GateCount:
-    """The two-qubit gates of a circuit, counted."""
+    """Return the number of two-qubit gates in a circuit, and their depth."""
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     return cost(
         (index[qubits[0]], index[qubits[1]])

@@ -1,7 +1,11 @@
-"""Rotations about many Pauli strings at once, by greedy weight reduction.
+"""Greedy Pauli synthesis: rotations about many strings at once, in a shared Clifford frame.
 
-Apply the link that shortens the strings most, rotate each one when it is a single letter, and
-finally undo the links. Strings that overlap share their gates this way.
+For a Clifford C, exp(-iθP) = C†·exp(-iθ·CPC†)·C. So apply the entangler that takes the most letters
+off the strings, rotate about each string when it is down to one letter, and finally undo the
+entanglers. Strings that overlap share their gates in this way.
+
+For example, the entangler exp(-i·(π/4)·X₀Y₁) takes the two strings of a hop, X₀X₁ and Y₀Y₁, to -Z₁
+and Z₀. The hop is then that gate, two one-qubit rotations, and its inverse.
 """
 
 import heapq
@@ -9,24 +13,21 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from fermicirc.encodings.paulis import Word, X, Y, Z
+from fermicirc.synthesis.gates.grouping import connected, parallel_order
 from fermicirc.synthesis.gates.ops import CLIFFORD, REF, Op, cost_of, inverse
-from fermicirc.synthesis.gates.overlaps import connected, parallel_order
-from fermicirc.synthesis.gates.tracker import LINK_LETTERS, Link, Tracker, link_gain
+from fermicirc.synthesis.gates.tracker import AXES, CliffordTracker, Entangler, shortening
 
-# A string, its sign, and the ref of its angle.
+# A rotation: its Pauli string, the sign of that, and the ref of its angle.
 Row = tuple[Word, int, int]
 
-# The gains of all nine links are summed at once, as digits of one integer.
+# The gains of all nine entanglers are summed at once, as digits of one integer.
 _DIGIT = 24
-_BIAS = sum(1 << (_DIGIT * (place + 1) - 1) for place in range(len(LINK_LETTERS)))
+_BIAS = sum(1 << (_DIGIT * (place + 1) - 1) for place in range(len(AXES)))
 _FULL_SEARCH_WEIGHT = 8
 
 
 _GAINS = [
-    [
-        sum(link_gain(p, q, *link) << _DIGIT * k for k, link in enumerate(LINK_LETTERS))
-        for q in range(4)
-    ]
+    [sum(shortening(p, q, *gate) << _DIGIT * k for k, gate in enumerate(AXES)) for q in range(4)]
     for p in range(4)
 ]
 _OVERLAP = [[_GAINS[p][q] - _GAINS[p][0] - _GAINS[0][q] for q in range(4)] for p in range(4)]
@@ -34,50 +35,48 @@ _OVERLAP = [[_GAINS[p][q] - _GAINS[p][0] - _GAINS[0][q] for q in range(4)] for p
 
 @lru_cache(maxsize=1 << 16)
 def _ranked(gains: int) -> list[tuple[int, int, int]]:
-    """(gain, sigma, tau), best first."""
-    digits = [(gains + _BIAS) >> _DIGIT * k & (1 << _DIGIT) - 1 for k in range(len(LINK_LETTERS))]
-    options = [
-        (d - (1 << _DIGIT - 1), p, q) for d, (p, q) in zip(digits, LINK_LETTERS, strict=True)
-    ]
+    """Return (letters saved, sigma, tau) for each of the nine entanglers, the best first."""
+    digits = [(gains + _BIAS) >> _DIGIT * k & (1 << _DIGIT) - 1 for k in range(len(AXES))]
+    options = [(d - (1 << _DIGIT - 1), p, q) for d, (p, q) in zip(digits, AXES, strict=True)]
     return sorted(options, key=lambda option: -option[0])
 
 
 class Synthesizer:
-    """Synthesizes blocks of rotations, solving each shape of block only once.
+    """Synthesizes blocks of rotations, and solves blocks that differ only in their qubits once.
 
-    `haste` is the gain in letters that one layer of depth is worth.
+    `depth_weight` is the number of letters saved that makes up for one more layer of depth.
     """
 
-    def __init__(self, haste: float = 0.01) -> None:
-        self._haste = haste
+    def __init__(self, depth_weight: float = 0.01) -> None:
+        self._weight = depth_weight
         self._solved: dict[object, list[Op]] = {}
 
     def block(
-        self, rows: Sequence[Row], opening: Sequence[Link] = (), *, commuting: bool = False
+        self, rows: Sequence[Row], opening: Sequence[Entangler] = (), *, commuting: bool = False
     ) -> list[Op]:
-        """The rotations of `rows` in order, starting with the links of `opening`."""
+        """Return ops for the rotations `rows` in order, starting with the entanglers `opening`."""
         qubits = sorted({qubit for word, _, _ in rows for qubit in word})
         local = {qubit: index for index, qubit in enumerate(qubits)}
         words = tuple(tuple((local[k], letter) for k, letter in w.items()) for w, _, _ in rows)
-        links = tuple((local[a], p, local[b], q) for a, p, b, q in opening)
-        if (words, links) not in self._solved:
-            reduction = _Reduction(list(map(dict, words)), len(qubits), self._haste, commuting)
-            self._solved[words, links] = reduction.run(links)
+        gates = tuple((local[a], p, local[b], q) for a, p, b, q in opening)
+        if (words, gates) not in self._solved:
+            reduction = _Reduction(list(map(dict, words)), len(qubits), self._weight, commuting)
+            self._solved[words, gates] = reduction.run(gates)
         qubits.append(-1)
         return [
             (qubits[a], p, qubits[b], q, turns, ref)
             if ref == CLIFFORD
             else (qubits[a], p, -1, 0, turns * rows[ref][1], rows[ref][2])
-            for a, p, b, q, turns, ref in self._solved[words, links]
+            for a, p, b, q, turns, ref in self._solved[words, gates]
         ]
 
     def pieces(self, rows: Sequence[Row], *, commuting: bool = False) -> list[Op]:
-        """`block` on each set of rows that shares no qubit with the rest."""
+        """Return ops for `rows`, with a `block` for each set that shares no qubit with the rest."""
         ops = []
         for indices in connected([word for word, _, _ in rows]):
             piece = [rows[index] for index in indices]
             joint = self.block(piece, commuting=commuting)
-            # On a dense graph of short strings, a link for one lengthens too many others.
+            # On a dense graph of short strings, a gate for one lengthens too many others.
             apart = sum(2 * max(len(word) - 1, 0) for word, _, _ in piece)
             if commuting and apart < cost_of(joint).gates:
                 order = parallel_order([set(word) for word, _, _ in piece])
@@ -86,10 +85,12 @@ class Synthesizer:
         return ops
 
 
-class _Reduction(Tracker):
-    def __init__(self, words: list[Word], width: int, haste: float, commuting: bool) -> None:
+class _Reduction(CliffordTracker):
+    """One run of the search. A row is `ready` once all earlier rows that anticommute are done."""
+
+    def __init__(self, words: list[Word], width: int, depth_weight: float, commuting: bool) -> None:
         super().__init__(words, [1] * len(words), width)
-        self.haste = haste
+        self.depth_weight = depth_weight
         self.waiting = [0] * len(words)
         self.followers: list[list[int]] = [[] for _ in words]
         for row in range(0 if commuting else len(words)):
@@ -110,12 +111,12 @@ class _Reduction(Tracker):
         for earlier in sorted(clashing):
             self.followers[earlier].append(row)
 
-    def run(self, opening: Iterable[Link]) -> list[Op]:
+    def run(self, opening: Iterable[Entangler]) -> list[Op]:
         self._rotate(sorted(self.ready))
-        for link in opening:
-            self._apply(*link)
+        for gate in opening:
+            self._apply(*gate)
         while self.ready:
-            if best := self._best_link():
+            if best := self._best_entangler():
                 self._apply(*best)
             else:
                 self._finish(min(self.ready, key=lambda row: (len(self.words[row]), row)))
@@ -160,14 +161,14 @@ class _Reduction(Tracker):
             self.as_second[qubit] = sum(count * _GAINS[0][q] for count, q in counts)
             self.version[qubit] += 1
 
-    def _best_link(self) -> Link | None:
+    def _best_entangler(self) -> Entangler | None:
         self._refresh()
         depth, version = self.depth, self.version
         for a in self.changed:
             for b, gains in self._gains_from(a).items():
                 gain, sigma, tau = _ranked(gains)[0]
                 if gain > 0 and (a < b or b not in self.changed):
-                    score = self.haste * max(depth[a], depth[b]) - gain
+                    score = self.depth_weight * max(depth[a], depth[b]) - gain
                     heapq.heappush(self.heap, (score, a, b, sigma, tau, version[a], version[b]))
         self.changed.clear()
         while self.heap:
@@ -177,7 +178,7 @@ class _Reduction(Tracker):
         return None
 
     def _finish(self, row: int) -> None:
-        """No link helps overall: shorten one string to the end, at least harm to the others."""
+        """Shorten one string to a letter, at least harm to the rest, where no gate helps all."""
         word = self.words[row]
         while row in self.ready:
             self._refresh()
@@ -186,8 +187,8 @@ class _Reduction(Tracker):
                 for b, gains in self._gains_from(a).items():
                     if b in word:
                         gain, sigma, tau = next(
-                            o for o in _ranked(gains) if link_gain(word[a], word[b], *o[1:]) > 0
+                            o for o in _ranked(gains) if shortening(word[a], word[b], *o[1:]) > 0
                         )
-                        score = self.haste * max(self.depth[a], self.depth[b]) - gain
+                        score = self.depth_weight * max(self.depth[a], self.depth[b]) - gain
                         options.append((score, a, sigma, b, tau))
             self._apply(*min(options)[1:])

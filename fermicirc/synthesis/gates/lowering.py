@@ -1,4 +1,8 @@
-"""Ops to the gates of a native set, changing a qubit's basis only when a gate needs it."""
+"""From ops to the gates of a native set.
+
+One-qubit Clifford gates are not emitted as they come. Their product is kept for each qubit, and a
+change of basis is emitted only when the next gate needs it.
+"""
 
 import itertools
 import math
@@ -19,7 +23,7 @@ from fermicirc.synthesis.gates.peephole import wrapped
 
 BASES = ("cx", "cz", "ecr", "rzz")
 STANDARD_GATES = get_standard_gate_name_mapping()
-_LINK_LETTERS = {"cx": (Z, X), "cz": (Z, Z), "ecr": (Z, X), "rzz": (Z, Z)}
+_NATIVE_LETTERS = {"cx": (Z, X), "cz": (Z, Z), "ecr": (Z, X), "rzz": (Z, Z)}
 _ROTATION_NAMES = {Z: "rz", X: "rx", Y: "ry"}
 
 # A name, qubits, a factor and a ref. The angle is the factor, times angle[ref] if there is a ref.
@@ -30,13 +34,17 @@ _Word = tuple[tuple[str, float | None], ...]
 
 @dataclass(frozen=True)
 class GateSet:
-    """`link` is the two-qubit Clifford, unless `directions` names one for each allowed (a, b).
+    """The native gates.
 
-    With `on_device`, one-qubit gates are rz, sx and x, and rzz angles stay within [0, π/2].
-    `rzz_pairs`, if given, are the only (a, b) that have rzz.
+    Attributes:
+        entangler: The name of the two-qubit Clifford gate.
+        rzz: Whether rzz is there for any angle.
+        on_device: Whether the one-qubit gates are rz, sx and x, and rzz is limited to [0, π/2].
+        directions: If given, the only pairs (a, b) that have an entangler, each with its name.
+        rzz_pairs: If given, the only pairs (a, b) that have rzz.
     """
 
-    link: str
+    entangler: str
     rzz: bool = False
     on_device: bool = False
     directions: Mapping[tuple[int, int], str] | None = None
@@ -44,7 +52,7 @@ class GateSet:
 
 
 def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
-    """The same unitary, global phase included."""
+    """Return native gates for the same unitary, global phase included."""
     spellings, aligners = _spellings(gate_set.on_device), _aligners(gate_set.on_device)
     directions, rzz_pairs = gate_set.directions, gate_set.rzz_pairs
     if rzz_pairs:
@@ -79,7 +87,7 @@ def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
             axis = Z if gate_set.on_device else PULLED_BACK[owed[a]][p][0]
             turns *= align(a, p, axis)
             gates.append((_ROTATION_NAMES[axis], (a,), 2 * turns, ref))
-        elif ref != CLIFFORD or gate_set.link == "rzz":
+        elif ref != CLIFFORD or gate_set.entangler == "rzz":
             turns *= align(a, p, Z) * align(b, q, Z)
             pair = (a, b) if rzz_pairs is None or (a, b) in rzz_pairs else (b, a)
             gates.append(("rzz", pair, turns * (math.pi / 2 if ref == CLIFFORD else 2), ref))
@@ -89,11 +97,11 @@ def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
                 flip = not flip
             if flip:
                 a, p, b, q = b, q, a, p
-            name = gate_set.link if directions is None else directions[a, b]
-            first, second = _LINK_LETTERS[name]
+            name = gate_set.entangler if directions is None else directions[a, b]
+            first, second = _NATIVE_LETTERS[name]
             turns *= align(a, p, first) * align(b, q, second)
             gates.append((name, (a, b), None, CLIFFORD))
-            after_a, after_b, angle = _link_remainder(name, turns)
+            after_a, after_b, angle = _local_remainder(name, turns)
             owed[a], owed[b] = PRODUCT[owed[a]][after_a], PRODUCT[owed[b]][after_b]
             phase += angle
         if abs(phase) > 64:
@@ -104,7 +112,7 @@ def lowered(ops: Iterable[Op], gate_set: GateSet) -> list[Gate]:
 
 
 def _in_sixteenths(angle: float) -> float:
-    """Clifford phases are multiples of π/8, so rounding stops errors from adding up."""
+    """Round a Clifford phase to its multiple of π/8, so that errors do not add up."""
     return round(angle * 8 / math.pi) % 16 * math.pi / 8
 
 
@@ -115,7 +123,7 @@ def _matrix(name: str, angle: float | None) -> Array:
 
 @cache
 def _spellings(on_device: bool) -> dict[int, tuple[_Word, float]]:
-    """For each Clifford u, cheapest first: a word of gates equal to exp(iφ)·u, and φ."""
+    """Return for each Clifford u, cheapest first, a word of gates equal to exp(iφ)·u, and φ."""
     alphabet: list[tuple[str, float | None]]
     if on_device:
         alphabet = [("rz", k * math.pi / 2) for k in (1, -1, 2)] + [("sx", None), ("x", None)]
@@ -137,7 +145,7 @@ def _spellings(on_device: bool) -> dict[int, tuple[_Word, float]]:
 
 @cache
 def _aligners(on_device: bool) -> dict[tuple[int, int], int]:
-    """The cheapest Clifford that takes one letter to ± another."""
+    """Return for each two letters the cheapest Clifford that takes one to ± the other."""
     result: dict[tuple[int, int], int] = {}
     for element, wanted in itertools.product(_spellings(on_device), (X, Y, Z)):
         result.setdefault((PULLED_BACK[element][wanted][0], wanted), element)
@@ -145,11 +153,11 @@ def _aligners(on_device: bool) -> dict[tuple[int, int], int]:
 
 
 @cache
-def _link_remainder(name: str, turns: int) -> tuple[int, int, float]:
-    """(u, v, φ) with link = exp(iφ)·(u on its first qubit, v on its second)·gate."""
-    first, second = _LINK_LETTERS[name]
-    link = cliffords.rotation(np.kron(PAULI[second], PAULI[first]), turns)
-    local = (link @ _matrix(name, None).conj().T).reshape(2, 2, 2, 2)
+def _local_remainder(name: str, turns: int) -> tuple[int, int, float]:
+    """Return (u, v, φ) with entangler = exp(iφ)·(u on its first qubit, v on its second)·gate."""
+    first, second = _NATIVE_LETTERS[name]
+    entangler = cliffords.rotation(np.kron(PAULI[second], PAULI[first]), turns)
+    local = (entangler @ _matrix(name, None).conj().T).reshape(2, 2, 2, 2)
     left, _, right = np.linalg.svd(local.transpose(0, 2, 1, 3).reshape(4, 4))
     v, angle_v = cliffords.identify(math.sqrt(2) * left[:, 0].reshape(2, 2))
     u, angle_u = cliffords.identify(math.sqrt(2) * right[0].reshape(2, 2))

@@ -1,9 +1,15 @@
-"""The form that circuits take during synthesis: rotations about one or two Pauli letters.
+"""Ops: rotations about one or two Pauli letters, the form that gates have during synthesis.
 
-An op is (a, letter on a, b, letter on b, turns, ref), with qubit -1 and letter 0 for "none".
-With ref = CLIFFORD it is exp(-i·turns·π/4·P); on two qubits that is a *link*, which costs one
-CX, CZ or ECR. Otherwise it is exp(-i·turns·angle[ref]·P). No op changes a basis, so two ops are
-seen to commute from their letters alone, and every identity used keeps the global phase.
+An op is a tuple (a, letter on a, b, letter on b, turns, ref), with qubit -1 and letter 0 for
+"none". With P the product of its letters, it is
+
+    exp(-i·turns·(π/4)·P)          if ref is CLIFFORD,
+    exp(-i·turns·angle[ref]·P)     otherwise.
+
+So `ref` is the index of an angle that is filled in last. A Clifford op on two qubits is called an
+entangler. It is one CX, CZ or ECR, up to one-qubit gates: (0, Z, 1, X, -1, CLIFFORD) is a CX from
+qubit 0 to qubit 1 in that sense. Two ops can be seen to commute from their letters alone, and every
+identity that is used keeps the global phase.
 """
 
 from collections import defaultdict
@@ -19,56 +25,56 @@ CLIFFORD = -1
 
 
 def turn(qubit: int, letter: int, turns: int) -> Op:
-    """A one-qubit Clifford rotation."""
+    """Return the one-qubit Clifford rotation exp(-i·turns·(π/4)·letter)."""
     return (qubit, letter, -1, 0, turns, CLIFFORD)
 
 
 def phase(turns: int) -> Op:
-    """The global phase exp(-i·turns·π/4)."""
+    """Return the global phase exp(-i·turns·π/4)."""
     return (-1, 0, -1, 0, turns, CLIFFORD)
 
 
 def controlled(control: int, target: int, letter: int) -> list[Op]:
-    """CX, CY or CZ."""
-    link = (control, Z, target, letter, -1, CLIFFORD)
-    return [link, turn(control, Z, 1), turn(target, letter, 1), phase(-1)]
+    """Return a CX, CY or CZ, as the letter says."""
+    entangler = (control, Z, target, letter, -1, CLIFFORD)
+    return [entangler, turn(control, Z, 1), turn(target, letter, 1), phase(-1)]
 
 
 def swap(a: int, b: int) -> list[Op]:
-    """SWAP, as three links that commute."""
+    """Return a SWAP, as three entanglers that commute."""
     return [*((a, letter, b, letter, 1, CLIFFORD) for letter in (X, Y, Z)), phase(-1)]
 
 
 def inverse(ops: Sequence[Op]) -> list[Op]:
-    """The adjoint."""
+    """Return the adjoint of a list of ops."""
     return [(a, p, b, q, -turns, ref) for a, p, b, q, turns, ref in reversed(ops)]
 
 
-def moved(ops: Iterable[Op], wires: Sequence[int]) -> list[Op]:
-    """The ops with qubit q on wires[q]."""
-    place = [*wires, -1]
+def moved(ops: Iterable[Op], physical: Sequence[int]) -> list[Op]:
+    """Return the ops with each qubit q renamed to physical[q]."""
+    place = [*physical, -1]
     return [(place[a], p, place[b], q, turns, ref) for a, p, b, q, turns, ref in ops]
 
 
 def turned_letter(axis: int, letter: int) -> tuple[int, int]:
-    """(letter', sign) with R·letter·R† = sign·letter', for R a quarter turn about another axis."""
+    """Return (letter', sign) with R·letter·R† = sign·letter', where R = exp(-i·(π/4)·axis)."""
     return axis ^ letter, 2 - PRODUCT_PHASE[axis][letter]
 
 
 @dataclass(frozen=True, order=True)
 class GateCount:
-    """Two-qubit gates and two-qubit depth."""
+    """The number of two-qubit gates, and their depth."""
 
     gates: int
     depth: int
 
     def rank(self, objective: str) -> tuple[int, int]:
-        """Smaller is better."""
+        """Return a key by which the better cost for that objective sorts first."""
         return (self.gates, self.depth) if objective == "count" else (self.depth, self.gates)
 
 
 def cost(pairs: Iterable[tuple[int, int]]) -> GateCount:
-    """The cost of gates on these pairs of qubits, in this order."""
+    """Return the cost of gates on these pairs of qubits, in this order."""
     finished: dict[int, int] = defaultdict(int)
     gates = 0
     for a, b in pairs:
@@ -78,5 +84,5 @@ def cost(pairs: Iterable[tuple[int, int]]) -> GateCount:
 
 
 def cost_of(ops: Iterable[Op]) -> GateCount:
-    """The cost of the two-qubit ops."""
+    """Return the cost of the two-qubit ops."""
     return cost((op[FIRST], op[SECOND]) for op in ops if op[SECOND] >= 0)

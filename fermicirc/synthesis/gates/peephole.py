@@ -1,4 +1,11 @@
-"""Local rewrites that remove two-qubit gates and depth. None looks at an angle."""
+"""Local rewrites that remove two-qubit gates and depth. None of them looks at an angle.
+
+- An entangler cancels its inverse, across any gates that commute with it.
+- Two entanglers on one pair that share a letter merge into one, and a one-qubit gate. For
+  example, exp(-i·(π/4)·ZX) and then exp(-i·(π/4)·ZY) are exp(iπ/4·Z₁) after exp(-i·(π/4)·ZY).
+- Where rzz is native, a one-qubit rotation between an entangler and its inverse becomes one.
+- Each gate moves into the earliest layer that commutation allows.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
@@ -25,15 +32,16 @@ _LOOK_BACK = 24
 
 
 def polished(ops: Sequence[Op], *, rzz: bool = False) -> list[Op]:
-    """The same unitary with cancelling links gone, neighbouring ones merged, and gates packed."""
-    return packed(_Merger().run(unwrapped(ops, most=2 if rzz else 0)))
+    """Return the same unitary after all the rewrites."""
+    return packed(_EntanglerMerger().run(unwrapped(ops, most=2 if rzz else 0)))
 
 
 def unwrapped(ops: Sequence[Op], most: int) -> list[Op]:
-    """Remove a link and its inverse where only one-qubit ops stand between them.
+    """Remove an entangler and its inverse where only one-qubit ops stand between them.
 
-    Those that do not commute with the link become two-qubit rotations; `most` of them may.
-    Two of them save nothing, so the links then stay if the second can merge with the next one.
+    Those ops that do not commute with the entangler become two-qubit rotations, and at most `most`
+    may. Two of them save nothing, so the entanglers then stay if the second can merge with the next
+    one.
     """
     result: list[Op | None] = []
     # For each qubit, runs of ops: a two-qubit op, then the one-qubit ops after it.
@@ -68,7 +76,7 @@ def unwrapped(ops: Sequence[Op], most: int) -> list[Op]:
 
 
 def _before_merges(ops: Sequence[Op]) -> set[int]:
-    """The places of links whose next two-qubit op is a link on their pair that shares a letter."""
+    """Return the places of the entanglers that can merge with the next gate on their pair."""
     places = set()
     latest: dict[int, int] = {}
     for index, (a, p, b, q, _, ref) in enumerate(ops):
@@ -102,30 +110,30 @@ def wrapped(ops: list[Op], spared: Container[tuple[int, int]]) -> list[Op]:
     for run in runs.values():
         words = [{ops[k][side]: ops[k][side + 1] for side in (FIRST, SECOND)} for k in run]
         for index, word in enumerate(words):
-            # The two rotations of a hop share one link, which then cancels between them.
+            # The two rotations of a hop share one entangler, which then cancels between them.
             a, b = sorted(word)
             first, second = words[index & ~1], words[min(index | 1, len(words) - 1)]
             shares = first[a] != second[a] and first[b] != second[b]
             sigma, tau = (second[a], first[b]) if shares else (X if word[a] == Z else Z, word[b])
             qubit, axis = (b, tau) if word[a] == sigma else (a, sigma)
             letter, sign = turned_letter(axis, word[qubit])
-            link, (*_, turns, ref) = (a, sigma, b, tau, 1, CLIFFORD), ops[run[index]]
-            pieces[run[index]] = [link, (qubit, letter, -1, 0, turns * sign, ref), *inverse([link])]
+            gate, (*_, turns, ref) = (a, sigma, b, tau, 1, CLIFFORD), ops[run[index]]
+            pieces[run[index]] = [gate, (qubit, letter, -1, 0, turns * sign, ref), *inverse([gate])]
     return polished([op for piece in pieces for op in piece])
 
 
-def _conjugated(op: Op, link: Op) -> Op:
-    """link·op·link†, for a one-qubit op."""
+def _conjugated(op: Op, gate: Op) -> Op:
+    """Return E·op·E† for the entangler E and a one-qubit op."""
     qubit, letter, _, _, turns, ref = op
-    own, other = (FIRST, SECOND) if link[FIRST] == qubit else (SECOND, FIRST)
-    if letter == link[own + 1]:
+    own, other = (FIRST, SECOND) if gate[FIRST] == qubit else (SECOND, FIRST)
+    if letter == gate[own + 1]:
         return op
-    letter, sign = turned_letter(link[own + 1], letter)
-    return (qubit, letter, link[other], link[other + 1], turns * sign * link[TURNS], ref)
+    letter, sign = turned_letter(gate[own + 1], letter)
+    return (qubit, letter, gate[other], gate[other + 1], turns * sign * gate[TURNS], ref)
 
 
-class _Merger:
-    """Streams ops, holding back one-qubit Cliffords so that links on one pair can meet."""
+class _EntanglerMerger:
+    """Merges entanglers in one sweep, holding back one-qubit Cliffords that stand between them."""
 
     def __init__(self) -> None:
         self.ops: list[Op | None] = []
@@ -165,9 +173,9 @@ class _Merger:
     def _hold(self, qubit: int, letter: int, turns: int) -> None:
         self.held[qubit] = PRODUCT[self.held[qubit]][ELEMENT[letter][turns % 8]]
 
-    def _absorb(self, link: Op) -> bool:
-        """Combine `link` with an earlier one on its pair that shares a letter with it."""
-        a, p, b, q, _, _ = link
+    def _absorb(self, gate: Op) -> bool:
+        """Combine an entangler with an earlier one on its pair that shares a letter, if any."""
+        a, p, b, q, _, _ = gate
         on_a, on_b = self.history[a], self.history[b]
         for index in on_a[: -_LOOK_BACK - 1 : -1]:
             old = self.ops[index]
@@ -186,28 +194,28 @@ class _Merger:
                 self.ops[index] = None
                 on_a.remove(index)
                 on_b.remove(index)
-                self._combine(link, old)
+                self._combine(gate, old)
                 return True
-            if all(_commute(self.ops[k], link) for k in between):
-                self._combine_early(link, old, index, between)
+            if all(_commute(self.ops[k], gate) for k in between):
+                self._combine_early(gate, old, index, between)
                 return True
         return False
 
-    def _combine(self, link: Op, old: Op) -> None:
-        """Append link·old."""
-        a, p, b, q, turns, _ = link
+    def _combine(self, gate: Op, old: Op) -> None:
+        """Append the product gate·old."""
+        a, p, b, q, turns, _ = gate
         if old[FIRST_LETTER] != p or old[SECOND_LETTER] != q:
-            self._append(link)
-            self._hold(*_remainder(link, old))
+            self._append(gate)
+            self._hold(*_remainder(gate, old))
         elif turns == old[TURNS]:
             self._hold(a, p, 2)
             self._hold(b, q, 2)
             self.phase -= 2 * turns
 
-    def _combine_early(self, link: Op, old: Op, index: int, between: set[int]) -> None:
-        """Put `link` in the place of `old`, and carry what remains of that to the end."""
-        qubit, axis, turns = _remainder(link, old)
-        self.ops[index] = link
+    def _combine_early(self, gate: Op, old: Op, index: int, between: set[int]) -> None:
+        """Put `gate` in the place of `old`, and move the one-qubit remainder to the end."""
+        qubit, axis, turns = _remainder(gate, old)
+        self.ops[index] = gate
         for k in between:
             op = list(self.ops[k] or ())
             for side in (FIRST, SECOND):
@@ -218,15 +226,15 @@ class _Merger:
         self._hold(qubit, axis, turns)
 
 
-def _remainder(link: Op, old: Op) -> tuple[int, int, int]:
-    """The one-qubit turn K with link·old = K·link, for links that differ in one letter."""
-    side = FIRST if link[FIRST_LETTER] != old[FIRST_LETTER] else SECOND
-    letter, sign = turned_letter(link[side + 1], old[side + 1])
-    return link[side], letter, sign * link[TURNS] * old[TURNS]
+def _remainder(gate: Op, old: Op) -> tuple[int, int, int]:
+    """Return the one-qubit K with gate·old = K·gate, for entanglers that differ in one letter."""
+    side = FIRST if gate[FIRST_LETTER] != old[FIRST_LETTER] else SECOND
+    letter, sign = turned_letter(gate[side + 1], old[side + 1])
+    return gate[side], letter, sign * gate[TURNS] * old[TURNS]
 
 
-def _commute(op: Op | None, link: Op) -> bool:
-    a, p, b, q, _, _ = link
+def _commute(op: Op | None, gate: Op) -> bool:
+    a, p, b, q, _, _ = gate
     assert op
     clashes = (
         (op[FIRST] == a and op[FIRST_LETTER] != p)

@@ -1,4 +1,5 @@
-"""The ways to apply every term once, each a `Method`.
+"""The methods of synthesis, each a way to apply every term of the Hamiltonian once.
 
-In: a `Problem`. Out: `Traversal`s for the planner to choose among. Read `problem` first.
+A method takes a `Problem`, and yields `Traversal`s for the planner to choose among. Read `problem`
+and `traversal` first.
 """

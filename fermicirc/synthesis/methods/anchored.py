@@ -1,8 +1,13 @@
-"""Traversals for encodings that give each mode's parity a qubit of its own.
+"""Circuits for local encodings in which each mode's parity is a letter on one qubit.
 
-There a hop is (XX + YY) times letters on other qubits. Each letter is stripped by one link from an
-end of the hop, its anchor. When two hops in a row use the same anchor for the same qubit, the link
-that ends one merges with the link that starts the next.
+There a hop is (XX + YY) on its two modes, times letters on a few other qubits. One entangler from
+either mode, which is then called the anchor, takes such a letter off both strings. What remains is
+a plain two-qubit hop. For example, (X₀X₁ + Y₀Y₁)Z₂ is a CZ on qubits 0 and 2, the two gates of the
+hop, and that CZ again.
+
+When two hops in a row use the same anchor for the same qubit, the entangler that ends one merges
+with the one that starts the next. So the anchors and the order of the hops are chosen to make that
+common.
 """
 
 import itertools
@@ -11,7 +16,7 @@ from collections.abc import Iterator, Sequence
 
 from fermicirc.encodings.paulis import Word
 from fermicirc.synthesis.gates.greedy import Synthesizer
-from fermicirc.synthesis.gates.tracker import Link
+from fermicirc.synthesis.gates.tracker import Entangler
 from fermicirc.synthesis.methods.layered import layer_block, spread_out
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.traversal import Traversal
@@ -20,11 +25,11 @@ from fermicirc.trotter.layers import first_fit, moving_layers
 _MOST_LAYERS_PERMUTED = 6
 # For each term: the parities of its two modes, and its letters on other qubits.
 _Shapes = dict[int, tuple[Word, Word]]
-_Openings = dict[int, list[Link]]
+_Openings = dict[int, list[Entangler]]
 
 
 def anchored_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[Traversal]:
-    """Traversals that differ in their choice of anchors and their order of hops."""
+    """Yield traversals that differ in their choice of anchors and their order of hops."""
     terms = problem.terms
     shapes = _shapes(problem)
     if shapes is None:
@@ -54,6 +59,7 @@ def anchored_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[
 
 
 def _shapes(problem: Problem) -> _Shapes | None:
+    """Split each hop's string into its two modes and the rest; None if a term is no plain hop."""
     shapes: _Shapes = {}
     for index in problem.terms.moving:
         term = problem.terms.items[index]
@@ -69,7 +75,7 @@ def _shapes(problem: Problem) -> _Shapes | None:
 
 
 def _shared_anchors(shapes: _Shapes) -> _Openings:
-    """For each qubit, anchor at the ends that cover the most of the hops through it."""
+    """Choose for each qubit the anchors that serve the most of the hops through it."""
     users: dict[int, list[int]] = defaultdict(list)
     for term, (_, letters) in shapes.items():
         for qubit in letters:
@@ -87,7 +93,7 @@ def _shared_anchors(shapes: _Shapes) -> _Openings:
 
 
 def _idle_anchors(shapes: _Shapes, layers: Sequence[Sequence[int]]) -> _Openings:
-    """Anchor at whichever end has waited longer, so that links hide behind other hops."""
+    """Choose the anchor that has been idle longer, so that its gate runs beside other hops."""
     free: dict[int, int] = defaultdict(int)
     openings: _Openings = {term: [] for term in shapes}
     for term in itertools.chain(*layers):
@@ -103,11 +109,11 @@ def _idle_anchors(shapes: _Shapes, layers: Sequence[Sequence[int]]) -> _Openings
 
 
 def _most_merges(layers: list[list[int]], openings: _Openings) -> list[list[int]]:
-    """The order of layers in which neighbours share the most links."""
+    """Return the order of the layers in which consecutive ones share the most entanglers."""
     if len(layers) > _MOST_LAYERS_PERMUTED:
         return layers
-    links = [{link[::2] for term in layer for link in openings[term]} for layer in layers]
-    shared = [[len(a & b) for b in links] for a in links]
+    gates = [{gate[::2] for term in layer for gate in openings[term]} for layer in layers]
+    shared = [[len(a & b) for b in gates] for a in gates]
     best = max(
         itertools.permutations(range(len(layers))),
         key=lambda order: sum(shared[a][b] for a, b in itertools.pairwise(order)),

@@ -1,4 +1,4 @@
-"""What every synthesis method starts from."""
+"""What every method of synthesis starts from."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,22 +24,31 @@ Block = tuple[Sequence[int], list[Op]]
 
 @dataclass(frozen=True)
 class Problem:
-    """Terms to apply in an encoding, and what to make cheap."""
+    """The terms to apply, their encoding, and what to make cheap.
+
+    Attributes:
+        order: The order of the product formula.
+        objective: Whether the two-qubit "count" or "depth" is minimised.
+        rzz: Whether a two-qubit rotation by any angle is a single gate.
+        diagonal_last: Whether the diagonal terms end a traversal, and so stand at the centre of a
+            symmetric step.
+    """
 
     code: Code
     terms: Terms
     order: int = 1
     objective: str = "count"
     rzz: bool = False
+    diagonal_last: bool = False
 
     @cached_property
     def paulis(self) -> Paulis:
-        """The string that each rotation turns about."""
+        """The Pauli string of each rotation."""
         return self.code.map(self.terms.generators)
 
     @cached_property
     def parity_words(self) -> list[Word]:
-        """The string of each mode's parity."""
+        """The Pauli string of each mode's parity, 1 - 2n."""
         return self.code.parities.words()
 
     @cached_property
@@ -49,33 +58,35 @@ class Problem:
 
     @cached_property
     def home(self) -> Layout:
-        """Every qubit and mode in its own place."""
+        """The layout with every qubit and mode in its own place."""
         return Layout(np.arange(self.code.num_qubits), np.arange(len(self.code.parities)))
 
     @cached_property
     def is_small(self) -> bool:
-        """Whether every variant of every method is worth trying, not only the likeliest."""
+        """Whether every variant of every method is worth trying, and not only the likeliest."""
         return bool(self.paulis.weights.sum() <= _THOROUGH_LETTERS)
 
     def rows(self, terms: Iterable[int]) -> list[Row]:
-        """The rotations of these terms, in order."""
+        """Return the rotations of these terms, in order."""
         return [self._rows[rotation] for rotation in self.terms.rotations_of(terms)]
 
     def diagonal_place(self, moving_stages: int) -> int:
-        """How many stages of moving terms go before the diagonal ones.
+        """Return how many stages of hops go before the diagonal terms.
 
-        A symmetric formula merges the stages at both ends of a traversal, so hops go there: they
-        cost more than the diagonal terms.
+        A symmetric formula merges the stages at both ends of a traversal with their mirror images,
+        so hops go there: they cost more than the diagonal terms.
         """
+        if self.diagonal_last:
+            return moving_stages
         return 0 if self.order == 1 else max(moving_stages - 1, 0)
 
     def with_diagonal(self, moving: Sequence[Stage], diagonal: Stage) -> list[Stage]:
-        """The stages of a traversal in order."""
+        """Return the stages of hops, with the diagonal terms in their place among them."""
         place = self.diagonal_place(len(moving))
         return [*moving[:place], diagonal, *moving[place:]]
 
     def traversal(self, blocks: Iterable[Block]) -> Traversal:
-        """The blocks one after another."""
+        """Return the traversal that applies the blocks one after another."""
         blocks = list(blocks)
         terms = [term for members, _ in blocks for term in members]
         return Traversal(terms, [op for _, ops in blocks for op in ops], self.home, self.home)

@@ -1,8 +1,10 @@
-"""A few local links that put each mode's parity on a qubit of its own, where it is spread out.
+"""A Clifford frame that puts each mode's parity on one qubit, so that `anchored` applies.
 
-A parity may be multiplied by a stabilizer without changing what it does in the codespace. On a
-square lattice of edge qubits, that turns every other vertex star into a plaquette; stars and
-plaquettes then shrink together, at two links a mode.
+In the superfast encoding the qubits are on the edges, and a mode's parity is the product of Z on
+the star of edges at its site. A parity may be multiplied by a stabilizer without changing what it
+does in the codespace. On a square lattice that turns every other star into a plaquette. Stars and
+plaquettes then shrink together, so that about two gates a mode leave every parity on one qubit. The
+step is applied in that frame, and the frame is undone.
 """
 
 import itertools
@@ -16,7 +18,7 @@ from fermicirc.encodings.images import EdgeImages
 from fermicirc.encodings.paulis import Paulis, Word, multiply
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op, inverse
-from fermicirc.synthesis.gates.tracker import LINK_LETTERS, Link, Tracker, link_gain
+from fermicirc.synthesis.gates.tracker import AXES, CliffordTracker, Entangler, shortening
 from fermicirc.synthesis.methods.anchored import anchored_traversals
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.traversal import Traversal
@@ -28,19 +30,19 @@ _LONGEST_FACE = 6
 
 
 def reframed_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[Traversal]:
-    """Anchored traversals inside the frame. A deeper frame usually saves gates, but not always."""
+    """Yield anchored traversals inside the frame. A deeper frame usually saves gates."""
     variants = [(problem.objective == "count", False)]
     if problem.is_small:
         variants = [(False, False), (True, False), (True, True)]
     for deep, for_edges in variants:
         if frame := _reframed(problem.code, deep=deep, for_edges=for_edges):
-            links, inner = frame
+            gates, inner = frame
             for traversal in anchored_traversals(replace(problem, code=inner), synthesizer):
-                yield replace(traversal, ops=links + traversal.ops + inverse(links))
+                yield replace(traversal, ops=gates + traversal.ops + inverse(gates))
 
 
 def _reframed(code: Code, *, deep: bool, for_edges: bool) -> tuple[list[Op], Code] | None:
-    """The links, and the encoding as it stands after them; None where there is nothing to gain."""
+    """Return the frame's gates and the encoding after them, or None if there is nothing to gain."""
     images = code.images
     if not isinstance(images, EdgeImages) or images.singles:
         return None
@@ -49,8 +51,9 @@ def _reframed(code: Code, *, deep: bool, for_edges: bool) -> tuple[list[Op], Cod
         return None
     stabilizers = code.stabilizers
     local = stabilizers[np.flatnonzero(stabilizers.weights <= _HEAVIEST_STABILIZER)]
-    frame = _Frame(Paulis.stack([images.vertex_operators, images.edge_operators, local]), images)
-    # Without a limit, links along a boundary would form a chain as long as the side.
+    table = Paulis.stack([images.vertex_operators, images.edge_operators, local])
+    frame = _FrameSearch(table, images)
+    # Without a limit, gates along a boundary would form a chain as long as the side.
     deepest = 2 * heaviest - 2 if deep else heaviest - 1
     frame.choose_parities()
     frame.shrink_parities(deepest, least_gain=2)
@@ -65,8 +68,8 @@ def _reframed(code: Code, *, deep: bool, for_edges: bool) -> tuple[list[Op], Cod
     return frame.ops, replace(code, images=images, build_stabilizers=None)
 
 
-class _Frame(Tracker):
-    """Rows are the parities, then the edge operators, then the stabilizers."""
+class _FrameSearch(CliffordTracker):
+    """Searches for the frame. Its rows are the parities, the edge operators and the stabilizers."""
 
     def __init__(self, table: Paulis, images: EdgeImages) -> None:
         super().__init__(table.words(), table.signs.tolist(), table.num_qubits)
@@ -77,7 +80,7 @@ class _Frame(Tracker):
         self.depth = [0] * table.num_qubits
 
     def choose_parities(self) -> None:
-        """Keep parities that overlap no kept one; trade the rest for their lightest equivalents."""
+        """Keep parities that overlap no kept one, and lighten the rest with stabilizers."""
         kept: set[int] = set()
         spent: set[int] = set()
         for mode in self.modes:
@@ -92,27 +95,27 @@ class _Frame(Tracker):
                 self._multiply(mode, row)
 
     def shrink_parities(self, deepest: int, least_gain: int) -> None:
-        """Apply links that save the parities that many letters; the edge operators break ties."""
+        """Apply entanglers that save the parities that many letters; edge operators break ties."""
         depth = self.depth
         for mode in sorted(self.modes, key=lambda mode: len(self.words[mode]) * (least_gain == 1)):
             word = self.words[mode]
             while options := [
-                (gain, self._gain(link, self.edges), link)
-                for link in self._links_shortening(word)
-                if max(depth[link[0]], depth[link[2]]) < deepest
-                and (gain := self._gain(link, self.modes)) >= least_gain
+                (gain, self._gain(gate, self.edges), gate)
+                for gate in self._entanglers_shortening(word)
+                if max(depth[gate[0]], depth[gate[2]]) < deepest
+                and (gain := self._gain(gate, self.modes)) >= least_gain
             ]:
                 self._apply(max(options, key=lambda option: option[:2])[2])
 
     def shrink_edges(self, deepest: int) -> None:
-        """Apply links that save the edge operators two letters or more, and cost no parity one."""
+        """Apply entanglers that save the edge operators two letters, and lengthen no parities."""
         for least_gain, row in itertools.product((3, 2), self.edges):
             while options := [
-                (gain, link)
-                for link in self._links_shortening(self.words[row])
-                if max(self.depth[link[0]], self.depth[link[2]]) < deepest
-                and (gain := self._gain(link, self.edges)) >= least_gain
-                and self._gain(link, self.modes) >= 0
+                (gain, gate)
+                for gate in self._entanglers_shortening(self.words[row])
+                if max(self.depth[gate[0]], self.depth[gate[2]]) < deepest
+                and (gain := self._gain(gate, self.edges)) >= least_gain
+                and self._gain(gate, self.modes) >= 0
             ]:
                 self._apply(max(options)[1])
 
@@ -131,24 +134,24 @@ class _Frame(Tracker):
                     break
                 self._multiply(row, other)
 
-    def _apply(self, link: Link) -> None:
-        a, _, b, _ = link
-        self.ops.append((*link, 1, CLIFFORD))
-        self.conjugate(*link)
+    def _apply(self, gate: Entangler) -> None:
+        a, _, b, _ = gate
+        self.ops.append((*gate, 1, CLIFFORD))
+        self.conjugate(*gate)
         self.depth[a] = self.depth[b] = max(self.depth[a], self.depth[b]) + 1
 
-    def _links_shortening(self, word: Word) -> list[Link]:
+    def _entanglers_shortening(self, word: Word) -> list[Entangler]:
         return [
             (a, sigma, b, tau)
             for a, b in itertools.combinations(sorted(word), 2)
-            for sigma, tau in LINK_LETTERS
+            for sigma, tau in AXES
             if (sigma == word[a]) != (tau == word[b])
         ]
 
-    def _gain(self, link: Link, rows: range) -> int:
-        a, sigma, b, tau = link
+    def _gain(self, gate: Entangler, rows: range) -> int:
+        a, sigma, b, tau = gate
         return sum(
-            link_gain(word.get(a, 0), word.get(b, 0), sigma, tau)
+            shortening(word.get(a, 0), word.get(b, 0), sigma, tau)
             for row, word in (self.columns[a] | self.columns[b]).items()
             if row in rows
         )

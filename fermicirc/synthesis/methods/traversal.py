@@ -1,4 +1,8 @@
-"""A traversal: gates that apply every term once. Formulas are made of traversals and mirrors."""
+"""A traversal: the gates that apply every term once, as a first-order Trotter step does.
+
+Its mirror image applies the same terms in the reverse order, and brings every mode back. The two
+together are a second-order step, and the higher orders repeat that with other durations.
+"""
 
 from __future__ import annotations
 
@@ -28,50 +32,52 @@ class Traversal:
 
     @property
     def is_closed(self) -> bool:
-        """Whether it can be repeated as it is."""
+        """Whether it ends where it starts, and so can be repeated as it is."""
         return self.start == self.end and self.back is None
 
     def returns(self, terms: Terms) -> list[Traversal]:
-        """The traversals from `end` to `start`: `back` if there is one, and mirror images."""
+        """Return the traversals from `end` to `start`: `back`, if any, and mirror images."""
         result = [replace(self.back, back=replace(self, back=None))] if self.back else []
         # Rewrites find a little more in one direction than in the other.
         for ops in (self.ops, polished(self.ops)):
-            mirror = clocked(ops, terms, dict.fromkeys(self.terms, 0), mirrored=True)
+            mirror = timed_ops(ops, terms, dict.fromkeys(self.terms, 0), mirrored=True)
             result.append(Traversal(self.terms[::-1], mirror, self.end, self.start))
         return result
 
     def undoing(self, terms: Terms) -> list[Op]:
-        """Clifford ops from `end` to `start` that apply no term."""
-        return clocked(self.ops, terms, {}, mirrored=True)
+        """Return Clifford ops that lead from `end` to `start` and apply no term."""
+        return timed_ops(self.ops, terms, {}, mirrored=True)
 
     def formula(self, terms: Terms, order: int) -> Formula:
-        """The product formula that `pass_ops` implements."""
+        """Return the product formula that `pass_ops` implements."""
         back = None if self.is_closed else self.back.terms if self.back else self.terms[::-1]
         return Formula(terms, order, self.terms, back if order == 1 else None)
 
     def pass_ops(self, formula: Formula, kind: PassKind) -> list[Op]:
-        """One pass. Rotation r on clock c gets the ref c·(number of rotations) + r."""
+        """Return the ops of one first- or second-order step, with refs as in `timed_ops`."""
         out, back = formula.halves(kind)
         if kind == PassKind.BACK:
             mirrored = self.back is None
-            return clocked((self.back or self).ops, formula.terms, out, mirrored=mirrored)
-        ops = clocked(self.ops, formula.terms, out)
-        return (
-            ops
-            if kind == PassKind.FORWARD
-            else ops + clocked(self.ops, formula.terms, back, mirrored=True)
-        )
+            return timed_ops((self.back or self).ops, formula.terms, out, mirrored=mirrored)
+        ops = timed_ops(self.ops, formula.terms, out)
+        if kind == PassKind.FORWARD:
+            return ops
+        return ops + timed_ops(self.ops, formula.terms, back, mirrored=True)
 
 
-def clocked(
-    ops: Sequence[Op], terms: Terms, clocks: Mapping[int, int], *, mirrored: bool = False
+def timed_ops(
+    ops: Sequence[Op], terms: Terms, durations: Mapping[int, int], *, mirrored: bool = False
 ) -> list[Op]:
-    """Keep the rotations of the terms in `clocks`. A mirror undoes all but the passage of time."""
+    """Return the ops with only the terms in `durations`, each for the duration of that index.
+
+    Rotation r for duration d gets the ref d·(number of rotations) + r. If `mirrored`, the ops are
+    inverted, except that time still runs forwards.
+    """
     count, is_fixed = len(terms.fixed), (terms.fixed != 0).tolist()
     refs = {CLIFFORD: (1, CLIFFORD)}
-    for term, clock in clocks.items():
+    for term, duration in durations.items():
         for row in terms.items[term].rotations:
-            refs[row] = (-1 if mirrored and not is_fixed[row] else 1, clock * count + row)
+            refs[row] = (-1 if mirrored and not is_fixed[row] else 1, duration * count + row)
     return [
         (a, p, b, q, turns * new[0], new[1])
         for a, p, b, q, turns, ref in (inverse(ops) if mirrored else ops)

@@ -1,4 +1,4 @@
-"""From |0...0⟩ to an initial state inside the codespace.
+"""State preparation: from |0...0⟩ to an initial state inside the codespace.
 
-In: a `Code` and a `State`. Out: a `Preparation`. Read `states` first.
+It takes a `Code` and a `State`, and returns a `Preparation`. Read `states` first.
 """

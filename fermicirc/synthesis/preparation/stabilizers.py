@@ -1,5 +1,15 @@
-"""From |0...0⟩ to the one state that commuting Pauli strings fix."""
+"""Preparing a stabilizer state: the one state on which some commuting Pauli strings are all +1.
 
+Gaussian elimination splits the strings into diagonal ones, which a basis state satisfies, and
+others that each flip a pivot qubit of their own. For each such string S, the operator (1 + S)/√2
+acts on a state whose pivot is still |0⟩. It is then a one-qubit gate on the pivot, and the rest of
+S controlled by it. For example, ZZ and XX give |00⟩, a Hadamard and a CX.
+
+The strings can instead be measured on ancillas, in constant depth, and each -1 corrected by Z
+gates.
+"""
+
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +18,10 @@ from fermicirc.encodings.code import Code
 from fermicirc.encodings.paulis import PRODUCT_PHASE, Paulis, Word, X, Y, Z
 from fermicirc.fermions.states import Dimers
 from fermicirc.support.arrays import Array, inversions
-from fermicirc.synthesis.gates.elimination import String, eliminate
+from fermicirc.support.binary import EchelonForm
+from fermicirc.synthesis.gates.elimination import PhasedString, eliminate
+from fermicirc.synthesis.gates.grouping import parallel_order
 from fermicirc.synthesis.gates.ops import Op, controlled, cost_of, phase, turn
-from fermicirc.synthesis.gates.overlaps import parallel_order
 from fermicirc.synthesis.gates.peephole import polished
 
 
@@ -19,12 +30,12 @@ class WrongParityError(ValueError):
 
 
 def pattern_ops(code: Code, pattern: Array) -> list[Op]:
-    """Clifford ops from |0...0⟩ to the encoded occupation pattern."""
+    """Return Clifford ops from |0...0⟩ to the encoded occupation pattern."""
     return imposing_ops(code, pattern_stabilizers(code, pattern))
 
 
 def imposing_ops(code: Code, table: Paulis) -> list[Op]:
-    """Clifford ops from |0...0⟩ to the state on which every string of `table` is +1."""
+    """Return Clifford ops from |0...0⟩ to the state on which every string of `table` is +1."""
     bits = _solve(eliminate(_strings(table), X)[1], code.name)
     orders = [None] if code.ranks is None else [None, code.ranks.tolist()]
     options = (polished(_imposing(table, bits, ranks)) for ranks in orders)
@@ -32,7 +43,10 @@ def imposing_ops(code: Code, table: Paulis) -> list[Op]:
 
 
 def measuring_ops(code: Code, table: Paulis) -> tuple[list[Op], list[tuple[int, list[int]]]]:
-    """Basis states satisfy the diagonal strings; the others are measured and corrected."""
+    """Return ops that measure the strings on ancillas, and the qubits that correct each ancilla.
+
+    Diagonal strings need no ancilla, since the ops start from a basis state that satisfies them.
+    """
     pivots, diagonal = eliminate(_strings(table), X)
     originals = _strings(table)
     chosen = [originals[string.origin] for _, string in pivots]
@@ -43,7 +57,7 @@ def measuring_ops(code: Code, table: Paulis) -> tuple[list[Op], list[tuple[int, 
 
 
 def pattern_stabilizers(code: Code, pattern: Array, dimers: Dimers | None = None) -> Paulis:
-    """Strings that are all +1 on an encoded pattern, or on the dimers made of it, and define it."""
+    """Return the strings that stabilize an encoded pattern, or the dimers that are made of it."""
     parities = code.parities.turned(2 * pattern.astype(int))
     if dimers is None:
         return Paulis.stack([parities, code.stabilizers])
@@ -57,13 +71,13 @@ def pattern_stabilizers(code: Code, pattern: Array, dimers: Dimers | None = None
     return Paulis.stack([others, products, flips, code.stabilizers])
 
 
-def _strings(table: Paulis) -> list[String]:
+def _strings(table: Paulis) -> list[PhasedString]:
     rows = zip(table.words(), table.phases.tolist(), strict=True)
-    return [String(word, phase, row) for row, (word, phase) in enumerate(rows)]
+    return [PhasedString(word, phase, row) for row, (word, phase) in enumerate(rows)]
 
 
-def _solve(diagonal: list[String], name: str) -> set[int]:
-    """The qubits to set so that every diagonal string is +1."""
+def _solve(diagonal: list[PhasedString], name: str) -> set[int]:
+    """Return the qubits to set so that every diagonal string is +1."""
     pivots, empty = eliminate(diagonal, Z)
     if any(string.phase for string in empty):
         raise WrongParityError(
@@ -97,7 +111,7 @@ def _imposing(table: Paulis, bits: set[int], ranks: Sequence[int] | None) -> lis
     return ops
 
 
-def _measuring(strings: Sequence[String], first_ancilla: int) -> list[Op]:
+def _measuring(strings: Sequence[PhasedString], first_ancilla: int) -> list[Op]:
     """Copy each string's value on to an ancilla, which then reads 1 where it is -1."""
     ops = []
     for index in parallel_order([set(string.word) for string in strings]):
@@ -110,19 +124,9 @@ def _measuring(strings: Sequence[String], first_ancilla: int) -> list[Op]:
 
 
 def _corrections(words: Sequence[Word]) -> list[list[int]]:
-    """For each string, qubits whose Z together flip that string and no other."""
-    reduced: dict[int, tuple[int, int]] = {}
+    """Return for each string the qubits whose Z together flip that string and no other."""
+    form = EchelonForm(operator.xor)
     for row, word in enumerate(words):
-        mask, sources = sum(1 << qubit for qubit, letter in word.items() if letter != Z), 1 << row
-        for pivot, (other, others) in reduced.items():
-            if mask >> pivot & 1:
-                mask, sources = mask ^ other, sources ^ others
-        pivot = mask.bit_length() - 1
-        for earlier, (other, others) in reduced.items():
-            if other >> pivot & 1:
-                reduced[earlier] = other ^ mask, others ^ sources
-        reduced[pivot] = mask, sources
-    return [
-        sorted(pivot for pivot, (_, sources) in reduced.items() if sources >> row & 1)
-        for row in range(len(words))
-    ]
+        form.add(sum(1 << qubit for qubit, letter in word.items() if letter != Z), 1 << row)
+    sources = {size - 1: form.fully_reduced(1 << size - 1, 0)[1] for size in sorted(form.rows)}
+    return [[pivot for pivot in sources if sources[pivot] >> row & 1] for row in range(len(words))]

@@ -1,4 +1,4 @@
-"""From |0...0⟩ to an initial state inside the codespace."""
+"""Preparing an initial state: an encoded occupation pattern, and then Givens rotations."""
 
 from dataclasses import dataclass
 
@@ -31,11 +31,16 @@ from fermicirc.trotter.terms import Terms
 
 @dataclass(frozen=True)
 class Preparation:
-    """Clifford `ops` make the occupation `pattern`, or dimers from it; `rotation_ops` do the rest.
+    """The gates that prepare a state, in the order of these fields.
 
-    Between the two, the encoding's qubit q is on wires[q], and each of `checks` (ancilla, qubits)
-    measures the ancilla and, if it reads 1, applies Z to the qubits. The refs of `rotation_ops`
-    index `angles`. They apply the Givens `rotations`, or the user's own circuit.
+    Attributes:
+        pattern: The occupations that the Clifford gates prepare, or make dimers from.
+        ops: Those Clifford gates.
+        checks: Pairs (ancilla, qubits): measure the ancilla, and if it is 1 apply Z to the qubits.
+        wires: The physical qubit of each qubit of the encoding at that point.
+        rotations: The Givens rotations that follow, as terms.
+        rotation_ops: Their gates, or those of the user's own circuit.
+        angles: The angles that the refs of `rotation_ops` index.
     """
 
     pattern: Array
@@ -50,7 +55,7 @@ class Preparation:
 def prepare_state(
     code: Code, state: State, *, measured: bool = False, rzz: bool = False
 ) -> Preparation:
-    """With `measured`, stabilizers are measured side by side instead of imposed one by one."""
+    """Return the state's preparation. If `measured`, stabilizers are measured and corrected."""
     path, recipe = np.arange(len(state.occupations)), record_of(state)
     if state.orbitals or isinstance(recipe, Paired):
         path = code.line.order if code.line else line_order(code.model, "snake")
@@ -69,24 +74,24 @@ def prepare_state(
 
 
 def _from_circuit(code: Code, gates: GateList) -> tuple[list[Op], list[float]]:
-    """The user's gates, the signs of putting the modes in the code's order, and its CX layer."""
+    """Return ops and angles for the user's circuit, followed by the change to this encoding."""
     if code.line is None:
         raise NotApplicableError(
             f"{code.name} cannot start from a circuit that makes a superposition, since CX gates "
             "do not lead there from Jordan-Wigner; use jw, bk, sbk, parity, ternary or bk-seeley, "
             "or a state from slater or dimers"
         )
-    wire = np.argsort(code.line.order).tolist()
+    qubit_of = np.argsort(code.line.order).tolist()
     ops: list[Op] = []
     # Going straight from the circuit's own order to the code's saves sorting the modes twice.
-    count, places = gates.unsorted or (len(gates.rotations), range(len(wire)))
+    count, places = gates.unsorted or (len(gates.rotations), range(len(qubit_of)))
     for ref, rotation in enumerate(gates.rotations[:count]):
-        ends = [(wire[q], LETTERS.index(p)) for p, q in zip(*rotation[:2], strict=True)]
+        ends = [(qubit_of[q], LETTERS.index(p)) for p, q in zip(*rotation[:2], strict=True)]
         first, second = [*ends, (-1, 0), (-1, 0)][:2]
         amount = (1, ref) if rotation.turns is None else (rotation.turns, CLIFFORD)
         ops.append((*first, *second, *amount))
-    for modes in exchanges(places, wire, gates.settled):
-        j, k = wire[modes[0]], wire[modes[-1]]
+    for modes in exchanges(places, qubit_of, gates.settled):
+        j, k = qubit_of[modes[0]], qubit_of[modes[-1]]
         ops += [turn(j, Z, 2), phase(-2)] if j == k else controlled(j, k, Z)
     decode = [op for control, target in code.line.gates for op in controlled(control, target, X)]
     return ops + inverse(decode), [rotation.angle for rotation in gates.rotations]

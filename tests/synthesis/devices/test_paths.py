@@ -66,7 +66,7 @@ def test_a_chain_past_the_longest_path_pays_for_each_mode_that_hangs_from_it():
 
 
 COMB = [(q, q + 1) for q in range(5)] + [(2, 6), (3, 7)]
-# A 2x3 ladder and two qubits that no pair of rails can reach in turn.
+# A 2x3 ladder and two qubits that no pair of parallel paths can reach in turn.
 DEAD_ENDS = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (1, 6), (4, 7)]
 
 

@@ -39,9 +39,9 @@ def random_ops(seed):
     for _ in range(40):
         a, b = rng.permutation(WIDTH)[:2].tolist()
         (p, q), sign = rng.integers(1, 4, size=2).tolist(), int(rng.choice([-1, 1]))
-        link, timed = (a, p, b, q, sign, CLIFFORD), (a, q, -1, 0, sign, int(rng.integers(4)))
+        gate, timed = (a, p, b, q, sign, CLIFFORD), (a, q, -1, 0, sign, int(rng.integers(4)))
         single = (a, p, -1, 0, int(rng.integers(-3, 4)), CLIFFORD)
-        ops += [[link], [link], [link], [single], [timed], [link, timed, *inverse([link])]][
+        ops += [[gate], [gate], [gate], [single], [timed], [gate, timed, *inverse([gate])]][
             rng.integers(6)
         ]
     return ops

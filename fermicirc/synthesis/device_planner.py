@@ -1,4 +1,4 @@
-"""Shaping a circuit to a device: swap networks where they apply, and routing where they do not."""
+"""Choosing the cheapest circuit on a device: a swap network along its couplers, or a routed one."""
 
 import itertools
 import math
@@ -14,8 +14,8 @@ from fermicirc.encodings.orderings import breadth_first, meeting_order, network_
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
+from fermicirc.synthesis.devices.parallel_paths import on_parallel_paths
 from fermicirc.synthesis.devices.placement import Routed, lines, usage_of
-from fermicirc.synthesis.devices.rails import on_rails
 from fermicirc.synthesis.devices.routing import (
     on_better_qubits,
     route,
@@ -25,8 +25,12 @@ from fermicirc.synthesis.devices.routing import (
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
-from fermicirc.synthesis.methods.network.builder import Wiring, network_pairs, network_traversal
 from fermicirc.synthesis.methods.problem import Problem
+from fermicirc.synthesis.methods.swap_network.traversals import (
+    Connectivity,
+    network_pairs,
+    network_traversal,
+)
 from fermicirc.synthesis.methods.traversal import Traversal
 from fermicirc.synthesis.planner import Plan, all_to_all_traversals
 from fermicirc.synthesis.preparation.states import Preparation
@@ -52,46 +56,49 @@ def require_fit(device: Device, code: Code, ancillas: int = 0) -> None:
 def plan_on_device(
     problem: Problem, device: Device, reorder: Callable[[Array], Code] | None
 ) -> Plan:
-    """The cheapest plan on the device. `reorder` gives the encoding in another order of modes."""
+    """Return the cheapest plan on the device.
+
+    If the order of the modes may be chosen, `reorder` builds the encoding for a given order.
+    """
     require_fit(device, problem.code)
-    contest, width = _Contest(problem.objective), problem.code.num_qubits
+    best_so_far, width = _BestRouting(problem.objective), problem.code.num_qubits
     unplaced: list[tuple[Plan, list[Op]]] = []
     starts: list[list[int]] = []
     has_network = False
-    for plan, wiring in _logical_plans(problem, reorder):
-        if not contest.is_open_to(plan):
+    for plan, kind in _logical_plans(problem, reorder):
+        if not best_so_far.could_win(plan):
             continue
         ops = polished(plan.traversal.ops)
         usage = usage_of(ops)
-        has_network |= wiring == Wiring.LINE
-        if wiring == Wiring.LINE or (not starts and all(b == a + 1 for a, b in usage)):
+        has_network |= kind == Connectivity.LINE
+        if kind == Connectivity.LINE or (not starts and all(b == a + 1 for a, b in usage)):
             starts = lines(device, usage, width)
         if direct := without_swaps(device, ops, width, starts):
-            contest.enter(plan, [direct])
+            best_so_far.enter(plan, [direct])
             continue
-        if wiring == Wiring.LINE:
+        if kind == Connectivity.LINE:
             ways = itertools.product(starts, range(_SEEDS))
-            contest.enter(plan, (route(device, ops, width, *way) for way in ways))
-        if wiring == Wiring.RAILS and problem.code.model.spinful:
-            contest.enter(plan, on_rails(device, plan.traversal.ops, width))
+            best_so_far.enter(plan, (route(device, ops, width, *way) for way in ways))
+        if kind == Connectivity.TWO_PATHS and problem.code.model.spinful:
+            best_so_far.enter(plan, on_parallel_paths(device, plan.traversal.ops, width))
         unplaced.append((plan, ops))
     # Annealing takes seconds, and gains little on a network that was made for the couplers.
     if unplaced and not has_network:
-        plan, ops = min(unplaced, key=lambda entry: contest.rank(entry[0]))
-        if contest.is_open_to(plan):
+        plan, ops = min(unplaced, key=lambda entry: best_so_far.rank(entry[0]))
+        if best_so_far.could_win(plan):
             annealed = route_thoroughly(device, ops, width, problem.objective)
-            contest.enter(plan, annealed)
+            best_so_far.enter(plan, annealed)
             unplaced = [] if annealed and width > _WIDEST_CHALLENGED else unplaced
     for plan, ops in unplaced:
-        for seed in range(_SEEDS if contest.is_open_to(plan) else 0):
-            if contest.enter(plan, [route(device, ops, width, seed=seed)]) > _HOPELESS:
+        for seed in range(_SEEDS if best_so_far.could_win(plan) else 0):
+            if best_so_far.enter(plan, [route(device, ops, width, seed=seed)]) > _HOPELESS:
                 break
-    plan, best = contest.winner
+    plan, best = best_so_far.winner
     return _placed(plan, on_better_qubits(device, best))
 
 
-class _Contest:
-    """Keeps the cheapest routing of any plan; the first of equals."""
+class _BestRouting:
+    """Keeps the cheapest routing of any plan, and the first of equals."""
 
     winner: tuple[Plan, Routed]
 
@@ -102,12 +109,12 @@ class _Contest:
     def rank(self, plan: Plan) -> tuple[int, int]:
         return plan.cost.rank(self._objective)
 
-    def is_open_to(self, plan: Plan) -> bool:
-        """Whether it might win, given that routing only adds gates."""
+    def could_win(self, plan: Plan) -> bool:
+        """Return whether the plan might beat the best, given that routing only adds gates."""
         return self.rank(plan) < self._best
 
     def enter(self, plan: Plan, options: Iterable[Routed]) -> float:
-        """Returns how many times dearer than the winner the last option is."""
+        """Try these routings, and return how many times dearer than the best the last one is."""
         ratio = 1.0
         for routed in options:
             if (rank := self.rank(_placed(plan, routed))) < self._best:
@@ -118,9 +125,10 @@ class _Contest:
 
 def _logical_plans(
     problem: Problem, reorder: Callable[[Array], Code] | None
-) -> Iterator[tuple[Plan, Wiring]]:
-    pairs = network_pairs(problem, Wiring.LINE)
-    on_line = problem
+) -> Iterator[tuple[Plan, Connectivity]]:
+    """Yield the plans worth routing, each with the connectivity that it was made for."""
+    pairs = network_pairs(problem, Connectivity.LINE)
+    on_line, variants = problem, [problem]
     if pairs and reorder and problem.code.line:
         model = problem.code.model
         edges = distinct_pairs(np.array(list(pairs)))
@@ -129,22 +137,22 @@ def _logical_plans(
         by_site = (sites[:, None] + np.arange(0, model.num_modes, model.num_sites)).ravel()
         order = meeting_order(model.num_modes, edges, [by_site])
         on_line = replace(problem, code=reorder(order))
-    variants = [problem]
-    if pairs and reorder and problem.code.line:
         # A detour is cheap only between all-to-all qubits, so its order need not suit a device.
-        order = network_order(problem.code.model, with_detours=False)
+        order = network_order(model, with_detours=False)
         if not np.array_equal(order, problem.code.line.order):
             variants.append(replace(problem, code=reorder(order)))
-    for variant, wiring in ((on_line, Wiring.LINE), *((one, Wiring.RAILS) for one in variants)):
-        if traversal := network_traversal(variant, Synthesizer(), wiring):
-            yield Plan(variant, traversal), wiring
+    on_two_paths = [(variant, Connectivity.TWO_PATHS) for variant in variants]
+    for variant, kind in ((on_line, Connectivity.LINE), *on_two_paths):
+        if traversal := network_traversal(variant, Synthesizer(), kind):
+            yield Plan(variant, traversal), kind
     for variant in variants if problem.is_small else variants[:1]:
         free = [Plan(variant, traversal) for traversal in all_to_all_traversals(variant)]
         for plan in sorted(free, key=lambda plan: plan.cost)[:_TRAVERSALS_ROUTED]:
-            yield plan, Wiring.FREE
+            yield plan, Connectivity.ALL_TO_ALL
 
 
 def _placed(plan: Plan, routed: Routed) -> Plan:
+    """Return the plan with its routed ops, on the physical qubits."""
     traversal = plan.traversal
     start = Layout(np.array(routed.start), traversal.start.roles)
     end = Layout(np.array(routed.end)[traversal.end.wires], traversal.end.roles)
@@ -152,7 +160,7 @@ def _placed(plan: Plan, routed: Routed) -> Plan:
 
 
 def preparation_on_device(preparation: Preparation, device: Device, wires: Array) -> Preparation:
-    """Route a preparation backwards from `wires`, so that it ends where the evolution starts."""
+    """Route a preparation backwards from the physical qubits on which the evolution starts."""
     rotations = route(device, inverse(preparation.rotation_ops), len(wires), wires.tolist())
     ends = list(rotations.end)
     partners = usage_of(preparation.ops)

@@ -1,4 +1,4 @@
-"""Lattices that are bipartite but for some bonds, which meet after the others."""
+"""Lattices that are bipartite but for some bonds, which hop after the others."""
 
 import cases
 import fock

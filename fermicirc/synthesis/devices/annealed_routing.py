@@ -1,8 +1,14 @@
-"""Placement and routing as one problem: where each qubit is at each moment.
+"""Placement and routing as one problem, solved by simulated annealing.
 
-Every block gets a start time within a fixed allowance of depth, and every qubit a route made of
-swaps. Annealing then lowers the price of the swaps, of blocks whose qubits are not coupled, and of
-gates that overlap in time. The last two prices start low and rise. Any state is a correct circuit.
+Time is cut into layers, a fixed number more than the circuit has before routing. A state of the
+search gives every block of gates a start time, and every qubit a route: its place at each time,
+which changes by swaps. Its cost, in gates, is
+
+    3·swaps + b·(gates that bridge uncoupled qubits) + o·(layers in which a qubit has two jobs),
+
+with a surcharge on poor couplers. A swap right after a block on the same pair is cheaper: a hop
+takes 2 gates, and 3 with its swap. The prices b and o start low and rise as the temperature
+falls. Every state is a correct circuit, so the search can stop anywhere.
 """
 
 from collections import defaultdict
@@ -11,15 +17,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fermicirc.support.arrays import Array, padded
-from fermicirc.synthesis.devices.annealing import (
+from fermicirc.synthesis.devices.annealing_loops import (
     GATE,
     Blocks,
     Chip,
     Prices,
-    Traffic,
-    allowances,
-    enter,
-    wander,
+    Routes,
+    anneal_routes,
+    book_block,
+    metropolis,
 )
 from fermicirc.synthesis.devices.blocks import (
     Shape,
@@ -32,12 +38,12 @@ from fermicirc.synthesis.devices.blocks import (
 )
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.devices.placement import Routed
-from fermicirc.synthesis.devices.settling import settled
+from fermicirc.synthesis.devices.spring_placement import place_by_springs
 from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op, cost_of, moved, swap
 from fermicirc.synthesis.gates.peephole import polished
 
 # The depth allowed for swaps on a square grid, in each attempt; twice this on a sparser device.
-_ROOMS = (24, 20, 16)
+_SLACKS = (24, 20, 16)
 _MOVES_FOR_ATTEMPTS = 20_000_000
 # Moves tried for each qubit and moment. Small circuits need fewer.
 _VISITS = 2000
@@ -53,7 +59,7 @@ _HOT, _HOT_IN_REPAIR, _COLD = 0.7, 1.05, 0.35
 _BRIDGE = (0.3, 1.5)
 _OVERLAP = 2.0
 # A gate's surcharge, for each typical error by which that of its coupler passes two of them.
-_TOLL = 0.2
+_MARKUP = 0.2
 # Between results, a layer of depth counts as one gate for each so many qubits, which idle in it.
 _QUBITS_PER_GATE = 8
 
@@ -70,26 +76,29 @@ def annealed(
     chip = _chip(device, nodes)
     runs, ending = blocks_of(ops)
     shapes = [shape_of(run) for run in runs]
-    blocks = _priced(runs, [shape for shape, _ in shapes], int(chip.apart.max()))
+    blocks = _blocks(runs, [shape for shape, _ in shapes], int(chip.apart.max()))
     earliest = _earliest(blocks)
     depth = int((earliest + blocks.gates).max())
     visits = min(_VISITS, _VISITS_PER_QUBIT * width)
 
-    def attempt(room: int) -> Iterator[Routed]:
+    def attempt(slack: int) -> Iterator[Routed]:
         """Anneal everything; then again only the qubits on chains of gates that are too long."""
-        span, dice = depth + room * (1 if device.is_grid else 2), np.array([room], dtype=np.uint64)
+        span, rng = (
+            depth + slack * (1 if device.is_grid else 2),
+            np.array([slack], dtype=np.uint64),
+        )
         if start is None:
-            first = settled(chip, blocks.ends, width, 2 * visits, dice)
+            first = place_by_springs(chip, blocks.ends, width, 2 * visits, rng)
         else:
             taken = np.searchsorted(nodes, start)
             first = np.r_[taken, np.setdiff1d(np.arange(len(nodes)), taken)]
-        state = _at_rest(blocks, first, earliest * span // depth, span, dice)
+        state = _initial_state(blocks, first, earliest * span // depth, span, rng)
         qubits, repaired = np.arange(width), 0
         for repairs in range(1 + _MOST_REPAIRS):
             _anneal(chip, blocks, state, qubits, visits, pinned=bool(start), repair=repairs > 0)
             routes = nodes[state.where[:width]]
             begin, end = routes[:, 0].tolist(), routes[:, -1].tolist()
-            followed = _followed(device, shapes, blocks.ends, state.when, routes)
+            followed = _routed_ops(device, shapes, blocks.ends, state.when, routes)
             routed = Routed(polished(followed + moved(ending, end)), begin, end)
             yield routed
             if not (late := _overrunning(routed.ops, span)):
@@ -99,41 +108,41 @@ def annealed(
             if (repaired := repaired + len(qubits)) > _MOST_REPAIRS_PER_QUBIT * width:
                 break
 
-    def harm(routed: Routed) -> tuple[int, int]:
+    def penalty(routed: Routed) -> tuple[int, int]:
         cost = cost_of(routed.ops)
         blend = _QUBITS_PER_GATE * cost.gates + width * cost.depth
         return GateCount(blend, cost.depth).rank(objective)
 
-    attempts = max(_MOVES_FOR_ATTEMPTS // (visits * width * (depth + _ROOMS[0])), 1)
-    return min((routed for room in _ROOMS[:attempts] for routed in attempt(room)), key=harm)
+    attempts = max(_MOVES_FOR_ATTEMPTS // (visits * width * (depth + _SLACKS[0])), 1)
+    return min((routed for slack in _SLACKS[:attempts] for routed in attempt(slack)), key=penalty)
 
 
 def _anneal(
     chip: Chip,
     blocks: Blocks,
-    state: Traffic,
+    state: Routes,
     qubits: Array,
     visits: int,
     *,
     pinned: bool,
     repair: bool,
 ) -> None:
-    """A repair starts warmer, and a quarter of the way up the prices."""
+    """Anneal the routes of these qubits. A repair starts warmer, and with higher prices."""
     numbers = np.flatnonzero(np.isin(blocks.ends, qubits).any(axis=1))
     numbers = numbers if len(numbers) else np.arange(len(blocks.ends))
     moves = visits * len(qubits) * state.where.shape[1] // _STAGES
-    allowed = allowances(GATE * (_HOT_IN_REPAIR if repair else _HOT), GATE * _COLD, _STAGES)
-    allowed[-_FROZEN_STAGES:] = 0
-    for progress, allowance in zip(np.linspace(repair / 4, 1, _STAGES), allowed, strict=True):
+    tables = metropolis(GATE * (_HOT_IN_REPAIR if repair else _HOT), GATE * _COLD, _STAGES)
+    tables[-_FROZEN_STAGES:] = 0
+    for progress, table in zip(np.linspace(repair / 4, 1, _STAGES), tables, strict=True):
         overlap = _OVERLAP * progress**1.5
         # A bridge outlasts its time, and so overlaps whatever follows.
         bridge = np.interp(progress, (0, 1), _BRIDGE) + 2 * overlap
         prices = Prices(int(GATE * bridge), int(GATE * overlap))
-        wander(chip, blocks, state, prices, allowance, moves, qubits, numbers, pinned)
+        anneal_routes(chip, blocks, state, prices, table, moves, qubits, numbers, pinned)
 
 
 def _overrunning(ops: Sequence[Op], limit: int) -> list[int]:
-    """The qubits of the gates that lie on a chain of more than `limit` gates."""
+    """Return the qubits of the gates that lie on a chain of more than `limit` gates."""
     pairs = [(op[FIRST], op[SECOND]) for op in ops if op[SECOND] >= 0]
     chains = np.full(len(pairs), -1)
     for step in (1, -1):
@@ -147,14 +156,14 @@ def _overrunning(ops: Sequence[Op], limit: int) -> list[int]:
 
 def _chip(device: Device, nodes: Array) -> Chip:
     around = padded([np.searchsorted(nodes, row).tolist() for row in device.neighbours.values()])
-    toll = np.zeros((len(nodes), len(nodes)), dtype=np.int16)
+    markup = np.zeros((len(nodes), len(nodes)), dtype=np.int16)
     excess = np.array(list(device.couplers.values())) / device.typical_error - 2
     pairs = np.searchsorted(nodes, list(device.couplers))
-    toll[tuple(pairs.T)] = GATE * np.clip(_TOLL * excess, 0, 4)
-    return Chip(around, (around >= 0).sum(axis=1), device.apart[np.ix_(nodes, nodes)], toll)
+    markup[tuple(pairs.T)] = GATE * np.clip(_MARKUP * excess, 0, 4)
+    return Chip(around, (around >= 0).sum(axis=1), device.apart[np.ix_(nodes, nodes)], markup)
 
 
-def _priced(runs: list[list[Op]], shapes: list[Shape], farthest: int) -> Blocks:
+def _blocks(runs: list[list[Op]], shapes: list[Shape], farthest: int) -> Blocks:
     rows = {}
     for shape in set(shapes):
         own, fused = cost_of(shape).gates, cost_of(with_swap(shape)).gates
@@ -174,7 +183,7 @@ def _priced(runs: list[list[Op]], shapes: list[Shape], farthest: int) -> Blocks:
 
 
 def _earliest(blocks: Blocks) -> Array:
-    """When each block can start if nothing needs routing."""
+    """Return when each block can start if nothing needs routing."""
     starts: list[int] = []
     gates = blocks.gates.tolist()
     busy: dict[int, set[int]] = defaultdict(set)
@@ -190,22 +199,22 @@ def _earliest(blocks: Blocks) -> Array:
     return np.array(starts)
 
 
-def _at_rest(blocks: Blocks, places: Array, when: Array, span: int, dice: Array) -> Traffic:
+def _initial_state(blocks: Blocks, places: Array, when: Array, span: int, rng: Array) -> Routes:
     where, holder = (
         np.repeat(column[:, None], span + 1, axis=1).astype(np.int32)
         for column in (places, np.argsort(places))
     )
     block, partner, busy = (np.full_like(where, value) for value in (-1, -1, 0))
-    state = Traffic(where, holder, when.astype(np.int32), block, partner, busy, dice)
+    state = Routes(where, holder, when.astype(np.int32), block, partner, busy, rng)
     for number in range(len(when)):
-        enter(blocks, state, number, 1)
+        book_block(blocks, state, number, 1)
     return state
 
 
-def _followed(
+def _routed_ops(
     device: Device, shapes: list[tuple[Shape, list[int]]], ends: Array, when: Array, routes: Array
 ) -> list[Op]:
-    """At each moment, the blocks that start then, and after them the swaps."""
+    """Return the circuit of a state: at each time, the blocks and then the swaps."""
     ops: list[Op] = []
     for moment in range(routes.shape[1] - 1):
         here, then = routes[:, moment].tolist(), routes[:, moment + 1].tolist()

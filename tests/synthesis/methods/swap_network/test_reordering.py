@@ -10,7 +10,11 @@ from qiskit.quantum_info import Clifford
 from fermicirc.synthesis.gates.emission import append_gates
 from fermicirc.synthesis.gates.lowering import GateSet, lowered
 from fermicirc.synthesis.gates.ops import cost_of
-from fermicirc.synthesis.methods.network.crossings import Surroundings, crossing_ops, plan_crossings
+from fermicirc.synthesis.methods.swap_network.reordering import (
+    AdjacentHops,
+    plan_reordering,
+    reordering_ops,
+)
 
 WIDTH = 40
 
@@ -27,22 +31,22 @@ def test_any_reordering_is_a_cz_on_each_pair_that_crosses(seed):
         for line, k in ((before, seed // 2 % 2), (after, 0))
     ]
     partners = tuple(dict(side) | {b: a for a, b in side} for side in hops)
-    around = Surroundings(partners, set(hops[0]), set(before[::7]) if seed % 2 else None)
-    passages = plan_crossings(before, after, around, "depth" if seed % 3 == 0 else "count")
-    ops = crossing_ops(passages, range(WIDTH))
+    adjacent = AdjacentHops(partners, set(hops[0]), set(before[::7]) if seed % 2 else None)
+    networks = plan_reordering(before, after, adjacent, "depth" if seed % 3 == 0 else "count")
+    ops = reordering_ops(networks, range(WIDTH))
 
     circuit, expected = QuantumCircuit(WIDTH), QuantumCircuit(WIDTH)
     append_gates(circuit, lowered(ops, GateSet("cx")), [], GateSet("cx"))
     for a, b in itertools.combinations(before, 2):
         if after.index(a) > after.index(b):
             expected.cz(a, b)
-    for passage, side in itertools.product(passages, (0, 1)):
-        for mover in passage.overshoots[side]:
+    for network, side in itertools.product(networks, (0, 1)):
+        for mover in network.toggled_swaps[side]:
             expected.cz(mover, partners[side][mover])
     assert Clifford(circuit) == Clifford(expected)
 
 
 def test_shuffling_two_halves_takes_linear_gates():
     shuffled = [qubit for k in range(200) for qubit in (k, 200 + k)]
-    passages = plan_crossings(range(400), shuffled, Surroundings(), "count")
-    assert cost_of(crossing_ops(passages, range(400))).gates < 600
+    networks = plan_reordering(range(400), shuffled, AdjacentHops(), "count")
+    assert cost_of(reordering_ops(networks, range(400))).gates < 600

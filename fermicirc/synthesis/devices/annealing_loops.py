@@ -1,8 +1,8 @@
-"""The compiled loops of `settling` and `traffic`.
+"""The compiled inner loops of `spring_placement` and `annealed_routing`.
 
-They work in integers, with random numbers of their own, so that a result can be repeated. Nodes
-number the device's usable qubits. Those that hold no qubit of the circuit hold blanks, which are
-numbered after its qubits. Matrices are padded with -1.
+They work in integers, with a random number generator of their own, so that a result can be
+repeated. The device's usable qubits are numbered as nodes. Those that hold no qubit of the circuit
+hold blanks, which are numbered after its qubits. Matrices are padded with -1.
 """
 
 from typing import Any, NamedTuple
@@ -25,16 +25,33 @@ _wide: Any = np.int64
 
 
 class Chip(NamedTuple):
-    """Each node's neighbours and their number; each pair's distance and its surcharge on a gate."""
+    """The device as arrays.
+
+    Attributes:
+        around: The neighbours of each node.
+        degree: Their number.
+        apart: The distance between each two nodes.
+        markup: What a gate costs extra on each coupler, for its error.
+    """
 
     around: Array
     degree: Array
     apart: Array
-    toll: Array
+    markup: Array
 
 
 class Blocks(NamedTuple):
-    """Each block's qubits and gates; the gates added by a swap, and by each distance; its order."""
+    """The circuit as arrays, with a row for each block.
+
+    Attributes:
+        ends: Its two qubits.
+        gates: Its two-qubit gates.
+        fused: The gates added by a swap right after it.
+        bridge: The gates added if its qubits are at each distance.
+        before: The blocks that must end before it starts.
+        after: The blocks that must start after it ends.
+        beside: The blocks that may go on either side, but not at the same time.
+    """
 
     ends: Array
     gates: Array
@@ -45,11 +62,17 @@ class Blocks(NamedTuple):
     beside: Array
 
 
-class Traffic(NamedTuple):
-    """where[qubit, t] is a node and holder[node, t] a qubit; they change by swaps that start at t.
+class Routes(NamedTuple):
+    """A state of the search.
 
-    A block starts at `when`, and is then the `block` of its two qubits, each the other's `partner`.
-    busy[qubit, t] is for how long a swap from t on would overlap that qubit's blocks.
+    Attributes:
+        where: The node of each qubit at each time. It changes after t by a swap that starts at t.
+        holder: The qubit on each node at each time.
+        when: The time at which each block starts.
+        block: The block that each qubit starts at each time.
+        partner: The other qubit of that block, or -1 if there is none.
+        busy: For each qubit and time, how long a swap from then on would overlap its blocks.
+        rng: The state of the random number generator.
     """
 
     where: Array
@@ -58,35 +81,38 @@ class Traffic(NamedTuple):
     block: Array
     partner: Array
     busy: Array
-    dice: Array
+    rng: Array
 
 
 class Prices(NamedTuple):
-    """Of each gate that a bridge adds, and of each moment in which a qubit has two things to do."""
+    """The cost of each gate that a bridge adds, and of each layer in which a qubit has two jobs."""
 
     bridge: int
     overlap: int
 
 
-def allowances(hot: float, cold: float, stages: int) -> Array:
-    """For each of some falling temperatures, a table from which to draw how dear a move may be."""
+def metropolis(hot: float, cold: float, stages: int) -> Array:
+    """Return, for each of some falling temperatures T, the quantiles of -T·log(u) for uniform u.
+
+    The Metropolis rule accepts a move that costs at most a random entry of the table.
+    """
     quantiles = -np.log((np.arange(1024) + 0.5) / 1024)
     return (np.geomspace(hot, cold, stages)[:, None] * quantiles).astype(np.int64)
 
 
 @_inlined
-def _below(dice: Array, count: int) -> int:
-    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return _wide((dice[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
+def _randint(rng: Array, count: int) -> int:
+    rng[0] = rng[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return _wide((rng[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
 
 
 @_inlined
-def _beside(chip: Chip, dice: Array, node: int) -> int:
-    return chip.around[node, _below(dice, chip.degree[node])]
+def _any_neighbour(chip: Chip, rng: Array, node: int) -> int:
+    return chip.around[node, _randint(rng, chip.degree[node])]
 
 
 @_compiled
-def settle(
+def anneal_springs(
     chip: Chip,
     apart: Array,
     partners: Array,
@@ -94,17 +120,17 @@ def settle(
     lengths: Array,
     where: Array,
     holder: Array,
-    allowed: Array,
+    thresholds: Array,
     moves: int,
-    dice: Array,
+    rng: Array,
 ) -> None:
     """Exchange places, for springs of that stiffness and length from each qubit to its partners."""
     for _ in range(moves):
-        a = _below(dice, len(partners))
-        near = partners[a, _below(dice, partners.shape[1])]
-        there = _beside(chip, dice, where[a if near < 0 or _below(dice, 2) else near])
-        if _below(dice, 2):
-            there = _beside(chip, dice, there)
+        a = _randint(rng, len(partners))
+        near = partners[a, _randint(rng, partners.shape[1])]
+        there = _any_neighbour(chip, rng, where[a if near < 0 or _randint(rng, 2) else near])
+        if _randint(rng, 2):
+            there = _any_neighbour(chip, rng, there)
         here, b, change = where[a], _wide(holder[there]), 0
         for qubit, other, old, new in ((a, b, here, there), (b, a, there, here)):
             for k in range(partners.shape[1] if qubit < len(partners) else 0):
@@ -112,35 +138,34 @@ def settle(
                 if c >= 0 and c != other:
                     now, then = apart[old, where[c]] - length, apart[new, where[c]] - length
                     change += stiffness[qubit, k] * (then * then - now * now)
-        if change <= allowed[_below(dice, len(allowed))]:
+        if change <= thresholds[_randint(rng, len(thresholds))]:
             where[a], where[b], holder[here], holder[there] = there, here, b, a
 
 
 @_compiled
-def wander(
+def anneal_routes(
     chip: Chip,
     blocks: Blocks,
-    state: Traffic,
+    state: Routes,
     prices: Prices,
-    allowed: Array,
+    thresholds: Array,
     moves: int,
     qubits: Array,
     numbers: Array,
     pinned: bool,
 ) -> None:
-    """Try new routes for these qubits, from the same starts if `pinned`, and new times for the
-    blocks with these numbers."""
+    """Try new routes for `qubits`, from the same starts if `pinned`, and new times for blocks."""
     for _ in range(moves):
-        most = allowed[_below(state.dice, len(allowed))]
-        if _below(state.dice, 5):
-            a = qubits[_below(state.dice, len(qubits))]
+        most = thresholds[_randint(state.rng, len(thresholds))]
+        if _randint(state.rng, 5):
+            a = qubits[_randint(state.rng, len(qubits))]
             _reroute(chip, blocks, state, prices, most, a, pinned)
         else:
-            _retime(chip, blocks, state, prices, most, numbers[_below(state.dice, len(numbers))])
+            _retime(chip, blocks, state, prices, most, numbers[_randint(state.rng, len(numbers))])
 
 
 @_compiled
-def enter(blocks: Blocks, state: Traffic, g: int, sign: int) -> None:
+def book_block(blocks: Blocks, state: Routes, g: int, sign: int) -> None:
     """Put block g on its qubits' timetables, or with a sign of -1 take it off."""
     t, length = state.when[g], blocks.gates[g]
     for side in range(2):
@@ -151,7 +176,8 @@ def enter(blocks: Blocks, state: Traffic, g: int, sign: int) -> None:
 
 
 @_inlined
-def _retime(chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, most: int, g: int) -> None:
+def _retime(chip: Chip, blocks: Blocks, state: Routes, prices: Prices, most: int, g: int) -> None:
+    """Try another start time for block g, and take it if that costs at most `most`."""
     where, when = state.where, state.when
     a, b, now, length = blocks.ends[g, 0], blocks.ends[g, 1], _wide(when[g]), blocks.gates[g]
     low, high = 0, where.shape[1] - 1 - length
@@ -159,7 +185,7 @@ def _retime(chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, most: in
         low = max(low, when[other] + blocks.gates[other] if other >= 0 else 0)
     for other in blocks.after[g]:
         high = min(high, when[other] - length if other >= 0 else high)
-    t = low + _below(state.dice, high - low + 1)
+    t = low + _randint(state.rng, high - low + 1)
     is_taken = t == now
     for other in blocks.beside[g]:
         is_taken |= other >= 0 and _overlap(when[other], blocks.gates[other], t, length) > 0
@@ -178,38 +204,41 @@ def _retime(chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, most: in
             clash += state.busy[a, s] + state.busy[b, s] - 2 * _overlap(s, _SWAP, now, length)
             clash -= 2 * (_overlap(now, _SWAP, s, length) + _overlap(now, _SWAP, s, _SWAP))
         else:
-            change += sign * _meeting(chip, blocks, state, prices, g, a, b, s)
+            change += sign * _price(chip, blocks, state, prices, g, a, b, s)
         change += sign * clash * prices.overlap
     if change <= most:
         if carries:
             _trade(state, a, b, now, t)
-        enter(blocks, state, g, -1)
+        book_block(blocks, state, g, -1)
         when[g] = t
-        enter(blocks, state, g, 1)
+        book_block(blocks, state, g, 1)
 
 
 @_inlined
 def _reroute(
-    chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, most: int, a: int, pinned: bool
+    chip: Chip, blocks: Blocks, state: Routes, prices: Prices, most: int, a: int, pinned: bool
 ) -> None:
-    """Let a trade routes with a neighbour for a while. Each end of the while is an end of the
-    circuit, or a swap of the two that is put in or taken away."""
-    where, dice, end = state.where, state.dice, state.where.shape[1] - 1
-    t, step = _below(dice, end + 1) - 1, 2 * _below(dice, 2) - 1
+    """Try letting qubit a trade routes with a neighbour for an interval of time.
+
+    Each end of the interval is an end of the circuit, or a swap of the two that is added or
+    removed.
+    """
+    where, rng, end = state.where, state.rng, state.where.shape[1] - 1
+    t, step = _randint(rng, end + 1) - 1, 2 * _randint(rng, 2) - 1
     here = where[a, max(t, 0)]
-    there = _beside(chip, dice, here)
+    there = _any_neighbour(chip, rng, here)
     if t < 0:
         if pinned:
             return
-        b = _wide(state.holder[_beside(chip, dice, there) if _below(dice, 2) else there, 0])
+        b = _wide(state.holder[_any_neighbour(chip, rng, there) if _randint(rng, 2) else there, 0])
         step, change, sign = 1, 0, 0
     else:
         c = state.partner[a, t]
         if where[a, t + 1] != here:
             there = where[a, t + 1]
-        elif c >= 0 and chip.apart[here, where[c, t]] == 1 and _below(dice, 2):
+        elif c >= 0 and chip.apart[here, where[c, t]] == 1 and _randint(rng, 2):
             there = where[c, t]
-        elif _below(dice, 4):
+        elif _randint(rng, 4):
             # A new swap that no block absorbs seldom pays.
             return
         b = _wide(state.holder[there, t])
@@ -234,13 +263,13 @@ def _reroute(
             closing += second * _swap_price(chip, blocks, state, prices, a, b, s)
         if change + closing <= most:
             found += 1
-            stop = stop if _below(dice, found) else s
+            stop = stop if _randint(rng, found) else s
     if found:
         _trade(state, a, b, t, stop)
 
 
 @_inlined
-def _trade(state: Traffic, a: int, b: int, one: int, other: int) -> None:
+def _trade(state: Routes, a: int, b: int, one: int, other: int) -> None:
     for t in range(min(one, other) + 1, max(one, other) + 1):
         u, v = state.where[a, t], state.where[b, t]
         state.where[a, t], state.where[b, t], state.holder[u, t], state.holder[v, t] = v, u, b, a
@@ -248,29 +277,29 @@ def _trade(state: Traffic, a: int, b: int, one: int, other: int) -> None:
 
 @_inlined
 def _traded(
-    chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, a: int, b: int, t: int
+    chip: Chip, blocks: Blocks, state: Routes, prices: Prices, a: int, b: int, t: int
 ) -> int:
-    """The change in price if a and b take each other's routes at time t."""
+    """Return the change in cost if a and b take each other's routes at time t."""
     where = state.where
     moves = (where[b, t] != where[b, t + 1]) - _wide(where[a, t] != where[a, t + 1])
     change = prices.overlap * moves * (state.busy[a, t] - state.busy[b, t])
     for own, other in ((a, b), (b, a)):
         c, g = state.partner[own, t], state.block[own, t]
         if c >= 0 and c != other:
-            change += _meeting(chip, blocks, state, prices, g, other, c, t)
-            change -= _meeting(chip, blocks, state, prices, g, own, c, t)
+            change += _price(chip, blocks, state, prices, g, other, c, t)
+            change -= _price(chip, blocks, state, prices, g, own, c, t)
     return change
 
 
 @_inlined
-def _meeting(
-    chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, g: int, a: int, b: int, t: int
+def _price(
+    chip: Chip, blocks: Blocks, state: Routes, prices: Prices, g: int, a: int, b: int, t: int
 ) -> int:
-    """What block g adds to the price of the swaps, at time t on the routes of a and b."""
+    """Return what block g adds to the cost of the swaps, at time t on the routes of a and b."""
     u, v, gates = state.where[a, t], state.where[b, t], blocks.gates[g]
     if state.where[a, t + 1] == v:
-        return gates * chip.toll[u, v] - _saved_by_fusing(blocks, prices, g)
-    return gates * chip.toll[u, v] + blocks.bridge[g, chip.apart[u, v]] * prices.bridge
+        return gates * chip.markup[u, v] - _saved_by_fusing(blocks, prices, g)
+    return gates * chip.markup[u, v] + blocks.bridge[g, chip.apart[u, v]] * prices.bridge
 
 
 @_inlined
@@ -279,8 +308,8 @@ def _saved_by_fusing(blocks: Blocks, prices: Prices, g: int) -> int:
 
 
 @_inlined
-def _toggling(chip: Chip, state: Traffic, a: int, b: int, t: int) -> int:
-    """-1 if a and b swap at time t, 1 if they could, and otherwise 0."""
+def _toggling(chip: Chip, state: Routes, a: int, b: int, t: int) -> int:
+    """Return -1 if a and b swap at time t, 1 if they could, and otherwise 0."""
     where = state.where
     u, v = where[a, t], where[b, t]
     if where[a, t + 1] == v:
@@ -290,12 +319,12 @@ def _toggling(chip: Chip, state: Traffic, a: int, b: int, t: int) -> int:
 
 @_inlined
 def _swap_price(
-    chip: Chip, blocks: Blocks, state: Traffic, prices: Prices, a: int, b: int, t: int
+    chip: Chip, blocks: Blocks, state: Routes, prices: Prices, a: int, b: int, t: int
 ) -> int:
     u, v = state.where[a, t], state.where[b, t]
     clash = state.busy[a, t] + state.busy[b, t] - 2 * _SWAP * (state.where[a, t + 1] == v)
     clash += _swapping(state.holder[u], t, _SWAP) + _swapping(state.holder[v], t, _SWAP)
-    price = _SWAP * (GATE + chip.toll[u, v]) + clash * prices.overlap
+    price = _SWAP * (GATE + chip.markup[u, v]) + clash * prices.overlap
     if state.partner[a, t] == b:
         return price - _saved_by_fusing(blocks, prices, state.block[a, t])
     return price
@@ -303,7 +332,7 @@ def _swap_price(
 
 @_inlined
 def _swapping(row: Array, t: int, length: int) -> int:
-    """For how long the swaps of a qubit's or a node's row overlap that span of time."""
+    """Return for how long the swaps in a qubit's or a node's row overlap that span of time."""
     total = 0
     for s in range(max(t - _SWAP + 1, 0), min(t + length, len(row) - 1)):
         total += (row[s] != row[s + 1]) * _overlap(s, _SWAP, t, length)

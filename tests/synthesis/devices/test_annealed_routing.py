@@ -40,7 +40,7 @@ def on_wires(state, wires, width):
 
 
 def random_ops(rng, width):
-    """Mostly Z, so that many links commute; and some hops, which fuse with swaps."""
+    """Mostly Z, so that many gates commute; and some hops, which fuse with swaps."""
     ops = []
     for ref in range(0, len(ANGLES), 2):
         a, b = rng.permutation(width)[:2].tolist()
@@ -69,15 +69,15 @@ def test_annealing_keeps_the_unitary_and_its_phase(seed, shape, start):
 def test_a_block_across_a_gap_leaves_the_qubits_between_alone(distance):
     rng = np.random.default_rng(distance)
     state = rng.normal(size=2 ** (distance + 1))
-    link, turns = (0, 2, 1, 3, 1, CLIFFORD), [(0, 1, -1, 0, 1, 0), (1, 1, -1, 0, 1, 1)]
+    entangler, turns = (0, 2, 1, 3, 1, CLIFFORD), [(0, 1, -1, 0, 1, 0), (1, 1, -1, 0, 1, 1)]
     back = (1, 3, 0, 2, -1, CLIFFORD)
-    for shape in ((link,), (back,), (link, turns[0], back), (link, *turns, back)):
+    for shape in ((entangler,), (back,), (entangler, turns[0], back), (entangler, *turns, back)):
         ops = across(shape, distance)
         assert all(b == a + 1 for a, b in usage_of(ops))
         assert np.allclose(
             applied(ops, state), applied(realized(shape, [0, distance], [0, 1]), state)
         )
-    assert cost_of(across((link,), 2)).gates == 4
+    assert cost_of(across((entangler,), 2)).gates == 4
 
 
 @pytest.mark.parametrize(("name", "gates", "depth"), [("compact", 314, 49), ("af", 400, 45)])

@@ -1,10 +1,10 @@
-"""Grouping and ordering things by the qubits or modes that they share."""
+"""Grouping and ordering gates or terms by their supports: the qubits or modes that they act on."""
 
 from collections.abc import Iterable, Sequence
 
 
 def connected(supports: Sequence[Iterable[int]]) -> list[list[int]]:
-    """Indices of `supports`, grouped where they overlap."""
+    """Return the indices of `supports`, in groups that are connected by overlaps."""
     parent = list(range(len(supports)))
 
     def root(index: int) -> int:
@@ -24,7 +24,7 @@ def connected(supports: Sequence[Iterable[int]]) -> list[list[int]]:
 
 
 def parallel_order(supports: Sequence[set[int]]) -> list[int]:
-    """Indices of `supports` in an order that puts those without a shared qubit side by side."""
+    """Return the indices of `supports`, sorted by a greedy colouring in which overlaps differ."""
     taken: dict[int, set[int]] = {}
     colours = []
     for support in supports:

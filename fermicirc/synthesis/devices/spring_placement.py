@@ -1,4 +1,10 @@
-"""A fixed place for each qubit, near those that it shares gates with."""
+"""A first place for each qubit, near those that it shares gates with.
+
+Every two-qubit gate is a spring between its qubits, with the energy d² at a distance d on the
+device. Simulated annealing exchanges qubits to lower the total. A sheet of springs alone freezes
+with folds in it, so at first a few struts also hold random pairs as far apart as they are in the
+circuit's graph.
+"""
 
 from collections import Counter
 
@@ -8,7 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from fermicirc.encodings.graphs import adjacency
 from fermicirc.support.arrays import Array, padded
-from fermicirc.synthesis.devices.annealing import GATE, Chip, allowances, settle
+from fermicirc.synthesis.devices.annealing_loops import GATE, Chip, anneal_springs, metropolis
 
 # Lengths are in quarters of a good coupler, and a poor one is up to twice as long.
 _QUARTERS = 4
@@ -19,15 +25,11 @@ _STAGES = 20
 _WARM, _COLD = 2.2, 0.2
 
 
-def settled(chip: Chip, pairs: Array, width: int, visits: int, dice: Array) -> Array:
-    """The nodes of the chip in an order whose first `width` suit gates on these `pairs`.
-
-    Each pair is a spring. A sheet of springs alone freezes with folds in it, so at first a few
-    struts also hold qubits as far apart as they are in the circuit.
-    """
+def place_by_springs(chip: Chip, pairs: Array, width: int, visits: int, rng: Array) -> Array:
+    """Return the device's nodes, in an order whose first `width` suit gates on these `pairs`."""
     # SciPy 1.14 takes only 32-bit indices here.
     nodes, others = np.argwhere(chip.apart == 1).astype(np.int32).T
-    lengths = _QUARTERS + np.minimum(2 * _QUARTERS * chip.toll[nodes, others] // GATE, _QUARTERS)
+    lengths = _QUARTERS + np.minimum(2 * _QUARTERS * chip.markup[nodes, others] // GATE, _QUARTERS)
     apart = shortest_path(sparse.csr_array((lengths, (nodes, others)))).astype(np.int32)
     where = np.argsort(apart.sum(axis=1), kind="stable").astype(np.int32)
     holder = np.argsort(where).astype(np.int32)
@@ -39,7 +41,7 @@ def settled(chip: Chip, pairs: Array, width: int, visits: int, dice: Array) -> A
     steps = shortest_path(adjacency(width, pairs), unweighted=True)
     scale = apart[np.ix_(where[:width], where[:width])].mean() / steps[np.isfinite(steps)].mean()
     braced = [own.copy() for own in springs]
-    generator = np.random.RandomState(int(dice[0] % 2**32))
+    generator = np.random.RandomState(int(rng[0] % 2**32))
     for _ in range(_STRUTS // 2):
         for a, b in enumerate(generator.permutation(width).tolist()):
             if 0 < steps[a, b] < np.inf:
@@ -50,6 +52,8 @@ def settled(chip: Chip, pairs: Array, width: int, visits: int, dice: Array) -> A
     unit = load * _QUARTERS**2
     for ties, hot, cold in ((braced, len(where) / 4, _WARM), (springs, _WARM, _COLD)):
         columns = [padded([[tie[k] for tie in own] for own in ties]) for k in range(3)]
-        for allowed in allowances(unit * hot, unit * cold, _STAGES):
-            settle(chip, apart, *columns, where, holder, allowed, visits * width // _STAGES, dice)
+        for table in metropolis(unit * hot, unit * cold, _STAGES):
+            anneal_springs(
+                chip, apart, *columns, where, holder, table, visits * width // _STAGES, rng
+            )
     return where
