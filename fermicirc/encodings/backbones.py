@@ -1,4 +1,9 @@
-"""Backbones: the bipartite graphs that remain when a few edges are left out, such as seams."""
+"""Bipartite subgraphs that still connect a graph which is not bipartite, called its backbones.
+
+The cheapest fermionic swap network needs a bipartite hopping graph. An odd periodic side or a few
+extra bonds spoil that, so the network serves a backbone first and the remaining hops afterwards.
+For example, a ring of five sites without its bond (0, 4) is a chain, which is a backbone.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,23 +12,23 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from fermicirc.encodings.graphs import adjacency, component_labels
 from fermicirc.support.arrays import Array
 
-_MOST_THINNED = 3
+_MAX_OFFSET_CUTOFFS = 3
 # A denser graph is far from bipartite, and its squares are slow to find.
 _MOST_NEIGHBOURS = 20
 
 
 def odd_vertices(count: int, edges: Array) -> Array:
-    """Whether each vertex is an odd number of edges from the first of its connected piece."""
+    """Return whether each vertex is an odd distance from the first vertex of its component."""
     return _distances(count, edges) % 2 == 1
 
 
 def is_bipartite(count: int, edges: Array) -> bool:
-    """Whether every cycle is even."""
+    """Return whether every cycle of the graph has even length."""
     return bool(_between_colours(count, edges, edges).all())
 
 
 def detour_cost(order: Array, edges: Array) -> float:
-    """Roughly what it costs to bring the ends of these edges together, in swaps of a network.
+    """Estimate the cost, in fermionic swaps, of making the ends of `edges` adjacent in `order`.
 
     The weights were fitted on tori, cylinders, and triangular and kagome lattices.
     """
@@ -34,25 +39,28 @@ def detour_cost(order: Array, edges: Array) -> float:
 
 
 def backbones(count: int, edges: Array) -> list[Array]:
-    """Masks of `edges`, each of a bipartite graph that connects what they do; fewest edges first.
+    """Return candidate backbones as masks of `edges`, those with the fewest edges first.
 
-    In a lattice that is numbered row by row, seams and extra bonds have the rarest offsets. In any
-    numbering, an extra bond lies on no square, and a seam is where a flood from one vertex meets.
-    A graph has none if it is bipartite already, or if it would lose over half of its edges.
+    Two heuristics choose the edges to leave out. In a lattice that is numbered row by row, boundary
+    bonds and extra bonds have the rarest differences j - i. In any numbering, an extra bond lies on
+    no square, and a periodic boundary is where the fronts of a breadth-first search meet. There is
+    no candidate if the graph is bipartite already, or if it would lose over half of its edges.
     """
     if is_bipartite(count, edges) or np.bincount(edges.ravel()).max() > _MOST_NEIGHBOURS:
         return []
     _, kind, sizes = np.unique(np.ptp(edges, axis=1), return_inverse=True, return_counts=True)
     common = _even_with_forest(count, edges, np.lexsort((kind, -sizes[kind])))
-    masks = [common & (sizes[kind] >= size) for size in np.unique(sizes)[::-1][:_MOST_THINNED]]
+    masks = [
+        common & (sizes[kind] >= size) for size in np.unique(sizes)[::-1][:_MAX_OFFSET_CUTOFFS]
+    ]
 
     graph = adjacency(count, edges)
     degrees = np.diff(graph.indptr)
     walks = ((graph @ graph)[edges[:, 0]] * graph[edges[:, 1]]).sum(axis=1)
     on_square = walks >= degrees[edges].sum(axis=1)
     reached = _distances(count, edges[on_square])[edges].sum(axis=1)
-    flooded = _even_with_forest(count, edges, np.lexsort((reached, ~on_square)))
-    masks += [common, flooded & on_square, flooded]
+    by_distance = _even_with_forest(count, edges, np.lexsort((reached, ~on_square)))
+    masks += [common, by_distance & on_square, by_distance]
 
     pieces = component_labels(count, edges).max()
     distinct = {mask.tobytes(): mask for mask in masks if 2 * mask.sum() >= len(edges)}.values()
@@ -62,7 +70,7 @@ def backbones(count: int, edges: Array) -> list[Array]:
 
 
 def _even_with_forest(count: int, edges: Array, preferred: Array) -> Array:
-    """The edges that close no odd cycle in the spanning forest of the `preferred` ones."""
+    """Return which edges close no odd cycle in a spanning forest built in `preferred` order."""
     weights = np.argsort(preferred) + 1.0
     graph = sparse.csr_array((weights, tuple(edges.astype(np.int32).T)), shape=(count, count))
     forest = np.transpose(minimum_spanning_tree(graph).nonzero())

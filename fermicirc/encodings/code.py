@@ -1,4 +1,9 @@
-"""An encoding as data, with mapping written once against it."""
+"""An encoding as data: the Pauli image of each fermionic operator, and the stabilizers.
+
+Operators are mapped here for all encodings alike, by expanding them in Majorana monomials and
+multiplying the images of the factors. For example, a†_0 a_1 + a†_1 a_0 is ½ i c_0 d_1 - ½ i d_0
+c_1, which Jordan-Wigner maps to ½ (Y0 Y1 + X0 X1).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +23,12 @@ from fermicirc.support.checks import NotApplicableError, finite
 
 @dataclass(frozen=True)
 class Line:
-    """CX gates (control, target) after which qubit p holds mode order[p] as in Jordan-Wigner."""
+    """A circuit of CX gates that turns an encoding into Jordan-Wigner.
+
+    Attributes:
+        order: After the gates, qubit p holds the occupation of mode order[p].
+        gates: The (control, target) of each gate.
+    """
 
     order: Array
     gates: tuple[tuple[int, int], ...] = ()
@@ -26,7 +36,16 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Code:
-    """The record behind an `Encoding`: the Pauli images of a model's modes, and stabilizers."""
+    """The record behind an `Encoding`.
+
+    Attributes:
+        name: Its label, such as "jw".
+        model: The model whose modes it encodes.
+        images: The Pauli strings of the operators that generate all others.
+        build_stabilizers: Returns the stabilizers, if there are any.
+        line: The CX gates that lead to Jordan-Wigner, if there are such gates.
+        ranks: A hint for the preparation of states.
+    """
 
     name: str
     model: Model
@@ -39,7 +58,7 @@ class Code:
 
     @property
     def num_qubits(self) -> int:
-        """The size of the register."""
+        """The number of qubits."""
         return self.parities.num_qubits
 
     @cached_property
@@ -49,13 +68,13 @@ class Code:
 
     @cached_property
     def stabilizers(self) -> Paulis:
-        """Independent strings, each +1 on the codespace."""
+        """Independent Pauli strings, each of which is +1 on the codespace."""
         build = self.build_stabilizers
         return build() if build else Paulis.identities(0, self.num_qubits)
 
     @property
     def fixed_parity_sets(self) -> list[Array]:
-        """The sets of modes whose particle number the codespace holds as only even or only odd."""
+        """The connected sets of modes whose particle-number parity is fixed on the codespace."""
         count, images = self.model.num_modes, self.images
         if not isinstance(images, EdgeImages) or self.num_qubits - len(self.stabilizers) >= count:
             return []
@@ -63,7 +82,7 @@ class Code:
         return [np.flatnonzero(piece == k) for k in np.flatnonzero(np.bincount(piece) > 1)]
 
     def penalty(self, gap: float, *, shifted: bool = False) -> PauliSum:
-        """-(gap/2) Σ S over the stabilizers, or if `shifted` (gap/2) Σ (1 - S)."""
+        """Return -(gap/2) Σ S over the stabilizers S, or (gap/2) Σ (1 - S) if `shifted`."""
         strings, weights = self.stabilizers, np.full(len(self.stabilizers), -finite("gap", gap) / 2)
         if shifted and len(strings):
             strings = Paulis.stack([Paulis.identities(1, self.num_qubits), strings])
@@ -71,14 +90,14 @@ class Code:
         return PauliSum(strings, weights)
 
     def map(self, monomials: Array) -> Paulis:
-        """The string of each Hermitian monomial."""
+        """Return the Pauli string of each Majorana monomial of `fermions.majoranas`."""
         try:
             return self.images.map(monomials)
         except NotApplicableError as error:
             raise NotApplicableError(f"{self.name} cannot map this operator: {error}") from None
 
     def encode(self, operator: FermionOperator) -> PauliSum:
-        """The image of an operator."""
+        """Return the image of an operator as a sum of Pauli strings."""
         expansion = to_majoranas(operator)
         image = PauliSum(self.map(expansion.monomials), expansion.coefficients)
         return image.merged() if isinstance(self.images, EdgeImages) else image

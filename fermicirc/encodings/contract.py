@@ -14,12 +14,17 @@ from fermicirc.support.faces import record_of
 
 
 def check_encoding(encoding: Encoding) -> None:
-    """Raise `ValueError`, naming the rule, unless the encoding represents fermions faithfully.
+    """Check that an encoding represents fermions faithfully, without building any matrix.
+
+    It must have the fermionic commutation relations, stabilizers that commute with all its
+    operators and fix every loop to +1, a codespace of the right dimension, and an image for its
+    model's Hamiltonian.
 
     Args:
-        encoding: It must have the fermionic commutation relations, stabilizers that commute with
-            everything and fix every loop to +1, a codespace of the right size, and an image for
-            its model's Hamiltonian.
+        encoding: The encoding, of any size.
+
+    Raises:
+        ValueError: If it breaks one of those rules. The message says which.
     """
     code = record_of(encoding)
     images, stabilizers, count = code.images, code.stabilizers, code.model.num_modes

@@ -1,4 +1,4 @@
-"""The public face of an encoding."""
+"""The public class `Encoding`, which presents a `Code` in Qiskit's types."""
 
 from __future__ import annotations
 
@@ -25,7 +25,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Encoding:
-    """A model's modes on qubits. Get one from `get_encoding`, `from_majoranas` or `from_edges`."""
+    """A map from operators on a model's modes to operators on qubits.
+
+    Get a built-in one from `get_encoding`, or define one with `from_majoranas` or `from_edges`. If
+    it has stabilizers, the fermionic states are only those on which every stabilizer is +1. They
+    form the codespace.
+    """
 
     __record__: Code
 
@@ -38,13 +43,20 @@ class Encoding:
         *,
         stabilizers: Iterable[PauliLike] = (),
     ) -> Encoding:
-        """An encoding from the Pauli strings of c = a + a† and d = i(a† - a).
+        """Define an encoding by the Pauli strings of c = a + a† and d = i(a† - a).
 
         Args:
             name: Its label.
             model: The model whose modes it encodes.
             majoranas: The strings of c_0, d_0, c_1, d_1, ...
             stabilizers: Strings that are +1 on the codespace.
+
+        Returns:
+            The encoding. Use `check_encoding` to test its algebra.
+
+        Raises:
+            ValueError: Unless there are two strings for each mode, all of one length and with the
+                sign +1 or -1.
         """
         heads = from_qiskit(majoranas, "the Majoranas")
         if len(heads) != 2 * model.num_modes:
@@ -63,14 +75,21 @@ class Encoding:
         *,
         stabilizers: Iterable[PauliLike] = (),
     ) -> Encoding:
-        """An encoding from the Pauli strings of each B_j = 1 - 2n_j and A_jk = -i c_j c_k.
+        """Define an encoding by the Pauli strings of B_j = 1 - 2n_j and A_jk = -i c_j c_k.
 
         Args:
             name: Its label.
             model: The model whose modes it encodes.
             vertices: B_j for each mode j.
-            edges: A_jk by (j, k), with j < k. Other hops go along paths of these.
-            stabilizers: Strings that are +1 on the codespace; they must fix every loop.
+            edges: A_jk by (j, k), with j < k. Other hops go along paths of these edges.
+            stabilizers: Strings that are +1 on the codespace. They must fix every loop.
+
+        Returns:
+            The encoding. Use `check_encoding` to test its algebra.
+
+        Raises:
+            ValueError: If the operators do not match the model's modes, or are not Pauli strings of
+                one length with the sign +1 or -1.
         """
         count, vertices, pairs = model.num_modes, list(vertices), sorted(edges)
         if len(vertices) != count or not all(0 <= j < k < count for j, k in pairs):
@@ -87,17 +106,17 @@ class Encoding:
 
     @property
     def name(self) -> str:
-        """Such as "jw"."""
+        """The encoding's label, such as "jw"."""
         return record_of(self).name
 
     @property
     def num_qubits(self) -> int:
-        """The size of the register."""
+        """The number of qubits."""
         return record_of(self).num_qubits
 
     @property
     def stabilizers(self) -> list[SparsePauliOp]:
-        """Independent Pauli strings, each +1 on the codespace."""
+        """Independent Pauli strings, each of which is +1 on the codespace."""
         return as_operators(record_of(self).stabilizers)
 
     @property
@@ -111,30 +130,46 @@ class Encoding:
         """Map a fermionic operator to qubits.
 
         Args:
-            operator: Ours, or another library's as `as_operator` reads it.
-            sparse: Return a `SparseObservable`, whose size follows the Pauli weights.
-            spins: The spin layout of another library's operator.
+            operator: A `FermionOperator`, or another library's operator as `as_operator` reads it.
+            sparse: Whether to return a `SparseObservable`, whose memory grows with the Pauli
+                weights and not with the number of qubits.
+            spins: The spin layout of another library's operator, as for `as_operator`.
+
+        Returns:
+            A sum of Pauli strings that acts on the codespace as `operator` acts on fermions.
+
+        Raises:
+            NotApplicableError: If the encoding has no image for a term, as `lsfs` has none for a
+                single ladder operator.
         """
         code = record_of(self)
         image = code.encode(operator_for(code.model, operator, spins))
         return image.to_sparse_observable() if sparse else image.to_sparse_pauli_op()
 
     def penalty(self, gap: float, *, shifted: bool = False) -> SparsePauliOp:
-        """-(gap/2) Σ S over the stabilizers S, which lifts the states outside the codespace.
+        """Return the term that raises the energy of states outside the codespace.
+
+        It is -(gap/2) Σ S, summed over the stabilizers S.
 
         Args:
-            gap: What each violated stabilizer costs.
-            shifted: Return (gap/2) Σ (1 - S) instead, which is zero on the codespace. Without
-                it, every physical energy moves down by gap/2 for each stabilizer.
+            gap: The energy that each violated stabilizer costs.
+            shifted: Whether to return (gap/2) Σ (1 - S) instead, which is zero on the codespace.
+                Without it, every physical energy moves down by gap/2 for each stabilizer.
+
+        Returns:
+            An operator to add to the encoded Hamiltonian. It is zero if there is no stabilizer.
         """
         return record_of(self).penalty(gap, shifted=shifted).to_sparse_pauli_op()
 
     def decode(self, counts: Counts) -> Array:
-        """Occupations by mode, from measurements of every qubit.
+        """Return the occupations of the modes, from measurements of every qubit.
 
         Args:
-            counts: One bit string; counts, to average over; or a list of bit strings, for a row
-                of occupations a shot.
+            counts: One bit string, a list of bit strings, or a dictionary of counts. Qubit 0 is
+                rightmost, as in Qiskit.
+
+        Returns:
+            The occupation of each mode. A list gives a row for each shot, and counts give the mean.
         """
         code = record_of(self)
         return occupations_in(counts, code.parities, list(range(code.num_qubits)))

@@ -17,22 +17,22 @@ _LONG_CYCLES_TRIED = 8
 
 
 def term_flips(model: Model) -> Array:
-    """For each monomial of the Hamiltonian, the modes whose occupation it changes."""
+    """Return, for each Majorana monomial of the Hamiltonian, the modes that it fills or empties."""
     return stacked([flipped_modes(to_majoranas(part).monomials) for part in parts_of(model)])
 
 
 def distinct_pairs(pairs: Array) -> Array:
-    """The distinct rows that are complete pairs."""
+    """Return the distinct rows of `pairs`, without those that are padded with -1."""
     return distinct_rows(pairs[pairs[:, 1] >= 0])[0].astype(np.int64)
 
 
 def flip_pairs(flips: Array) -> Array:
-    """The pairs that rows of flipped modes split into."""
+    """Split each row of flipped modes into consecutive pairs, and return the distinct pairs."""
     return distinct_pairs(flips[:, : flips.shape[1] // 2 * 2].reshape(-1, 2))
 
 
 def mode_graph(model: Model) -> Array:
-    """Edges (j, k), j < k: the lattice's bonds for each spin, and every pair that a term flips."""
+    """Return the edges (j, k), j < k: each spin's bonds, and each pair that a term flips."""
     pairs = [flip_pairs(term_flips(model))]
     if model.lattice:
         offsets = range(0, model.num_modes, model.num_sites)
@@ -41,20 +41,24 @@ def mode_graph(model: Model) -> Array:
 
 
 def adjacency(count: int, edges: Array) -> sparse.csr_array:
-    """The symmetric adjacency matrix."""
+    """Return the symmetric adjacency matrix of a graph of `count` vertices."""
     both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
     return sparse.csr_array((np.ones(len(both)), tuple(both.T)), shape=(count, count))
 
 
 def component_labels(count: int, edges: Array) -> Array:
-    """The connected piece of each vertex, numbered in order of first vertex."""
+    """Return each vertex's connected component, numbered in the order of their first vertices."""
     return connected_components(adjacency(count, edges), directed=False)[1]
 
 
 def shortest_path(
     around: Sequence[Sequence[int]], start: int, end: int, limit: int | None = None
 ) -> list[int] | None:
-    """A shortest walk of at most `limit` vertices. It explores only as far as it has to."""
+    """Return a shortest path, or None if there is none of at most `limit` vertices.
+
+    `around` lists the neighbours of each vertex. The search stops as soon as it arrives, so that
+    finding a plaquette takes the same time in a lattice of any size.
+    """
     previous, frontier, length = {end: end}, [end], 1
     while frontier and start not in previous and length != limit:
         reached = []
@@ -73,10 +77,11 @@ def shortest_path(
 
 
 def short_cycles(count: int, edges: Array) -> list[list[int]]:
-    """A cycle basis of closed walks: plaquettes where there are any, then winding loops.
+    """Return a basis of short cycles: plaquettes first, then loops round periodic boundaries.
 
-    Edges join a breadth-first forest one at a time, each with the shortest cycle it closes, which
-    makes the cycles independent.
+    The other edges are added to a breadth-first spanning forest one at a time, each with the
+    shortest cycle that it closes. Every cycle thus has an edge that no earlier one has, so they are
+    independent. For example, a 3x2 grid gives [3, 0, 1, 4, 3] and [4, 1, 2, 5, 4].
     """
     built, waiting = _breadth_first_forest(count, edges)
     cycles: list[list[int]] = []
@@ -105,7 +110,7 @@ def short_cycles(count: int, edges: Array) -> list[list[int]]:
 def _breadth_first_forest(
     count: int, edges: Array
 ) -> tuple[list[list[int]], list[tuple[int, int]]]:
-    """The forest's adjacency lists, and the other edges in the order they were met."""
+    """Return a spanning forest's adjacency lists, and the other edges in the order met."""
     around = neighbours(count, edges)
     forest: list[list[int]] = [[] for _ in range(count)]
     others, seen, done = [], [False] * count, [False] * count

@@ -1,4 +1,8 @@
-"""The two ways to give an encoding: Pauli images of Majoranas, or of vertex and edge operators."""
+"""The two ways to specify an encoding: by its Majorana, or its vertex and edge operators.
+
+An operator's image is the Pauli string that represents it. Both classes map the Majorana monomials
+of `fermions.majoranas`, given as rows of indices that are padded with -1.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,27 +21,34 @@ from fermicirc.support.memory import require_memory
 
 @dataclass(frozen=True)
 class MajoranaImages:
-    """Majorana m is heads[m] times a tail: `letter` on the first reach[m] qubits of `spine`.
+    """The Pauli string of each Majorana operator, as a short head times a long, uniform tail.
 
-    Keeping the tails implicit makes a Jordan-Wigner string cost only what survives in a product.
-    The head of m may anticommute with `letter` on spine[reach[m]] and nowhere else on the spine,
-    and must unless no tail is longer than its own.
+    In Jordan-Wigner, c_3 = Z0 Z1 Z2 X3 has the head X3 and a tail of three Z. Tails are never
+    written out, so that a product costs only as much as the letters that survive in it.
+
+    Attributes:
+        heads: The head of each Majorana. It may anticommute with `letter` on the first of the
+            `tail_qubits` past its own tail and on no other of them, and must do so unless no tail
+            is longer than its own.
+        tail_qubits: The qubits along which every tail runs, in order.
+        tail_lengths: How many of those qubits each Majorana's tail covers.
+        letter: The Pauli letter of the tails.
     """
 
     heads: Paulis
-    spine: Array
-    reach: Array
+    tail_qubits: Array
+    tail_lengths: Array
     letter: int = Z
 
     def product(self, factors: Array) -> Paulis:
-        """The product of the Majoranas in each row, in the order given."""
-        reach = np.append(self.reach, -1)[factors]
+        """Return the product of the Majorana operators in each row, in the order given."""
+        reach = np.append(self.tail_lengths, -1)[factors]
         heads = self.heads.products(factors).turned(2 * inversions(reach))
         ends = np.sort(np.pad(np.maximum(reach, 0), ((0, 0), (0, reach.shape[1] % 2))), axis=1)
         lengths = ends[:, 1::2] - ends[:, ::2]
         total = int(lengths.sum())
         require_memory(40 * total, f"{total:,} Pauli letters", "use a local encoding such as af")
-        qubits = self.spine[ranges(ends[:, ::2].ravel(), lengths.ravel())]
+        qubits = self.tail_qubits[ranges(ends[:, ::2].ravel(), lengths.ravel())]
         bounds = np.concatenate([[0], np.cumsum(lengths.sum(axis=1))])
         letters = np.full(total, self.letter, dtype=np.int8)
         tails = sparse.csr_array((letters, qubits, bounds), shape=heads.letters.shape)
@@ -45,24 +56,34 @@ class MajoranaImages:
         return heads * Paulis(tails, np.zeros(len(factors), dtype=np.int64))
 
     def map(self, monomials: Array) -> Paulis:
-        """The image of each Hermitian monomial."""
+        """Return the image of each Hermitian monomial."""
         return self.product(monomials).turned(hermitian_phase(monomials))
 
     def reordered(self, order: Array) -> "MajoranaImages":
-        """The images when mode order[p] takes the place of mode p."""
+        """Return the images in which mode order[p] takes the place of mode p."""
         rows = (2 * np.argsort(order)[:, None] + (0, 1)).ravel()
-        return MajoranaImages(self.heads[rows], self.spine, self.reach[rows], self.letter)
+        return MajoranaImages(
+            self.heads[rows], self.tail_qubits, self.tail_lengths[rows], self.letter
+        )
 
     def generators(self) -> Array:
-        """Monomials that generate every operator this encoding can represent."""
+        """Return monomials that generate every operator that this encoding can represent."""
         return np.arange(len(self.heads))[:, None]
 
 
 @dataclass(frozen=True)
 class EdgeImages:
-    """Images of B_j = 1 - 2n_j, and of A_jk = -i c_j c_k for the sorted `edges` (j, k), j < k.
+    """The Pauli strings of the vertex and edge operators of a graph of modes.
 
-    `singles` holds each c_j where the encoding has them too.
+    They generate every operator that keeps the particle-number parity of each connected component.
+    Since d_j = i c_j B_j, any such monomial is a product of some B_j and of pairs c_j c_k, and each
+    pair is a product of edge operators along a path. For example, c_0 c_2 = (i A_01)(i A_12).
+
+    Attributes:
+        vertex_operators: B_j = 1 - 2n_j for each mode j.
+        edges: The pairs (j, k) with j < k, sorted.
+        edge_operators: A_jk = -i c_j c_k for each edge.
+        singles: The single Majorana operators, if the encoding has those too.
     """
 
     vertex_operators: Paulis
@@ -79,7 +100,7 @@ class EdgeImages:
         return neighbours(len(self.vertex_operators), self.edges)
 
     def _edge_index(self, first: Array, second: Array) -> Array:
-        """The row of each edge, or -1 where there is none."""
+        """Return the row of each edge in `edges`, or -1 where there is no such edge."""
         scale = np.int64(len(self.vertex_operators))
         keys = np.append(self.edges[:, 0] * scale + self.edges[:, 1], scale**2)
         wanted = np.minimum(first, second) * scale + np.maximum(first, second)
@@ -87,17 +108,17 @@ class EdgeImages:
         return np.where(keys[index] == wanted, index, -1)
 
     def path(self, start: int, end: int) -> list[int]:
-        """A shortest walk between two modes of one connected piece."""
+        """Return a shortest path between two modes of one connected component."""
         return shortest_path(self._around, start, end) or []
 
     def walks(self, vertices: Array) -> Paulis:
-        """c_first·c_last along each row. A closed walk gives its loop's stabilizer."""
+        """Return c_first·c_last along each row of vertices. A closed walk gives a stabilizer."""
         here, there = vertices[:, :-1], vertices[:, 1:]
         turns = ((there >= 0) * np.where(here < there, 1, 3)).sum(axis=1)
         return self.edge_operators.products(self._edge_index(here, there)).turned(turns)
 
     def map(self, monomials: Array) -> Paulis:
-        """The image of each Hermitian monomial, using d_j = i c_j B_j."""
+        """Return the image of each Hermitian monomial."""
         flips = self._paired(flipped_modes(monomials))
         is_d = (monomials >= 0) & (monomials & 1 == 1)
         turns = hermitian_phase(monomials) + is_d.sum(axis=1) + 2 * inversions(flips)
@@ -110,7 +131,7 @@ class EdgeImages:
         return (result * self.vertex_operators.products(modes)).turned(turns)
 
     def generators(self) -> Array:
-        """Monomials that generate every operator this encoding can represent."""
+        """Return monomials that generate every operator that this encoding can represent."""
         vertices = np.arange(2 * len(self.vertex_operators)).reshape(-1, 2)
         lone = [[[0, -1]]] if self.singles else []
         return np.concatenate([vertices, 2 * self.edges, *lone])
@@ -136,7 +157,7 @@ class EdgeImages:
         return flips
 
     def _pairs(self, first: Array, second: Array) -> Paulis:
-        """c_first·c_second for each pair, where -1 stands for no factor."""
+        """Return c_first·c_second for each pair of modes, where -1 stands for no factor."""
         index = self._edge_index(first, second)
         tables = [self.edge_operators.turned(1)]
         reversed_edge = (index >= 0) & (first > second)

@@ -1,4 +1,8 @@
-"""Where each mode is. Everything that reads, joins or describes circuits asks this one record."""
+"""Where each mode and qubit of an encoding is, once gates have permuted them.
+
+Fermionic swaps permute the modes within an encoding, and routing permutes its qubits among the
+wires of a circuit. Everything that reads, joins or describes circuits gets both from a `Layout`.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,12 @@ from fermicirc.support.arrays import Array, inversions, sorted_rows
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Mode m plays the code's mode roles[m], and the code's qubit q is on wires[q]."""
+    """A permutation of an encoding's modes, and a placement of its qubits.
+
+    Attributes:
+        wires: The code's qubit q is on the circuit's qubit wires[q].
+        roles: The model's mode m is represented by the code's operators for mode roles[m].
+    """
 
     wires: Array
     roles: Array
@@ -30,18 +39,18 @@ class Layout:
         return hash((*self.wires.tolist(), *self.roles.tolist()))
 
     def then(self, move: Layout) -> Layout:
-        """After gates that would take every qubit and mode from its own place to `move`."""
+        """Return the layout after further gates, which would turn the identity into `move`."""
         return Layout(self.wires[move.wires], self.roles[move.roles])
 
     def images(self, code: Code, monomials: Array) -> Paulis:
-        """The strings of Hermitian monomials, on the code's own qubit numbers."""
+        """Return the strings of the model's Majorana monomials, on the code's own qubits."""
         renamed = np.where(monomials < 0, -1, 2 * self.roles[monomials >> 1] + (monomials & 1))
         return code.map(sorted_rows(renamed)).turned(2 * inversions(renamed))
 
 
 @dataclass(frozen=True, eq=False)
 class Register:
-    """A code in a layout, among `width` wires. Every string here is on those wires."""
+    """A code in a layout, in a circuit of `width` qubits. Its strings act on those qubits."""
 
     code: Code
     layout: Layout
@@ -49,7 +58,7 @@ class Register:
 
     @property
     def wires(self) -> list[int]:
-        """Those that hold the code, ascending: the order in which they are measured."""
+        """The circuit's qubits that hold the code, in the ascending order of their measurement."""
         return sorted(self.layout.wires.tolist())
 
     @property
@@ -63,20 +72,20 @@ class Register:
         return self.placed(self.code.stabilizers)
 
     def placed(self, paulis: Paulis) -> Paulis:
-        """Strings on the code's qubits, moved to the wires."""
+        """Return strings on the code's qubits, moved to the circuit's."""
         return paulis.placed(self.layout.wires, self.width)
 
     def images(self, monomials: Array) -> Paulis:
-        """The strings of Hermitian monomials."""
+        """Return the strings of the model's Majorana monomials."""
         return self.placed(self.layout.images(self.code, monomials))
 
     def observable(self, operator: FermionOperator) -> PauliSum:
-        """The image of an operator."""
+        """Return the image of an operator."""
         image = self.code.encode(relabelled(operator, self.layout.roles))
         return PauliSum(self.placed(image.paulis), image.coefficients)
 
     def with_idle_wires(self, stabilizers: Paulis, control: int | None = None) -> Paulis:
-        """Strings on the wires, and a Z for each wire outside the code, which stays in |0⟩."""
+        """Return `stabilizers`, and a Z for each unused qubit, since that stays in |0⟩."""
         idle = np.setdiff1d(
             np.arange(self.width), [*self.wires, -1 if control is None else control]
         )

@@ -1,4 +1,4 @@
-"""The worst Pauli weight of each kind of term, measured from the operators."""
+"""The largest Pauli weight of each kind of term, measured on the encoded Hamiltonian."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from fermicirc.support.arrays import Array, stacked
 
 
 def measure_locality(code: Code) -> dict[str, int | None]:
-    """Weights of `density` terms, `horizontal` (x) and `vertical` (y) hops, and any `hop`.
+    """Return the weights of `density` terms, `horizontal` and `vertical` hops, and any `hop`.
 
-    A kind of term that the model lacks is None. Only a grid has directions.
+    A kind of term that the model lacks gets None. Only a grid has directions, with x horizontal.
     """
     model = code.model
     monomials = stacked([to_majoranas(part).monomials for part in parts_of(model)])

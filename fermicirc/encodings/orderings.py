@@ -1,4 +1,10 @@
-"""Orders in which modes are laid on a line. Each lists the mode at every position."""
+"""Orders in which the modes are laid on a line. An order lists the mode at each position.
+
+The "paper" order follows the modes' numbers, and the "snake" reverses every other row: 0, 1, 2, 5,
+4, 3 on a grid of two rows of three. The "cheapest" order is the best start found for the fermionic
+swap network, in which one sublattice slides along the line through the other. On a 3x3 grid that is
+0, 2, 1, 4, 3, 6, 5, 8, 7 for each spin.
+"""
 
 from collections.abc import Sequence
 
@@ -16,12 +22,12 @@ Ordering = str | Sequence[int] | Array
 
 
 def is_named(ordering: Ordering, *names: str) -> bool:
-    """Whether it is one of `names`. A plain == would compare an array of modes entry by entry."""
+    """Return whether `ordering` is one of `names`, without comparing an array to a string."""
     return isinstance(ordering, str) and ordering in names
 
 
 def line_order(model: Model, ordering: Ordering) -> Array:
-    """The order that a name or an explicit list of modes stands for."""
+    """Return the order that a name, or an explicit list of modes, stands for."""
     if not isinstance(ordering, str):
         order = np.asarray(ordering)
         if order.dtype.kind not in "iu" or sorted(order.tolist()) != list(range(model.num_modes)):
@@ -35,7 +41,10 @@ def line_order(model: Model, ordering: Ordering) -> Array:
 
 
 def network_order(model: Model, *, with_detours: bool) -> Array:
-    """The start of a swap network for all hops, or `with_detours` for those of a backbone."""
+    """Return the starting order of a fermionic swap network for the model's hops.
+
+    If `with_detours` is set, the order need only suit a bipartite subgraph (see `backbones`).
+    """
     flips = term_flips(model)
     if flips.shape[1] > 2:
         return np.arange(model.num_modes)
@@ -46,12 +55,12 @@ def network_order(model: Model, *, with_detours: bool) -> Array:
 
 
 def for_each_spin(model: Model, sites: Array) -> Array:
-    """Spin up in the given order of sites, then spin down."""
+    """Return the modes of spin up in the given order of sites, then those of spin down."""
     return (np.arange(0, model.num_modes, model.num_sites)[:, None] + sites).ravel()
 
 
 def short_side_first(model: Model) -> tuple[Array, tuple[int, ...]]:
-    """A grid's sites with its shortest axis fastest, and its sides in that order."""
+    """Return a grid's sites with its shortest axis varying fastest, and its sorted sides."""
     tiling = grid_of(model.lattice)
     shape = tiling.shape if tiling else (model.num_sites,)
     axes = np.argsort(shape, kind="stable")
@@ -60,7 +69,7 @@ def short_side_first(model: Model) -> tuple[Array, tuple[int, ...]]:
 
 
 def snake(model: Model, *, short_rows: bool = True) -> Array:
-    """A path through the sites that follows bonds wherever it can."""
+    """Return a path through the sites that follows bonds wherever it can."""
     tiling = tiling_of(model.lattice)
     if tiling is None:
         edges = model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
@@ -77,7 +86,10 @@ def snake(model: Model, *, short_rows: bool = True) -> Array:
 
 
 def breadth_first(count: int, edges: Array) -> Array:
-    """Each connected piece breadth first from a vertex of least degree: diagonals on a grid."""
+    """Return the vertices in breadth-first order, which runs along the diagonals of a grid.
+
+    Each connected component starts from a vertex of least degree.
+    """
     graph, labels = adjacency(count, edges), component_labels(count, edges)
     by_degree = np.lexsort((np.diff(graph.indptr), labels))
     ends = by_degree[np.unique(labels[by_degree], return_index=True)[1]]
@@ -95,10 +107,11 @@ def breadth_first(count: int, edges: Array) -> Array:
 
 
 def meeting_order(count: int, edges: Array, bases: Sequence[Array] = ()) -> Array:
-    """A start from which few fermionic swaps bring the ends of every edge together.
+    """Return an order from which few fermionic swaps make the ends of every edge adjacent.
 
-    On a bipartite graph one class of modes slides through the other, each starting beside its
-    first neighbour. Any other graph gets the order with the shortest edges.
+    On a bipartite graph one sublattice slides through the other, and each of its modes starts
+    beside its first neighbour. Any other graph gets the order with the shortest edges. `bases` are
+    further orders from which to start the search.
     """
     if is_bipartite(count, edges):
         return _best_sliding_start(count, edges, bases)[1]
@@ -107,7 +120,7 @@ def meeting_order(count: int, edges: Array, bases: Sequence[Array] = ()) -> Arra
 
 
 def _cheapest_order(count: int, edges: Array, bases: Sequence[Array]) -> Array:
-    """The meeting order of the backbone that leaves the least to do, where there is one."""
+    """Return the `meeting_order` of the cheapest backbone, or of the graph if it has none."""
     options = []
     for kept in backbones(count, edges):
         swaps, order = _best_sliding_start(count, edges[kept], bases)
@@ -133,7 +146,10 @@ def _best_sliding_start(count: int, edges: Array, bases: Sequence[Array]) -> tup
 
 
 def _sliding_start(base: Array, edges: Array, moves: Array) -> tuple[int, Array]:
-    """The swaps needed, and the order, when the modes marked in `moves` slide to the right."""
+    """Return the number of swaps, and the order, if the modes in `moves` slide to the right.
+
+    The other modes keep the order that they have in `base`.
+    """
     still = base[~moves[base]]
     rank = np.zeros(len(base), dtype=np.int64)
     rank[still] = np.arange(len(still))
@@ -159,7 +175,7 @@ def _sliding_start(base: Array, edges: Array, moves: Array) -> tuple[int, Array]
 
 
 def _greedy_path(count: int, edges: Array) -> Array:
-    """Always step to the free neighbour with the fewest ways on (Warnsdorff's rule)."""
+    """Return a path that steps to the free neighbour with the fewest exits (Warnsdorff's rule)."""
     around = neighbours(count, edges)
     ways, free, path = [len(others) for others in around], [True] * count, []
     for start in sorted(range(count), key=ways.__getitem__):

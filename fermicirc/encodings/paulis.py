@@ -30,7 +30,13 @@ SparseTerm = tuple[str, list[int], float]
 
 @dataclass(frozen=True)
 class Paulis:
-    """Row r is i^phases[r] times the letters in that row of a strings-by-qubits matrix."""
+    """A list of Pauli strings.
+
+    Attributes:
+        letters: A sparse matrix with a row for each string and a column for each qubit, whose
+            entries are the constants Z, X and Y.
+        phases: String r is i^phases[r] times the product of its letters.
+    """
 
     letters: sparse.csr_array
     phases: Array
@@ -39,14 +45,14 @@ class Paulis:
     def from_entries(
         cls, shape: tuple[int, int], rows: Array, qubits: Array, letters: Array | int
     ) -> Paulis:
-        """Strings with phase 1. A Z and an X on one qubit of one row make a Y."""
+        """Return strings with phase 1. A Z and an X on one qubit of one row make a Y."""
         data = np.broadcast_to(np.asarray(letters, dtype=np.int8), len(rows))
         matrix = sparse.csr_array((data, (rows, qubits)), shape=shape)
         return cls(matrix, np.zeros(shape[0], dtype=np.int64))
 
     @classmethod
     def from_words(cls, words: Sequence[Word], num_qubits: int) -> Paulis:
-        """Strings with phase 1."""
+        """Return strings with phase 1, each from a dictionary of letters by qubit."""
         rows = np.repeat(np.arange(len(words)), np.fromiter(map(len, words), int, len(words)))
         qubits = np.array([qubit for word in words for qubit in word], dtype=np.int64)
         letters = np.array([letter for word in words for letter in word.values()])
@@ -54,13 +60,13 @@ class Paulis:
 
     @classmethod
     def identities(cls, count: int, num_qubits: int) -> Paulis:
-        """`count` empty strings."""
+        """Return `count` copies of the identity."""
         matrix = sparse.csr_array((count, num_qubits), dtype=np.int8)
         return cls(matrix, np.zeros(count, dtype=np.int64))
 
     @classmethod
     def stack(cls, tables: Iterable[Paulis]) -> Paulis:
-        """The rows of each table in turn."""
+        """Return the strings of several lists as one list."""
         tables = list(tables)
         letters = sparse.vstack([table.letters for table in tables], format="csr")
         return cls(letters, np.concatenate([table.phases for table in tables]))
@@ -72,7 +78,7 @@ class Paulis:
         return Paulis(self.letters[rows], self.phases[rows])
 
     def __mul__(self, other: Paulis) -> Paulis:
-        """The row-by-row product."""
+        """Return the product of the two lists, string by string."""
         pairs = self.letters * np.int8(4) + other.letters
         phases = self.phases + other.phases + _row_sums(_PHASE_OF_PAIR[pairs.data], pairs.indptr)
         pairs.data = (pairs.data >> 2) ^ (pairs.data & 3)
@@ -81,7 +87,7 @@ class Paulis:
 
     @property
     def num_qubits(self) -> int:
-        """The width of the register."""
+        """The number of qubits."""
         return int(self.letters.shape[1])
 
     @property
@@ -91,7 +97,7 @@ class Paulis:
 
     @property
     def signs(self) -> Array:
-        """+1 or -1 for each string, all of which must be Hermitian."""
+        """The sign of each string, +1 or -1. All of them must be Hermitian."""
         return 1 - self.phases % 4
 
     @property
@@ -100,11 +106,11 @@ class Paulis:
         return bool((self.letters.data == Z).all())
 
     def turned(self, powers: Array | int) -> Paulis:
-        """Each string times a power of i."""
+        """Return each string multiplied by i^powers."""
         return Paulis(self.letters, (self.phases + powers) % 4)
 
     def products(self, factors: Array) -> Paulis:
-        """For each row of `factors`, the product of the strings it lists; -1 lists nothing."""
+        """Return the product of the strings that each row of `factors` lists, skipping any -1."""
         table = Paulis.stack([self, Paulis.identities(1, self.num_qubits)])
         if not factors.shape[1]:
             return Paulis.identities(len(factors), self.num_qubits)
@@ -114,7 +120,7 @@ class Paulis:
         return result
 
     def placed(self, wires: Array, num_qubits: int) -> Paulis:
-        """The strings with qubit q moved to wires[q]."""
+        """Return the strings with qubit q moved to wires[q]."""
         old = self.letters
         letters = sparse.csr_array(
             (old.data.copy(), wires[old.indices], old.indptr), shape=(len(self), num_qubits)
@@ -123,7 +129,7 @@ class Paulis:
         return Paulis(letters, self.phases)
 
     def anticommutes(self, other: Paulis) -> sparse.csr_array:
-        """A matrix of ones where a row of this table anticommutes with a row of `other`."""
+        """Return a matrix with a 1 wherever a string here anticommutes with one of `other`."""
 
         def part(table: Paulis, letter: int) -> sparse.csr_array:
             result = table.letters.astype(np.int32)
@@ -136,7 +142,7 @@ class Paulis:
         return counts
 
     def words(self) -> list[Word]:
-        """Each string as a dictionary."""
+        """Return each string as a dictionary of letters by qubit, without its phase."""
         qubits, letters = self.letters.indices.tolist(), self.letters.data.tolist()
         bounds = self.letters.indptr.tolist()
         return [
@@ -147,7 +153,7 @@ class Paulis:
 
 @dataclass(frozen=True)
 class PauliSum:
-    """Σ coefficients[r] · paulis[r]. Qiskit's types are built from it once, at the boundary."""
+    """The operator Σ coefficients[r]·paulis[r], which converts itself to Qiskit's types."""
 
     paulis: Paulis
     coefficients: Array
@@ -157,7 +163,10 @@ class PauliSum:
         return self.coefficients * POWERS_OF_I[self.paulis.phases % 4]
 
     def merged(self) -> PauliSum:
-        """Equal strings summed. A fixed parity makes some different monomials one string."""
+        """Return the sum with equal strings added up.
+
+        Different monomials can have one string where the encoding fixes a parity.
+        """
         letters = self.paulis.letters
         # Rows are told apart by a 128-bit sum of random keys, one key a qubit and letter.
         keys = np.random.default_rng(0).integers(2**64, size=(2, 4 * letters.shape[1]), dtype="u8")
@@ -175,7 +184,7 @@ class PauliSum:
         return PauliSum(kept.turned(-kept.phases), sums[sums != 0])
 
     def to_sparse_pauli_op(self) -> SparsePauliOp:
-        """Qiskit's dense form: two bytes for each term and qubit."""
+        """Return Qiskit's `SparsePauliOp`, which takes two bytes for each term and qubit."""
         from qiskit.quantum_info import PauliList, SparsePauliOp
 
         letters = self.paulis.letters
@@ -193,7 +202,7 @@ class PauliSum:
         return SparsePauliOp(paulis, values, ignore_pauli_phase=True, copy=False)
 
     def to_sparse_observable(self) -> SparseObservable:
-        """Qiskit's sparse form, whose size follows the weights."""
+        """Return Qiskit's `SparseObservable`, which stores no identity letters."""
         from qiskit.quantum_info import SparseObservable
 
         letters = self.paulis.letters.sorted_indices()
@@ -206,7 +215,7 @@ class PauliSum:
         )
 
     def to_sparse_list(self) -> list[SparseTerm]:
-        """Terms such as ("XZY", [0, 3, 4], -0.5), for a sum that is Hermitian."""
+        """Return terms such as ("XZY", [0, 3, 4], -0.5). The sum must be Hermitian."""
         return [
             ("".join(LETTERS[letter] for letter in word.values()), list(word), value)
             for word, value in zip(self.paulis.words(), self._values.real.tolist(), strict=True)
@@ -214,7 +223,7 @@ class PauliSum:
 
 
 def _row_sums(values: Array, bounds: Array) -> Array:
-    """The sum of each run of `values`, wrapping round in their own integer type."""
+    """Return the sums of `values` between consecutive `bounds`, overflowing in their own type."""
     sums = np.zeros(len(bounds) - 1, dtype=values.dtype)
     filled = bounds[1:] > bounds[:-1]
     sums[filled] = np.add.reduceat(values, bounds[:-1][filled], dtype=values.dtype)
@@ -233,12 +242,12 @@ def multiply(word: Word, factor: Word) -> int:
 
 
 def each(paulis: Paulis) -> PauliSum:
-    """The strings with coefficient 1."""
+    """Return the sum of the strings, each with coefficient 1."""
     return PauliSum(paulis, np.ones(len(paulis)))
 
 
 def as_operators(paulis: Paulis) -> list[SparsePauliOp]:
-    """One single-term operator a string."""
+    """Return each string as a `SparsePauliOp` of one term."""
     return list(each(paulis).to_sparse_pauli_op())[: len(paulis)]
 
 

@@ -35,17 +35,20 @@ _RESERVED = ("all", "auto", *_BUILDERS)
 
 
 def encoding_names() -> list[str]:
-    """The names that `get_encoding` knows."""
+    """Return the names that `get_encoding` knows: the built-in ones, then any registered."""
     return list(_BUILDERS)
 
 
 def register_encoding(name: str, builder: Builder) -> None:
-    """Make `builder(model)` available as `name`.
+    """Make an encoding of your own available by name, wherever a built-in one is.
 
     Args:
-        name: Lower-case letters, digits, - and _.
-        builder: Returns an `Encoding`. If it has a parameter `occupations` (the initial pattern,
-            by mode) or `ordering`, it is given that too.
+        name: Its name, in lower-case letters, digits, - and _.
+        builder: A function that takes a model and returns an `Encoding`. If it has a parameter
+            `occupations` (the initial pattern, by mode) or `ordering`, it is given that too.
+
+    Raises:
+        ValueError: If the name has other characters, or is built in.
     """
     if not re.fullmatch(r"[a-z][a-z0-9_-]*", name) or name in _RESERVED:
         raise ValueError(
@@ -56,7 +59,7 @@ def register_encoding(name: str, builder: Builder) -> None:
 
 
 def takes(name: str, option: str) -> bool:
-    """Whether the named encoding has that option."""
+    """Return whether the named encoding has that option."""
     return option in inspect.signature(_BUILDERS[one_of("encoding", name, _BUILDERS)]).parameters
 
 
@@ -68,17 +71,25 @@ def get_encoding(
     ordering: Ordering = defaults.ORDERING,
     **options: object,
 ) -> Encoding:
-    """Encode the modes of `model` in qubits.
+    """Return a named encoding of a model's modes in qubits.
 
     Args:
-        name: One of `encoding_names`.
-        model: Gives the modes, and for a local encoding the hops to keep short.
-        initial: As for `trotterize`. Where the encoding holds one parity, this picks it.
-        ordering: "cheapest" (fewest gates), "paper", "snake" or a list of all modes.
-        **options: For the encoding. `sbk` takes `segments`: one size, or sizes to repeat.
+        name: One of `encoding_names`, such as "jw", "bk", "lsfs", "af" or "compact".
+        model: The model. A local encoding keeps the images of its hops short.
+        initial: The initial state, as for `trotterize`. If the encoding holds only one
+            particle-number parity, it holds that of this state.
+        ordering: The order of the modes: "cheapest" (fewest gates), "paper" (row by row), "snake",
+            or a list of all modes.
+        **options: Options of the encoding. `sbk` takes `segments`, which is the size of its trees
+            or a list of sizes to repeat.
 
     Returns:
         The map from fermionic operators to Pauli strings, with its stabilizers.
+
+    Raises:
+        NotApplicableError: If the encoding cannot serve this model, as `compact` cannot serve a
+            triangular lattice.
+        ValueError: If the name, the ordering or an option is unknown.
     """
     for option in options:
         if not takes(name, option):

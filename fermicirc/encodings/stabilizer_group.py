@@ -11,7 +11,7 @@ from fermicirc.support.safe_stim import stim
 
 
 def strings(paulis: Paulis) -> list[stim.PauliString]:
-    """Stim's form of Hermitian strings."""
+    """Convert Hermitian Pauli strings to Stim's type."""
     result = []
     for word, sign in zip(paulis.words(), paulis.signs.tolist(), strict=True):
         string = stim.PauliString(paulis.num_qubits)
@@ -22,7 +22,7 @@ def strings(paulis: Paulis) -> list[stim.PauliString]:
 
 
 def from_strings(given: Sequence[stim.PauliString], num_qubits: int) -> Paulis:
-    """The inverse of `strings`."""
+    """Convert Hermitian Pauli strings from Stim's type."""
     words = [
         {q: LETTERS.index("IXYZ"[string[q]]) for q in string.pauli_indices()} for string in given
     ]
@@ -31,7 +31,7 @@ def from_strings(given: Sequence[stim.PauliString], num_qubits: int) -> Paulis:
 
 
 def mask_of(string: stim.PauliString) -> int:
-    """The X bits and then the Z bits, as one number."""
+    """Return the string's X bits and then its Z bits, as one integer."""
     x, z = string.to_numpy(bit_packed=True)
     return int.from_bytes(x.tobytes() + z.tobytes(), "little")
 

@@ -1,4 +1,5 @@
-"""Lattices, operators, models, states and the quantities measured on them; no Qiskit.
+"""Lattices, fermionic operators, models, initial states and the quantities measured on them.
 
-In: what the user describes. Out: a `Model` and a `State`. Read `models` first.
+This package turns what the user describes into a `Model` and a `State`, and does not import Qiskit.
+Read `models` first, then `operators`, `lattices` and `states`.
 """

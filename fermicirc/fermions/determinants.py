@@ -1,4 +1,12 @@
-"""The determinant that a molecule starts in, whatever the order of its orbitals."""
+"""The choice of the determinant that a molecule starts in, whatever the order of its orbitals.
+
+A determinant of the given orbitals, with occupations n_p, has the energy
+
+    E = Σ h_pp n_p + ½ Σ W_pq n_p n_q
+
+where W is the Coulomb integral less the exchange integral. It solves the Hartree-Fock equations if
+its Fock matrix has no element between a filled and an empty orbital.
+"""
 
 import itertools
 import math
@@ -24,19 +32,19 @@ _SMALL_ANGLE = 5e-3
 
 
 def starting_in(model: Model, occupations: Array, reason: str) -> Model:
-    """`model` with those occupations as its default state, and a note that says why."""
+    """Return `model` with those occupations as its default state, and a note that says why."""
     pattern = initial_state(model, occupations.astype(int).tolist()).label
     note = f"The default state is {pattern}, {reason}."
     return replace(model, initial=pattern, notes=(*model.notes, note))
 
 
 def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
-    """Start a normal-ordered model in a determinant of (up, down) or (total,) electrons.
+    """Give a normal-ordered model a default determinant of (up, down) or (total,) electrons.
 
     A determinant that solves the Hartree-Fock equations with a gap is the one that the orbitals
     were made for, so it is taken even where another lies lower, as in a stretched bond. The first
-    orbitals are tested, then the lowest closed shells. Failing those, the lowest is taken,
-    and on a lattice the Néel state wins a tie.
+    orbitals are tested for that, then the closed shells of lowest energy. If none passes, the
+    determinant of lowest energy is taken, and on a lattice the Néel state wins a tie.
     """
     count, (one_body, response) = model.num_modes, _mean_field(model)
     levels, coupling = one_body.diagonal().real, _coupling(model)
@@ -71,7 +79,7 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
 
 
 def _terms(model: Model, creates: tuple[int, ...]) -> tuple[Array, Array]:
-    """The modes, one row a factor, and the values of the terms of that form."""
+    """Return the modes (a row for each factor) and values of terms with that order of a† and a."""
     for codes, values in blocks_of(model.hamiltonian):
         if codes.shape[1] == len(creates):
             chosen = (codes & 1 == creates).all(axis=1)
@@ -80,7 +88,7 @@ def _terms(model: Model, creates: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def _coupling(model: Model) -> Array:
-    """The W in a determinant's energy Σ h_pp n_p + ½ Σ W_pq n_p n_q."""
+    """Return the W in a determinant's energy Σ h_pp n_p + ½ Σ W_pq n_p n_q."""
     (p, r, s, q), values = _terms(model, (1, 1, 0, 0))
     sign = ((p == q) & (r == s)).astype(int) - ((p == s) & (r == q))
     coupling = np.zeros((model.num_modes,) * 2)
@@ -89,7 +97,7 @@ def _coupling(model: Model) -> Array:
 
 
 def _mean_field(model: Model) -> tuple[Array, sparse.csr_array]:
-    """The h and G for which the Fock matrix of the occupations n is h + G·n, once reshaped."""
+    """Return h and G, such that occupations n have the Fock matrix h + G·n, once reshaped."""
     count = model.num_modes
     one_body = np.zeros((count, count), dtype=complex)
     modes, values = _terms(model, (1, 0))
@@ -109,7 +117,7 @@ def _mean_field(model: Model) -> tuple[Array, sparse.csr_array]:
 
 
 def _is_self_consistent(fock: Array, filled: Array) -> bool:
-    """Whether a determinant solves the Hartree-Fock equations, with its filled levels lowest.
+    """Return whether a determinant solves the Hartree-Fock equations and fills the lowest levels.
 
     `filled` has a row for each spin, or one row if spin is not conserved.
     """
@@ -145,7 +153,11 @@ def _is_self_consistent(fock: Array, filled: Array) -> bool:
 def _lowest(
     levels: Array, coupling: Array, amounts: Sequence[int], starts: list[Array]
 ) -> tuple[Array, bool]:
-    """Occupations with `amounts` in equal blocks of modes, lowest first, and if all were tried."""
+    """Return determinants by ascending energy, and whether all possible ones were tried.
+
+    The modes form equal blocks, one for each of the `amounts` of electrons. Where there are too
+    many determinants, a local search runs from `starts` and from two obvious fillings.
+    """
     size = len(levels) // len(amounts)
     tie = _tie(levels, coupling)
     proved = math.prod(math.comb(size, amount) for amount in amounts) <= MAX_TRIED
@@ -159,7 +171,7 @@ def _lowest(
         in_order = np.arange(len(levels)) % size < quota
         by_level = levels.reshape(-1, size).argsort(kind="stable").argsort().ravel() < quota
         starts = [in_order, by_level, *starts]
-        tried = np.array([_descended(bits, levels, coupling, block, tie) for bits in starts])
+        tried = np.array([_local_minimum(bits, levels, coupling, block, tie) for bits in starts])
     energies = _energies(tried, levels, coupling)
     # The earliest orbitals win a tie.
     order = np.maximum(energies, energies.min() + tie).argsort(kind="stable")
@@ -181,7 +193,7 @@ def _fillings(size: int, amount: int) -> Array:
     return bits
 
 
-def _descended(bits: Array, levels: Array, coupling: Array, block: Array, tie: float) -> Array:
+def _local_minimum(bits: Array, levels: Array, coupling: Array, block: Array, tie: float) -> Array:
     """Move one electron within its block for as long as that lowers the energy."""
     bits = bits.astype(np.int8)
     while True:

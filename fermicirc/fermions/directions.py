@@ -1,4 +1,4 @@
-"""Which way a bond runs, for a value that changes when the bond is turned round."""
+"""The direction of each bond, on which a complex hop or a pairing amplitude depends."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ _BY_BOND = "for another direction, give it bond by bond"
 
 
 def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple[Array, str]:
-    """Whether one `value` of t, t2 or pairing runs from i to j on each pair, and a note on that."""
+    """Return whether `value` applies from i to j on each pair (i, j), and a note on the rule.
+
+    `name` is "t", "t2" or "pairing", and `value` is the one number given for all bonds.
+    """
     term = "Δ a†_i a†_j" if name == "pairing" else f"-{name} a†_i a_j"
     shown = f"{name}={value if value.imag else value.real:g}"
     ascending, by_number = np.ones(len(pairs), dtype=bool), f"{shown} is {term} + h.c. with i < j"
@@ -35,13 +38,13 @@ def directed(name: str, value: complex, lattice: Lattice, pairs: Array) -> tuple
 
 
 def _offsets(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
-    """From the cell of i to that of j, through the boundary where the pair wraps."""
+    """Return the step from the cell of i to that of j, through the boundary if the pair wraps."""
     first, second = tiling.cells[pairs.T // len(tiling.basis)]
     return second + wraps * tiling.shape - first
 
 
 def _along_axes(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
-    """The last axis on which the cells differ decides, as it does for the sites' numbers."""
+    """Return whether j follows i on the last axis on which their cells differ."""
     forward = np.ones(len(pairs), dtype=bool)
     for step in _offsets(tiling, pairs, wraps).T:
         forward = np.where(step, step > 0, forward)
@@ -49,6 +52,9 @@ def _along_axes(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
 
 
 def _clockwise(tiling: Tiling, pairs: Array, wraps: Array) -> Array:
-    """Clockwise steps are x, y - x and -y on the first sublattice, and reversed on the other."""
+    """Return whether the step from i to j runs clockwise round a hexagon of the honeycomb.
+
+    Those steps are x, y - x and -y on the first sublattice, and their negatives on the other.
+    """
     x, y = _offsets(tiling, pairs, wraps).T
     return ((x - y) % 3 == 1) == (pairs[:, 0] % 2 == 0)

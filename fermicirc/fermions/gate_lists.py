@@ -1,4 +1,4 @@
-"""A user's circuit as plain Pauli rotations, and the state that they make."""
+"""A user's initial circuit as a list of Pauli rotations, and the state that they prepare."""
 
 import itertools
 import math
@@ -30,8 +30,8 @@ class CircuitLike(Protocol):
     def find_bit(self, bit: Any) -> Any: ...
 
 
-class Sharpness(IntEnum):
-    """What has a definite value in a state, or is conserved by a Hamiltonian."""
+class Definite(IntEnum):
+    """Which quantities have a definite value in a state. Each level includes those below it."""
 
     NOTHING = 0
     PARITY = 1
@@ -39,8 +39,11 @@ class Sharpness(IntEnum):
     SPIN_NUMBERS = 3
 
 
-class Rotation(NamedTuple):
-    """exp(-i·angle·P), for P the `letters` on the `qubits`. Without any it is a phase."""
+class GateRotation(NamedTuple):
+    """The gate exp(-i·angle·P), where P has the `letters` on the `qubits`.
+
+    Without any letters it is a global phase.
+    """
 
     letters: str
     qubits: tuple[int, ...]
@@ -48,21 +51,22 @@ class Rotation(NamedTuple):
 
     @property
     def turns(self) -> int | None:
-        """The angle in units of π/4, if that is whole and the gate therefore Clifford."""
+        """The angle in units of π/4 if that is whole, which makes the gate Clifford; else None."""
         turns = round(self.angle / _QUARTER)
         return turns if math.isclose(self.angle, turns * _QUARTER, rel_tol=1e-14) else None
 
 
 @dataclass(frozen=True, eq=False)
 class GateList:
-    """The state that `rotations` make from |0...0⟩, with qubit k as mode k of Jordan-Wigner.
+    """The state that `rotations` prepare from |0...0⟩, with qubit k as mode k of Jordan-Wigner.
 
-    If the circuit had the modes in another order, the last rotations only supply the signs of
-    sorting them. `unsorted` then has the number of rotations before those, and each mode's place.
+    If the circuit had the modes in another order, the last rotations only supply the fermionic
+    signs of sorting them. `unsorted` then holds the number of rotations before those, and each
+    mode's position in the circuit's order.
     """
 
     num_qubits: int
-    rotations: tuple[Rotation, ...]
+    rotations: tuple[GateRotation, ...]
     unsorted: tuple[int, tuple[int, ...]] | None = field(default=None, compare=False)
 
     @cached_property
@@ -76,12 +80,12 @@ class GateList:
 
     @property
     def is_pattern(self) -> bool:
-        """Whether it is a single basis state."""
+        """Whether the state is a single basis state."""
         return bool(self.clusters) and all(len(_support(a)) == 1 for _, a in self.clusters or ())
 
     @property
     def settled(self) -> dict[int, int]:
-        """The modes that one-qubit Clifford gates leave surely empty (0) or full (1)."""
+        """The occupation of each mode that only one-qubit Clifford gates act on, if definite."""
         busy = {q for r in self.rotations if len(r.qubits) > 1 or r.turns is None for q in r.qubits}
         supports = {
             q: _support(self._amplitudes([q])) for q in range(self.num_qubits) if q not in busy
@@ -90,28 +94,28 @@ class GateList:
 
     @property
     def likeliest_pattern(self) -> Array:
-        """All 0 if that is not known."""
+        """The occupations with the largest amplitude, or all 0 if the amplitudes are not known."""
         pattern = np.zeros(self.num_qubits, dtype=np.uint8)
         for qubits, amplitudes in self.clusters or ():
             pattern[qubits] = abs(amplitudes).argmax() >> np.arange(len(qubits)) & 1
         return pattern
 
-    def sharpness(self, num_sites: int) -> Sharpness:
-        """Found from the amplitudes, cluster by cluster."""
-        levels = [Sharpness.SPIN_NUMBERS if self.clusters else Sharpness.NOTHING]
+    def definite_quantities(self, num_sites: int) -> Definite:
+        """Return which quantities have a definite value, from the amplitudes of each cluster."""
+        levels = [Definite.SPIN_NUMBERS if self.clusters else Definite.NOTHING]
         for qubits, amplitudes in self.clusters or ():
             states = _support(amplitudes)
             total = np.bitwise_count(states)
             up = np.bitwise_count(states & (1 << int((qubits < num_sites).sum())) - 1)
-            levels += [Sharpness(k) for k, n in enumerate((total % 2, total, up)) if np.ptp(n)]
+            levels += [Definite(k) for k, n in enumerate((total % 2, total, up)) if np.ptp(n)]
         return min(levels)
 
     def _amplitudes(self, qubits: list[int]) -> Array:
         return applied(self.rotations, qubits, np.eye(1, 2 ** len(qubits), dtype=complex))
 
 
-def applied(rotations: Iterable[Rotation], qubits: list[int], start: Array) -> Array:
-    """The amplitudes `start` of the `qubits`, after those rotations that act on them."""
+def applied(rotations: Iterable[GateRotation], qubits: list[int], start: Array) -> Array:
+    """Return the amplitudes `start` of the `qubits`, after the rotations that act on them."""
     axis = {qubit: len(qubits) - 1 - place for place, qubit in enumerate(qubits)}
     state = start.reshape((2,) * len(qubits))
     for letters, targets, angle in rotations:
@@ -125,23 +129,23 @@ def applied(rotations: Iterable[Rotation], qubits: list[int], start: Array) -> A
     return state.ravel()
 
 
-def controlled_pauli(letter: str, control: int, target: int) -> list[Rotation]:
-    """A CX or a CZ gate, global phase included."""
+def controlled_pauli(letter: str, control: int, target: int) -> list[GateRotation]:
+    """Return the rotations of a CX or a CZ gate, global phase included."""
     return [
-        Rotation("Z" + letter, (control, target), -_QUARTER),
-        Rotation("", (), -_QUARTER),
-        Rotation("Z", (control,), _QUARTER),
-        Rotation(letter, (target,), _QUARTER),
+        GateRotation("Z" + letter, (control, target), -_QUARTER),
+        GateRotation("", (), -_QUARTER),
+        GateRotation("Z", (control,), _QUARTER),
+        GateRotation(letter, (target,), _QUARTER),
     ]
 
 
 def exchanges(
     before: Sequence[int], after: Sequence[int], settled: Mapping[int, int]
 ) -> Iterator[tuple[int, ...]]:
-    """The gates for the signs of moving each mode m from place before[m] in Jordan-Wigner order to
-    place after[m]: a CZ on each pair given, and a Z on each single mode.
+    """Yield the gates that give the fermionic signs of a change of Jordan-Wigner order.
 
-    A mode that is `settled`, as surely empty or full, needs no two-qubit gate for its sign.
+    Mode m moves from position before[m] to after[m]. A pair of modes stands for a CZ gate, and a
+    single mode for a Z gate. The modes in `settled` have a known occupation, so they need no CZ.
     """
     for j, k in itertools.combinations(range(len(before)), 2):
         if (before[j] > before[k]) != (after[j] > after[k]):

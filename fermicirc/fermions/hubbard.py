@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from fermicirc.fermions.directions import directed
-from fermicirc.fermions.foreign import lattice_of
 from fermicirc.fermions.lattices import (
     Lattice,
     graph,
@@ -19,6 +18,7 @@ from fermicirc.fermions.lattices import (
 )
 from fermicirc.fermions.models import Model, with_found_lattice, with_lattice
 from fermicirc.fermions.operators import FermionOperator, products, relabelled
+from fermicirc.fermions.other_libraries import lattice_of
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite
@@ -41,27 +41,36 @@ def hubbard(
     flux: float = 0.0,
     pairing: Values = 0.0,
 ) -> Model:
-    """H = -Σ (t a†_i a_j + h.c.) + U Σ n↑n↓ + ε Σ n + V Σ n_i n_j + Σ (Δ a†a† + h.c.).
+    """Return the Fermi-Hubbard model, with its usual extensions.
 
-    Each value is one number, a sequence over sites or `lattice.edges`, or a mapping from sites or
-    (i, j) pairs, in which anything left out is 0. One number on bonds runs from i to j along the
-    lattice's axes, through a periodic boundary too; on a graph it runs from i to j > i.
+        H = -Σ (t a†_iσ a_jσ + h.c.) + U Σ n_i↑ n_i↓ + ε Σ n_i + V Σ n_i n_j + Σ (Δ a†a† + h.c.)
+
+    The sums over i and j run over the bonds, and n_i = n_i↑ + n_i↓. Each parameter is one number, a
+    sequence over the sites or over `lattice.edges`, or a mapping from sites or from pairs (i, j),
+    in which anything left out is 0. One number for all bonds runs from i to j along the lattice's
+    axes, through a periodic boundary too. On a graph it runs from i to j > i.
 
     Args:
-        lattice: The sites and bonds, a Qiskit Nature lattice, or anything that `graph` takes.
-            It may be left out if `t` is a matrix, whose hops then give it.
-        t: The hop between neighbours; may be complex. A Hermitian matrix with a row for each
-            site, dense or sparse, stands for -Σ t_ij a†_i a_j over all i and j.
-        u: The on-site repulsion. It defaults to 4, and a spinless model has none.
-        epsilon: The on-site energy.
+        lattice: The sites and bonds, a Qiskit Nature lattice, or anything that `graph` takes. It
+            may be left out if `t` is a matrix, whose hops then give it.
+        t: The hopping amplitude between neighbours, which may be complex. A Hermitian matrix with a
+            row for each site, dense or sparse, stands for -Σ t_ij a†_i a_j over all i and j.
+        u: The on-site repulsion U. It defaults to 4, and a spinless model has none.
+        epsilon: The on-site energy ε, which is the negative of a chemical potential.
         spinless: Whether a site has one mode and not two.
-        t2: The next-nearest hop. One complex number on the honeycomb is Haldane's.
-        v: The repulsion between neighbours.
-        flux: Flux quanta per unit cell.
-        pairing: Δ a†_i↑ a†_i↓ on each site, or Δ a†_i a†_j on each bond of a spinless model.
+        t2: The hopping amplitude between next-nearest neighbours. One complex number on the
+            honeycomb gives Haldane's model.
+        v: The repulsion V between neighbours.
+        flux: The magnetic flux through a unit cell, in flux quanta.
+        pairing: The Δ of Δ a†_i↑ a†_i↓ on each site, or of Δ a†_i a†_j on each bond of a spinless
+            model.
 
     Returns:
         The model, with a note on each direction that was assumed.
+
+    Raises:
+        ValueError: If a parameter does not match the lattice or would make H not Hermitian, or if
+            the flux through a torus is not a whole number.
     """
     notes = _unread_weights(lattice)
     hops: Any = t
@@ -132,7 +141,7 @@ def hubbard(
 
 
 def _unread_weights(lattice: object) -> list[str]:
-    """A note if a library's graph has weights, which a user may expect to be the hops."""
+    """Return a note if a library's graph has weights, which a user may expect to be the hops."""
     if is_nature_lattice(lattice):
         return [
             "The weights of the Qiskit Nature lattice were not read: t and epsilon give the terms, "
@@ -154,7 +163,7 @@ def _is_matrix(value: Any) -> bool:
 def _from_matrix(
     given: object, t: Any, *, has_flux: bool
 ) -> tuple[Lattice, Array, FermionOperator, list[str]]:
-    """The lattice, the hop on each of its bonds, the other terms for one spin, and notes."""
+    """Return the lattice, the hop on each of its bonds, the other terms for one spin, and notes."""
     lattice = None if given is None else lattice_of(given)
     try:
         matrix = sparse.csr_array(t if sparse.issparse(t) else np.asarray(t), dtype=complex)
@@ -242,7 +251,7 @@ def _numbers(name: str, value: object, count: int, unit: str) -> Array:
 
 
 def _peierls_factors(lattice: Lattice, pairs: Array, wraps: Array | None, flux: float) -> Array:
-    """exp(2πi ∫A) from j to i in the Landau gauge A = flux·x dy, in cell coordinates."""
+    """Return exp(2πi ∫A) from j to i, in the Landau gauge A = flux·x dy in cell coordinates."""
     tiling = tiling_of(lattice)
     if tiling is None or len(tiling.shape) < 2:
         raise ValueError("flux needs a lattice with x and y axes; elsewhere give complex hops t")

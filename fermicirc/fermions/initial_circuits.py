@@ -1,4 +1,8 @@
-"""From a user's circuit, in whatever encoding, to the state of the modes that it makes."""
+"""The fermionic state that a user's circuit prepares, in whichever encoding it was written.
+
+`placements` finds the circuit's encoding, and `unrolling` turns its gates into Pauli rotations.
+Gates are then appended that lead to Jordan-Wigner with qubit k as mode k.
+"""
 
 import math
 import warnings
@@ -6,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.gate_lists import GateList, Rotation, controlled_pauli, exchanges
+from fermicirc.fermions.gate_lists import GateList, GateRotation, controlled_pauli, exchanges
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.placements import SAY_SPINS, Placement, jordan_wigner, placement_of
 from fermicirc.fermions.unrolling import unrolled
@@ -20,10 +24,11 @@ _UNSAID_SPINS = (
 
 
 def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, list[str]]:
-    """The occupations that the circuit makes, or else its gates in the model's Jordan-Wigner order.
+    """Return the state that the circuit prepares, a phrase on how it was read, and further notes.
 
-    With them come the words for how it was read, and any further notes. A circuit that makes no
-    one state of the modes is refused, and one that could be meant another way gets a warning.
+    The state is an array of occupations if it is a basis state, and otherwise a `GateList`. A
+    circuit that prepares no definite state of the modes is refused, and one that could be meant
+    another way gets a warning.
     """
     if circuit.num_parameters:
         raise ValueError("the initial circuit has parameters; assign them first")
@@ -50,14 +55,18 @@ def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, lis
     return state, placement.source or "in Jordan-Wigner, with qubit k as mode k", notes
 
 
-def _on_modes(rotations: list[Rotation], placement: Placement) -> Array | GateList:
+def _on_modes(rotations: list[GateRotation], placement: Placement) -> Array | GateList:
+    """Undo the circuit's encoding, and return the occupations or else the gates."""
     count, mode = len(placement.qubits), {qubit: m for m, qubit in enumerate(placement.qubits)}
     if any(qubit not in mode for rotation in rotations for qubit in rotation.qubits):
         raise ValueError(
             "the initial circuit is routed through qubits that hold no mode; continue its "
             "evolution with then(), or compile it without a backend"
         )
-    rotations = [*rotations, *(Rotation("X", (qubit,), math.pi / 2) for qubit in placement.filled)]
+    rotations = [
+        *rotations,
+        *(GateRotation("X", (qubit,), math.pi / 2) for qubit in placement.filled),
+    ]
     rotations = [r._replace(qubits=tuple(mode[qubit] for qubit in r.qubits)) for r in rotations]
     sums = [(mode[control], mode[target]) for control, target in placement.cx]
     gates = GateList(count, tuple(rotations))
@@ -68,10 +77,12 @@ def _on_modes(rotations: list[Rotation], placement: Placement) -> Array | GateLi
             bits[target] ^= bits[control]
         return bits
     rotations += [rotation for pair in sums for rotation in controlled_pauli("X", *pair)]
-    places, signs = np.argsort(placement.order).tolist(), list[Rotation]()
+    places, signs = np.argsort(placement.order).tolist(), list[GateRotation]()
     for pair in exchanges(places, range(count), GateList(count, tuple(rotations)).settled):
         signs += (
-            controlled_pauli("Z", *pair) if len(pair) == 2 else [Rotation("Z", pair, math.pi / 2)]
+            controlled_pauli("Z", *pair)
+            if len(pair) == 2
+            else [GateRotation("Z", pair, math.pi / 2)]
         )
     if not sums and not signs:
         return gates

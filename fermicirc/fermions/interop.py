@@ -1,4 +1,9 @@
-"""Other libraries' operators in our modes: which of theirs are spin up?"""
+"""The conversion of other libraries' operators to our numbering of sites and spins.
+
+We number the modes in blocks, as site + num_sites·spin. Many libraries interleave the spins, as
+2·site + spin, and most operators do not say which they use. A wrong guess would silently give
+another model, so a layout is assumed only where the object or its conservation of spin shows it.
+"""
 
 from dataclasses import replace
 from typing import TypeAlias
@@ -6,11 +11,17 @@ from typing import TypeAlias
 import numpy as np
 
 from fermicirc.fermions.determinants import in_lowest_determinant
-from fermicirc.fermions.foreign import FFSIM, NATURE, Source, lattice_of, source_of
 from fermicirc.fermions.lattices import Lattice, require_sites, tiling_of
 from fermicirc.fermions.models import Model, half_filled, with_found_lattice, with_lattice
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
+from fermicirc.fermions.other_libraries import (
+    FFSIM,
+    NATURE,
+    ImportedOperator,
+    lattice_of,
+    source_of,
+)
 from fermicirc.fermions.states import initial_state
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import one_of, whole
@@ -26,20 +37,24 @@ _OTHER = {"interleaved": "blocked", "blocked": "interleaved"}
 def as_operator(
     operator: OperatorLike, *, spins: str | None = None, num_sites: int | None = None
 ) -> FermionOperator:
-    """Another library's operator, with mode = site + num_sites·spin.
+    """Convert another library's operator to a `FermionOperator`, with mode = site + sites·spin.
 
     Args:
-        operator: A fermionic or Majorana operator, or a Hamiltonian object, of OpenFermion,
-            Qiskit Nature, ffsim, qiskit-fermions or PennyLane.
-        spins: The layout of the source: "interleaved" (2·site + spin), "blocked" (all up, then
-            all down) or "none" (spinless). Most operators need it. Those of ffsim name their
-            spins, and an InteractionOperator is interleaved if only that conserves its spin.
-            Qiskit Nature's are taken as blocked, and refused if only interleaved conserves spin.
-        num_sites: By default the fewest that hold the operator: give it for one that leaves the
-            last site out.
+        operator: A fermionic or Majorana operator, or a Hamiltonian object, of OpenFermion, Qiskit
+            Nature, ffsim, qiskit-fermions or PennyLane.
+        spins: The layout of the source: "interleaved" (2·site + spin), "blocked" (all up, then all
+            down) or "none" (spinless). Most operators need it. Those of ffsim name their spins, and
+            an InteractionOperator is interleaved if only that conserves its spin. Qiskit Nature's
+            are taken as blocked, and refused if only interleaved conserves spin.
+        num_sites: The number of sites. By default it is the fewest that hold the operator, so give
+            it for an operator that leaves the last site out.
 
     Returns:
         The operator in our modes.
+
+    Raises:
+        ValueError: If the object is not a fermionic operator, has symbolic coefficients, or leaves
+            its spin layout in doubt.
     """
     return _converted(_source(operator, spins), num_sites)
 
@@ -52,21 +67,24 @@ def as_model(
     initial: str | None = None,
     lattice: Lattice | object = None,
 ) -> Model:
-    """The model whose Hamiltonian is `operator`.
+    """Return the model whose Hamiltonian is `operator`.
 
     Args:
         operator: As for `as_operator`, or a Qiskit Nature problem or OpenFermion MolecularData.
-        spins: As for `as_operator`. A quadratic Hamiltonian, or OpenFermion's diagonal Coulomb
-            one, is spinless without it.
+        spins: As for `as_operator`. Without it, a quadratic Hamiltonian or OpenFermion's diagonal
+            Coulomb Hamiltonian is spinless.
         num_sites: As for `as_operator`.
-        initial: The default state; for an object that counts its electrons, their Hartree-Fock
-            or lowest determinant.
+        initial: The default state. Without it, an object that counts its electrons starts in their
+            Hartree-Fock or lowest determinant, and any other starts half filled.
         lattice: The lattice that the sites are on, such as `grid(4, 3)`. By default it is found
             from the hops: a chain, grid or other regular lattice if they form one, and otherwise
             their graph. A molecule has none.
 
     Returns:
         The model, whose `notes` say what was assumed.
+
+    Raises:
+        ValueError: As for `as_operator`, or if `lattice` or `initial` has the wrong size.
     """
     source = _source(operator, spins, may_be_spinless=True)
     count = _site_count(source, num_sites)
@@ -79,7 +97,7 @@ def as_model(
             f"spins={_OTHER[source.spins or '']!r} it would."
         )
     model = Model(
-        _placed(source, count),
+        _in_our_modes(source, count),
         count,
         spinful=spinful,
         initial=initial,
@@ -110,7 +128,7 @@ def _on_own_lattice(model: Model, stated: Lattice | None) -> Model:
 
 
 def operator_for(model: Model, operator: OperatorLike, spins: str | None = None) -> FermionOperator:
-    """An observable from any library, in the modes of `model`."""
+    """Return an observable from any library, in the modes of `model`."""
     if spins or not isinstance(operator, FermionOperator):
         spins = spins or (None if model.spinful else "none")
         source = _source(operator, spins, nature_spins=model.source_spins)
@@ -119,7 +137,7 @@ def operator_for(model: Model, operator: OperatorLike, spins: str | None = None)
 
 
 def modes_of(count: int, spins: str | None) -> Array:
-    """Our mode for each of `count` spin orbitals in that layout."""
+    """Return our mode for each of `count` spin orbitals in the layout `spins`."""
     index = np.arange(count)
     return index // 2 + count // 2 * (index % 2) if spins == "interleaved" else index
 
@@ -130,8 +148,8 @@ def _source(
     *,
     may_be_spinless: bool = False,
     nature_spins: str | None = None,
-) -> Source:
-    """The operator with its layout: the object's own, else the caller's, else the usual one."""
+) -> ImportedOperator:
+    """Read the operator, and settle its layout: its own, else the caller's, else the usual one."""
     if spins is not None:
         one_of("spins", spins, SPIN_LAYOUTS)
     source = source_of(operator, spinless=spins == "none")
@@ -160,8 +178,8 @@ def _source(
     return source
 
 
-def _only_the_other_conserves(source: Source) -> bool:
-    """Whether the source's layout breaks the conservation of S_z, and the other keeps it."""
+def _only_the_other_conserves(source: ImportedOperator) -> bool:
+    """Return whether the source's layout breaks the conservation of S_z, and the other keeps it."""
     count = source.stated_modes or source.operator.num_modes
     if source.spins not in _OTHER or count % 2:
         return False
@@ -176,13 +194,13 @@ def _only_the_other_conserves(source: Source) -> bool:
     return not conserves(source.spins) and conserves(_OTHER[source.spins])
 
 
-def _converted(source: Source, num_sites: int | None) -> FermionOperator:
+def _converted(source: ImportedOperator, num_sites: int | None) -> FermionOperator:
     if source.spins == "blocked" and num_sites is None:
         return source.operator
-    return _placed(source, _site_count(source, num_sites))
+    return _in_our_modes(source, _site_count(source, num_sites))
 
 
-def _site_count(source: Source, num_sites: int | None) -> int:
+def _site_count(source: ImportedOperator, num_sites: int | None) -> int:
     per_site = 1 if source.spins == "none" else 2
     modes = source.stated_modes or source.operator.num_modes
     if num_sites is None:
@@ -207,7 +225,7 @@ def _site_count(source: Source, num_sites: int | None) -> int:
     return count
 
 
-def _placed(source: Source, num_sites: int) -> FermionOperator:
+def _in_our_modes(source: ImportedOperator, num_sites: int) -> FermionOperator:
     if source.spins != "interleaved":
         return source.operator
     return relabelled(source.operator, modes_of(2 * num_sites, "interleaved"))

@@ -27,7 +27,15 @@ _Link = tuple[int, int, tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Tiling:
-    """A repeated unit cell. `basis` is in units of the cell's `vectors`."""
+    """The geometry of a regular lattice, as a repeated unit cell.
+
+    Attributes:
+        kind: "grid", "triangular", "honeycomb" or "kagome".
+        shape: The number of cells along each axis.
+        periodic: Whether each axis is periodic.
+        vectors: The primitive lattice vectors.
+        basis: The position of each site of a cell, in units of those vectors.
+    """
 
     kind: str
     shape: tuple[int, ...]
@@ -52,7 +60,10 @@ class Tiling:
         return self.coordinates @ np.array(self.vectors)
 
     def bonds(self, shell: int) -> tuple[Array, Array]:
-        """Nearest (shell 0) or next-nearest (1) pairs, and how each wraps round each axis."""
+        """Return the nearest (shell 0) or next-nearest (1) pairs, and their windings.
+
+        A winding is -1, 0 or 1 for each axis, and says how the bond crosses that periodic boundary.
+        """
         pair, wrap = self.routes(shell)
         # A short periodic side names a bond twice: keep the direct one.
         keep = np.ones(len(pair), dtype=bool)
@@ -60,7 +71,7 @@ class Tiling:
         return pair[keep], wrap[keep]
 
     def routes(self, shell: int) -> tuple[Array, Array]:
-        """As `bonds`, but with each way that a pair is joined, the most direct first."""
+        """Return the same as `bonds`, but with every way to join a pair, the most direct first."""
         per_cell = len(self.basis)
         pairs = [np.empty((0, 2), dtype=np.int64)]
         wraps = [np.empty((0, len(self.shape)), dtype=int)]
@@ -76,7 +87,7 @@ class Tiling:
         return pair[order], wrap[order]
 
     def steps(self, offset: Sequence[int]) -> tuple[Array, Array, Array]:
-        """The cells that have another at `offset`, those others, and how each step wraps."""
+        """Return the cells that have another at `offset`, those others, and the windings."""
         wrap, landing = np.divmod(self.cells + offset, self.shape)
         start = np.flatnonzero(((wrap == 0) | np.array(self.periodic)).all(axis=1))
         end = np.ravel_multi_index(tuple(landing[start].T), self.shape, order="F")
@@ -101,13 +112,14 @@ class Tiling:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Lattice:
-    """Sites 0..num_sites-1 and `edges`, one row (i, j) with i < j per bond.
+    """Sites numbered from 0, and the bonds between them.
 
     Build one with `grid`, `triangular`, `honeycomb`, `kagome` or `graph`.
 
     Args:
         num_sites: The number of sites.
-        edges: The bonds, in the order that a sequence of values by bond follows.
+        edges: A row (i, j) with i < j for each bond. A sequence of values by bond follows this
+            order.
         site_names: The name of each site, where names and numbers differ.
     """
 
@@ -129,25 +141,31 @@ class Lattice:
 
 
 def tiling_of(lattice: Lattice | None) -> Tiling | None:
-    """The geometry of a regular lattice; None for a graph, or for no lattice."""
+    """Return the geometry of a regular lattice, or None for a graph or for no lattice."""
     return record_of(lattice) if lattice else None
 
 
 def grid_of(lattice: Lattice | None) -> Tiling | None:
-    """The geometry of a chain, rectangle or hypercubic lattice; None for anything else."""
+    """Return the geometry of a chain, rectangle or hypercubic lattice, or None for any other."""
     tiling = tiling_of(lattice)
     return tiling if tiling and tiling.kind == "grid" else None
 
 
 def grid(*shape: int, periodic: Periodic = False) -> Lattice:
-    """A chain, rectangle or hypercubic lattice; site = x + W·y + W·H·z.
+    """Return a chain, a rectangle or a hypercubic lattice.
+
+    With sides W, H, ..., the site at (x, y, z) has the number x + W·y + W·H·z.
 
     Args:
         *shape: The number of sites along each axis.
-        periodic: A bool, axis letters such as "xy", or one bool per axis.
+        periodic: Which axes are periodic: a bool for all, letters such as "xy", or a bool for each.
 
     Returns:
         The lattice.
+
+    Raises:
+        ValueError: If a side is not a positive whole number, or `periodic` names another axis.
+        TooLargeError: If it would have over 250,000 sites.
     """
     if not 1 <= len(shape) <= MAX_AXES:
         raise ValueError(f"a grid needs 1 to {MAX_AXES} side lengths, such as grid(3, 2)")
@@ -156,7 +174,7 @@ def grid(*shape: int, periodic: Periodic = False) -> Lattice:
 
 
 def triangular(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """A rhombus of the triangular lattice, numbered like `grid`.
+    """Return a rhombus of the triangular lattice, whose site (x, y) is number x + width·y.
 
     Args:
         width: Cells along x.
@@ -170,7 +188,7 @@ def triangular(width: int, height: int, *, periodic: Periodic = False) -> Lattic
 
 
 def honeycomb(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """Width by height cells of two sites; site = 2·(x + W·y) + place in the cell.
+    """Return a honeycomb lattice. Site k of the cell (x, y) is number 2·(x + width·y) + k.
 
     Args:
         width: Cells along x.
@@ -184,7 +202,7 @@ def honeycomb(width: int, height: int, *, periodic: Periodic = False) -> Lattice
 
 
 def kagome(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
-    """Width by height cells of three sites; site = 3·(x + W·y) + place in the cell.
+    """Return a kagome lattice. Site k of the cell (x, y) is number 3·(x + width·y) + k.
 
     Args:
         width: Cells along x.
@@ -200,17 +218,21 @@ def kagome(width: int, height: int, *, periodic: Periodic = False) -> Lattice:
 def graph(
     edges: Iterable[Iterable[Hashable]] | object, *, sites: int | Iterable[Hashable] | None = None
 ) -> Lattice:
-    """Any graph: pairs of sites, a rustworkx or networkx graph, or a Qiskit Nature lattice.
+    """Return the lattice with the bonds of any graph.
 
-    Whole-number sites keep their numbers. Other names are numbered in the order of `sites`, of
-    the graph's nodes, or of first appearance.
+    Sites that are whole numbers keep their numbers. Other names are numbered in the order of
+    `sites`, else of the graph's nodes, else of first appearance.
 
     Args:
-        edges: The bonds. Their directions and weights are not read. A loop of weight 0 is skipped.
-        sites: A count or the names, which adds any isolated sites.
+        edges: Pairs of sites, a rustworkx or networkx graph, or a Qiskit Nature lattice. Directions
+            and weights are not read. A loop of weight 0 is skipped.
+        sites: The number of sites, or their names. This adds any sites that have no bond.
 
     Returns:
         A lattice without geometry.
+
+    Raises:
+        ValueError: If a site is joined to itself, or a bond names a site that is not in `sites`.
     """
     nodes: list[Hashable] | None = None
     listed: Any = edges
@@ -242,12 +264,12 @@ def graph(
 
 
 def is_nature_lattice(thing: object) -> bool:
-    """Whether it is a `Lattice` of Qiskit Nature."""
+    """Return whether `thing` is a `Lattice` of Qiskit Nature."""
     return hasattr(thing, "to_adjacency_matrix") and hasattr(thing, "weighted_edge_list")
 
 
 def weighted_edges(thing: Any) -> tuple[list[Hashable], list[tuple[Any, Any, Any]]] | None:
-    """The nodes and weighted edges of a library's graph. A weight that is no number is None."""
+    """Return a library graph's nodes and weighted edges. A weight that is no number is None."""
     if is_nature_lattice(thing):
         thing = thing.graph
     nodes: list[Hashable]
@@ -306,7 +328,7 @@ def _tiled(
 
 
 def resized(tiling: Tiling, side: int) -> Lattice:
-    """A lattice of the same kind with `side` cells along each axis that has more than one."""
+    """Return the same kind of lattice with `side` cells along each axis that has more than one."""
     shape = [side if length > 1 else 1 for length in tiling.shape]
     return _tiled(tiling.kind, shape, tiling.periodic, tiling.vectors, tiling.basis)
 
@@ -331,7 +353,10 @@ def _periodic_axes(periodic: Periodic, count: int) -> tuple[bool, ...]:
 
 
 def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
-    """Second-shell pairs that are not bonds, and their wraps; on a graph, those two bonds apart."""
+    """Return the next-nearest pairs that are not also bonds, and their windings.
+
+    On a graph they are the sites two bonds apart, and have no windings.
+    """
     bonds = set(map(tuple, lattice.edges.tolist()))
     if tiling := tiling_of(lattice):
         pairs, wraps = tiling.bonds(1)
@@ -343,9 +368,10 @@ def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
 
 
 def sublattices(lattice: Lattice | None) -> Array | None:
-    """0 or 1 for each site, the first of each connected piece being 0; None if not bipartite.
+    """Return each site's sublattice, 0 or 1, or None if the lattice is not bipartite.
 
-    A grid always has its chessboard, even where an odd periodic side frustrates it.
+    The first site of each connected component is on sublattice 0. A grid always has its chessboard,
+    even where an odd periodic side frustrates it.
     """
     if tiling := grid_of(lattice):
         return tiling.cells.sum(axis=1) % 2
@@ -362,7 +388,7 @@ def sublattices(lattice: Lattice | None) -> Array | None:
 
 
 def neighbours(count: int, edges: Array) -> list[list[int]]:
-    """Adjacency lists, in the order of `edges`."""
+    """Return the neighbours of each of `count` sites, in the order of `edges`."""
     around: list[list[int]] = [[] for _ in range(count)]
     for first, second in edges.tolist():
         around[first].append(second)
@@ -371,7 +397,7 @@ def neighbours(count: int, edges: Array) -> list[list[int]]:
 
 
 def as_graph(count: int, edges: Array) -> rx.PyGraph:
-    """A rustworkx graph whose node indices are 0..count-1."""
+    """Return a rustworkx graph whose node indices are 0 to count - 1."""
     result: rx.PyGraph = rx.PyGraph(multigraph=False)
     result.add_nodes_from(range(count))
     result.add_edges_from_no_data(list(map(tuple, edges.tolist())))

@@ -3,6 +3,9 @@
 Majorana 2j is c_j = a_j + a†_j and 2j+1 is d_j = i(a†_j - a_j). A monomial is an ascending row of
 k of them, standing for the Hermitian operator i^(k(k-1)/2) times their product. An operator is
 therefore Hermitian exactly when its coefficients are real.
+
+For example, n_0 = ½ + ½ i c_0 d_0 has the rows [-1, -1] and [0, 1], where -1 is padding, and each
+has the coefficient ½.
 """
 
 import itertools
@@ -47,21 +50,21 @@ _EXPANSIONS: WeakKeyDictionary[FermionOperator, MajoranaSum] = WeakKeyDictionary
 
 
 def hermitian_phase(monomials: Array) -> Array:
-    """The power of i that makes each row's product Hermitian."""
+    """Return the power of i that makes the product of each row Hermitian."""
     length = (monomials >= 0).sum(axis=1)
     return length * (length - 1) // 2 % 4
 
 
 def flipped_modes(monomials: Array) -> Array:
-    """The modes whose occupation each monomial changes."""
+    """Return the modes whose occupation each monomial changes."""
     return without_pairs(monomials >> 1)
 
 
 def incidence(monomials: Array, size: int) -> sparse.csr_array:
-    """Rows whose overlap is odd exactly when two monomials anticommute.
+    """Return rows of 0 and 1 whose overlap is odd exactly when two monomials anticommute.
 
-    Two odd monomials anticommute when they share an even number, so those also get the last of
-    the `size` columns.
+    A row marks the Majoranas of its monomial. Two monomials of odd length anticommute when they
+    share an even number, so those also get a 1 in the last of the `size` columns.
     """
     odd = (monomials >= 0).sum(axis=1, keepdims=True) % 2
     entries = np.hstack([monomials, np.where(odd, size - 1, -1)])
@@ -79,7 +82,7 @@ def collected(monomials: Array, values: Array, magnitudes: Array | None = None) 
 
 
 def to_majoranas(operator: FermionOperator) -> MajoranaSum:
-    """Expand `operator` in Majorana monomials."""
+    """Return the expansion of `operator` in Majorana monomials."""
     if operator in _EXPANSIONS:
         return _EXPANSIONS[operator]
     pieces = [(np.empty((0, 0), dtype=np.int32), np.empty(0, dtype=complex), np.empty(0))]
@@ -93,7 +96,10 @@ def to_majoranas(operator: FermionOperator) -> MajoranaSum:
 def hermitian_majoranas(
     operator: FermionOperator, role: str = "the Hamiltonian", fix: str = "add operator.adjoint()"
 ) -> MajoranaSum:
-    """`to_majoranas` with real coefficients, refusing an operator that is not Hermitian."""
+    """Return `to_majoranas` with real coefficients, and refuse an operator that is not Hermitian.
+
+    The error calls the operator `role`, and suggests `fix`.
+    """
     expansion = to_majoranas(operator)
     values = expansion.coefficients
     if (abs(values.imag) > 1e-12 * abs(values).max(initial=0)).any():
@@ -108,7 +114,7 @@ def hermitian_majoranas(
 
 
 def from_majoranas(monomials: Array, coefficients: Array) -> FermionOperator:
-    """The ladder form of a sum of monomials."""
+    """Return a sum of Majorana monomials in terms of ladder operators."""
     blocks = []
     phases = POWERS_OF_I[hermitian_phase(monomials)]
     for row, value in zip(monomials, coefficients * phases, strict=True):
@@ -123,7 +129,7 @@ def from_majoranas(monomials: Array, coefficients: Array) -> FermionOperator:
 
 
 def majorana_products(words: Iterable[tuple[Sequence[int], complex]]) -> FermionOperator:
-    """Σ value·γ_p γ_q ... as ladder operators, for Majoranas in any order and with repeats.
+    """Return Σ value·γ_p γ_q ... as ladder operators, for Majoranas in any order, with repeats.
 
     The two Majoranas of one mode become c·d = i(1 - 2a†a), so that a quadratic term comes out with
     two factors and an interaction as a product of densities.
@@ -157,10 +163,11 @@ def majorana_products(words: Iterable[tuple[Sequence[int], complex]]) -> Fermion
 
 
 def _by_mode(codes: Array, values: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Reduce each term to one factor a mode, in ascending order, grouped by their number.
+    """Reduce each term to one factor on each mode, and group the terms by their number of modes.
 
-    A word on one mode vanishes unless it alternates, and is then a, a†, aa† or a†a. Yields
-    2·mode + (1 for the last two), whether the word starts with a†, and the coefficients.
+    A product on one mode vanishes unless a and a† alternate, and is then a, a†, aa† or a†a. Each
+    group has three arrays: 2·mode + (1 for aa† or a†a) in ascending order, whether each factor
+    starts with a†, and the coefficients.
     """
     values = np.where(inversions(codes >> 1), -values, values)
     codes = np.take_along_axis(codes, np.argsort(codes >> 1, axis=1, kind="stable"), axis=1)

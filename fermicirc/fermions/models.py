@@ -24,13 +24,16 @@ class Drive:
     profile: Callable[[float], float]
 
     def strength(self, fraction: float) -> float:
-        """The checked value of the profile."""
+        """Return the profile at that fraction of the time, checked to be finite and real."""
         return finite(f"the ramp's profile at {fraction:g}", self.profile(fraction))
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A Hamiltonian on `num_sites` sites. Mode = site for spin up, num_sites + site for down.
+    """A fermionic Hamiltonian, with the sites and spins that its modes stand for.
+
+    Site i has mode i for spin up and mode num_sites + i for spin down. A spinless site has only
+    mode i.
 
     Args:
         hamiltonian: A Hermitian operator.
@@ -40,10 +43,13 @@ class Model:
         initial: The state used when none is given.
         name: The label in reports.
         notes: What was assumed about the input that it was read from. Every result repeats them.
-        source_spins: "interleaved" if it was made from a Qiskit Nature operator in that layout,
-            in which that library's observables are then read.
-        from_interleaved: Whether its source numbered the modes as 2·site + spin, as a circuit
-            made for that source may too.
+        source_spins: "interleaved" if it was made from a Qiskit Nature operator in that layout.
+            That library's observables are then read as interleaved too.
+        from_interleaved: Whether its source numbered the modes as 2·site + spin. An initial circuit
+            that does not state its own layout then gets a warning.
+
+    Raises:
+        ValueError: If the Hamiltonian or the lattice does not fit `num_sites`.
     """
 
     hamiltonian: FermionOperator
@@ -68,12 +74,12 @@ class Model:
 
     @property
     def num_modes(self) -> int:
-        """Sites times spins."""
+        """The number of fermionic modes: one for each site and spin."""
         return self.num_sites * (2 if self.spinful else 1)
 
 
 def with_lattice(model: Model, lattice: Lattice) -> Model:
-    """`model` on a lattice that the user gave, with a note if its hops are not on those bonds."""
+    """Return `model` on the user's lattice, with a note if its hops are not on those bonds."""
     if lattice.num_sites != model.num_sites:
         raise ValueError(
             f"the lattice ({lattice}) has {lattice.num_sites} sites and the model has "
@@ -90,11 +96,11 @@ def with_lattice(model: Model, lattice: Lattice) -> Model:
                 f"that of the hops ({found}): it has {counted(idle, 'bond')} without a hop, and "
                 f"leaves out {counted(beyond, 'hop')}."
             )
-    return _on(model, lattice, notes)
+    return _moved_to(model, lattice, notes)
 
 
 def with_found_lattice(model: Model) -> Model:
-    """`model` on the lattice that its hops form, with a note. A molecule is left as it is."""
+    """Return `model` on the lattice that its hops form, with a note. A molecule is unchanged."""
     hops = hops_of(model.hamiltonian, model.num_sites, model.spinful)
     if hops is None:
         return model
@@ -102,27 +108,27 @@ def with_found_lattice(model: Model) -> Model:
     found = replace(found, site_names=model.lattice.site_names if model.lattice else None)
     beyond = len(hops.pairs) - len(found.edges)
     rest = f", with {counted(beyond, 'hop')} between further neighbours" if beyond else ""
-    return _on(model, found, [f"{_FOUND}: {found}{rest}."])
+    return _moved_to(model, found, [f"{_FOUND}: {found}{rest}."])
 
 
 def has_found_lattice(model: Model) -> bool:
-    """Whether its lattice was taken from its hops, and not given."""
-    return bool(_notes_on(model, _FOUND))
+    """Return whether the model's lattice was inferred from its hops, and not given."""
+    return bool(_notes_starting(model, _FOUND))
 
 
-def _on(model: Model, lattice: Lattice | None, notes: list[str]) -> Model:
+def _moved_to(model: Model, lattice: Lattice | None, notes: list[str]) -> Model:
     """Move `model` to another lattice, and rewrite the notes that depended on the last one."""
     kept = [note for note in model.notes if not note.startswith(_FOUND)]
     moved = replace(model, lattice=lattice, notes=(*kept, *notes))
-    return half_filled(moved) if _notes_on(model, _NO_FILLING) else moved
+    return half_filled(moved) if _notes_starting(model, _NO_FILLING) else moved
 
 
-def _notes_on(model: Model, start: str) -> list[str]:
+def _notes_starting(model: Model, start: str) -> list[str]:
     return [note for note in model.notes if note.startswith(start)]
 
 
 def half_filled(model: Model) -> Model:
-    """`model` with a note that its input gave no filling, which names the default state."""
+    """Return `model` with a note that its input gave no filling, which names the default state."""
     count, colours = model.num_sites, sublattices(model.lattice)
     odd = [site % 2 for site in range(count)] if colours is None else colours.tolist()
     state = "'alternating'" if colours is None else "'neel'"
@@ -135,39 +141,44 @@ def half_filled(model: Model) -> Model:
 
 
 def no_lattice(model: Model) -> str:
-    """The end of a refusal to a model that has no lattice."""
+    """Return the end of the error message for a model that needs a lattice and has none."""
     return f"this model ({model.name}) has none; give one as lattice= or with --lattice"
 
 
 def drive_of(model: Model) -> Drive | None:
-    """The part that changes in time, if the model is a ramp."""
+    """Return the part of the Hamiltonian that changes in time, or None if there is none."""
     return record_of(model)
 
 
 def hamiltonian_at(model: Model, fraction: float) -> FermionOperator:
-    """The Hamiltonian after that fraction of the evolution's time."""
+    """Return the Hamiltonian after that fraction of the evolution's time."""
     if (drive := drive_of(model)) is None:
         return model.hamiltonian
     return model.hamiltonian + drive.strength(fraction) * drive.operator
 
 
 def parts_of(model: Model) -> list[FermionOperator]:
-    """The fixed part of the Hamiltonian, then the driven part if there is one."""
+    """Return the fixed part of the Hamiltonian, then the driven part if there is one."""
     drive = drive_of(model)
     return [model.hamiltonian, *([drive.operator] if drive else [])]
 
 
 def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float) -> Model:
-    """H(s) = H_start + profile(s)·(H_end - H_start), for s = elapsed time / total time.
+    """Return a model whose Hamiltonian changes from one to another during the evolution.
+
+        H(s) = H_start + profile(s)·(H_end - H_start),    s = elapsed time / total time
 
     Args:
-        start: The model at s = 0, whose lattice and initial state are kept. If it was imported,
-            and its hops form no regular lattice, it takes that of an `end` with more bonds.
+        start: The model at s = 0, whose lattice and initial state are kept. If it was imported and
+            its hops form no regular lattice, the lattice of an `end` with more bonds is taken.
         end: A model with the same sites and spins.
-        profile: A real function of s, linear by default.
+        profile: A real function of s, which is s itself by default.
 
     Returns:
         A model whose `hamiltonian` is H_start, with the notes of both ends.
+
+    Raises:
+        ValueError: If the two models differ in sites or spins, or one is a ramp already.
     """
     if (start.num_sites, start.spinful) != (end.num_sites, end.spinful):
         raise ValueError("a ramp needs two models with the same sites and spins")
@@ -175,10 +186,10 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
         raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
     drive = Drive(end.hamiltonian - start.hamiltonian, profile)
     # An imported start may lack hops that the ramp turns on, and so show only part of the lattice.
-    is_inferred = _notes_on(start, _FOUND if start.lattice else _NO_FILLING)
+    is_inferred = _notes_starting(start, _FOUND if start.lattice else _NO_FILLING)
     bonds = [len(one.lattice.edges) if one.lattice else 0 for one in (start, end)]
     if is_inferred and not tiling_of(start.lattice) and bonds[1] > bonds[0]:
-        start = _on(start, end.lattice, _notes_on(end, _FOUND))
+        start = _moved_to(start, end.lattice, _notes_starting(end, _FOUND))
     later = (n for n in end.notes if "default state" not in n and not n.startswith(_FOUND))
     name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys([*start.notes, *later])
     return replace(start, name=name, __record__=drive, notes=tuple(notes))

@@ -1,4 +1,7 @@
-"""The usual observables of a lattice model, by name."""
+"""The usual observables of a lattice model, by name.
+
+To add one, write a function from the evolution's models to named operators, and list it in `USUAL`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +24,7 @@ _Named = dict[str, FermionOperator]
 def observables_for(
     models: Sequence[Model], observables: Observables, *, any_keys: bool = False
 ) -> _Named:
-    """The user's operators and the usual ones that are named, for an evolution under `models`.
+    """Return the user's operators, and the usual ones named, for an evolution under `models`.
 
     Names must be strings, which a record on disk can keep, unless `any_keys` is set.
     """
@@ -54,13 +57,13 @@ def _read(models: Sequence[Model], item: object, any_keys: bool) -> _Named:
 
 
 def _staggered_magnetisation(models: Sequence[Model]) -> _Named:
-    """(1/N) Σ ±Sz_i, with + on the sublattice of site 0."""
+    """Return (1/N) Σ ±Sz_i, with + on the sublattice of site 0."""
     model = _spinful(models[0], "staggered magnetisation")
     return {"staggered_magnetisation": _staggered(model, (0.5, -0.5)) / model.num_sites}
 
 
 def _structure_factors(models: Sequence[Model]) -> _Named:
-    """(1/N) (Σ ±Sz_i)² and (1/N) (Σ ±n_i)²: on a grid, those at wave vector (π, π, ...)."""
+    """Return (1/N) (Σ ±Sz_i)² and (1/N) (Σ ±n_i)², which on a grid are S(π, π, ...)."""
     model = models[0]
     weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
     sums = {name: _staggered(model, by_spin) for name, by_spin in weights.items()}
@@ -68,7 +71,7 @@ def _structure_factors(models: Sequence[Model]) -> _Named:
 
 
 def _pair_correlations(models: Sequence[Model]) -> _Named:
-    """(Δ†_0 Δ_j + h.c.)/2 with Δ_j = a_j↓ a_j↑, for every other site j."""
+    """Return (Δ†_0 Δ_j + h.c.)/2 with Δ_j = a_j↓ a_j↑, for each site j other than 0."""
     sites = _spinful(models[0], "pair correlations").num_sites
     moves = {
         site: products(list(np.array([[0], [sites], [sites + site], [site]])), (1, 1, 0, 0), 0.5)
@@ -78,7 +81,7 @@ def _pair_correlations(models: Sequence[Model]) -> _Named:
 
 
 def _bond_currents(models: Sequence[Model]) -> _Named:
-    """The flow of particles from i to j > i: i·h a†_i a_j + h.c. for each term h a†_i a_j of H."""
+    """Return the particle current from i to j > i: i·h a†_i a_j + h.c. for each h a†_i a_j in H."""
     sites = models[0].num_sites
     currents = _currents(models[0].hamiltonian, sites)
     for model in models:

@@ -1,4 +1,8 @@
-"""Sums of products of creation and annihilation operators."""
+"""Sums of products of creation and annihilation operators.
+
+Inside the package a ladder operator is an integer called its code: 2·mode for a, and 2·mode + 1 for
+a†. A product is a row of codes, so a†_0 a_2 is [1, 4].
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ Term = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True, eq=False)
 class Ladders:
-    """The record behind a `FermionOperator`. A sum only joins `parts`, so long sums stay cheap."""
+    """The terms behind a `FermionOperator`. Adding only joins `parts`, so long sums stay cheap."""
 
     parts: tuple[Block, ...]
 
@@ -45,12 +49,18 @@ class Ladders:
 
 
 class FermionOperator:
-    """An immutable sum of ladder-operator products, with +, -, *, ** and `adjoint`.
+    """An immutable sum of products of creation and annihilation operators.
 
-    ``FermionOperator({((0, 1), (2, 0)): 0.5})`` is 0.5·a†_0 a_2.
+    It has `+`, `-` and `*` with operators and numbers, `/` by a number, `**` and `adjoint`. It is
+    usually built from `creation`, `annihilation` and `number`. For example, `0.5 * creation(0) *
+    annihilation(2)` is 0.5·a†_0 a_2, and so is `FermionOperator({((0, 1), (2, 0)): 0.5})`.
 
     Args:
-        terms: Each product with its coefficient. A factor is (mode, 1) for a† and (mode, 0) for a.
+        terms: A mapping from products to their coefficients. A product is a tuple of factors, each
+            (mode, 1) for a† or (mode, 0) for a. The empty tuple is the identity.
+
+    Raises:
+        ValueError: If a factor has another form, or a coefficient is not finite.
     """
 
     # Makes NumPy scalars defer to the reflected operators below.
@@ -88,7 +98,7 @@ class FermionOperator:
         return max((int(codes.max(initial=-1)) // 2 + 1 for codes, _ in blocks_of(self)), default=0)
 
     def adjoint(self) -> FermionOperator:
-        """The Hermitian conjugate."""
+        """Return the Hermitian conjugate."""
         return from_blocks((codes[:, ::-1] ^ 1, values.conj()) for codes, values in blocks_of(self))
 
     def __add__(self, other: FermionOperator | complex) -> FermionOperator:
@@ -148,7 +158,7 @@ class FermionOperator:
 
 
 def creation(mode: int) -> FermionOperator:
-    """a† on `mode`.
+    """Return the creation operator a† of a mode.
 
     Args:
         mode: The site for spin up, or the number of sites plus the site for spin down.
@@ -160,7 +170,7 @@ def creation(mode: int) -> FermionOperator:
 
 
 def annihilation(mode: int) -> FermionOperator:
-    """a on `mode`.
+    """Return the annihilation operator a of a mode.
 
     Args:
         mode: The site for spin up, or the number of sites plus the site for spin down.
@@ -172,7 +182,7 @@ def annihilation(mode: int) -> FermionOperator:
 
 
 def number(mode: int) -> FermionOperator:
-    """n = a†a on `mode`.
+    """Return the number operator n = a†a of a mode.
 
     Args:
         mode: The site for spin up, or the number of sites plus the site for spin down.
@@ -184,25 +194,28 @@ def number(mode: int) -> FermionOperator:
 
 
 def products(modes: Sequence[Array], creates: Sequence[int], values: object) -> FermionOperator:
-    """Σ_k values[k] times the product whose i-th factor acts on modes[i][k]."""
+    """Return Σ_k values[k] times the product whose i-th factor acts on modes[i][k].
+
+    That factor is a† if creates[i] is 1, and a if it is 0.
+    """
     codes = 2 * np.stack(modes, axis=1) + np.array(creates)
     return from_blocks([(codes, np.broadcast_to(np.asarray(values), len(codes)))])
 
 
 def blocks_of(operator: FermionOperator) -> list[Block]:
-    """The terms as arrays."""
+    """Return the terms as arrays of codes and coefficients, one pair for each length of product."""
     return record_of(operator).blocks
 
 
 def from_blocks(blocks: Iterable[Block]) -> FermionOperator:
-    """An operator straight from arrays."""
+    """Return the operator with these arrays of codes and coefficients."""
     result = FermionOperator()
     result.__record__ = Ladders(tuple(_block(codes, values) for codes, values in blocks))
     return result
 
 
 def relabelled(operator: FermionOperator, new_mode: Array) -> FermionOperator:
-    """`operator` with each mode j replaced by new_mode[j]."""
+    """Return `operator` with each mode j replaced by new_mode[j]."""
     return from_blocks(
         (2 * new_mode[codes >> 1] + (codes & 1), values) for codes, values in blocks_of(operator)
     )

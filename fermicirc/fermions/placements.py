@@ -1,7 +1,8 @@
-"""Finding out how the qubits of a user's initial circuit hold the modes.
+"""Finding out which encoding a user's initial circuit is written in.
 
-A circuit of ours says so in its metadata, and one of Qiskit Nature by its mapper. Any other is in
-Jordan-Wigner, with the spin layout that its metadata states or that the model leaves no doubt of.
+A circuit of ours says so in its metadata, and one of Qiskit Nature by its mapper. Any other is
+taken to be in Jordan-Wigner, with the spin layout that its metadata states, or else with qubit k as
+mode k.
 """
 
 import zlib
@@ -26,11 +27,16 @@ _IN_PLAIN_ORDER = (
 
 @dataclass(frozen=True)
 class Placement:
-    """After the `cx` gates, qubits[m] holds mode m, in Jordan-Wigner along the modes in `order`.
+    """How the qubits of a circuit hold the modes.
 
-    Qubits past the circuit's own `width` are those that a mapper left out; the `filled` ones among
-    them are in |1⟩. If the state is known to be a pattern, that is `occupations`. The `source`
-    says in words where all this was learnt, and is empty if it is only assumed.
+    Attributes:
+        source: A phrase that says where this was learnt. It is empty if it is only assumed.
+        width: The circuit's number of qubits. Any further qubits are those that a mapper left out.
+        qubits: After the `cx` gates, qubits[m] holds the occupation of mode m.
+        order: The modes in their Jordan-Wigner order.
+        cx: The (control, target) of the gates that lead to Jordan-Wigner.
+        filled: The left-out qubits that are in |1⟩.
+        occupations: The state itself, if it is known to be a basis state.
     """
 
     source: str
@@ -43,7 +49,7 @@ class Placement:
 
 
 def placement_of(circuit: Any, num_modes: int) -> Placement:
-    """Refuse a circuit that shows signs of a placement which cannot be recovered."""
+    """Return how the circuit holds the modes. Refuse it if that has evidently been lost."""
     metadata = circuit.metadata or {}
     spins = metadata.get("spins")
     if spins is not None:
@@ -68,13 +74,13 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
 
 
 def our_metadata(circuit: Any) -> dict[str, Any]:
-    """What we wrote into the circuit's metadata; empty if it is not one of ours."""
+    """Return what we wrote into the circuit's metadata, which is empty if it is not ours."""
     entry = (circuit.metadata or {}).get(OURS)
     return entry if isinstance(entry, dict) and "encoding" in entry else {}
 
 
 def jordan_wigner(num_modes: int, spins: str, source: str = "") -> Placement:
-    """Qubit k holds the k-th spin orbital of that layout."""
+    """Return the placement in which qubit k holds the k-th spin orbital of the layout `spins`."""
     order = list(range(num_modes))
     if spins == "interleaved":
         if num_modes % 2:
@@ -84,10 +90,10 @@ def jordan_wigner(num_modes: int, spins: str, source: str = "") -> Placement:
 
 
 def checksum(circuit: Any) -> int:
-    """A number that changes when gates are added, moved or rewritten, whatever their angles.
+    """Return a number that changes when gates are added, moved or rewritten, but not with angles.
 
-    It covers the count of each kind of gate and an even sample of the gates, so its cost does not
-    grow with the circuit.
+    It covers the count of each kind of gate and an evenly spaced sample of the gates, so its cost
+    does not grow with the circuit.
     """
     counts = {name: n for name, n in circuit.count_ops().items() if name != "barrier"}
     total = sum(counts.values())
@@ -97,7 +103,7 @@ def checksum(circuit: Any) -> int:
 
 
 def is_plain(entry: dict[str, Any]) -> bool:
-    """Whether our metadata describes Jordan-Wigner with qubit k as mode k."""
+    """Return whether our metadata describes Jordan-Wigner with qubit k as mode k."""
     modes = list(range(entry["num_modes"]))
     return entry.get("qubits") == entry.get("order") == modes and not entry["cx"]
 
@@ -129,7 +135,7 @@ def _of_our_circuit(circuit: Any, entry: dict[str, Any], num_modes: int) -> Plac
 
 
 def _parts(circuit: Any, whole: bool = True) -> Iterator[tuple[Any, bool]]:
-    """The circuit and the circuits and gates in it, with whether each has all qubits in order."""
+    """Yield the circuit and all inside it, each with whether it acts on all qubits in order."""
     yield circuit, whole
     if hasattr(inner := getattr(circuit, "initial_state", None), "find_bit"):
         yield from _parts(inner, whole)
@@ -165,7 +171,7 @@ def _of_nature_circuit(
 
 
 def _is_hartree_fock(circuit: Any) -> bool:
-    """Whether it is Nature's HartreeFock, to which no gate was added."""
+    """Return whether it is Qiskit Nature's HartreeFock circuit, with no gate added."""
     if type(circuit).__name__ != "HartreeFock":
         return False
     fresh = type(circuit)(circuit.num_spatial_orbitals, circuit.num_particles, circuit.qubit_mapper)
@@ -173,7 +179,10 @@ def _is_hartree_fock(circuit: Any) -> bool:
 
 
 def _of_mapper(mapper: Any, spins: str | None, count: int) -> Placement:
-    """The parity and Bravyi-Kitaev encodings store sums of occupations, which CX gates undo."""
+    """Return the placement of a Qiskit Nature mapper.
+
+    Its parity and Bravyi-Kitaev encodings store sums of occupations, which CX gates undo.
+    """
     if type(mapper).__name__ == "TaperedQubitMapper" and mapper.z2symmetries.is_empty():
         mapper = mapper.mapper
     if type(mapper).__name__ == "InterleavedQubitMapper":

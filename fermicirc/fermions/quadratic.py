@@ -15,7 +15,7 @@ _RESOLUTION = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Orbitals:
-    """Filled orbitals among `modes`: one row of amplitudes each."""
+    """The filled orbitals on a set of `modes`, with a row of `amplitudes` for each orbital."""
 
     modes: Array
     amplitudes: Array
@@ -23,9 +23,11 @@ class Orbitals:
 
 @dataclass(frozen=True, eq=False)
 class Paired:
-    """The state that each row (u, v) of `annihilators`, Σ u_j a_j + v_j a†_j, sends to zero.
+    """A Bogoliubov vacuum, which is the ground state of a quadratic Hamiltonian with pairing.
 
-    `blocks` are the sets of modes that it entangles; each has a definite parity.
+    Attributes:
+        annihilators: A row (u, v) for each operator Σ u_j a_j + v_j a†_j that annihilates it.
+        blocks: The sets of modes that it entangles. Each has a definite particle-number parity.
     """
 
     annihilators: Array
@@ -33,7 +35,7 @@ class Paired:
 
 
 def quadratic_matrices(operator: FermionOperator, count: int) -> tuple[Array, Array]:
-    """h and Δ of a Hermitian Σ h_jk a†_j a_k + ½ Σ (Δ_jk a†_j a†_k + h.c.), constants aside."""
+    """Return h and Δ of a Hermitian Σ h_jk a†_j a_k + ½ Σ (Δ_jk a†_j a†_k + h.c.) + constant."""
     tables = np.zeros((2, 2, count, count), dtype=complex)
     for term, value in operator.terms.items():
         if len(term) == 2:
@@ -49,7 +51,12 @@ def quadratic_matrices(operator: FermionOperator, count: int) -> tuple[Array, Ar
 
 
 def filled_orbitals(hops: Array, fillings: Sequence[int]) -> tuple[Array, tuple[Orbitals, ...]]:
-    """The lowest levels, with one filling in all or one for each spin; and a pattern like them."""
+    """Fill the lowest levels of `hops`, with one number of electrons in all or one for each spin.
+
+    Returns:
+        Occupations with the same number of electrons in each connected set of modes, and the filled
+            orbitals of each set.
+    """
     count, blocks = len(hops), _blocks(hops != 0)
     spectra = [np.linalg.eigh(hops[np.ix_(modes, modes)]) for modes in blocks]
     energies = np.concatenate([values for values, _ in spectra])
@@ -70,7 +77,7 @@ def filled_orbitals(hops: Array, fillings: Sequence[int]) -> tuple[Array, tuple[
 
 
 def paired_ground_state(hops: Array, pairing: Array) -> tuple[Array, Paired]:
-    """The vacuum of the Bogoliubov quasiparticles, and a pattern that overlaps it."""
+    """Return a basis state that overlaps the ground state, and that Bogoliubov vacuum itself."""
     count, blocks = len(hops), _blocks((hops != 0) | (pairing != 0))
     matrix = np.block([[hops, pairing], [pairing.conj().T, -hops.T]])
     annihilators = np.zeros((count, 2 * count), dtype=complex)
@@ -87,7 +94,7 @@ def paired_ground_state(hops: Array, pairing: Array) -> tuple[Array, Paired]:
 
 
 def _overlapping_pattern(annihilators: Array) -> Array:
-    """Measure the modes in turn, always taking the likelier outcome."""
+    """Return the outcome of measuring the modes in turn, always taking the likelier result."""
     count = len(annihilators)
     # The projector on the annihilators; its diagonal is 1 - n, then n.
     projector, pattern = annihilators.conj().T @ annihilators, np.zeros(count, dtype=np.uint8)

@@ -17,11 +17,19 @@ ENERGY = "energy"
 
 @dataclass(frozen=True)
 class Quantity:
-    """`of` takes occupations (..., spin, site) and bonds, and keeps the leading axes.
+    """A quantity that is a function of the occupations.
 
-    `column` starts its columns in a table, where it has a value for each mode or site. A linear
-    one follows from mean occupations. For a correlation the quantity is `of` times itself, for
-    every pair. Simulations leave out those that come from shots only.
+    Attributes:
+        name: Its field in results, and its key in JSON.
+        label: Its heading in tables and plots.
+        of: The function. It takes occupations with the axes (row, spin, site) and the bonds, and
+            returns a value for each row.
+        column: The start of its column names, if it has a value for each mode or site.
+        needs_spin: Whether only a spinful model has it.
+        needs_bonds: Whether only a model with bonds has it.
+        is_linear: Whether it follows from the mean occupations.
+        is_correlation: Whether the quantity is the product of every pair of values of `of`.
+        shots_only: Whether it comes only from shots, so that simulations leave it out.
     """
 
     name: str
@@ -35,23 +43,23 @@ class Quantity:
     shots_only: bool = False
 
     def applies(self, spinful: bool, bonds: Array) -> bool:
-        """Whether such a model has it."""
+        """Return whether a model with these spins and bonds has the quantity."""
         return (spinful or not self.needs_spin) and (len(bonds) > 0 or not self.needs_bonds)
 
     def values(self, occupations: Array, spinful: bool, bonds: Array) -> Array:
-        """For rows of occupations by mode."""
+        """Return its value for each row of occupations by mode."""
         spins = 1 + spinful
         shape = (len(occupations), spins, occupations.shape[1] // spins)
         return self.of(occupations.reshape(shape), bonds)
 
     def operator(self, model: Model) -> FermionOperator:
-        """For a quantity that is one number."""
+        """Return it as an operator. It must be a quantity with a single value."""
         numbers = np.array([[number(mode) for mode in range(model.num_modes)]], dtype=object)
         return self.values(numbers, model.spinful, bonds_of(model))[0]
 
 
 def bonds_of(model: Model) -> Array:
-    """Those of its lattice, if it has one."""
+    """Return the bonds of the model's lattice, or none if it has no lattice."""
     return model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
 
 

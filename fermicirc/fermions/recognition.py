@@ -1,4 +1,18 @@
-"""The lattice that a Hamiltonian is on, found from the pairs of sites that its terms join."""
+"""Recognition of the lattice that a Hamiltonian is on, from the pairs of sites that it joins.
+
+An imported operator has no geometry, which the Néel state and the local encodings need. In a
+lattice that is numbered row by row, the neighbours of site 0 give away the length of a row. So:
+
+1. `hops_of` collects the pairs of sites between which particles move.
+2. `_candidate_lattices` proposes every shape that the neighbours of the first cell allow, open or
+periodic, and keeps the lattices whose bonds all have hops.
+3. `lattice_under` takes the one that best explains any hops left over.
+
+For example, take the hops (0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4) and (2, 5). Site 0 is
+joined to 1 and 3, which proposes a chain of 6 and a 3x2 grid. The chain needs the hop (2, 3), so
+the lattice is the grid. This is not a test of graph isomorphism: a grid whose sites are numbered in
+another order stays a plain graph.
+"""
 
 import itertools
 import math
@@ -32,18 +46,19 @@ _PLANAR = ((triangular, 1), (honeycomb, 2), (kagome, 3))
 
 
 @dataclass(frozen=True)
-class Hops:
-    """The sorted `pairs` (i, j), i < j, between which particles move, and how strongly."""
+class HoppingGraph:
+    """The sorted `pairs` (i, j), i < j, between which particles move, and their `strengths`."""
 
     pairs: Array
     strengths: Array
 
 
-def hops_of(hamiltonian: FermionOperator, num_sites: int, spinful: bool) -> Hops | None:
-    """The hops of a lattice model, counting exchange and pairing between sites among them.
+def hops_of(hamiltonian: FermionOperator, num_sites: int, spinful: bool) -> HoppingGraph | None:
+    """Return the hops of a lattice model, counting exchange and pairing between sites as hops.
 
-    There are none if the terms do not describe a lattice. A molecule is known by terms that move
-    particles and involve three or more orbitals, or by two-electron moves between all its orbitals.
+    It returns None if the terms do not describe a lattice. A molecule is known by terms that move
+    particles and involve three or more orbitals, or by two-electron terms that move particles
+    between all its orbitals.
     """
     blocks = [block for block in blocks_of(hamiltonian) if block[0].shape[1] > 1]
     noise = _NOISE * max((abs(values).max() for _, values in blocks), default=0)
@@ -73,11 +88,11 @@ def hops_of(hamiltonian: FermionOperator, num_sites: int, spinful: bool) -> Hops
     if not spinful and _joins_pieces(np.concatenate(spans), pairs, num_sites):
         # Such modes are the spins or the orbitals of fewer sites.
         return None
-    return Hops(pairs, np.sqrt(np.bincount(group, sizes**2)))
+    return HoppingGraph(pairs, np.sqrt(np.bincount(group, sizes**2)))
 
 
 def _changes_its_mode(codes: Array) -> Array:
-    """For each factor of each term, whether the term changes the occupation of its mode."""
+    """Return, for each factor of each term, whether the term changes that mode's occupation."""
     modes, odd = codes >> 1, np.zeros(codes.shape, dtype=bool)
     for column in modes.T:
         odd ^= modes == column[:, None]
@@ -85,7 +100,7 @@ def _changes_its_mode(codes: Array) -> Array:
 
 
 def _joins_pieces(couplings: Array, pairs: Array, count: int) -> bool:
-    """Whether `couplings` connect sets of sites that `pairs` leave apart."""
+    """Return whether `couplings` connect sets of sites that `pairs` leave apart."""
     apart, joined = (
         rx.number_connected_components(as_graph(count, edges))
         for edges in (pairs, np.concatenate([pairs, couplings]))
@@ -94,43 +109,47 @@ def _joins_pieces(couplings: Array, pairs: Array, count: int) -> bool:
 
 
 def recognised(lattice: Lattice) -> Lattice:
-    """The chain, grid or other regular lattice that has exactly these bonds, or else `lattice`.
+    """Return the regular lattice that has exactly these bonds, or else `lattice` itself.
 
-    The sites must be numbered as that lattice numbers them. Their names are kept, but the bonds
-    take the regular lattice's order.
+    The sites must be numbered as the regular lattice numbers them. Their names are kept, but the
+    bonds take the regular lattice's order.
     """
     if tiling_of(lattice):
         return lattice
     count, bonds = lattice.num_sites, lattice.edges
     if len(bonds) <= _TWO_SHELLS * count:
-        for candidate in _regular_parts(count, bonds):
+        for candidate in _candidate_lattices(count, bonds):
             if len(candidate.edges) == len(bonds):
                 return replace(candidate, site_names=lattice.site_names)
     return lattice
 
 
-def lattice_under(hops: Hops, num_sites: int) -> Lattice:
-    """The regular lattice that best explains the hops, or else the graph of them all.
+def lattice_under(hops: HoppingGraph, num_sites: int) -> Lattice:
+    """Return the regular lattice that best explains the hops, or else the graph of them all.
 
-    Hops that are not its bonds must be all its next-nearest pairs, or be weak.
+    The hops that are not its bonds must be all its next-nearest pairs, or be weak.
     """
     pairs = hops.pairs
     if len(pairs) > _TWO_SHELLS * num_sites:
         pairs = pairs[np.argsort(-hops.strengths, kind="stable")[: _ONE_SHELL * num_sites]]
     best, least = Lattice(num_sites, hops.pairs), math.inf
-    for lattice in _regular_parts(num_sites, pairs):
-        if (doubt := _doubt(hops, lattice)) < least:
+    for lattice in _candidate_lattices(num_sites, pairs):
+        if (doubt := _rank(hops, lattice)) < least:
             best, least = lattice, doubt
         if not least:
             break
     return best
 
 
-def _doubt(hops: Hops, lattice: Lattice) -> float:
-    """A rank for a lattice whose bonds all have hops: 0 is the best, and infinity rules it out.
+def _rank(hops: HoppingGraph, lattice: Lattice) -> float:
+    """Rank a lattice whose bonds all have hops. The best rank is 0, and infinity rules it out.
 
-    A chain with t2 has the hops of a triangular strip. Two shells that the amplitudes tell apart
-    therefore come first, then one shell, then any two, and last one shell with weak hops besides.
+    A chain with t2 has the same hops as a triangular strip, so the amplitudes must decide:
+
+    - 0: nearest and next-nearest hops, which differ clearly in size;
+    - 1: nearest hops alone;
+    - 2: nearest and next-nearest hops of any sizes;
+    - above 2: nearest hops, with other weak hops besides.
     """
     count = lattice.num_sites
     keys = _keys(hops.pairs, count)
@@ -145,8 +164,8 @@ def _doubt(hops: Hops, lattice: Lattice) -> float:
     return 2 + len(far) if is_weak else math.inf
 
 
-def mismatch(hops: Hops, lattice: Lattice) -> tuple[int, int]:
-    """How many bonds have no hop, and how many hops are not on a bond."""
+def mismatch(hops: HoppingGraph, lattice: Lattice) -> tuple[int, int]:
+    """Return how many bonds have no hop, and how many hops are not on a bond."""
     hopping, bonds = (_keys(pairs, lattice.num_sites) for pairs in (hops.pairs, lattice.edges))
     shared = len(np.intersect1d(hopping, bonds))
     return len(bonds) - shared, len(hopping) - shared
@@ -160,15 +179,15 @@ def _all_equal(values: Array) -> bool:
     return bool(np.ptp(values) <= 1e-9 * values.max())
 
 
-def _regular_parts(count: int, pairs: Array) -> Iterator[Lattice]:
-    """Each regular lattice of `count` sites whose bonds are all among `pairs`, grids first."""
+def _candidate_lattices(count: int, pairs: Array) -> Iterator[Lattice]:
+    """Yield each regular lattice of `count` sites whose bonds are all in `pairs`, grids first."""
     keys = _keys(pairs, count)
 
     def fits(lattice: Lattice) -> bool:
         return bool(np.isin(_keys(lattice.edges, count), keys, assume_unique=True).all())
 
     def next_cells(per_cell: int) -> list[int]:
-        """The cells bonded to the first, one of which starts the next row or layer."""
+        """Return the cells bonded to the first, one of which starts the next row or layer."""
         return np.unique(pairs[pairs[:, 0] < per_cell, 1] // per_cell).tolist()
 
     for shape in _shapes(count, next_cells(1)):
@@ -186,7 +205,7 @@ def _regular_parts(count: int, pairs: Array) -> Iterator[Lattice]:
 
 
 def _shapes(count: int, strides: list[int], stride: int = 1) -> Iterator[tuple[int, ...]]:
-    """The shapes of a grid of `count` sites in which a step along each axis is one of `strides`."""
+    """Yield the grid shapes of `count` sites in which each axis has one of the `strides`."""
     yield (count // stride,)
     for larger in strides:
         if larger > stride and larger % stride == 0 and count % larger == 0:

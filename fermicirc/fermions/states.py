@@ -1,11 +1,14 @@
-"""Initial states: patterns, dimers, quadratic ground states and the user's own circuits."""
+"""Initial states: patterns, dimers, quadratic ground states and the user's own circuits.
+
+A pattern is a basis state, in which every mode is either empty or filled.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, GateList, Sharpness
+from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, Definite, GateList
 from fermicirc.fermions.initial_circuits import read_circuit
 from fermicirc.fermions.lattices import sublattices
 from fermicirc.fermions.models import Model, no_lattice
@@ -32,7 +35,7 @@ _NO_LATTICE = (
 
 @dataclass(frozen=True, eq=False)
 class Dimers:
-    """Each of `pairs` (i, j) holds (a†_i↑ a†_j↓ + sign·a†_i↓ a†_j↑)/√2."""
+    """A product of dimers: each of `pairs` (i, j) holds (a†_i↑ a†_j↓ + sign·a†_i↓ a†_j↑)/√2."""
 
     pairs: Array
     sign: int
@@ -40,11 +43,14 @@ class Dimers:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An initial state, from `slater` or `dimers`.
+    """An initial state, as `slater` and `dimers` return it.
 
-    `occupations` is the state itself if that is a pattern, and otherwise a pattern with the same
-    conserved quantities. A Slater determinant has its `orbitals`. The `notes` say what was
-    assumed in reading it.
+    Attributes:
+        label: Its name in reports.
+        occupations: A 0 or 1 for each mode. For a basis state this is the state itself. For a
+            superposition it is a basis state with the same conserved quantities.
+        orbitals: The filled orbitals, if it is a Slater determinant.
+        notes: What was assumed in reading it.
     """
 
     label: str
@@ -58,7 +64,7 @@ Initial = str | Sequence[int] | Array | State | CircuitLike | None
 
 
 def initial_state(model: Model, initial: Initial = None) -> State:
-    """Read a name, a pattern of one character a site, a 0 or 1 for each mode, or a circuit."""
+    """Return the `State` for a name, a character per site, a bit per mode, or a circuit."""
     initial = model.initial if initial is None else initial
     if initial is None:
         initial = "alternating" if sublattices(model.lattice) is None else "neel"
@@ -90,7 +96,9 @@ def initial_state(model: Model, initial: Initial = None) -> State:
 def dimers(
     model: Model, pairs: Iterable[tuple[int, int]] | None = None, kind: str = "singlet"
 ) -> State:
-    """The product over pairs (i, j) of (a†_i↑ a†_j↓ ∓ a†_i↓ a†_j↑)/√2 on the vacuum.
+    """Return a product of two-site singlets or triplets.
+
+        Π (a†_i↑ a†_j↓ ∓ a†_i↓ a†_j↑)/√2 |vacuum⟩,    over the pairs (i, j)
 
     Args:
         model: A spinful model.
@@ -100,6 +108,9 @@ def dimers(
 
     Returns:
         A state to give as `initial`.
+
+    Raises:
+        ValueError: If the model is spinless, or a site is out of range or in two pairs.
     """
     count = model.num_sites
     one_of("kind of dimer", kind, ("singlet", "triplet"))
@@ -123,19 +134,26 @@ def slater(
     *,
     electrons: int | tuple[int, int] | None = None,
 ) -> State:
-    """The ground state of a quadratic Hamiltonian, Σ h a†a + Σ (Δ a†a† + h.c.).
+    """Return the ground state of a quadratic Hamiltonian.
 
-    Without pairing it is a Slater determinant. With pairing the particle number is not fixed, and
-    it is the ground state of all. One that is not unique, as in an open shell, is an error.
+        H = Σ h_jk a†_j a_k + Σ (Δ_jk a†_j a†_k + h.c.)
+
+    Without pairing it is the Slater determinant of the lowest orbitals. With pairing the particle
+    number is not fixed, and it is the lowest state of any number and parity.
 
     Args:
-        model: Gives the modes.
-        quadratic: By default the terms of the model with two ladder operators (U = 0).
-        electrons: (up, down) or a total; by default those of the model's default pattern. With
-            pairing, leave it out and set the filling by `epsilon`.
+        model: The model whose modes the state is on.
+        quadratic: H. By default it is the model's terms with two ladder operators (U = 0).
+        electrons: The numbers (up, down), or a total; by default those of the model's default
+            pattern. With pairing, leave it out and set the filling by `epsilon`.
 
     Returns:
         A state to give as `initial`.
+
+    Raises:
+        ValueError: If H is not quadratic and Hermitian, or its ground state is not unique, as in an
+            open shell.
+        TooLargeError: If the model has over 1,024 modes.
     """
     count = model.num_modes
     if count > MAX_SLATER_MODES:
@@ -157,18 +175,18 @@ def slater(
     return replace(state, notes=(f"The Slater determinant has the default filling: {held}.",))
 
 
-def sharpness(state: State, num_sites: int) -> Sharpness:
-    """What has a definite value in `state`: the value that its `occupations` have."""
+def definite_quantities(state: State, num_sites: int) -> Definite:
+    """Return which quantities are definite in `state`. Their values are those of `occupations`."""
     if isinstance(recipe := record_of(state), GateList):
-        return recipe.sharpness(num_sites)
+        return recipe.definite_quantities(num_sites)
     if isinstance(recipe, Paired):
-        return Sharpness.PARITY
+        return Definite.PARITY
     mixes = (len(b.amplitudes) and b.modes[0] < num_sites <= b.modes[-1] for b in state.orbitals)
-    return Sharpness.NUMBER if any(mixes) else Sharpness.SPIN_NUMBERS
+    return Definite.NUMBER if any(mixes) else Definite.SPIN_NUMBERS
 
 
 def model_notes(model: Model, initial: Initial) -> list[str]:
-    """The model's notes, without those about its default state if `initial` replaces that."""
+    """Return the model's notes, without those on its default state if `initial` replaces that."""
     others = [note for note in model.notes if "default state" not in note]
     if initial is not None:
         return others
@@ -178,7 +196,7 @@ def model_notes(model: Model, initial: Initial) -> list[str]:
 
 
 def state_notes(state: State) -> list[str]:
-    """What was assumed in reading it."""
+    """Return what was assumed in reading the state."""
     recipe = record_of(state)
     if isinstance(recipe, Dimers) and (left := len(state.occupations) // 2 - recipe.pairs.size):
         return [f"{counted(left, 'site')} in no dimer {'starts' if left == 1 else 'start'} empty."]

@@ -1,11 +1,14 @@
-"""Following the definitions of a user's gates down to Pauli rotations, without importing Qiskit."""
+"""The decomposition of a user's gates into Pauli rotations, by following their definitions.
+
+It reads the circuit's attributes, and does not import Qiskit.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.gate_lists import Rotation, applied, controlled_pauli
+from fermicirc.fermions.gate_lists import GateRotation, applied, controlled_pauli
 from fermicirc.support.checks import finite
 
 _MOST_QUBITS_COMPARED = 10
@@ -16,9 +19,9 @@ _ROUND_OFF = 1e-9
 _PRODUCT_FORMULAS = ("LieTrotter", "SuzukiTrotter")
 
 
-def unrolled(circuit: Any) -> tuple[list[Rotation], list[str]]:
-    """The circuit's rotations, and a note if Qiskit's synthesis of a gate is slightly off."""
-    walk, rotations = _Walk(), []
+def unrolled(circuit: Any) -> tuple[list[GateRotation], list[str]]:
+    """Return the circuit's rotations, and a note if Qiskit's synthesis of a gate is inexact."""
+    walk, rotations = _GateUnroller(), []
     for rotation in walk.circuit(circuit, range(circuit.num_qubits)):
         if finite("an angle of the initial circuit", rotation.angle):
             rotations.append(rotation)
@@ -27,27 +30,30 @@ def unrolled(circuit: Any) -> tuple[list[Rotation], list[str]]:
     return rotations, [note] if walk.error else []
 
 
-class _Walk:
-    """Remembers the qubits `used` so far, and the summed `error` of the definitions followed."""
+class _GateUnroller:
+    """A recursive walk through the definitions of gates.
+
+    It keeps the qubits `used` so far, and the summed `error` of the definitions that it followed.
+    """
 
     def __init__(self) -> None:
         self.used: set[int] = set()
         self.error = 0.0
 
-    def circuit(self, circuit: Any, wires: Sequence[int]) -> Iterator[Rotation]:
-        yield Rotation("", (), -float(circuit.global_phase))
+    def circuit(self, circuit: Any, wires: Sequence[int]) -> Iterator[GateRotation]:
+        yield GateRotation("", (), -float(circuit.global_phase))
         for instruction in circuit.data:
             operation = instruction.operation
             qubits = tuple(wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
             # A user's own gate may borrow a standard name.
             standard = instruction.name if instruction.is_standard_gate() else None
             if standard in ("rx", "ry", "rz"):
-                yield Rotation(standard[1].upper(), qubits, float(operation.params[0]) / 2)
+                yield GateRotation(standard[1].upper(), qubits, float(operation.params[0]) / 2)
             elif standard == "u":
                 theta, phi, lam = (float(angle) / 2 for angle in operation.params)
-                yield Rotation("", (), -phi - lam)
+                yield GateRotation("", (), -phi - lam)
                 for letter, angle in (("Z", lam), ("Y", theta), ("Z", phi)):
-                    yield Rotation(letter, qubits, angle)
+                    yield GateRotation(letter, qubits, angle)
             elif standard == "cx":
                 yield from controlled_pauli("X", *qubits)
             else:
@@ -55,7 +61,7 @@ class _Walk:
                     self._check(operation)
                 yield from self._defined(operation, qubits)
 
-    def _defined(self, operation: Any, qubits: Sequence[int]) -> Iterator[Rotation]:
+    def _defined(self, operation: Any, qubits: Sequence[int]) -> Iterator[GateRotation]:
         name = operation.name
         if (definition := getattr(operation, "definition", None)) is not None:
             yield from self.circuit(definition, qubits)
@@ -88,7 +94,7 @@ class _Walk:
 
 
 def _error_of_definition(gate: Any) -> float:
-    """The distance, up to a phase, between what a gate and its definition make of a test state.
+    """Return the distance, up to a phase, between a gate and its definition on a test state.
 
     It is 0 for a gate that has no meaning other than its definition.
     """
@@ -104,12 +110,14 @@ def _error_of_definition(gate: Any) -> float:
         wanted = gate.to_matrix() @ start
     else:
         return 0.0
-    made = applied(_Walk().circuit(gate.definition, range(count)), list(range(count)), start)
+    made = applied(
+        _GateUnroller().circuit(gate.definition, range(count)), list(range(count)), start
+    )
     return float(np.linalg.norm(made - np.exp(1j * np.angle(np.vdot(wanted, made))) * wanted))
 
 
 def _is_exact_product(evolution: Any) -> bool:
-    """Whether a PauliEvolutionGate is a product formula of terms that all commute."""
+    """Return whether a PauliEvolutionGate is a product formula of terms that all commute."""
     parts = evolution.operator if isinstance(evolution.operator, list) else [evolution.operator]
     # A SparseObservable may hold projectors.
     parts = [part.as_paulis() if hasattr(part, "as_paulis") else part for part in parts]

@@ -1,4 +1,5 @@
-"""Files in and out.
+"""Readers of model files, and writers of circuits and JSON documents.
 
-In: model files, or an `Evolution`. Out: a `Model`, or QASM, QPY and JSON. Read `models` first.
+A reader takes a file's text and returns a `Model`. The writers take an `Evolution` and produce
+OpenQASM, QPY or JSON. Read `models` first, which lists the formats and picks the reader.
 """

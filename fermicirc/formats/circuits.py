@@ -36,7 +36,7 @@ _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".pdf", ".eps", ".html")
 
 
 def circuit_format(path: str | os.PathLike[str] | None, name: str | None, dynamic: bool) -> str:
-    """The format asked for; else that of the suffix; else the oldest QASM that can hold it."""
+    """Return the format asked for, else that of the suffix, else the oldest QASM that suffices."""
     if (suffix := Path(path or "").suffix.lower()) in _PICTURES:
         raise ValueError(
             f"a circuit is written as .qasm, .qasm3 or .qpy, not as {suffix}; "
@@ -54,15 +54,19 @@ def write_circuit(
     format: str | None = None,
     measure: bool = False,
 ) -> None:
-    """Write the circuit to a file, atomically.
+    """Write a circuit to a file as OpenQASM or QPY. An interrupt never leaves half a file.
 
     Args:
-        evolution: From `trotterize`; or a circuit of standard gates, such as its `controlled()`.
-        path: Where to.
-        format: "qasm2", "qasm3" or "qpy"; by default that of the suffix, or else the oldest
-            OpenQASM that can hold it. OpenQASM 2 has no global phase. The others keep it, but
-                OpenQASM 3 for a device only in a comment, so that every gate is native.
-        measure: Write `measured_circuit()`.
+        evolution: An evolution from `trotterize`, or a circuit of standard gates such as its
+            `controlled()`.
+        path: The file to write.
+        format: "qasm2", "qasm3" or "qpy". By default it is that of the suffix, or else the oldest
+            OpenQASM that can hold the circuit. OpenQASM 2 has no global phase. The others keep it,
+            but OpenQASM 3 for a device has it only in a comment, so that every gate is native.
+        measure: Whether to write `measured_circuit()`, which ends in measurements.
+
+    Raises:
+        ValueError: If the file cannot be written, or the format cannot hold the circuit.
     """
     require_writable(path)
     write_atomically(path, circuit_bytes(evolution, path, format, measure))
@@ -74,7 +78,7 @@ def circuit_bytes(
     name: str | None,
     measure: bool,
 ) -> bytes:
-    """The content of the file."""
+    """Return the content of the file that `write_circuit` writes."""
     circuit, lines = _described(evolution, measure)
     dynamic = circuit.has_control_flow_op() or bool(circuit.num_parameters)
     name = circuit_format(path, name, dynamic or bool(_not_in_qasm2(circuit)))
@@ -95,7 +99,7 @@ def circuit_bytes(
 def _described(
     source: Evolution | QuantumCircuit, measure: bool
 ) -> tuple[QuantumCircuit, list[str]]:
-    """The circuit, and the lines of its header. As JSON, a name cannot break out of a comment."""
+    """Return the circuit and its header lines. Names are JSON, so they cannot end a comment."""
     if isinstance(source, QuantumCircuit):
         if measure:
             raise ValueError("measure=True needs an Evolution; add measurements to the circuit")
@@ -108,7 +112,7 @@ def _described(
 
 
 def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list[str]:
-    """What a circuit without preparation needs of the state that it is given."""
+    """Return lines of text on the input state that a circuit without preparation expects."""
     expected = compiled.expectations()
 
     def spelled(term: SparseTerm) -> str:
@@ -134,7 +138,7 @@ def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list
 
 
 def _qasm3(circuit: QuantumCircuit) -> str:
-    """Readers sort the parameters by name, so the names must sort as the parameters do."""
+    """Return OpenQASM 3 whose parameter names sort in Qiskit's order, since readers sort them."""
     names = [_padded_name(parameter) for parameter in circuit.parameters]
     text = _qasm3_with_names(circuit, names)
     # Qiskit alters a name that OpenQASM reserves or does not allow, which may move it.
@@ -153,7 +157,10 @@ def _padded_name(parameter: Parameter) -> str:
 
 
 def _qasm3_with_names(circuit: QuantumCircuit, names: list[str]) -> str:
-    """Qiskit never writes the global phase, and other readers refuse a `gphase` line."""
+    """Return OpenQASM 3 with these parameter names, and with the global phase.
+
+    Qiskit never writes the phase and other readers refuse a `gphase` line, so two gates carry it.
+    """
     is_native = circuit.layout or our_metadata(circuit).get("backend")
     pairs = zip(circuit.parameters, names, strict=True)
     if renamed := {old: Parameter(name) for old, name in pairs if name != old.name}:
@@ -175,7 +182,7 @@ def _qasm3_with_names(circuit: QuantumCircuit, names: list[str]) -> str:
 
 
 def _not_in_qasm2(circuit: QuantumCircuit) -> str | None:
-    """Something in the circuit that our OpenQASM 2 cannot express."""
+    """Name something in the circuit that our OpenQASM 2 cannot express, or return None."""
     if unknown := set(circuit.count_ops()) - _LIBRARY - _DEFINITIONS.keys():
         return f"{min(unknown)} gate"
     taken = {"q", *_LIBRARY, *_DEFINITIONS}
@@ -187,7 +194,7 @@ def _not_in_qasm2(circuit: QuantumCircuit) -> str | None:
 
 
 def _qasm2(circuit: QuantumCircuit) -> str:
-    """Qiskit's writer rounds tiny angles, and leaves out definitions that strict readers need."""
+    """Return OpenQASM 2. Qiskit's writer rounds tiny angles and omits needed gate definitions."""
     used = set(circuit.count_ops())
     if missing := _not_in_qasm2(circuit):
         raise ValueError(f"OpenQASM 2 has no {missing}; use qasm3 or qpy")
@@ -207,6 +214,6 @@ def _qasm2(circuit: QuantumCircuit) -> str:
 
 
 def _real(value: float) -> str:
-    """Exact, and with the decimal point that the grammar requires."""
+    """Return a float's exact text, with the decimal point that the grammar requires."""
     text = repr(float(value))
     return text if "." in text else text.replace("e", ".0e")

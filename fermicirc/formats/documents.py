@@ -16,20 +16,20 @@ _PACKAGES = ("qiskit", "qiskit-aer", "numpy", "scipy")
 
 
 def document(kind: str, content: Mapping[str, Any]) -> str:
-    """One JSON object, marked with its kind and version."""
+    """Return the text of one JSON object, marked with its kind and version."""
     header = {"format": f"fermicirc-{kind}", "version": VERSION}
     return json.dumps({**header, **content}, allow_nan=False) + "\n"
 
 
 def provenance(command: str | None) -> dict[str, Any]:
-    """What reproduces a result. Routing and simulation always use the seed 0."""
+    """Return what is needed to reproduce a result. Routing and simulation use the seed 0."""
     versions = {"fermicirc": __version__, "python": platform.python_version()}
     versions |= {package: version(package) for package in _PACKAGES}
     return {"command": command, "seed": 0, "versions": versions}
 
 
 def encoding_content(code: Code, penalty: float | None) -> dict[str, Any]:
-    """The qubit Hamiltonian, the stabilizers and the parities, as sparse terms."""
+    """Return the qubit Hamiltonian, the stabilizers and the parities, as sparse terms."""
     model = code.model
     content = {
         "model": model.name,
@@ -47,7 +47,7 @@ def encoding_content(code: Code, penalty: float | None) -> dict[str, Any]:
 
 
 def circuit_content(compiled: Compiled) -> dict[str, Any]:
-    """A circuit's cost, and the operators that read it at its end and as its first step begins."""
+    """Return a circuit's cost, and the operators that read its state at the start and the end."""
     start, end, device = compiled.start, compiled.end, compiled.hardware.device
     return {
         "model": compiled.name,

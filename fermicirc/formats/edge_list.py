@@ -1,4 +1,4 @@
-"""A CSV edge list: one bond of a Hubbard model a row."""
+"""The reader of a CSV edge list, in which each row is one bond of a Hubbard model."""
 
 import csv
 import itertools
@@ -37,7 +37,9 @@ _NUMERAL = re.compile(r"[+-]?\d{1,15}([.,]\d*([eE][+-]\d\d)?)?")
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _CsvDialect:
+    """How a file is laid out: the meaning of its `columns`, and its `header` as written."""
+
     delimiter: str
     columns: list[str]
     header: list[str]
@@ -62,12 +64,12 @@ def parse_edge_list(
     epsilon: float | None = None,
     spinless: bool = False,
 ) -> Model:
-    """The Hubbard model on the listed graph. The options fill what the rows leave out."""
+    """Return the Hubbard model on the listed graph. The options fill what the rows leave out."""
     if (count := text.count("\n")) > MAX_LINES:
         raise TooLargeError(f"{count:,} lines is past the limit of {MAX_LINES:,}; use fewer bonds")
     lines = text.split("\n")
-    layout = _layout(lines)
-    listed = list(_rows(lines, layout))
+    dialect = _dialect(lines)
+    listed = list(_rows(lines, dialect))
     notes = []
     if t is not None and t.imag:
         listed = _with_hop(listed, t)
@@ -92,14 +94,14 @@ def parse_edge_list(
     given = {key: value for key, value in parameters.items() if value is not None}
     model = hubbard(graph(bonds, sites=sites), spinless=spinless, **given)
     shift = ", the file's site 1 as site 0" if sites[0] == 1 else ""
-    if any("t" in row.values for row in rows) and "t" not in map(_key, layout.header):
-        column = "The column of hops" if layout.header else "With no header, the third column"
+    if any("t" in row.values for row in rows) and "t" not in map(_key, dialect.header):
+        column = "The column of hops" if dialect.header else "With no header, the third column"
         notes.append(f"{column} was read as t in -t a†_source a_target + h.c.; mind the sign.")
     return replace(model, name=f"{name}: {model.name}{shift}", notes=tuple(notes))
 
 
 def _with_hop(rows: list[_Row], t: complex) -> list[_Row]:
-    """A complex option in each bond's empty cell, so that it takes the row's direction."""
+    """Put a complex t in each bond's empty cell, so that it takes the direction of the row."""
     empty = {row.ends for row in rows if row.ends[0] != row.ends[1] and "t" not in row.values}
     if not empty:
         raise ValueError("the file gives every t itself; leave the option t out")
@@ -113,7 +115,7 @@ def _with_hop(rows: list[_Row], t: complex) -> list[_Row]:
 
 
 def has_header(lines: list[str]) -> bool:
-    """Whether a header names the two ends of each bond."""
+    """Return whether a header names the two ends of each bond."""
     return any(
         _end_columns(_header_cells(line.lstrip("# "), delimiter), delimiter)
         for line in lines[:MAX_TITLE_LINES]
@@ -121,7 +123,7 @@ def has_header(lines: list[str]) -> bool:
     )
 
 
-def _layout(lines: list[str]) -> _Layout:
+def _dialect(lines: list[str]) -> _CsvDialect:
     """Find the header, which settles the delimiter. NumPy writes it as a comment."""
     commented, titled = None, False
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
@@ -132,16 +134,16 @@ def _layout(lines: list[str]) -> _Layout:
                 if is_comment:
                     commented = (index, cells, ends, delimiter)
                     break
-                return _named_layout(index, cells, ends, delimiter)
+                return _named_dialect(index, cells, ends, delimiter)
             if not is_comment and [type(site_of(cell)) for cell in cells[:2]] == [int, int]:
                 if commented:
-                    return _named_layout(*commented[:3], delimiter)
+                    return _named_dialect(*commented[:3], delimiter)
                 # A title over bare numbers might be a header that gives them another meaning.
                 if not titled:
-                    return _Layout(delimiter, ["source", "target", "t"], [], index)
+                    return _CsvDialect(delimiter, ["source", "target", "t"], [], index)
         titled |= not is_comment and bool(line.strip(DELIMITERS))
     if commented:
-        return _named_layout(*commented)
+        return _named_dialect(*commented)
     index, first = next((k, line) for k, line in enumerate(lines) if line.strip())
     raise ValueError(
         f"line {index + 1}: {quoted(first)} starts no known format; an edge list needs a header "
@@ -156,7 +158,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
 
 
 def uncommented(line: str) -> str:
-    """The line without its comment."""
+    """Return the line without its comment."""
     return "" if _COMMENT_LINE.match(line) else re.sub(r"\s#\s[^\"]*$", "", line)
 
 
@@ -170,7 +172,9 @@ def _end_columns(cells: list[str], delimiter: str) -> tuple[str, str] | None:
     return next((pair for pair in _END_COLUMNS if keys.issuperset(pair)), None)
 
 
-def _named_layout(index: int, cells: list[str], ends: tuple[str, str], delimiter: str) -> _Layout:
+def _named_dialect(
+    index: int, cells: list[str], ends: tuple[str, str], delimiter: str
+) -> _CsvDialect:
     names = _SYNONYMS | dict(zip(ends, ("source", "target"), strict=True))
     columns = [names.get(key, key) for key in map(_key, cells)]
     # Data frames write their row numbers in a first column with no name.
@@ -180,41 +184,41 @@ def _named_layout(index: int, cells: list[str], ends: tuple[str, str], delimiter
             one_of("column", column, ("source", "target", *_BOND_VALUES, *_SITE_VALUES, "note"))
             if column != "note" and columns.count(column) > 1:
                 raise ValueError(f"two columns give {column}; keep one")
-    return _Layout(delimiter, columns, cells, index + 1)
+    return _CsvDialect(delimiter, columns, cells, index + 1)
 
 
-def _records(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
-    body = (uncommented(line) for line in lines[layout.lines_above :])
-    if layout.delimiter == " ":
+def _records(lines: list[str], dialect: _CsvDialect) -> Iterator[tuple[int, list[str]]]:
+    body = (uncommented(line) for line in lines[dialect.lines_above :])
+    if dialect.delimiter == " ":
         body = (" ".join(line.split()) for line in body)
     reader = csv.reader(
         (line.rstrip(" ") for line in body),
-        delimiter=layout.delimiter,
+        delimiter=dialect.delimiter,
         skipinitialspace=True,
         strict=True,
     )
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
-            is_rule = layout.delimiter == "|" and not "".join(cells).strip("-:")
-            if any(cells) and cells != layout.header and not is_rule:
-                yield layout.lines_above + reader.line_num, cells
+            is_rule = dialect.delimiter == "|" and not "".join(cells).strip("-:")
+            if any(cells) and cells != dialect.header and not is_rule:
+                yield dialect.lines_above + reader.line_num, cells
     except csv.Error as error:
-        line = layout.lines_above + reader.line_num
+        line = dialect.lines_above + reader.line_num
         raise ValueError(f"line {line}: {error}; check the quotation marks") from None
 
 
-def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
+def _rows(lines: list[str], dialect: _CsvDialect) -> Iterator[_Row]:
     decimal_marks: set[str] = set()
     end_headings = {
         heading
-        for heading, column in zip(layout.header, layout.columns, strict=False)
+        for heading, column in zip(dialect.header, dialect.columns, strict=False)
         if column in ("source", "target")
     }
-    for line, record in _records(lines, layout):
+    for line, record in _records(lines, dialect):
         with located(f"line {line}"):
             cells = {}
-            for column, cell in itertools.zip_longest(layout.columns, record):
+            for column, cell in itertools.zip_longest(dialect.columns, record):
                 if cell and not column:
                     raise ValueError(
                         f"{quoted(cell)} is under no heading; name its column in a header, or "
@@ -226,7 +230,7 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
             source, target = cells.pop("source", ""), cells.pop("target", "")
             if not source or not (target or cells):
                 raise ValueError(
-                    f"{quoted(layout.delimiter.join(record))} does not name two sites; complete "
+                    f"{quoted(dialect.delimiter.join(record))} does not name two sites; complete "
                     "it, or start a comment with #"
                 )
             if clash := end_headings & {source, target}:
@@ -238,19 +242,19 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[_Row]:
             if len(decimal_marks) > 1:
                 raise ValueError("the numbers so far use both . and , so keep one decimal mark")
             ends = site_of(source), site_of(target or source)
-            values = {key: cell_value(key, cell, layout.delimiter) for key, cell in cells.items()}
+            values = {key: cell_value(key, cell, dialect.delimiter) for key, cell in cells.items()}
             yield _Row(line, ends, _own_values(ends, values))
 
 
 def site_of(cell: str) -> int | str:
-    """A site's number or name. Numerical libraries write site numbers as floats."""
+    """Return a site's number or name. Numerical libraries write site numbers as floats."""
     if _NUMERAL.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
         return int(number)
     return " ".join(cell.split())
 
 
 def cell_value(column: str, cell: str, delimiter: str) -> complex:
-    """The number in a cell of that column, with a decimal point or a decimal comma."""
+    """Return the number in a cell of that column, with a decimal point or a decimal comma."""
     if delimiter != ";" and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
         raise ValueError(f"the comma in {cell!r} could mark decimals or thousands; use a point")
     if re.fullmatch(r"\([^ij]*\)", cell, re.IGNORECASE):
@@ -262,7 +266,7 @@ def cell_value(column: str, cell: str, delimiter: str) -> complex:
 
 
 def _own_values(ends: tuple[int | str, ...], values: dict[str, complex]) -> dict[str, complex]:
-    """The values that suit the row's kind. The others may only be zero."""
+    """Return the values that belong to a site's row or to a bond's. Any others must be zero."""
     own = _SITE_VALUES if ends[0] == ends[1] else _BOND_VALUES
     for column, value in values.items():
         if value and column in _BOND_VALUES and column not in own:
@@ -276,7 +280,7 @@ def _own_values(ends: tuple[int | str, ...], values: dict[str, complex]) -> dict
 
 
 def _without_mirrors(rows: list[_Row]) -> list[_Row]:
-    """Each bond once, though a list may also give it backwards with the matching values."""
+    """Return each bond once. A list may also give it backwards, with the matching values."""
     seen: dict[tuple[int | str, int | str], _Row] = {}
     kept = []
     for row in rows:
@@ -332,7 +336,7 @@ def _sites(rows: list[_Row]) -> list[Any]:
 
 
 def _column(name: str, rows: dict[Any, Any], option: complex | None) -> Any:
-    """One parameter of `hubbard`: the column's values, with the option in its empty cells."""
+    """Return one parameter of `hubbard`: the column's values, with the option in empty cells."""
     values = {key: row.values[name] for key, row in rows.items() if row and name in row.values}
     if not values:
         return option

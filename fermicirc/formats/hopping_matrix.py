@@ -28,7 +28,7 @@ _Cells = list[str]
 
 @dataclass(frozen=True)
 class _Square:
-    """A square block of numbers: its `rows` as written, its `entries`, and any labels."""
+    """A square block of numbers in a CSV file: its `rows` as written, `entries` and any labels."""
 
     rows: list[_Cells]
     entries: Array
@@ -58,7 +58,7 @@ class _Square:
 
 
 def parse_table(text: str, name: str, *, lattice: Lattice | None = None, **options: Any) -> Model:
-    """The Hubbard model of a hopping matrix or of an edge list, whichever the text holds."""
+    """Return the Hubbard model of a hopping matrix or an edge list, whichever the text holds."""
     lines = text.split("\n")
     square = _square(lines)
     if square and not square.is_labelled and edge_list.has_header(lines):
@@ -80,7 +80,7 @@ def parse_table(text: str, name: str, *, lattice: Lattice | None = None, **optio
             )
         note = f"The rows were read as an edge list; for a hopping matrix, {_AS_MATRIX}."
         model = replace(model, notes=(*model.notes, note))
-    return model if lattice is None else _on(model, lattice)
+    return model if lattice is None else _on_lattice(model, lattice)
 
 
 def _is_matrix(square: _Square) -> bool:
@@ -105,7 +105,7 @@ def _of_matrix(
             f"{column + 1} is not the conjugate of its mirror image; fill in both triangles"
         )
     is_bare = not (square.row_labels or square.column_labels)
-    if is_bare and count > 3 and _counts(square.rows[0][1:]):
+    if is_bare and count > 3 and _are_consecutive(square.rows[0][1:]):
         raise ValueError(
             f"the first row could be labels or hops; in a hopping matrix, {_AS_MATRIX}"
         )
@@ -114,7 +114,7 @@ def _of_matrix(
     labels, scale = _labels(square), 1 if t is None else t.real
     model = hubbard(t=scale * (entries + entries.conj().T) / 2, **options)
     assert model.lattice is not None
-    if not _counts(labels):
+    if not _are_consecutive(labels):
         model = replace(model, lattice=replace(model.lattice, site_names=tuple(labels)))
     note = (
         f"The table was read as a hopping matrix M, in H = -t Σ M_ij a†_i a_j with t={scale:g}, "
@@ -122,11 +122,11 @@ def _of_matrix(
     )
     others = [other for other in model.notes if not other.startswith("The matrix t")]
     model = replace(model, name=f"{name}: {model.name}", notes=(note, *others))
-    return model if lattice is None else _on(model, lattice)
+    return model if lattice is None else _on_lattice(model, lattice)
 
 
-def _on(model: Model, lattice: Lattice) -> Model:
-    """`model` on the user's lattice, keeping the file's names for the sites."""
+def _on_lattice(model: Model, lattice: Lattice) -> Model:
+    """Return `model` on the user's lattice, keeping the file's names for the sites."""
     names = model.lattice.site_names if model.lattice else None
     if names and not isinstance(names[0], int) and lattice.num_sites == model.num_sites:
         lattice = replace(lattice, site_names=names)
@@ -134,30 +134,30 @@ def _on(model: Model, lattice: Lattice) -> Model:
 
 
 def _labels(square: _Square) -> _Cells:
-    """The name of each site. A data frame numbers its rows whatever its columns are called."""
+    """Return each site's name. A data frame numbers its rows whatever its columns are called."""
     rows, columns = square.row_labels, square.column_labels
     labels = columns or rows or [str(site) for site in range(len(square.rows))]
     is_alike = [*map(str.casefold, rows or ())] == [*map(str.casefold, columns or ())]
-    if rows and columns and not (is_alike or _counts(rows) or _counts(columns)):
+    if rows and columns and not (is_alike or _are_consecutive(rows) or _are_consecutive(columns)):
         raise ValueError(
             f"the rows of the hopping matrix are {quoted(rows)} and its columns {quoted(columns)}; "
             "give both the same labels, in the same order"
         )
-    if rows and _counts(labels):
+    if rows and _are_consecutive(labels):
         labels = rows
     if len(set(labels)) < len(labels):
         raise ValueError(f"the labels {quoted(labels)} repeat a site; give each its own")
     return labels
 
 
-def _counts(cells: _Cells) -> bool:
-    """Whether the cells count up from 0 or from 1."""
+def _are_consecutive(cells: _Cells) -> bool:
+    """Return whether the cells count up from 0 or from 1."""
     sites = list(map(edge_list.site_of, cells))
     return sites in (list(range(len(sites))), list(range(1, len(sites) + 1)))
 
 
 def _square(lines: list[str]) -> _Square | None:
-    """The square block of numbers that ends the text, if nothing but a title stands above it."""
+    """Return the square block of numbers that ends the text, if only a title stands above it."""
     numbered = [
         (number, line)
         for number, written in enumerate(lines, 1)
@@ -187,7 +187,7 @@ def _square(lines: list[str]) -> _Square | None:
         return all(cell and (cell.isalpha() or not is_number(cell)) for cell in cells)
 
     def are_labels(cells: _Cells) -> bool:
-        return _counts(cells) or are_names(cells)
+        return _are_consecutive(cells) or are_names(cells)
 
     def entries(count: int, skipped: int) -> Array:
         matrix = np.zeros((count, count), dtype=complex)

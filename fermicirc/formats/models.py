@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fermicirc.fermions.foreign import lattice_of
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model
-from fermicirc.formats.description import parse_description
+from fermicirc.fermions.other_libraries import lattice_of
 from fermicirc.formats.fcidump.reader import parse_fcidump
 from fermicirc.formats.hopping_matrix import parse_table
 from fermicirc.formats.operator_text import parse_operator_text
 from fermicirc.formats.text import located, read_text, require_size
+from fermicirc.formats.toml_model import parse_description
 from fermicirc.formats.wannier import parse_wannier
 
 _MIB = 2**20
@@ -21,6 +21,8 @@ _MIB = 2**20
 
 @dataclass(frozen=True)
 class _Format:
+    """A format of model files, with its reader and the `options` of `read_model` that it takes."""
+
     title: str
     parse: Callable[..., Model]
     suffixes: tuple[str, ...]
@@ -81,19 +83,20 @@ def read_model(
     axes: Sequence[Sequence[int]] | None = None,
     electrons: int | tuple[int, int] | None = None,
 ) -> Model:
-    """Read TOML, a CSV edge list or hopping matrix, FCIDUMP, Wannier90 or OpenFermion text.
+    """Read a model from a file.
 
-    An option that the file cannot use is an error.
+    The formats are TOML, a CSV edge list, a CSV hopping matrix, FCIDUMP, Wannier90's `_hr.dat` and
+    OpenFermion's operator text.
 
     Args:
-        path: The file, whose format is known by its name or else its content.
+        path: The file. Its format is known by its name, or else by its content.
         t: The hop on the bonds of an edge list that give none, or a factor on a hopping matrix.
-        u: The on-site repulsion for a CSV or a Wannier90 file.
-        epsilon: The energy of the sites of an edge list that give none, or that added to every
-            site of a hopping matrix.
-        spinless: One mode a site, for a CSV or a Wannier90 file.
-        spins: The layout, as in `as_operator`, of the modes of OpenFermion text, or of an FCIDUMP
-            or Wannier90 file whose orbitals are spin orbitals.
+        u: The on-site repulsion, for a CSV or a Wannier90 file.
+        epsilon: The energy of the sites of an edge list that give none, or the energy added to
+            every site of a hopping matrix.
+        spinless: Whether a site has only one mode, for a CSV or a Wannier90 file.
+        spins: The spin layout, as in `as_operator`, of OpenFermion text, or of an FCIDUMP or
+            Wannier90 file whose orbitals are spin orbitals.
         lattice: The lattice that the file's sites are on, such as `grid(3, 2, periodic=True)`. For
             a Wannier90 file it is the cells of the supercell.
         axes: The direction of each side of a Wannier90 supercell, in whole multiples of the file's
@@ -102,6 +105,11 @@ def read_model(
 
     Returns:
         The model, whose `notes` say what was assumed about the file.
+
+    Raises:
+        ValueError: If the file is unreadable, malformed or ambiguous, or cannot use an option that
+            was given. The message names the file, and the line where it can.
+        TooLargeError: If the file or its model is past a limit on size.
     """
     given: dict[str, object] = {"t": t, "u": u, "epsilon": epsilon, "spinless": spinless}
     given |= {"spins": spins, "lattice": lattice, "axes": axes, "electrons": electrons}

@@ -28,7 +28,7 @@ _TERM = re.compile(
 def parse_operator_text(
     text: str, name: str, *, spins: str | None = None, lattice: Lattice | None = None
 ) -> Model:
-    """The operator as a model. Without `spins`, the file's modes are spinless sites."""
+    """Return the model of the operator. Without `spins`, the file's modes are spinless sites."""
     text = re.sub(r"#.*", "", text)
     header = _HEADER.search(text)
     if header and header[1].lower() != "fermionoperator":

@@ -42,7 +42,7 @@ _CONTROLS = bytes([*range(9), *range(14, 26)])
 
 
 def read_text(path: Path, limit: int) -> tuple[str, list[str]]:
-    """The file's text with plain newlines, spaces and minus signs, and what was assumed."""
+    """Return the file's text with plain newlines, spaces and minus signs, and any notes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -66,7 +66,7 @@ def read_text(path: Path, limit: int) -> tuple[str, list[str]]:
 
 
 def _unfenced(text: str) -> tuple[str, bool]:
-    """What a Markdown fence holds, on its own line numbers, and whether text lay outside."""
+    """Return the text inside a Markdown fence, on the same lines, and whether any lay outside."""
     fences = list(itertools.islice(_FENCE.finditer(text), 3))
     if not fences:
         return text, False
@@ -125,7 +125,7 @@ def _encoding(data: bytes) -> str:
 
 
 def parse_number(text: str) -> float | complex:
-    """A finite real or complex number such as 1e-3, 1/3, 0.5+0.2j or (1 - 2i)."""
+    """Parse a finite real or complex number, such as 1e-3, 1/3, 0.5+0.2j or (1 - 2i)."""
     compact = re.sub(r" ?([-+/]) ?", r"\1", " ".join(text.lower().split()))
     top, slash, bottom = compact.partition("/")
     try:
@@ -144,14 +144,14 @@ def parse_number(text: str) -> float | complex:
 
 
 def parse_real(text: str) -> float:
-    """As `parse_number`, refusing an imaginary part."""
+    """Parse a number as `parse_number` does, and refuse an imaginary part."""
     if (value := parse_number(text)).imag:
         raise ValueError(f"{quoted(text)} is complex; give a real number")
     return value.real
 
 
 def fortran_real(field: str) -> float:
-    """A number whose exponent may be written with D or Q, or with its sign alone."""
+    """Parse a number whose exponent may be written with D or Q, or with its sign alone."""
     try:
         return float(field)
     except ValueError:
@@ -159,13 +159,13 @@ def fortran_real(field: str) -> float:
 
 
 def quoted(value: object) -> str:
-    """`value` for a message, cut short if it is long."""
+    """Return `value` as text for a message, cut short if it is long."""
     shown = repr(value.strip() if isinstance(value, str) else value)
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
 def line_at(text: str, position: int) -> int:
-    """The number of the line that holds `position`."""
+    """Return the number of the line that holds `position`."""
     return text.count("\n", 0, position) + 1
 
 

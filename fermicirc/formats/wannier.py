@@ -1,4 +1,11 @@
-"""A Wannier90 model: the hops of a crystal, laid on a supercell."""
+"""A tight-binding model from Wannier90, laid on a finite supercell.
+
+    H = Σ H_mn(R)/weight(R) a†_m,c a_n,c+R + U Σ n↑n↓
+
+The sum runs over the cells c, the lattice vectors R and the Wannier functions m and n. A hop that
+leaves the supercell wraps round a periodic side, and is dropped at an open one. With k orbitals in
+a cell, orbital m of cell c is site m + k·c. `wannier_hops` reads H_mn(R) from the files.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +21,7 @@ from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import products
 from fermicirc.fermions.states import initial_state
 from fermicirc.formats.text import quoted
-from fermicirc.formats.wannier_hops import Hops, read_hops
+from fermicirc.formats.wannier_hops import WannierHops, read_hops
 from fermicirc.support.arrays import Array, group_sums, without_round_off
 from fermicirc.support.checks import TooLargeError, finite, one_of, whole
 
@@ -36,7 +43,7 @@ def parse_wannier(
     spinless: bool = False,
     spins: str | None = None,
 ) -> Model:
-    """Σ H_mn(R)/weight(R) a†_m,c a_n,c+R + U Σ n↑n↓; site = orbital + orbitals·cell."""
+    """Return the model of an `_hr.dat` file in `folder`. The options are those of `read_model`."""
     hops = read_hops(text, folder / name)
     tiling = grid_of(lattice) if isinstance(lattice, Lattice) else None
     if lattice is None or tiling is None or len(tiling.shape) > 3:
@@ -55,7 +62,7 @@ def parse_wannier(
     inside = _cells_inside(vectors)
     per_cell = len(inside) * (hops.functions // 2 if spinful and spins else hops.functions)
     count = require_sites(per_cell * math.prod(tiling.shape))
-    orbital, spin = _roles(hops.functions, spins)
+    orbital, spin = _orbitals_and_spins(hops.functions, spins)
     is_kept = _divided(hops.keys[:, :3], vectors)[2]
     if (size := int(is_kept.sum()) * len(inside) * math.prod(tiling.shape)) > MAX_HOPS:
         raise TooLargeError(f"{size:,} hops is past the limit of {MAX_HOPS:,}; use fewer cells")
@@ -124,7 +131,7 @@ def _checked_axes(axes: Sequence[Sequence[int]] | None, count: int) -> Array:
 
 
 def _divided(points: Array, vectors: Array) -> tuple[Array, Array, Array]:
-    """Each point as whole steps along the `vectors` and a remainder, and whether they span it."""
+    """Return each point's whole steps along `vectors`, its remainder, and if they span it."""
     overlaps = vectors @ vectors.T
     # The determinant times the inverse is whole, which keeps the division exact.
     volume = round(np.linalg.det(overlaps))
@@ -134,15 +141,15 @@ def _divided(points: Array, vectors: Array) -> tuple[Array, Array, Array]:
 
 
 def _cells_inside(vectors: Array) -> Array:
-    """The file's cells in one cell of the axes, sorted. It is one unless the axes skip some."""
+    """Return the crystal's cells within one cell of the axes, sorted. Often there is just one."""
     low, high = vectors.clip(max=0).sum(axis=0), vectors.clip(min=0).sum(axis=0)
     points = np.indices(tuple(high - low + 1)).reshape(3, -1).T + low
     steps, _, is_spanned = _divided(points, vectors)
     return points[is_spanned & ~steps.any(axis=1)]
 
 
-def _roles(count: int, spins: str | None) -> tuple[Array, Array]:
-    """The orbital and spin of each Wannier function."""
+def _orbitals_and_spins(count: int, spins: str | None) -> tuple[Array, Array]:
+    """Return the orbital and the spin of each Wannier function."""
     index = np.arange(count)
     if spins in (None, "none"):
         return index, 0 * index
@@ -152,9 +159,9 @@ def _roles(count: int, spins: str | None) -> tuple[Array, Array]:
 
 
 def _tiled(
-    tiling: Tiling, vectors: Array, inside: Array, hops: Hops, mode: Array, per_cell: int
+    tiling: Tiling, vectors: Array, inside: Array, hops: WannierHops, mode: Array, per_cell: int
 ) -> tuple[Array, Array]:
-    """The two modes and the value of each hop. Those that wrap onto one pair add up."""
+    """Return the two modes and the value of each hop. Hops that wrap onto one pair add up."""
     pairs, values = [np.empty((2, 0), dtype=int)], [np.empty(0)]
     place = {tuple(cell): k * per_cell // len(inside) for k, cell in enumerate(inside.tolist())}
     # The hops are sorted, so those of one lattice vector lie together.
@@ -213,7 +220,7 @@ def _with_electrons(
 
 
 def _lowest_sites(levels: Array, amount: int) -> Array:
-    """That many sites of lowest level, ascending. Those at the last level are evenly spaced."""
+    """Return the `amount` sites of lowest level, ascending. Tied ones are taken evenly spaced."""
     if not amount:
         return np.empty(0, dtype=int)
     last = np.sort(levels)[amount - 1]

@@ -1,4 +1,15 @@
-"""The hops H_mn(R) = <m, 0|H|n, R> in Wannier90's `_hr.dat`, and the shifts in its `_wsvec.dat`."""
+"""The hops H_mn(R) = ⟨m, 0|H|n, R⟩ in Wannier90's `_hr.dat`, and the shifts in its `_wsvec.dat`.
+
+A calculation on a grid of k-points fixes H_mn(R) only up to translations T of R by the supercell of
+that grid. For each hop, `_wsvec.dat` lists the N shifts T that bring function n nearest to function
+m. Wannier90 interpolates its bands with the hop shared equally among them:
+
+    H_mn(k) = Σ_R H_mn(R)/weight(R) · (1/N) Σ_T exp(ik·(R + T))
+
+For example, take a chain with 4 k-points. A hop of 0.2 listed at R = 2 with the shifts 0 and -4
+becomes 0.1 at R = 2 and 0.1 at R = -2. That leaves the bands as they were at those four k-points,
+and changes them in between.
+"""
 
 import re
 from collections.abc import Iterator
@@ -18,10 +29,14 @@ _WHOLE = re.compile(r"[+-]?\d{1,9}")
 _Line = tuple[int, list[str]]
 
 
-class Hops(NamedTuple):
-    """Among so many Wannier `functions`, the hop values[k] is at keys[k] = (R1, R2, R3, m, n).
+class WannierHops(NamedTuple):
+    """The hopping amplitudes of a crystal.
 
-    The functions count from 0, and each value is already divided by its weight.
+    Attributes:
+        functions: The number of Wannier functions in a cell.
+        keys: A row (R1, R2, R3, m, n) for each hop, with the functions counted from 0.
+        values: Each H_mn(R), already divided by the degeneracy weight of R.
+        notes: What was assumed in reading them.
     """
 
     functions: int
@@ -30,8 +45,8 @@ class Hops(NamedTuple):
     notes: list[str]
 
 
-def read_hops(text: str, file: Path) -> Hops:
-    """The nonzero hops in the `text` of an _hr.dat `file`, moved by any shifts beside it."""
+def read_hops(text: str, file: Path) -> WannierHops:
+    """Return the nonzero hops in the `text` of an _hr.dat `file`, with any shifts beside it."""
     hops = _listed(text)
     # Where the file is seedname_hr.dat, the shifts are in seedname_wsvec.dat.
     seed = re.fullmatch(r"(?i)((?:.*[^a-z])?)hr(?![a-z])(.*)", file.name)
@@ -57,7 +72,7 @@ def _lines(text: str) -> Iterator[_Line]:
             yield number, fields
 
 
-def _listed(text: str) -> Hops:
+def _listed(text: str) -> WannierHops:
     count, points, weights, rows = _header(list(_lines(text)))
     wanted = points * count**2
     if not 0 < len(rows) <= wanted:
@@ -88,7 +103,7 @@ def _listed(text: str) -> Hops:
             "check that it is not cut short."
         )
         fix += ", and check that the file is not cut short"
-    return _hermitian(Hops(count, keys, values / np.array(weights)[point], notes), fix)
+    return _hermitian(WannierHops(count, keys, values / np.array(weights)[point], notes), fix)
 
 
 def _require_sparse(
@@ -117,7 +132,7 @@ def _require_sparse(
 
 
 def _header(lines: list[_Line]) -> tuple[int, int, list[int], list[_Line]]:
-    """The numbers of Wannier functions and of lattice vectors, the weights, and the rows."""
+    """Return the numbers of Wannier functions and lattice vectors, the weights, and the rows."""
     sizes = [fields[0] if len(fields) == 1 else "" for _, fields in lines[:200]]
     counts = [int(size) if _WHOLE.fullmatch(size) else 0 for size in sizes]
     start = next((k for k in range(len(counts) - 1) if min(counts[k : k + 2]) > 0), None)
@@ -149,7 +164,7 @@ def _header(lines: list[_Line]) -> tuple[int, int, list[int], list[_Line]]:
 
 
 def _has_three_counts(first: int, second: int, lines: list[list[str]]) -> bool:
-    """Whether the rows show that the first count is theirs, and the second that of the orbitals."""
+    """Return whether the first count is that of the rows, and the second that of the orbitals."""
     rows = [fields for fields in lines if len(fields) == 7 and not "".join(fields).isdecimal()]
     highest = max((int(k) for row in rows for k in row[3:5] if _WHOLE.fullmatch(k)), default=0)
     is_dense = 0 <= len(lines) - second * first**2 < second
@@ -170,8 +185,8 @@ def _row(line: _Line, count: int) -> list[float]:
     return row
 
 
-def _hermitian(hops: Hops, fix: str) -> Hops:
-    """The mean of H(R) and H(-R)†, which must agree. Hops with one key add up."""
+def _hermitian(hops: WannierHops, fix: str) -> WannierHops:
+    """Return the mean of H(R) and H(-R)†, which must agree. Hops with one key add up."""
     mirrors = hops.keys[:, [0, 1, 2, 4, 3]] * (-1, -1, -1, 1, 1)
     keys, group = np.unique(np.vstack([hops.keys, mirrors]), axis=0, return_inverse=True)
     own, opposite = (group_sums(half, hops.values, len(keys)) for half in group.reshape(2, -1))
@@ -185,12 +200,8 @@ def _hermitian(hops: Hops, fix: str) -> Hops:
     return hops._replace(keys=keys[mean != 0], values=mean[mean != 0])
 
 
-def _shifted(hops: Hops, text: str, name: str) -> Hops:
-    """Share each hop equally among the cells R + T, for the shifts T that `text` lists for it.
-
-    The shifts lead to the nearest images of the second Wannier function in the supercell of the
-    calculation's k-points. Wannier90 interpolates its bands with them.
-    """
+def _shifted(hops: WannierHops, text: str, name: str) -> WannierHops:
+    """Share each hop equally among the cells R + T, for the shifts T that `text` lists for it."""
     if re.search(r"(?i)write_ndegen_applied *= *\.?t", text[:1000]):
         note = f"{name} says that its shifts are already in the hops, so they were not applied."
         return hops._replace(notes=[*hops.notes, note])
@@ -209,11 +220,14 @@ def _shifted(hops: Hops, text: str, name: str) -> Hops:
     keys, values = np.repeat(hops.keys, sizes, axis=0), np.repeat(hops.values / sizes, sizes)
     keys[:, :3] += np.array([shift for images in chosen for shift in images], int).reshape(-1, 3)
     notes = [*hops.notes, f"The hops were moved by the shifts in {name}, as for Wannier90's bands."]
-    return _hermitian(Hops(hops.functions, keys, values, notes), fix)
+    return _hermitian(WannierHops(hops.functions, keys, values, notes), fix)
 
 
 def _shifts(text: str) -> dict[tuple[int, ...], list[list[int]]]:
-    """Each entry is a line R1 R2 R3 m n, a line with the number of its shifts, and one a shift."""
+    """Return the shifts of each hop (R1, R2, R3, m, n), with the functions counted from 0.
+
+    An entry is a line `R1 R2 R3 m n`, a line with the number of shifts, and a line for each shift.
+    """
     lines = _lines(text)
 
     def numbers(line: _Line | None, size: int, kind: str) -> list[int]:

@@ -1,7 +1,12 @@
-"""Exact answers, from ladder operators alone: it shares no algebra with the encodings.
+"""Exact time evolution and ground energies, against which the circuits are checked.
 
-In: models, a state and times. Out: states and energies. Read `exact` first, which evolves a vector
-on one of the `sectors`; `free` does the same for quadratic models at any size. Both turn an
-operator into one of the `actions`, and hand that to `propagation`. `ground` finds lowest energies,
-and `reach` the states that an initial one is connected to.
+It takes models, an initial state and times, and returns states and energies. It is a deliberate
+twin of the simulators. It works with ladder operators alone, has its own basis states and its own
+Gaussian states, and shares no algebra with the encodings, so that a wrong sign there cannot be
+repeated here. Do not merge the two.
+
+Read `exact` first, which evolves a vector on one of the `sectors`. `free` does the same for
+quadratic models of any size. Both turn an operator into one of the matrix-free `actions`, and hand
+that to `propagation`. `ground` finds lowest energies, and `connectivity` finds the basis states
+that an initial state is connected to.
 """

@@ -9,13 +9,13 @@ from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.quadratic import Paired
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.reference.actions import factors_of, row_spans
-from fermicirc.reference.strings import Strings
+from fermicirc.reference.occupation_strings import Strings
 from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
 
 
 def amplitudes(state: State, rows: Strings, columns: Strings) -> Array:
-    """As a matrix whose `columns` have the lower modes. The overall phase is arbitrary."""
+    """Return the state as a matrix whose `columns` have the lower modes, up to a global phase."""
     recipe, boundary = record_of(state), columns.size
     if isinstance(recipe, GateList):
         return _of_gates(recipe, rows, columns)
@@ -54,7 +54,7 @@ def amplitudes(state: State, rows: Strings, columns: Strings) -> Array:
 
 
 def orbital_matrix(state: State) -> Array:
-    """The filled orbitals of a Slater determinant, as rows over all modes."""
+    """Return the filled orbitals of a Slater determinant, as rows over all modes."""
     filled, row = np.zeros((int(state.occupations.sum()), len(state.occupations)), complex), 0
     for block in state.orbitals:
         filled[row : row + len(block.amplitudes), block.modes] = block.amplitudes
@@ -68,7 +68,7 @@ def _place(pattern: Array, strings: Strings) -> int:
 
 
 def _determinants(orbitals: Array, strings: Strings) -> Array:
-    """The amplitudes of the `orbitals` that are not zero on these modes."""
+    """Return each string's amplitude in the Slater determinant of the orbitals on these modes."""
     orbitals, parts = orbitals[orbitals.any(axis=1)], []
     for bits in strings.patterns():
         chosen = np.flatnonzero(bits.sum(axis=1) == len(orbitals))
@@ -82,7 +82,10 @@ def _determinants(orbitals: Array, strings: Strings) -> Array:
 
 
 def _complementary(orbitals: Array, patterns: Array) -> Array:
-    """The same minors from those of the empty orbitals, by Jacobi's identity, up to one phase."""
+    """Return the same minors, up to one phase, from the empty orbitals by Jacobi's identity.
+
+    That takes smaller determinants above half filling.
+    """
     empty = np.linalg.svd(orbitals)[2][len(orbitals) :].conj()
     holes = (patterns == 0).nonzero()[1].reshape(len(patterns), len(empty))
     return np.linalg.det(empty.T[holes]) * (-1) ** (holes.sum(axis=1) % 2)

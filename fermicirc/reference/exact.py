@@ -1,6 +1,7 @@
-"""The exact reference: ladder operators acting on occupation strings.
+"""Exact evolution of a state vector, and estimates of the time and memory that it takes.
 
-Nothing here goes through Majoranas or Paulis, so it checks them independently.
+Ladder operators act directly on occupation strings. Nothing here goes through Majorana operators or
+Pauli strings, so it checks them independently.
 """
 
 import itertools
@@ -22,9 +23,9 @@ from fermicirc.reference.actions import (
     real_dot,
 )
 from fermicirc.reference.lanczos import NARROWEST
-from fermicirc.reference.propagation import AHEAD_BYTES, Interval, followed, vectors_held
+from fermicirc.reference.occupation_strings import is_diagonal
+from fermicirc.reference.propagation import AHEAD_BYTES, Interval, propagate, vectors_held
 from fermicirc.reference.sectors import Sector, conserved_sector
-from fermicirc.reference.strings import is_diagonal
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
@@ -44,9 +45,15 @@ _ENTRY_SECONDS = 5e-10
 _PRODUCT_SECONDS = 2e-4
 
 
-class Load(NamedTuple):
-    """Estimates for an operator: the `seconds` of one product with a real vector, the `bytes` of
-    its tables while they are built, and the `radius` of its spectrum."""
+class OperatorCost(NamedTuple):
+    """Estimates of what it costs to apply an operator in a sector.
+
+    Attributes:
+        seconds: The time of one product with a real vector.
+        bytes: The memory of its tables while they are built.
+        radius: Half the width of its spectrum.
+        is_real: Whether all its matrix elements are real.
+    """
 
     seconds: float
     bytes: float
@@ -55,9 +62,9 @@ class Load(NamedTuple):
 
 
 def solvable_sector(intervals: Sequence[Interval], state: State, beside: float = 0) -> Sector:
-    """`conserved_sector`, refusing one that is too large to evolve along `intervals`.
+    """Return the `conserved_sector`, or refuse if it is too large to evolve along `intervals`.
 
-    `beside` is the memory that the caller needs meanwhile, in bytes a state.
+    `beside` is the memory that the caller needs meanwhile, in bytes for each basis state.
     """
     sector = listable_sector(intervals, state)
     for interval in intervals:
@@ -75,7 +82,7 @@ def solvable_sector(intervals: Sequence[Interval], state: State, beside: float =
 
 
 def listable_sector(intervals: Sequence[Interval], state: State) -> Sector:
-    """`conserved_sector`, refusing one that is past the fixed limits."""
+    """Return the `conserved_sector`, or refuse if it is past the limits on modes and states."""
     if (modes := intervals[0].model.num_modes) > MAX_MODES:
         raise TooLargeError(
             f"the exact reference is limited to {MAX_MODES:,} modes; this model has {modes:,}"
@@ -97,7 +104,7 @@ def require_known(state: State) -> None:
         raise TooLargeError(f"the initial circuit links more than {MAX_LINKED_QUBITS} qubits")
 
 
-def require_room(sector: Sector, per_state: float, loads: Sequence[Load]) -> None:
+def require_room(sector: Sector, per_state: float, loads: Sequence[OperatorCost]) -> None:
     """Refuse unless the operators' tables and `per_state` bytes for each state fit in memory."""
     rows, columns = sector.shape if sector.is_factored else (sector.dimension, 1)
     scratch = 64 * columns * min(rows, thread_count() * block_height(columns))
@@ -107,8 +114,8 @@ def require_room(sector: Sector, per_state: float, loads: Sequence[Load]) -> Non
     require_memory(size, _work(sector), _remedy(sector, int(fitting)))
 
 
-def load_of(sector: Sector, operator: FermionOperator) -> Load:
-    """From the share of the states on which each term acts, without listing any."""
+def load_of(sector: Sector, operator: FermionOperator) -> OperatorCost:
+    """Estimate an operator's cost from the share of states that each term acts on."""
     codes, values = sector.terms(operator)
     size, is_real = sector.sizes[0], values.dtype.kind != "c"
     runs = (codes >> 1) // size
@@ -127,11 +134,13 @@ def load_of(sector: Sector, operator: FermionOperator) -> Load:
     else:
         # Each entry is then fetched from memory, and serves one state.
         seconds *= 3
-    return Load(seconds + _PRODUCT_SECONDS, entries * (32 if is_real else 48), radius, is_real)
+    return OperatorCost(
+        seconds + _PRODUCT_SECONDS, entries * (32 if is_real else 48), radius, is_real
+    )
 
 
 def estimated_seconds(intervals: Sequence[Interval], sector: Sector) -> float:
-    """Roughly what `evolve` takes on one core."""
+    """Estimate the time that `evolve` takes on one core."""
     total = 0.0
     for interval in intervals:
         loads = [load_of(sector, part) for part in parts_of(interval.model)]
@@ -147,14 +156,14 @@ def estimated_seconds(intervals: Sequence[Interval], sector: Sector) -> float:
 def evolve(
     intervals: Sequence[Interval], sector: Sector, state: State, progress: Progress = silent
 ) -> Iterator[Array]:
-    """Yield the initial vector, then the vector at each reading. Do not write to them."""
-    return followed(
+    """Yield the initial vector, then the vector at each sampled time. Do not write to them."""
+    return propagate(
         intervals, sector.vector(state), lambda part: hermitian_action(sector, part), progress
     )
 
 
 def hermitian_action(sector: Sector, operator: FermionOperator) -> Action:
-    """`Sector.action`, refusing an operator for which ⟨v|operator|v⟩ is not real."""
+    """Return `Sector.action`, or refuse if ⟨v|operator|v⟩ is not real for a random vector v."""
     action = sector.action(operator)
     probe = np.empty(action.shape, dtype=complex)
     np.random.default_rng(0).random(out=probe.view(float))
@@ -177,7 +186,7 @@ def _work(sector: Sector) -> str:
 
 
 def _remedy(sector: Sector, states: int) -> str:
-    """The largest sectors like this one that have at most so many `states`."""
+    """Return advice that names the largest similar sectors of at most `states` basis states."""
     size, runs = sector.sizes[0], len(sector.sizes)
 
     def most(sectors: Iterator[Sector]) -> Sector:

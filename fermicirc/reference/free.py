@@ -1,7 +1,8 @@
-"""Quadratic models, pairing included, at any size.
+"""Exact evolution under quadratic Hamiltonians, pairing included, at any size.
 
-A Gaussian state stays Gaussian under them, and is held as its filled orbitals. Patterns, Slater
-determinants and paired ground states are Gaussian. Dimers are not, nor are most circuits.
+A Gaussian state stays Gaussian under them, so only its filled orbitals φ are evolved, by i·dφ/dt =
+hφ with the one-particle matrix h. Basis states, Slater determinants and paired ground states are
+Gaussian. Dimers are not, nor are the states of most circuits.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,9 +18,9 @@ from fermicirc.fermions.states import Dimers, State
 from fermicirc.reference.actions import Action, matrix_action
 from fermicirc.reference.amplitudes import orbital_matrix
 from fermicirc.reference.exact import MAX_SECONDS
-from fermicirc.reference.gaussians import Gaussian, alpha_rows, contracted
+from fermicirc.reference.gaussians import Gaussian, nambu_index, wick_expectation
 from fermicirc.reference.lanczos import NARROWEST
-from fermicirc.reference.propagation import AHEAD_BYTES, Interval, followed, vectors_held
+from fermicirc.reference.propagation import AHEAD_BYTES, Interval, propagate, vectors_held
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
@@ -32,12 +33,12 @@ _PRODUCT_SECONDS = 2e-4
 
 
 def wick(operator: FermionOperator, correlations: Array) -> float:
-    """The real part of ⟨operator⟩ in the Gaussian state with these `Gaussian.correlations`."""
-    return contracted(operator, lambda first, second: correlations[first, second])
+    """Return Re ⟨operator⟩ in the Gaussian state that has these `Gaussian.correlations`."""
+    return wick_expectation(operator, lambda first, second: correlations[first, second])
 
 
 def is_quadratic(operator: FermionOperator) -> bool:
-    """Whether it has only constants and products of two ladder operators, once terms cancel."""
+    """Return whether only constants and products of two ladder operators are left uncancelled."""
     others = [block for block in blocks_of(operator) if block[0].shape[1] not in (0, 2)]
     for codes, values in others:
         # One product that does not cancel settles it, and the first rarely does.
@@ -48,7 +49,7 @@ def is_quadratic(operator: FermionOperator) -> bool:
 
 
 def obstacle(models: Sequence[Model], state: State) -> str | None:
-    """Why this is not a problem of free fermions, or None if it is one."""
+    """Return why this is not a problem of free fermions, or None if it is one."""
     if not all(is_quadratic(part) for model in models for part in parts_of(model)):
         return "the Hamiltonian is not quadratic: each term must have two ladder operators"
     if isinstance(record_of(state), Dimers | GateList):
@@ -60,7 +61,7 @@ def obstacle(models: Sequence[Model], state: State) -> str | None:
 
 
 def require_solvable(intervals: Sequence[Interval], state: State) -> None:
-    """Refuse what is not free, or too large to evolve along `intervals`."""
+    """Refuse a problem that is not of free fermions, or is too large to evolve."""
     if reason := obstacle([interval.model for interval in intervals], state):
         raise ValueError(reason)
     count, is_paired = len(state.occupations), needs_pairing(intervals, state)
@@ -78,7 +79,7 @@ def require_solvable(intervals: Sequence[Interval], state: State) -> None:
 
 
 def estimated_seconds(intervals: Sequence[Interval], state: State) -> float:
-    """Roughly what `evolve` takes on one core."""
+    """Estimate the time that `evolve` takes on one core."""
     count, is_paired, total = len(state.occupations), needs_pairing(intervals, state), 0.0
     width = count if is_paired else int(state.occupations.sum())
     for interval in intervals:
@@ -95,12 +96,12 @@ def estimated_seconds(intervals: Sequence[Interval], state: State) -> float:
 
 
 def needs_pairing(intervals: Sequence[Interval], state: State) -> bool:
-    """Whether the number of particles is ever uncertain."""
+    """Return whether the number of particles is ever indefinite."""
     return not conserved_sector([interval.model for interval in intervals], state).conserves_number
 
 
 def gaussian(state: State, is_paired: bool = False) -> Gaussian:
-    """An initial state, in the form for pairing if it needs that or `is_paired` asks for it."""
+    """Return an initial state as a `Gaussian`, in the paired form if it or `is_paired` needs it."""
     if reason := obstacle([], state):
         raise ValueError(reason)
     count = len(state.occupations)
@@ -124,12 +125,12 @@ def gaussian(state: State, is_paired: bool = False) -> Gaussian:
 def evolve(
     intervals: Sequence[Interval], state: State, progress: Progress = silent
 ) -> Iterator[Gaussian]:
-    """The initial state, then the state at each reading of each interval."""
+    """Return an iterator over the initial state, then the state at each sampled time."""
     if reason := obstacle([interval.model for interval in intervals], state):
         raise ValueError(reason)
     count, is_paired = len(state.occupations), needs_pairing(intervals, state)
     width = count if is_paired else int(state.occupations.sum())
-    states = followed(
+    states = propagate(
         intervals,
         gaussian(state, is_paired).orbitals,
         lambda part: matrix_action(one_particle(part, count, is_paired)[0], width),
@@ -139,25 +140,29 @@ def evolve(
 
 
 def constant_phase(intervals: Sequence[Interval], state: State) -> complex:
-    """The factor by the last reading from each c of `one_particle`, which `evolve` leaves out."""
+    """Return the final phase exp(-i∫c dt) that `evolve` leaves out, for c of `one_particle`."""
     count, is_paired = len(state.occupations), needs_pairing(intervals, state)
 
     def constant(part: FermionOperator) -> Action:
         return matrix_action(sparse.csr_array([[one_particle(part, count, is_paired)[1]]]), 1)
 
-    *_, phase = followed(intervals, np.ones((1, 1), dtype=complex), constant, silent)
+    *_, phase = propagate(intervals, np.ones((1, 1), dtype=complex), constant, silent)
     return phase.item()
 
 
 def one_particle(
     operator: FermionOperator, count: int, is_paired: bool
 ) -> tuple[sparse.csr_array, float]:
-    """The h and c of a quadratic Σ h_jk a†_j a_k + c, or of ½ Σ h_jk α†_j α_k + c with pairing."""
+    """Return h and c of the quadratic operator Σ h_jk a†_j a_k + c.
+
+    If `is_paired`, they are those of ½ Σ h_jk α†_j α_k + c, in the Nambu basis α = (a_0, a_1, ...,
+    a†_0, a†_1, ...).
+    """
     by_length = {codes.shape[1]: (codes, values) for codes, values in blocks_of(operator)}
     codes, values = by_length.get(2, (np.zeros((0, 2), dtype=int), np.zeros(0)))
     first, second = codes.T
     # f·g is ½(f·g - g·f) + ½{f, g}.
-    places = alpha_rows(np.r_[first, second] ^ 1, count), alpha_rows(np.r_[second, first], count)
+    places = nambu_index(np.r_[first, second] ^ 1, count), nambu_index(np.r_[second, first], count)
     matrix = sparse.csr_array((np.r_[values, -values], places), shape=(2 * count,) * 2)
     constant = values[first ^ 1 == second].sum() / 2 + np.sum(by_length.get(0, (0, 0))[1])
     largest = max(abs(values).max(initial=0), abs(constant))

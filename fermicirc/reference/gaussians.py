@@ -1,4 +1,8 @@
-"""Gaussian states: their expectation values, by Wick's theorem, and their overlaps."""
+"""Gaussian states: their expectation values, by Wick's theorem, and their overlaps.
+
+The simulators have Gaussian states of their own, in terms of Majorana operators. This is their
+deliberate twin in ladder operators, so that each checks the other.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +18,12 @@ _CHUNK = 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    """The state with these orthonormal columns as its filled `orbitals`.
+    """A pure Gaussian state, whose filled orbitals are the orthonormal columns of `orbitals`.
 
-    They are over the modes, or with pairing over α = (a_0, a_1, ..., a†_0, a†_1, ...). Either way
-    ⟨α†_k α_j⟩ = Σ_m orbitals[j, m]·conj(orbitals[k, m]).
+    The rows are the modes, α = (a_0, a_1, ...). If `is_paired`, they are the Nambu basis α = (a_0,
+    a_1, ..., a†_0, a†_1, ...). Either way
+
+        ⟨α†_k α_j⟩ = Σ_m orbitals[j, m]·conj(orbitals[k, m])
     """
 
     orbitals: Array
@@ -25,31 +31,31 @@ class Gaussian:
 
     @property
     def num_modes(self) -> int:
-        """Sites times spins."""
+        """The number of fermionic modes."""
         return len(self.orbitals) // (1 + self.is_paired)
 
     @property
     def occupations(self) -> Array:
-        """⟨n⟩ by mode."""
+        """The mean occupation ⟨n⟩ of each mode."""
         return (abs(self.orbitals[: self.num_modes]) ** 2).sum(axis=1)
 
     @property
     def correlations(self) -> Array:
-        """⟨f_x f_y⟩, where f_2j is a_j and f_2j+1 is a†_j."""
+        """The matrix ⟨f_x f_y⟩, where f_2j is a_j and f_2j+1 is a†_j."""
         count, density = self.num_modes, self.orbitals.conj() @ self.orbitals.T
         if self.is_paired:
             codes = np.arange(2 * count)
-            return density[np.ix_(alpha_rows(codes ^ 1, count), alpha_rows(codes, count))]
+            return density[np.ix_(nambu_index(codes ^ 1, count), nambu_index(codes, count))]
         result = np.zeros((2 * count, 2 * count), dtype=complex)
         result[1::2, ::2], result[::2, 1::2] = density, np.eye(count) - density.T
         return result
 
     def expectation(self, operator: FermionOperator) -> float:
-        """The real part of ⟨operator⟩."""
-        return contracted(operator, self._contractions)
+        """Return the real part of ⟨operator⟩."""
+        return wick_expectation(operator, self._contractions)
 
     def fidelity(self, correlations: Array) -> float:
-        """|⟨self|other⟩|², given the `correlations` of another pure Gaussian state."""
+        """Return |⟨self|other⟩|², given the `correlations` of another pure Gaussian state."""
         # The two projectors differ by ±sin θ for each angle θ between them.
         codes = np.arange(len(correlations))
         difference = (correlations - self.correlations)[codes ^ 1]
@@ -57,10 +63,11 @@ class Gaussian:
         return min(float(np.exp(np.linalg.slogdet(difference)[1] / 2)), 1.0)
 
     def distance(self, other: "Gaussian", phase: complex) -> float:
-        """‖self - phase·other‖, for two states of one form that were evolved from the same one.
+        """Return ‖self - phase·other‖, for two states of one form that evolved from one state.
 
-        With pairing the orbitals give only the square of the overlap. Its root is continued from
-        1 while the orbitals are close; once they are not, the larger distance is returned.
+        With pairing the orbitals give only the square of the overlap. Its root is continued from 1
+        while the orbitals are close. Once they are not, the larger of the two distances is
+        returned.
         """
         overlaps, power = self.orbitals.conj().T @ other.orbitals, 1 / (1 + self.is_paired)
         # The sines of the angles between the orbitals keep the digits that the cosines lose.
@@ -76,13 +83,13 @@ class Gaussian:
     def _contractions(self, first: Array, second: Array) -> Array:
         count = self.num_modes
         if self.is_paired:
-            return self._density(alpha_rows(first ^ 1, count), alpha_rows(second, count))
+            return self._density(nambu_index(first ^ 1, count), nambu_index(second, count))
         density = self._density(first >> 1, second >> 1)
         empty = (first >> 1 == second >> 1) - density.conj()
         return np.where((first ^ second) & 1, np.where(first & 1, density, empty), 0)
 
     def _density(self, left: Array, right: Array) -> Array:
-        """⟨α†_left α_right⟩, computing no other entries."""
+        """Return ⟨α†_left α_right⟩, without computing any other entries."""
         size, step = len(self.orbitals), _CHUNK // (1 + self.orbitals.shape[1]) + 1
         keys, back = np.unique(left.astype(np.int64) * size + right, return_inverse=True)
         values = np.empty(len(keys), dtype=complex)
@@ -92,13 +99,19 @@ class Gaussian:
         return values[back].reshape(left.shape)
 
 
-def alpha_rows(codes: Array, count: int) -> Array:
-    """Where each ladder operator stands in α."""
+def nambu_index(codes: Array, count: int) -> Array:
+    """Return the index of each ladder operator in the Nambu basis α."""
     return (codes >> 1) + count * (codes & 1)
 
 
-def contracted(operator: FermionOperator, contraction: Callable[[Array, Array], Array]) -> float:
-    """Re ⟨operator⟩, given ⟨f_x f_y⟩ for arrays of codes. A product gives the Pfaffian of those."""
+def wick_expectation(
+    operator: FermionOperator, contraction: Callable[[Array, Array], Array]
+) -> float:
+    """Return Re ⟨operator⟩ by Wick's theorem, given ⟨f_x f_y⟩ for arrays of ladder codes.
+
+    A product's expectation is the Pfaffian of those of its pairs. For example, ⟨f1 f2 f3 f4⟩ = ⟨f1
+    f2⟩⟨f3 f4⟩ - ⟨f1 f3⟩⟨f2 f4⟩ + ⟨f1 f4⟩⟨f2 f3⟩.
+    """
     total = 0.0
     for codes, values in blocks_of(operator):
         if (length := codes.shape[1]) % 2:
@@ -113,7 +126,7 @@ def contracted(operator: FermionOperator, contraction: Callable[[Array, Array], 
 
 
 def _pfaffians(matrices: Array) -> Array:
-    """Eliminate two rows at a time, about the largest entry of the first."""
+    """Return Pfaffians, by eliminating two rows at a time with the largest pivot of the first."""
     result, each = np.ones(len(matrices), dtype=complex), np.arange(len(matrices))
     while size := matrices.shape[1]:
         best = 1 + abs(matrices[:, 0, 1:]).argmax(axis=1)

@@ -10,7 +10,7 @@ from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.states import Dimers, Initial, State, initial_state
-from fermicirc.reference import exact, free, reach
+from fermicirc.reference import connectivity, exact, free
 from fermicirc.reference.lanczos import lowest_eigenvalue
 from fermicirc.reference.propagation import Interval
 from fermicirc.reference.sectors import Sector, conserved_sector
@@ -33,20 +33,23 @@ _CONSERVES_MORE = (
 def ground_energy(
     model: Model, *, initial: Initial = None, reachable: bool = False, progress: Progress = silent
 ) -> float:
-    """The lowest energy among states with the conserved quantities of `initial`.
+    """Return the exact lowest energy among states with the conserved quantities of `initial`.
 
-    Those are the particles of each spin, their total, or only its parity. A Hamiltonian may
-    conserve more, as the t-J and Kondo models do. A warning then says if `initial` cannot reach
+    Those quantities are the particles of each spin, their total, or only its parity. A Hamiltonian
+    may conserve more, as the t-J and Kondo models do. A warning then says if `initial` cannot reach
     any state of the energy found. A quadratic model is solved from its one-particle levels, at any
-    filling. Any other takes Lanczos's method.
+    filling, and any other by the Lanczos method.
 
     Args:
-        model: For a ramp, its Hamiltonian at the start is meant.
-        initial: By default the model's own initial state.
-        reachable: Take only the occupation strings that the Hamiltonian's matrix elements connect
-            to those of `initial`. Symmetries that mix strings, such as total spin or momentum, are
-            not imposed.
-        progress: Called with a line of text, the steps done and 0, while Lanczos's method runs.
+        model: The model. For a ramp, its Hamiltonian at the start is meant.
+        initial: A state of the sector; by default the model's own initial state.
+        reachable: Whether to take only the basis states that the Hamiltonian's matrix elements
+            connect to those of `initial`. Symmetries that mix basis states, such as total spin or
+            momentum, are not imposed.
+        progress: Called with a line of text, the steps done and 0, while the Lanczos method runs.
+
+    Returns:
+        The energy, in the units of the Hamiltonian.
 
     Raises:
         TooLargeError: If the sector is past the limit or the free memory, or would take hours.
@@ -54,18 +57,18 @@ def ground_energy(
     state, operator = initial_state(model, initial), model.hamiltonian
     exact.require_known(state)
     sector = conserved_sector([model], state)
-    is_linked = reach.links_whole_sector(operator, sector)
+    is_linked = connectivity.links_whole_sector(operator, sector)
     if not free.is_quadratic(operator):
-        lowest, within = _of_strings(model, state, is_linked, progress)
+        lowest, within = _many_body_solver(model, state, is_linked, progress)
         if within is None or reachable:
             return lowest(within)
         energy, bound = lowest(None), lowest(within)
     elif is_linked:
-        return _of_sector(operator, sector)
+        return _quadratic_energy(operator, sector)
     elif reachable:
         return _reachable_if_quadratic(model, state, progress, exact.MAX_DIMENSION)
     else:
-        energy = _of_sector(operator, sector)
+        energy = _quadratic_energy(operator, sector)
         try:
             bound = _reachable_if_quadratic(model, state, progress, _CHECKED_DIMENSION)
         except TooLargeError:
@@ -85,12 +88,12 @@ def ground_energy(
     return energy
 
 
-def _of_strings(
+def _many_body_solver(
     model: Model, state: State, is_linked: bool, progress: Progress
 ) -> tuple[Callable[[Array | None], float], Array | None]:
-    """The lowest energy within a mask of the sector, and the mask that `state` reaches.
+    """Return a solver for the lowest energy within a mask, and the mask that `state` reaches.
 
-    None stands for the whole sector.
+    A mask selects basis states of the sector, and None stands for all of them.
     """
     sector, operator = exact.listable_sector([Interval(model)], state), model.hamiltonian
     load = exact.load_of(sector, operator)
@@ -108,37 +111,43 @@ def _of_strings(
         kept = slice(None) if within is None else within.ravel()
         return float(np.linalg.eigvalsh(sector.matrix(operator).toarray()[kept][:, kept])[0])
 
-    found = None if is_linked else reach.reached(operator, action, sector, state, progress)
+    found = None if is_linked else connectivity.reached(operator, action, sector, state, progress)
     return lowest, None if found is None or found.all() else found
 
 
-def _of_sector(operator: FermionOperator, sector: Sector) -> float:
-    """The lowest energy of a quadratic operator in a whole sector."""
+def _quadratic_energy(operator: FermionOperator, sector: Sector) -> float:
+    """Return the lowest energy of a quadratic operator in a whole sector."""
     count = sum(sector.sizes)
     groups = np.arange(count).reshape(len(sector.sizes), -1)
     if not sector.conserves_number:
         groups = np.arange(2 * count)[None]
     amounts = sector.particles if sector.conserves_parity else (None,)
-    return _of_levels(operator, count, list(zip(groups, amounts, strict=True)))
+    return _energy_from_levels(operator, count, list(zip(groups, amounts, strict=True)))
 
 
 def _reachable_if_quadratic(model: Model, state: State, progress: Progress, limit: int) -> float:
-    """From the levels of each linked group of modes, or else by listing at most `limit` strings."""
+    """Return the lowest energy that `state` is connected to under a quadratic Hamiltonian.
+
+    It comes from the levels of each linked group of modes if `state` has a definite filling of
+    each, and otherwise from a list of at most `limit` basis states.
+    """
     count = model.num_modes
-    groups = reach.linked_groups(model.hamiltonian, count)
-    if (amounts := _amounts(state, groups)) is not None:
-        return _of_levels(model.hamiltonian, count, list(zip(groups, amounts, strict=True)))
+    groups = connectivity.linked_groups(model.hamiltonian, count)
+    if (amounts := _conserved_numbers(state, groups)) is not None:
+        return _energy_from_levels(
+            model.hamiltonian, count, list(zip(groups, amounts, strict=True))
+        )
     if conserved_sector([model], state).dimension > limit:
         raise TooLargeError(
             "the initial state shares its particles among parts of the model that no term joins, "
             "and has too many occupation strings to list; start from a pattern"
         )
-    lowest, within = _of_strings(model, state, False, progress)
+    lowest, within = _many_body_solver(model, state, False, progress)
     return lowest(within)
 
 
-def _amounts(state: State, groups: list[Array]) -> list[int] | None:
-    """What each of the `linked_groups` conserves, or None unless it is known to have one value."""
+def _conserved_numbers(state: State, groups: list[Array]) -> list[int] | None:
+    """Return the conserved number of each of the `linked_groups`, or None if one is indefinite."""
     count, recipe = len(state.occupations), record_of(state)
     if isinstance(recipe, GateList):
         return None
@@ -152,14 +161,14 @@ def _amounts(state: State, groups: list[Array]) -> list[int] | None:
             return None
     elif recipe or state.orbitals:
         orbitals = free.gaussian(state, True).orbitals
-        amounts = [_gaussian_amount(orbitals[group], _is_paired(group, count)) for group in groups]
+        amounts = [_gaussian_number(orbitals[group], _is_paired(group, count)) for group in groups]
         return None if None in amounts else [amount or 0 for amount in amounts]
     filled = np.r_[state.occupations, 1 - state.occupations]
     return [int(filled[g[g < count] if _is_paired(g, count) else g].sum()) for g in groups]
 
 
-def _gaussian_amount(orbitals: Array, is_paired: bool) -> int | None:
-    """The number or parity of a group that has these rows of a Gaussian state's orbitals."""
+def _gaussian_number(orbitals: Array, is_paired: bool) -> int | None:
+    """Return the number or parity of the group with these rows of orbitals, if it is definite."""
     weights, vectors = np.linalg.eigh(-orbitals @ orbitals.conj().T)
     if abs(weights - weights.round()).max() > 1e-12:
         return None
@@ -171,22 +180,22 @@ def _is_paired(group: Array, count: int) -> bool:
 
 
 def _is_odd(vectors: Array) -> bool:
-    """The parity of the Bogoliubov vacuum that fills the first half of the columns.
+    """Return the parity of the Bogoliubov vacuum that fills the first half of the columns.
 
-    It is the determinant of the transformation, which is completed in place.
+    It follows from the determinant of the transformation, which is completed in place.
     """
     half = len(vectors) // 2
     vectors[:, half:] = np.roll(vectors[:, :half], half, axis=0).conj()
     return bool((np.linalg.slogdet(vectors)[0].real < 0) != half % 2)
 
 
-def _of_levels(
+def _energy_from_levels(
     operator: FermionOperator, count: int, groups: list[tuple[Array, int | None]]
 ) -> float:
-    """The lowest energy of a quadratic operator, from its one-particle levels.
+    """Return the lowest energy of a quadratic operator, from its one-particle levels.
 
-    Each group of α = (a_0, a_1, ..., a†_0, a†_1, ...) comes with its Σ α†α. If it has pairing it
-    comes with a number of the parity wanted, or None for either parity.
+    Each group of α = (a_0, a_1, ..., a†_0, a†_1, ...) comes with its value of Σ α†α. A group with
+    pairing comes with a number of the parity wanted instead, or with None for either parity.
     """
     largest = max((group for group, _ in groups), key=len)
     work, remedy = f"finding {len(largest):,} one-particle levels", "use a smaller lattice"

@@ -1,4 +1,15 @@
-"""The ends of a Hermitian map's spectrum, by Lanczos's method with two vectors."""
+"""The extreme eigenvalues of a Hermitian operator, by the Lanczos method.
+
+From a random unit vector v_0, the recurrence
+
+    β_k v_(k+1) = H v_k - α_k v_k - β_(k-1) v_(k-1),    α_k = ⟨v_k|H|v_k⟩
+
+gives a tridiagonal matrix with α on its diagonal and β beside it. Its extreme eigenvalues converge
+quickly to those of H. Only two vectors are kept, and they are not reorthogonalized.
+
+For example, H = [[0, -1], [-1, 0]] with v_0 = (1, 0) gives α_0 = 0, β_0 = 1 and v_1 = (0, -1), then
+α_1 = 0 and β_1 = 0. The matrix [[0, 1], [1, 0]] has the eigenvalues of H, -1 and 1.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -15,31 +26,32 @@ from fermicirc.support.progress import Progress
 
 # The least radius of a spectrum, as a share of its centre: round-off blurs a narrower one.
 NARROWEST = 1e-8
-_SURVEY_STEPS = 16
+_ESTIMATE_STEPS = 16
 _MOST_STEPS = 100_000
 _ROUND_OFF = 1e-14
 _RESIDUAL = 1e-9
 
 
 class Spectrum(NamedTuple):
-    """The eigenvalues should lie within `radius` of `centre`."""
+    """An estimate that all eigenvalues lie within `radius` of `centre`."""
 
     centre: float
     radius: float
 
 
-def surveyed(action: Action) -> Spectrum:
-    """An estimate from a few steps, with a margin. Whoever relies on it must check it."""
-    diagonal, couplings = np.transpose([*itertools.islice(_steps(action), _SURVEY_STEPS)])
+def estimated_spectrum(action: Action) -> Spectrum:
+    """Estimate the spectrum from a few steps, with a margin. It is not a proven bound."""
+    diagonal, couplings = np.transpose([*itertools.islice(_steps(action), _ESTIMATE_STEPS)])
     low, high = eigh_tridiagonal(diagonal, couplings[:-1], eigvals_only=True)[[0, -1]]
     centre = (low + high) / 2
     return Spectrum(centre, max(1.15 * (high - centre), NARROWEST * abs(centre), 1e-100))
 
 
 def lowest_eigenvalue(action: Action, progress: Progress, within: Array | None = None) -> float:
-    """The lowest eigenvalue, of the states that the mask `within` selects if one is given.
+    """Return the lowest eigenvalue, among the states that the mask `within` selects if given.
 
-    It stops on the residual, which bounds the error even where levels nearly coincide.
+    It stops when the residual ‖Hv - Ev‖ is small, which bounds the error even where levels nearly
+    coincide.
     """
     diagonal, couplings, largest = [], [], 0.0
     for step, (alpha, beta) in enumerate(itertools.islice(_steps(action, within), _MOST_STEPS)):
@@ -64,7 +76,7 @@ def lowest_eigenvalue(action: Action, progress: Progress, within: Array | None =
 
 
 def _steps(action: Action, within: Array | None = None) -> Iterator[tuple[float, float]]:
-    """The tridiagonal matrix from a random start, row by row. It ends with a coupling of 0."""
+    """Yield (α_k, β_k) from a seeded random start, and end after a β of 0."""
     kind = float if action.is_real else complex
     vector, other = np.empty(action.shape, kind), np.zeros(action.shape, kind)
     np.random.default_rng(0).standard_normal(out=vector.view(float))
@@ -73,8 +85,8 @@ def _steps(action: Action, within: Array | None = None) -> Iterator[tuple[float,
     vector /= np.sqrt(real_dot(vector, vector))
     beta, largest = 0.0, 0.0
     while True:
-        alpha = sum(action.each(partial(_extended, vector, other, beta, within)))
-        beta = np.sqrt(sum(action.each(partial(_projected, vector, other, alpha))))
+        alpha = sum(action.each(partial(_multiply, vector, other, beta, within)))
+        beta = np.sqrt(sum(action.each(partial(_orthogonalize, vector, other, alpha))))
         largest = max(largest, abs(alpha), beta)
         if beta <= _ROUND_OFF * largest:
             yield alpha, 0.0
@@ -84,9 +96,10 @@ def _steps(action: Action, within: Array | None = None) -> Iterator[tuple[float,
         vector, other = other, vector
 
 
-def _extended(
+def _multiply(
     vector: Array, other: Array, beta: float, within: Array | None, block: Block
 ) -> float:
+    """Replace a block of `other` by that of H·vector - β·other, and return its share of α."""
     part = other[block.rows]
     part *= -beta
     part += block.of(vector)
@@ -96,7 +109,8 @@ def _extended(
     return real_dot(vector[block.rows], part)
 
 
-def _projected(vector: Array, other: Array, alpha: float, block: Block) -> float:
+def _orthogonalize(vector: Array, other: Array, alpha: float, block: Block) -> float:
+    """Subtract α·vector from a block of `other`, and return its share of β²."""
     part = other[block.rows]
     part -= alpha * vector[block.rows]
     return real_dot(part, part)

@@ -1,7 +1,16 @@
-"""Solving i·dΨ/dt = HΨ to about 1e-12, from products with H alone.
+"""The solution of i·dΨ/dt = HΨ to about 1e-12, from products of H with vectors alone.
 
-A fixed H takes a Chebyshev series. A ramp is cut into pieces on which its profile is a polynomial,
-and takes a Taylor series on each.
+A fixed H whose spectrum lies within r of E takes the Chebyshev series
+
+    exp(-iHt) = exp(-iEt) Σ_k (2 - δ_k0) (-i)^k J_k(rt) T_k((H - E)/r)
+
+where J_k is a Bessel function, and T_(k+1)(x) = 2x·T_k(x) - T_(k-1)(x) costs one product. The terms
+vanish quickly once k passes rt. For example, H = X has E = 0 and r = 1, and T_k(X) is 1 for even k
+and X for odd k. At t = 1, six terms give 0.54034 - 0.84147i·X, where the exact result is cos 1 - i
+sin 1·X = 0.54030 - 0.84147i·X.
+
+A ramp H = H_fixed + f(t)·H_driven is cut into pieces on which f is a polynomial to within
+round-off. On each piece, the Taylor coefficients of Ψ(t) follow from a recurrence (see `_taylor`).
 """
 
 import itertools
@@ -18,12 +27,12 @@ from scipy.special import jv
 from fermicirc.fermions.models import Drive, Model, drive_of, parts_of
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.reference.actions import Action, Block, real_dot
-from fermicirc.reference.lanczos import Spectrum, surveyed
+from fermicirc.reference.lanczos import Spectrum, estimated_spectrum
 from fermicirc.support.arrays import POWERS_OF_I, Array
 from fermicirc.support.parallel import in_parallel
 from fermicirc.support.progress import Progress
 
-# One series gives several readings, if they fit in this many bytes.
+# One series gives the state at several times, if they fit in this many bytes.
 AHEAD_BYTES = 1 << 29
 _MOST_AHEAD = 12
 _NEGLIGIBLE = 1e-14
@@ -33,26 +42,29 @@ _TAYLOR_REACH = 6
 _DEGREE = 8
 _MOST_PIECES = 100_000
 
-# Hears what fraction of a interval is done.
+# Called with the fraction of an interval that is done.
 Report = Callable[[float], None]
 
 
 @dataclass(frozen=True)
 class Interval:
-    """Evolving under `model` for `time`, which a ramp spans, read at these `fractions` of it."""
+    """An evolution under `model` for `time`, whose state is wanted at these `fractions` of it.
+
+    If the model is a ramp, it runs from its start to its end in that time.
+    """
 
     model: Model
     time: float = 0.0
     fractions: Sequence[float] = ()
 
 
-def followed(
+def propagate(
     intervals: Sequence[Interval],
     state: Array,
     action_of: Callable[[FermionOperator], Action],
     progress: Progress,
 ) -> Iterator[Array]:
-    """Yield `state`, then the state at each reading. None of them is written to again."""
+    """Yield `state`, then the state at each fraction of each interval. None is later changed."""
     yield state
     shape, left = state.shape, sum(len(interval.fractions) for interval in intervals)
     for index, interval in enumerate(intervals):
@@ -70,9 +82,9 @@ def followed(
             continue
         state = state.reshape(actions[0].shape)
         if drive := drive_of(interval.model):
-            states = _ramped(state, actions, drive, interval.time, stops, report)
+            states = _evolve_ramp(state, actions, drive, interval.time, stops, report)
         else:
-            states = _fixed(state, actions[0], interval.time, stops, report)
+            states = _evolve_fixed(state, actions[0], interval.time, stops, report)
         for reading in range(len(stops)):
             state = next(states).reshape(shape)
             if reading < len(interval.fractions):
@@ -82,17 +94,21 @@ def followed(
 
 
 def vectors_held(interval: Interval, is_real: bool) -> int:
-    """The most complex vectors alive at once on this interval, the last reading included."""
+    """Return the most complex vectors in memory at once, the last one yielded included."""
     if (drive := drive_of(interval.model)) is None:
         return 3 if is_real else 4
     profile = _fitted(drive, 0.0, 1.0, _NEGLIGIBLE)
     return 6 + (_DEGREE if profile is None else len(profile) - 1)
 
 
-def _fixed(
+def _evolve_fixed(
     state: Array, action: Action, time: float, stops: Sequence[float], report: Report
 ) -> Iterator[Array]:
-    spectrum, now, waiting = surveyed(action), 0.0, deque(stops)
+    """Yield the state at each of `stops`, which are fractions of `time`, under a fixed H.
+
+    One series serves several stops. If the spectrum proves wider than estimated, it is run again.
+    """
+    spectrum, now, waiting = estimated_spectrum(action), 0.0, deque(stops)
     ahead = min(max(AHEAD_BYTES // state.nbytes, 1), _MOST_AHEAD)
     while waiting:
         if waiting[0] == now:
@@ -125,10 +141,10 @@ def _between(report: Report, start: float, end: float, fraction: float) -> None:
 def _chebyshev(
     state: Array, action: Action, spectrum: Spectrum, times: Array, report: Report
 ) -> Array | None:
-    """exp(-i(H - centre)t)·state for each time, or None if the spectrum proves to be wider.
+    """Return exp(-i(H - centre)t)·state for each time, or None if the spectrum proves wider.
 
-    The first axis holds the real and imaginary parts if H is real: the recurrence then runs on
-    each part of the state in turn, in half the memory, and skips a part that is zero.
+    The first axis holds the real and imaginary parts if H is real. The recurrence then runs on each
+    part of the state in turn, in half the memory, and skips a part that is zero.
     """
     angles = spectrum.radius * times
     orders = np.arange(int(abs(angles).max() + 12 * abs(angles).max() ** (1 / 3)) + 16)
@@ -145,7 +161,7 @@ def _chebyshev(
         for order, row in enumerate(weights * POWERS_OF_I[turns]):
             plane = (order + turns) % len(sums)
             row = (row.imag if plane else row.real) if action.is_real else row
-            action.each(partial(_recurred, order, current, other, spectrum, sums[plane], row))
+            action.each(partial(_chebyshev_step, order, current, other, spectrum, sums[plane], row))
             if order:
                 current, other = other, current
             report((done + order / len(weights)) / len(parts))
@@ -156,7 +172,7 @@ def _chebyshev(
     return sums
 
 
-def _recurred(
+def _chebyshev_step(
     order: int,
     current: Array,
     other: Array,
@@ -165,7 +181,7 @@ def _recurred(
     weights: Array,
     block: Block,
 ) -> None:
-    """Replace the term before `current` by the one after it, and add that to the sums."""
+    """Replace the Chebyshev term before `current` by the one after it, and add that to `sums`."""
     term = current[block.rows]
     if order:
         image = block.of(current)
@@ -184,7 +200,7 @@ def _assembled(planes: Array, phase: complex) -> Array:
     return state
 
 
-def _ramped(
+def _evolve_ramp(
     state: Array,
     actions: Sequence[Action],
     drive: Drive,
@@ -192,18 +208,22 @@ def _ramped(
     stops: Sequence[float],
     report: Report,
 ) -> Iterator[Array]:
-    spectra = [surveyed(action) for action in actions]
+    """Yield the state at each of `stops`, which are fractions of `time`, under a ramp."""
+    spectra = [estimated_spectrum(action) for action in actions]
     for span in itertools.pairwise([0.0, *stops]):
         for start, end, profile in _pieces(drive, span, time, spectra):
-            heard = partial(_between, report, start, end)
-            state = _taylor(state, actions, spectra, profile, (end - start) * time, heard)
+            on_piece = partial(_between, report, start, end)
+            state = _taylor(state, actions, spectra, profile, (end - start) * time, on_piece)
         yield state
 
 
 def _pieces(
     drive: Drive, span: tuple[float, float], time: float, spectra: Sequence[Spectrum]
 ) -> Iterator[tuple[float, float, Array]]:
-    """Each with the profile as powers of the fraction of the piece that has passed."""
+    """Yield the start, end and polynomial of each piece that one Taylor series can cover.
+
+    The polynomial is the profile, in powers of the fraction of the piece that has passed.
+    """
     (fixed, driven), waiting, rough = spectra, [span] if span[0] != span[1] else [], 0
     while waiting:
         start, end = waiting.pop()
@@ -225,7 +245,7 @@ def _pieces(
 
 
 def _fitted(drive: Drive, start: float, end: float, slack: float) -> Array | None:
-    """A polynomial within `slack` of the profile, if there is one of low degree."""
+    """Return a polynomial of low degree within `slack` of the profile, or None if there is none."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, 17 + int(1000 * abs(end - start))))) / 2
     points = np.clip(start + nodes * (end - start), min(start, end), max(start, end))
     values = np.array([drive.strength(point) for point in points.tolist()])
@@ -244,7 +264,10 @@ def _taylor(
     time: float,
     report: Report,
 ) -> Array:
-    """Sum the terms (k + 1)·c[k+1] = -i·time·(H_fixed·c[k] + H_driven·Σ_j profile[j]·c[k-j])."""
+    """Return the state at the end of one piece of a ramp, as the sum of its Taylor terms c[k].
+
+    (k + 1)·c[k+1] = -i·time·(H_fixed·c[k] + H_driven·Σ_j profile[j]·c[k-j])
+    """
     terms, total, mixed = deque([state], len(profile)), state.copy(), np.empty_like(state)
     floor, quiet = _NEGLIGIBLE**2 * real_dot(state, state), 0
 

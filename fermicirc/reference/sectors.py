@@ -1,6 +1,6 @@
-"""The basis states that share what a Hamiltonian conserves, and operators on them.
+"""Symmetry sectors: the basis states that share what a Hamiltonian conserves.
 
-The basis ascends as binary numbers, bit j being mode j. With both spins conserved a vector is
+The basis ascends as binary numbers, with mode j as bit j. With both spins conserved a vector is
 therefore a matrix, with a row for each string of spin down and a column for each of spin up.
 """
 
@@ -13,13 +13,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from fermicirc.fermions.gate_lists import Sharpness
+from fermicirc.fermions.gate_lists import Definite
 from fermicirc.fermions.models import Model, parts_of
 from fermicirc.fermions.operators import FermionOperator, blocks_of
-from fermicirc.fermions.states import State, sharpness
+from fermicirc.fermions.states import State, definite_quantities
 from fermicirc.reference.actions import Action, action_of, row_spans
 from fermicirc.reference.amplitudes import amplitudes
-from fermicirc.reference.strings import Strings, is_diagonal, joined, strings_with
+from fermicirc.reference.occupation_strings import Strings, is_diagonal, joined, strings_with
 from fermicirc.support.arrays import Array, stacked
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.parallel import in_parallel
@@ -34,7 +34,16 @@ _NO_MODES = strings_with(0, range(1))
 
 @dataclass(frozen=True)
 class Sector:
-    """Basis states that share the conserved particle number, or parity, of each run of modes."""
+    """The basis states with a given particle number, or parity, in each species of modes.
+
+    The species are spin up and spin down if each is conserved. Otherwise all modes are one species.
+
+    Attributes:
+        sizes: The number of modes of each species.
+        particles: The number of particles of each species, or a number with the right parity.
+        conserves_number: Whether those numbers are fixed.
+        conserves_parity: Whether their parity is fixed.
+    """
 
     sizes: tuple[int, ...]
     particles: tuple[int, ...]
@@ -48,7 +57,7 @@ class Sector:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        """(down strings, up strings), or (dimension, 1) for one run; found without listing them."""
+        """The numbers of (down, up) strings, or (dimension, 1) if there is one species."""
         if not self.conserves_number:
             return 2 ** (self.sizes[0] - self.conserves_parity), 1
         counts = [*map(math.comb, self.sizes[::-1], self.particles[::-1]), 1]
@@ -61,28 +70,28 @@ class Sector:
 
     @property
     def is_factored(self) -> bool:
-        """Whether operators act on each spin apart. Otherwise their sparse matrix is stored."""
+        """Whether operators act on each spin separately. Otherwise their matrix is stored."""
         return self.dimension > _SMALL_DIMENSION and min(self.shape) > 1
 
     @cached_property
-    def runs(self) -> tuple[Strings, ...]:
-        """The strings of each run."""
+    def by_species(self) -> tuple[Strings, ...]:
+        """The occupation strings of each species."""
         pairs = zip(self.sizes, self.particles, strict=True)
         return tuple(strings_with(size, self._allowed(size, count)) for size, count in pairs)
 
     @property
     def axes(self) -> tuple[Strings, Strings]:
         """The strings of the rows and of the columns of `shape`."""
-        return self.runs[-1], self.runs[0] if len(self.runs) > 1 else _NO_MODES
+        return self.by_species[-1], self.by_species[0] if len(self.by_species) > 1 else _NO_MODES
 
     @cached_property
     def acting_axes(self) -> tuple[Strings, Strings]:
-        """Those of the matrix that an `action` takes."""
+        """The strings of the rows and of the columns of the states that an `action` takes."""
         return self.axes if self.is_factored else (self._whole, _NO_MODES)
 
     @cached_property
     def _whole(self) -> Strings:
-        return joined(*self.axes) if len(self.runs) > 1 else self.runs[0]
+        return joined(*self.axes) if len(self.by_species) > 1 else self.by_species[0]
 
     @cached_property
     def states(self) -> Array:
@@ -96,19 +105,19 @@ class Sector:
         return (high[:, None] << self.axes[1].size | low).ravel()
 
     def terms(self, operator: FermionOperator) -> tuple[Array, Array]:
-        """The padded products that stay in the sector, and their values: real if all are."""
+        """Return the products that stay in the sector, and their values, as real if all are."""
         blocks = blocks_of(operator)
         codes = stacked([codes for codes, _ in blocks])
         values = np.concatenate([np.zeros(0), *(values for _, values in blocks)])
         stays = np.ones(len(codes), dtype=bool)
-        for run, size in enumerate(self.sizes):
-            change = (((codes & 1) * 2 - 1) * ((codes >> 1) // size == run)).sum(axis=1)
+        for species, size in enumerate(self.sizes):
+            change = (((codes & 1) * 2 - 1) * ((codes >> 1) // size == species)).sum(axis=1)
             if self.conserves_number or self.conserves_parity:
                 stays &= (change if self.conserves_number else change % 2) == 0
         return codes[stays], (values if values[stays].imag.any() else values.real)[stays]
 
     def action(self, operator: FermionOperator) -> Action:
-        """`operator` projected on the sector. The last few are remembered."""
+        """Return `operator` projected on the sector. The last few results are cached."""
         action = self._actions.pop(operator, None)
         while len(self._actions) >= max(_KEPT_STATES // max(self.dimension, 10_000), 4):
             del self._actions[next(iter(self._actions))]
@@ -120,11 +129,11 @@ class Sector:
         return WeakKeyDictionary()
 
     def matrix(self, operator: FermionOperator) -> sparse.csr_array:
-        """The same as a matrix, for small sectors."""
+        """Return `operator` projected on the sector as a sparse matrix, for small sectors."""
         return self._whole.matrix(*self.terms(operator))
 
     def diagonal(self, operator: FermionOperator) -> Array:
-        """The values on the basis of a Hermitian operator that changes no occupation."""
+        """Return the diagonal of a Hermitian operator that changes no occupation."""
         codes, values = self.terms(operator)
         still = is_diagonal(codes)
         action = action_of(codes[still], values[still].real, *self.acting_axes)
@@ -132,16 +141,16 @@ class Sector:
         return np.concatenate(action.each(lambda block: block.of(ones))).ravel()
 
     def vector(self, state: State) -> Array:
-        """The amplitudes of an initial state."""
+        """Return the amplitudes of an initial state."""
         return amplitudes(state, *self.axes).ravel()
 
     def expectation(self, operator: FermionOperator, vector: Array) -> float:
-        """The real part of ⟨vector|operator|vector⟩."""
+        """Return the real part of ⟨vector|operator|vector⟩."""
         action = self.action(operator)
         return action.expectation(np.ascontiguousarray(vector, complex).reshape(action.shape))
 
     def occupations(self, vector: Array) -> Array:
-        """⟨n⟩ by mode."""
+        """Return the mean occupation ⟨n⟩ of each mode."""
         (rows, columns), matrix = self.axes, vector.reshape(self.shape)
 
         def sums(span: slice) -> tuple[Array, Array]:
@@ -154,18 +163,20 @@ class Sector:
 
 
 def conserved_sector(models: Sequence[Model], state: State) -> Sector:
-    """The smallest sector, by particle number or parity, that holds `state` for all time."""
+    """Return the smallest sector of particle number or parity that holds `state` at all times."""
     model, parts = models[0], [part for model in models for part in parts_of(model)]
     blocks = [codes for part in parts for codes, _ in blocks_of(part)]
     change = np.concatenate([np.zeros(0), *(((codes & 1) * 2 - 1).sum(1) for codes in blocks)])
     up_change = np.concatenate(
         [np.zeros(0), *((((c & 1) * 2 - 1) * (c >> 1 < model.num_sites)).sum(1) for c in blocks)]
     )
-    sharp = sharpness(state, model.num_sites)
-    conserves_number = not change.any() and sharp >= Sharpness.NUMBER
-    conserves_parity = not (change % 2).any() and sharp >= Sharpness.PARITY
-    keeps_spins = not up_change.any() and sharp == Sharpness.SPIN_NUMBERS
+    definite = definite_quantities(state, model.num_sites)
+    conserves_number = not change.any() and definite >= Definite.NUMBER
+    conserves_parity = not (change % 2).any() and definite >= Definite.PARITY
+    keeps_spins = not up_change.any() and definite == Definite.SPIN_NUMBERS
     by_spin = model.spinful and conserves_number and keeps_spins
-    runs = state.occupations.reshape(2 if by_spin else 1, -1)
-    particles = tuple(runs.sum(axis=1).tolist())
-    return Sector((runs.shape[1],) * len(runs), particles, conserves_number, conserves_parity)
+    by_species = state.occupations.reshape(2 if by_spin else 1, -1)
+    particles = tuple(by_species.sum(axis=1).tolist())
+    return Sector(
+        (by_species.shape[1],) * len(by_species), particles, conserves_number, conserves_parity
+    )

@@ -1,4 +1,4 @@
 """Helpers with no physics in them: checks, files, memory, defaults, tables and series.
 
-Each file stands alone. Read `faces` first: it is how a public class hides its working parts.
+Each file stands alone. Read `faces` first, which shows how a public class hides its internals.
 """

@@ -14,7 +14,7 @@ _ROUND_OFF = 8 * np.finfo(float).eps
 
 
 def padded(rows: Sequence[Sequence[int]]) -> Array:
-    """Ragged rows as one matrix."""
+    """Return rows of different lengths as one matrix, padded with -1."""
     lengths = np.fromiter(map(len, rows), dtype=np.int64, count=len(rows))
     matrix = np.full((len(rows), lengths.max(initial=0)), -1, dtype=np.int32)
     matrix[np.arange(matrix.shape[1]) < lengths[:, None]] = [x for row in rows for x in row]
@@ -22,13 +22,13 @@ def padded(rows: Sequence[Sequence[int]]) -> Array:
 
 
 def unpadded(matrix: Array) -> list[tuple[int, ...]]:
-    """The inverse of `padded`, for rows whose padding is at the end."""
+    """Return the rows without their padding, which must be at the end."""
     lengths = (matrix >= 0).sum(axis=1).tolist()
     return [tuple(row[:n]) for row, n in zip(matrix.tolist(), lengths, strict=True)]
 
 
 def stacked(matrices: Sequence[Array]) -> Array:
-    """Padded matrices of any widths, one under another."""
+    """Return padded matrices of any widths as one, each under the last."""
     width = max((matrix.shape[1] for matrix in matrices), default=0)
     result = np.full((sum(map(len, matrices)), width), -1, dtype=np.int32)
     start = 0
@@ -39,20 +39,20 @@ def stacked(matrices: Sequence[Array]) -> Array:
 
 
 def ranges(starts: Array, lengths: Array) -> Array:
-    """The runs start, start + 1, ... of each length, end to end."""
+    """Return the concatenation of range(start, start + length) for each start and length."""
     offsets = np.cumsum(lengths) - lengths
     return np.arange(lengths.sum()) + np.repeat(starts - offsets, lengths)
 
 
 def sorted_rows(matrix: Array) -> Array:
-    """Each row ascending with its padding last, and all-padding columns dropped."""
+    """Sort each row with its padding last, and drop the columns that hold only padding."""
     result = np.sort(np.where(matrix < 0, _LAST, matrix), axis=1)
     result[result == _LAST] = -1
     return result[:, : int((result >= 0).any(axis=0).sum())]
 
 
 def without_pairs(matrix: Array) -> Array:
-    """Sorted rows without the values that occur twice. None may occur more often."""
+    """Return sorted rows without the values that occur twice. None may occur more often."""
     result = sorted_rows(matrix)
     twins = result[:, 1:] == result[:, :-1]
     result[:, 1:][twins] = -1
@@ -61,7 +61,7 @@ def without_pairs(matrix: Array) -> Array:
 
 
 def inversions(matrix: Array) -> Array:
-    """Whether sorting each row, padding aside, is an odd permutation."""
+    """Return whether sorting each row, padding aside, is an odd permutation."""
     odd = np.zeros(len(matrix), dtype=bool)
     columns = np.ascontiguousarray(matrix.T)
     for later in range(1, len(columns)):
@@ -72,7 +72,7 @@ def inversions(matrix: Array) -> Array:
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
-    """The distinct rows in lexical order, and each row's index among them."""
+    """Return the distinct rows in lexical order, and each row's index among them."""
     base = int(matrix.max(initial=0)) + 2
     keys = np.zeros(len(matrix), dtype=np.int64)
     span = 1
@@ -89,7 +89,7 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
 
 
 def without_round_off(values: Array, magnitudes: Array) -> Array:
-    """Zero the real and imaginary parts that are noise beside the `magnitudes` that made them."""
+    """Zero the real and imaginary parts that are round-off of terms of these `magnitudes`."""
     result = np.array(values, dtype=complex)
     for part in (result.real, result.imag):
         part[np.abs(part) <= _ROUND_OFF * magnitudes] = 0
@@ -97,5 +97,5 @@ def without_round_off(values: Array, magnitudes: Array) -> Array:
 
 
 def group_sums(groups: Array, values: Array, size: int) -> Array:
-    """Complex sums by group."""
+    """Return the complex sum of the values in each of `size` groups."""
     return np.bincount(groups, values.real, size) + 1j * np.bincount(groups, values.imag, size)

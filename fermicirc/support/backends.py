@@ -17,12 +17,12 @@ _SESSION, _ACCOUNT_NAME = "_fermicirc_session", "_fermicirc_account_name"
 
 
 def is_from_ibm(backend: Any) -> bool:
-    """Whether it is one of IBM's devices, or a snapshot of one."""
+    """Return whether the backend is one of IBM's devices, or a snapshot of one."""
     return made_by(backend, "qiskit_ibm_runtime")
 
 
 def is_remote(backend: Any) -> bool:
-    """Whether a job on it may cost money. Only known simulators are taken to be free."""
+    """Return whether a job on it may cost money. Only known simulators are taken to be free."""
     simulators = (
         "qiskit_aer",
         "qiskit_ibm_runtime.fake_provider",
@@ -32,7 +32,7 @@ def is_remote(backend: Any) -> bool:
 
 
 def open_account(account: Any = None, instance: str | None = None) -> Any:
-    """The default account or a saved one by name, opened at `instance`; or a service, as it is."""
+    """Open the default account, or a saved one by name. A service is returned as it is."""
     runtime = ibm_runtime()
     if account is not None and not isinstance(account, str):
         if not hasattr(account, "active_instance") or getattr(account, "is_local", None) is True:
@@ -66,24 +66,24 @@ def open_account(account: Any = None, instance: str | None = None) -> Any:
 
 
 def account_name(service: Any) -> str | None:
-    """The name that `open_account` opens it by, if any."""
+    """Return the name by which `open_account` opens the service, if it has one."""
     return (
         service if isinstance(service, str) else getattr(service, "__dict__", {}).get(_ACCOUNT_NAME)
     )
 
 
 def session_of(backend: Any) -> Any:
-    """The `Batch` or `Session` that `load_backend` was given in place of this backend, or None."""
+    """Return the `Batch` or `Session` that `load_backend` got this backend from, or None."""
     return vars(backend).get(_SESSION)
 
 
 def device_of(session: Any) -> Any:
-    """The backend of a `Batch` or `Session`. Its own `backend()` gives only the name."""
+    """Return the backend of a `Batch` or `Session`, whose own `backend()` gives only the name."""
     return ibm_runtime().SamplerV2(mode=session).backend()
 
 
 def load_backend(backend: Any, *, fractional: bool = False, account: str | None = None) -> Any:
-    """`aer`, a `fake_*` snapshot or an `ibm_*` device by name, or the device of a session.
+    """Return `aer`, a `fake_*` snapshot or an `ibm_*` device by name, or a session's device.
 
     Anything else is returned as it is.
     """
@@ -130,7 +130,7 @@ def _opened(name: str, fractional: bool, service: Any) -> Any:
 
 
 def _calibrated(backend: Any) -> Any:
-    """A device asks for its calibration on first use, so that is done where it can fail cleanly."""
+    """Fetch a device's calibration now, where a failure can be reported clearly, and return it."""
     task = f"get the calibration of {backend.name}"
     with talking_to_ibm(task, getattr(backend, "service", None)):
         # Without one the client gives a target all the same, in which no coupler is dead.

@@ -14,7 +14,7 @@ class NotApplicableError(ValueError):
 
 
 class TooLargeError(ValueError):
-    """The work would pass a stated limit, the device's size or this machine's memory."""
+    """The work would exceed a stated limit, the device's size or this machine's memory."""
 
 
 def finite(name: str, value: object) -> float:
@@ -34,7 +34,10 @@ def whole(name: str, value: object, minimum: int = 1) -> int:
 
 
 def one_of(name: str, value: object, choices: Iterable[str], listed: Iterable[str] = ()) -> str:
-    """Return `value` if it is among `choices`; otherwise name the nearest, and all or `listed`."""
+    """Return `value` if it is among `choices`, and otherwise refuse it.
+
+    The error suggests the nearest choice, and names all of them, or only those `listed`.
+    """
     choices = list(choices)
     if isinstance(value, str) and value in choices:
         return value

@@ -1,4 +1,4 @@
-"""Defaults that the library and the command line share. Nothing is imported, for --help's sake."""
+"""Defaults shared by the library and the command line. It imports nothing, so --help is quick."""
 
 ENCODING = "jw"
 TIME = 1.0
@@ -17,7 +17,7 @@ ORDERING = "cheapest"
 HOPPING = 1.0
 REPULSION = 4.0
 
-# An exact one that fits.
+# By default the simulator picks an exact method that fits in memory.
 METHOD = None
 BOND_DIMENSION = 128
 SIMULATED_SAMPLES = 200

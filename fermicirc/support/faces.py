@@ -1,7 +1,7 @@
-"""The one door from a public object to the internal record behind it.
+"""Access to the internal record behind a public object.
 
-A public class shows only what is kept working for good, and holds the rest in `__record__`.
-Entry points call `record_of` once; everything below them takes records, whose names are plain.
+A public class shows only the interface that is promised to users, and holds everything else in
+`__record__`. An entry point calls `record_of` once, and the code below it works with records.
 """
 
 from typing import Protocol, TypeVar
@@ -17,5 +17,5 @@ class Face(Protocol[Record]):
 
 
 def record_of(face: Face[Record]) -> Record:
-    """The working parts of `face`."""
+    """Return the internal record of a public object."""
     return face.__record__

@@ -33,7 +33,7 @@ class Result:
     """A frozen dataclass whose public fields are its JSON keys."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, lists and dictionaries, as `--json` prints them."""
+        """Return the result as plain numbers, lists and dictionaries, as `--json` prints it."""
         return dict(plain(self))
 
     def _repr_html_(self) -> str:
@@ -45,12 +45,12 @@ class Result:
 
 @singledispatch
 def tables_of(result: Result) -> list[Table]:
-    """What a terminal or a notebook shows. Each kind of result registers its own."""
+    """Return the tables that a terminal or notebook shows. Each result type registers its own."""
     raise NotImplementedError
 
 
 def plain(value: Any) -> Any:
-    """`value` with dataclasses, arrays and tuples turned into what JSON has."""
+    """Return `value` with dataclasses, arrays and tuples converted to the types of JSON."""
     if dataclasses.is_dataclass(value):
         fields = [field.name for field in dataclasses.fields(value)]
         names = vars(value) if isinstance(value, HoldsSeries) else fields

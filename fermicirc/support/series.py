@@ -12,9 +12,10 @@ _ERROR_KEYS = {"occupations": "errors", "spin_correlations": "spin_correlation_e
 
 @dataclass(frozen=True)
 class Series:
-    """`values`, their standard `errors` and a `reference`, each with one entry a time.
+    """A quantity over time: its `values`, their standard `errors` and a `reference` to compare.
 
-    An entry is a number or an array. Whatever is not known, an entry or a whole part, is None.
+    Each has an entry for each time, which is a number or an array. Whatever is not known, an entry
+    or a whole part, is None. `is_observable` marks an observable that the user asked for.
     """
 
     name: str
@@ -24,7 +25,7 @@ class Series:
     is_observable: bool = False
 
     def until(self, count: int) -> "Series":
-        """Its first `count` times."""
+        """Return the series at its first `count` times."""
         parts = (self.values, self.errors, self.reference)
         values, errors, reference = (None if part is None else part[:count] for part in parts)
         return replace(self, values=values, errors=errors, reference=reference)
@@ -33,9 +34,10 @@ class Series:
 def flattened(
     series: Iterable[Series], *, errors: bool = False, reference: str | None = None
 ) -> dict[str, Any]:
-    """The fields of a result. `reference` is the prefix of the reference's keys, such as "exact_".
+    """Return the series as the fields of a result.
 
-    A user's observables are kept apart, so that any name is safe.
+    `reference` is the prefix of the reference's keys, such as "exact_". A user's observables are
+    kept in dictionaries of their own, so that their names cannot clash with ours.
     """
     series, fields = list(series), dict[str, Any]()
     own = [one for one in series if not one.is_observable]
@@ -55,7 +57,7 @@ def flattened(
 
 
 def series_in(document: Document, names: Iterable[str], reference: str = "exact_") -> list[Series]:
-    """The inverse of `flattened`: those of `names` that a result holds, then its observables."""
+    """Undo `flattened`: return those of `names` that a result holds, then its observables."""
     errors = document.get("observable_errors") or {}
     known = document.get(f"{reference}observables") or {}
     return [

@@ -13,7 +13,7 @@ _SPELLINGS = {
 
 
 def spelled(text: str, encoding: str | None) -> str:
-    """`text`, with plain letters in place of each symbol that `encoding` cannot write."""
+    """Return `text` with plain letters in place of each symbol that `encoding` cannot write."""
 
     def written(match: re.Match[str]) -> str:
         try:
@@ -26,7 +26,7 @@ def spelled(text: str, encoding: str | None) -> str:
 
 
 def in_ascii(symbol: str) -> str:
-    """Such as "+/-", "Delta" or "^2". A symbol with no plain spelling is given as its escape."""
+    """Return a symbol's plain spelling, such as "+/-", "Delta" or "^2", or else its escape."""
     if symbol in _SPELLINGS:
         return _SPELLINGS[symbol]
     plain = unicodedata.normalize("NFKD", symbol)

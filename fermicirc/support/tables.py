@@ -16,7 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` under `columns`, with `notes` below. None is an empty cell."""
+    """A table of `rows` under the headings `columns`, with `notes` below. None is an empty cell."""
 
     title: str
     columns: Sequence[str]
@@ -24,11 +24,11 @@ class Table:
     notes: Sequence[str] = ()
 
     def cells(self) -> list[list[str]]:
-        """The rows as short text."""
+        """Return the rows as short text."""
         return [[_shown(value) for value in row] for row in self.rows]
 
     def to_html(self) -> str:
-        """A fragment of a page or a notebook."""
+        """Return an HTML fragment for a page or a notebook."""
 
         def line(tag: str, texts: Sequence[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
@@ -40,7 +40,7 @@ class Table:
         return f'<p class="caption">{html.escape(self.title)}</p>{grid}{notes}'
 
     def to_markdown(self) -> str:
-        """The title, a pipe table and the notes."""
+        """Return the title, a pipe table and the notes."""
         lines = [[markdown_text(text) for text in row] for row in (self.columns, *self.cells())]
         lines.insert(1, ["---", *["---:"] * (len(self.columns) - 1)])
         table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -48,7 +48,7 @@ class Table:
         return "\n\n".join([*parts, *map(markdown_text, self.notes)])
 
     def to_text(self) -> str:
-        """The title, aligned columns and the notes, in letters that `print` can write."""
+        """Return the title, aligned columns and the notes, in letters that `print` can write."""
         encoding = getattr(sys.stdout, "encoding", None)
         rows = [self.columns, *self.cells()] if self.columns else []
         lines = [[spelled(text, encoding) for text in row] for row in rows]
@@ -57,7 +57,7 @@ class Table:
         return spelled("\n".join([self.title, *grid, *self.notes]), encoding)
 
     def to_csv(self) -> str:
-        """Numbers in full. A quote keeps a spreadsheet from running text as a formula."""
+        """Return CSV with numbers in full. A quote keeps text from running as a formula."""
         stream = io.StringIO()
         csv.writer(stream).writerows(
             [f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA_STARTS) else v for v in row]
@@ -67,18 +67,18 @@ class Table:
 
 
 def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
-    """One column for each key that any record has."""
+    """Return a table with a row for each record, and a column for each key that any has."""
     columns = list(dict.fromkeys(key for record in records for key in record))
     return Table(title, columns, [[record.get(key) for key in columns] for record in records])
 
 
 def counted(amount: int, noun: str) -> str:
-    """Such as "1 step" or "1,200 steps"."""
+    """Return an amount with its noun, such as "1 step" or "1,200 steps"."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def markdown_text(text: str) -> str:
-    """`text` on one line, with nothing in it read as markup."""
+    """Return `text` on one line, escaped so that nothing in it is read as markup."""
     return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", " ".join(text.split()))
 
 

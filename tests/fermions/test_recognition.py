@@ -15,7 +15,7 @@ from scipy.linalg import expm
 import fermicirc as fc
 from fermicirc.fermions.observables import USUAL, observables_for
 from fermicirc.fermions.states import initial_state
-from fermicirc.formats.description import parse_description
+from fermicirc.formats.toml_model import parse_description
 from fermicirc.support.checks import NotApplicableError
 
 OPEN, PERIODIC = nature.BoundaryCondition.OPEN, nature.BoundaryCondition.PERIODIC

@@ -179,7 +179,9 @@ def test_a_long_time_and_a_large_constant():
 def test_a_spectrum_wider_than_estimated_is_noticed(monkeypatch):
     model = fc.hubbard(fc.grid(2, 2))
     _, (_, expected) = evolved(model, "uddu", [0, 2])
-    monkeypatch.setattr(propagation, "surveyed", lambda action: propagation.Spectrum(1.0, 2.0))
+    monkeypatch.setattr(
+        propagation, "estimated_spectrum", lambda action: propagation.Spectrum(1.0, 2.0)
+    )
     np.testing.assert_allclose(evolved(model, "uddu", [0, 2])[1][1], expected, rtol=0, atol=1e-12)
 
 

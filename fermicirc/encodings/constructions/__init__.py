@@ -1,4 +1,6 @@
-"""One file an encoding.
+"""The built-in encodings, each a function from a `Model` to a `Code`.
 
-In: a `Model`. Out: a `Code`. Read `parity` first; `encodings.registry` names them all.
+Read `parity` first, since it is the shortest. `encodings.registry` gives them their names.
+Throughout, c_j = a_j + a†_j and d_j = i(a†_j - a_j) are the Majorana operators of mode j, B_j = 1 -
+2n_j is its vertex operator, and A_jk = -i c_j c_k is the operator of an edge.
 """

@@ -1,4 +1,20 @@
-"""Auxiliary fermions: Jordan-Wigner along a path, with stabilizers to cancel other strings."""
+"""The auxiliary-fermion encoding: Jordan-Wigner on a path, with extra modes to cancel strings.
+
+A hop along the path is short already. Every other edge (j, k) gets a Majorana operator γ of an
+auxiliary mode beside each of its ends, and the codespace is where i γ_j γ_k = +1. The hop is
+multiplied by i γ_j γ_k, which changes nothing on the codespace. The two Jordan-Wigner strings
+cancel, so the product is local. The paper (arXiv:1701.07072) sketches this, and the version here
+has its number of qubits.
+
+For example, the path through a spinless 2x2 lattice is 0, 1, 3, 2. The edge (0, 2) is off the path,
+so modes 0 and 2 are each followed by an auxiliary mode:
+
+    qubit   0   1     2   3   4   5
+    mode    0   aux   1   3   2   aux
+
+Then A_02 = Y0 X1 Y4 X5, with nothing on qubits 2 and 3. The stabilizers are Y1 Z2 Z3 Z4 X5 for the
+edge, and -Z1 Z5 for the two auxiliary Majoranas that no edge uses.
+"""
 
 import numpy as np
 import rustworkx as rx
@@ -15,9 +31,9 @@ from fermicirc.support.arrays import Array, padded
 
 
 def auxiliary_fermions(model: Model, *, ordering: Ordering) -> Code:
-    """Each edge off the path takes one auxiliary Majorana γ at each end, and i γ_j γ_k = +1.
+    """Return the auxiliary-fermion encoding, on a snake through the lattice by default.
 
-    A mode with k such edges is followed on the path by ⌈k/2⌉ auxiliary modes.
+    A mode with k edges off the path is followed on it by ⌈k/2⌉ auxiliary modes.
     """
     count = model.num_modes
     if is_named(ordering, "cheapest", "paper"):
@@ -41,7 +57,7 @@ def auxiliary_fermions(model: Model, *, ordering: Ordering) -> Code:
 
     chain = forest_images(np.full(size.sum(), -1))
     own = (2 * qubit[:, None] + (0, 1)).ravel()
-    singles = MajoranaImages(chain.heads[own], chain.spine, chain.reach[own])
+    singles = MajoranaImages(chain.heads[own], chain.tail_qubits, chain.tail_lengths[own])
     images = EdgeImages(
         chain.product(own.reshape(-1, 2)).turned(3),
         edges,
@@ -66,7 +82,10 @@ def auxiliary_fermions(model: Model, *, ordering: Ordering) -> Code:
 
 
 def _paired_up(modes: Array, around: list[list[int]]) -> Array:
-    """Pair the modes that have a Majorana to spare: within two edges if they can, else in order."""
+    """Pair the modes that have an unused auxiliary Majorana, within two edges where possible.
+
+    Each pair gives one more stabilizer, without which every level would be degenerate.
+    """
     index = {mode: node for node, mode in enumerate(modes.tolist())}
     nearby: rx.PyGraph = rx.PyGraph(multigraph=False)
     nearby.add_nodes_from(index)

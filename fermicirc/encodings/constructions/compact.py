@@ -1,4 +1,17 @@
-"""The compact encoding (Derby and Klassen, arXiv:2003.06939): sites and every other face."""
+"""The compact encoding of Derby and Klassen (arXiv:2003.06939), for the square lattice.
+
+There is a qubit on each site, and on every other face as on a chessboard. Each edge has a
+direction, such that the edges circulate round the faces without a qubit. For an edge from i to j
+beside the face qubit f,
+
+    B_i = Z_i,    A_ij = X_i Y_j Y_f (horizontal),    A_ij = ±X_i Y_j X_f (vertical)
+
+and the last factor is dropped where there is no such face. The product of A round a face with a
+qubit is the identity. The products round the other faces are the stabilizers.
+
+For example, a spinless 3x2 lattice has qubits 0 to 5 on its sites and qubit 6 on its right face.
+Then A_01 = X0 Y1 and A_12 = X1 Y2 Y6, and the left face gives the stabilizer Z0 Z1 Z3 Z4 X6.
+"""
 
 from dataclasses import replace
 
@@ -15,10 +28,10 @@ from fermicirc.support.checks import NotApplicableError
 
 
 def compact(model: Model, *, occupations: Array) -> Code:
-    """B is Z on the site. A is X Y along its edge's arrow, with Y or X on the face beside it.
+    """Return the compact encoding, with one copy of the lattice's qubits for each spin.
 
-    Faces with x + y odd hold a qubit, and the arrows circulate round the others, whose loops are
-    the stabilizers. Where these fix the parity, one B is negated to reach that of `occupations`.
+    Where the stabilizers fix the particle-number parity, one B is negated if that is needed to
+    reach the parity of `occupations`.
     """
     sites, wraps = _plane(model)
     width, height = sites.shape
@@ -73,7 +86,7 @@ def compact(model: Model, *, occupations: Array) -> Code:
 
 
 def _plane(model: Model) -> tuple[Array, tuple[bool, bool]]:
-    """Sites by (x, y), and whether each axis wraps."""
+    """Return the site at each (x, y), and whether each axis is periodic."""
     needs = "compact needs a chain or a two-dimensional square lattice"
     if model.lattice is None:
         raise NotApplicableError(f"{needs}, and {no_lattice(model)}")
@@ -98,6 +111,7 @@ def _phase_of_product(paulis: Paulis) -> int:
 def _for_each_spin(
     model: Model, images: EdgeImages, loops: Paulis, vacuum_parity: int | None, occupations: Array
 ) -> Code:
+    """Return the code that repeats one spin's operators for each spin, in its parity sector."""
     by_spin = occupations.reshape(-1, model.num_sites)
     spins, width = range(len(by_spin)), loops.num_qubits
 

@@ -1,4 +1,13 @@
-"""Jordan-Wigner, Bravyi-Kitaev and segmented Bravyi-Kitaev: Fenwick forests of different sizes."""
+"""Jordan-Wigner, Bravyi-Kitaev and segmented Bravyi-Kitaev, as forests of Fenwick trees.
+
+Each qubit stores the parity of the modes in its subtree (see `forest`). Algorithm 1 of the paper
+(arXiv:1701.07072) builds the tree on the modes L to R: it makes M = ⌊(L + R)/2⌋ a child of R, and
+repeats on L to M and on M + 1 to R. The three encodings differ only in the sizes of their trees.
+Trees of one mode give Jordan-Wigner, and one tree of N modes gives strings of weight O(log N).
+
+For example, the tree on 7 modes has the root 6 with children 3 and 5. Node 3 has the children 1 and
+2, node 1 has 0, and node 5 has 4. Then c_2 = Z1 X2 X3 X6, where Jordan-Wigner has Z0 Z1 X2.
+"""
 
 import itertools
 import math
@@ -21,12 +30,12 @@ from fermicirc.support.checks import whole
 
 
 def jordan_wigner(model: Model, *, ordering: Ordering) -> Code:
-    """Every mode is a tree of its own."""
+    """Return the Jordan-Wigner encoding, c_p = Z_0 ... Z_(p-1) X_p along the ordering."""
     return forest_encoding("jw", model, line_order(model, ordering), np.full(model.num_modes, -1))
 
 
 def bravyi_kitaev(model: Model, *, ordering: Ordering) -> Code:
-    """One tree for each spin."""
+    """Return the Bravyi-Kitaev encoding, with one Fenwick tree for each spin."""
     parents = _fenwick_forest(model, [model.num_sites])
     return forest_encoding("bk", model, line_order(model, ordering), parents)
 
@@ -34,7 +43,10 @@ def bravyi_kitaev(model: Model, *, ordering: Ordering) -> Code:
 def segmented(
     model: Model, *, ordering: Ordering, segments: int | Sequence[int] | None = None
 ) -> Code:
-    """Trees of the given sizes, repeated; by default two to each row or slab of a grid."""
+    """Return the segmented Bravyi-Kitaev encoding, whose trees repeat the sizes in `segments`.
+
+    By default there are two trees to each row of a grid, or to each slab in more dimensions.
+    """
     sites, sides = short_side_first(model)
     sides = tuple(side for side in sides if side > 1)
     if segments is None:
@@ -49,9 +61,10 @@ def segmented(
 
 
 def seeley(model: Model, *, ordering: Ordering) -> Code:
-    """The Bravyi-Kitaev variant of Seeley, Richard and Love: one binary indexed tree, cut short.
+    """Return the Bravyi-Kitaev variant of Seeley, Richard and Love.
 
-    It exists to match other libraries, so modes keep their own order unless told otherwise.
+    It is the tree for the next power of two, without the nodes past the last mode. It exists to
+    match other libraries, so the modes keep their own order by default.
     """
     nodes = np.arange(model.num_modes)
     parents = nodes | (nodes + 1)
@@ -61,7 +74,7 @@ def seeley(model: Model, *, ordering: Ordering) -> Code:
 
 
 def _fenwick_forest(model: Model, sizes: Sequence[int]) -> Array:
-    """Algorithm 1 of the paper on each segment of each spin."""
+    """Return each node's parent, or -1, from the paper's Algorithm 1 on each segment and spin."""
     count, starts = model.num_sites, []
     for start in itertools.accumulate(itertools.cycle(sizes), initial=0):
         if start >= count:

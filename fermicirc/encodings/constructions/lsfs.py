@@ -1,4 +1,18 @@
-"""Loop-stabilized fermion simulation, or superfast encoding: one qubit on each edge."""
+"""Loop-stabilized fermion simulation (LSFS), also called the superfast encoding.
+
+There is one qubit on each edge of the hopping graph, and the edges at each vertex are put in some
+order. As in the paper (arXiv:1701.07072),
+
+    B_j = Z on every edge at j
+    A_jk = ±X on the edge (j, k), times Z on the earlier edges at j and at k
+
+For fermions, i^p times the product of A round a loop of p edges is 1. For these strings it is not,
+so those products are the stabilizers.
+
+For example, a spinless 2x2 lattice has qubits 0 to 3 on the edges (0, 1), (0, 2), (1, 3) and (2,
+3). In the paper's ordering B_0 = Z0 Z1, A_01 = -X0 and A_02 = -Z0 X1, and the one stabilizer is X0
+Y1 Y2 X3.
+"""
 
 import numpy as np
 
@@ -14,10 +28,11 @@ from fermicirc.support.checks import one_of
 
 
 def loop_stabilized(model: Model, *, occupations: Array, ordering: str) -> Code:
-    """B_j is Z on the edges at j. A_jk is X on its edge and Z on the earlier edges at both ends.
+    """Return the LSFS encoding, in the parity sector of `occupations`.
 
-    The B of a connected piece multiply to 1, so one is negated where `occupations` is odd there.
-    A mode with no edge gets a qubit of its own.
+    The B of a connected component multiply to 1, which allows only an even number of particles. So
+    one B is negated in each component where `occupations` is odd. A mode with no edge gets a qubit
+    of its own.
     """
     count, edges = model.num_modes, mode_graph(model)
     vertex, other = np.concatenate([edges, edges[:, ::-1]]).T
@@ -25,7 +40,9 @@ def loop_stabilized(model: Model, *, occupations: Array, ordering: str) -> Code:
     # The paper sorts the edges at a vertex by neighbour. Going round the vertex instead makes each
     # plaquette's stabilizer contain a whole B, which synthesis can use.
     goes_round = one_of("ordering", ordering, ORDERINGS) == "cheapest"
-    ends = np.lexsort((other, *(_bearings(model, vertex, other) if goes_round else ()), vertex))
+    ends = np.lexsort(
+        (other, *(_direction_keys(model, vertex, other) if goes_round else ()), vertex)
+    )
     vertex, edge = vertex[ends], edge[ends]
     first_end: Array = np.asarray(np.searchsorted(vertex, vertex))
     earlier = np.arange(len(vertex)) - first_end
@@ -49,8 +66,8 @@ def loop_stabilized(model: Model, *, occupations: Array, ordering: str) -> Code:
     return Code("lsfs", model, images, lambda: images.walks(padded(short_cycles(count, edges))))
 
 
-def _bearings(model: Model, vertex: Array, other: Array) -> tuple[Array, ...]:
-    """Sort keys that go round each vertex, the last being the most significant."""
+def _direction_keys(model: Model, vertex: Array, other: Array) -> tuple[Array, ...]:
+    """Return keys for `np.lexsort` that order the edges at each vertex by their direction."""
     tiling = tiling_of(model.lattice)
     if tiling is None:
         return abs(other - vertex), other > vertex

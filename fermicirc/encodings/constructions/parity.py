@@ -1,4 +1,9 @@
-"""The parity encoding: qubit p stores the parity of modes 0 to p."""
+"""The parity encoding, in which qubit p stores the parity of modes 0 to p.
+
+    c_p = Z_(p-1) X_p X_(p+1) ...,    d_p = Y_p X_(p+1) ...
+
+For example, on three modes c_1 = Z0 X1 X2, d_1 = Y1 X2 and 1 - 2n_1 = Z0 Z1.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from fermicirc.fermions.models import Model
 
 
 def parity(model: Model, *, ordering: Ordering) -> Code:
-    """c_p = Z_(p-1) X_p X_(p+1) ... and d_p = Y_p X_(p+1) ..."""
+    """Return the parity encoding of the modes in the given order."""
     count, order = model.num_modes, line_order(model, ordering)
     majorana = np.arange(2 * count)
     rows = majorana[1:]

@@ -14,8 +14,8 @@ from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
 from fermicirc.fermions.states import State
 from fermicirc.reference import free
 from fermicirc.reference.actions import Action, Block, row_spans
+from fermicirc.reference.occupation_strings import is_diagonal
 from fermicirc.reference.sectors import Sector
-from fermicirc.reference.strings import is_diagonal
 from fermicirc.support.arrays import Array
 from fermicirc.support.progress import Progress
 
@@ -26,11 +26,11 @@ _ABSENT = 1e-10
 
 
 def linked_groups(operator: FermionOperator, count: int) -> list[Array]:
-    """The groups that the quadratic terms link, of α = (a_0, a_1, ..., a†_0, a†_1, ...).
+    """Return the groups of α = (a_0, a_1, ..., a†_0, a†_1, ...) that the quadratic terms link.
 
     A group that holds both a_j and a†_j conserves only its parity. Any other conserves Σ α†α, and
-    has a mirror image, which is left out. Within a group every string with the same value of that
-    quantity is connected.
+    its Hermitian conjugate is a group too, which is left out. Within a group, all strings with the
+    same value of the conserved quantity are connected.
     """
     moving = [(c[~is_diagonal(c)], v[~is_diagonal(c)]) for c, v in blocks_of(operator)]
     links = abs(free.one_particle(from_blocks(moving), count, True)[0])
@@ -41,7 +41,7 @@ def linked_groups(operator: FermionOperator, count: int) -> list[Array]:
 
 
 def links_whole_sector(operator: FermionOperator, sector: Sector) -> bool:
-    """Whether hops and pairings that no other term can cancel connect every string of `sector`."""
+    """Return whether hops and pairings that no other term can cancel connect all of `sector`."""
     others = [block for block in blocks_of(operator) if block[0].shape[1] != 2]
     if not sector.conserves_parity or not (
         all(is_diagonal(codes).all() for codes, _ in others) or free.is_quadratic(operator)
@@ -58,10 +58,10 @@ def links_whole_sector(operator: FermionOperator, sector: Sector) -> bool:
 def reached(
     operator: FermionOperator, action: Action, sector: Sector, state: State, progress: Progress
 ) -> Array:
-    """A mask, in the shape that `action` takes, of the strings that are connected to `state`.
+    """Return a mask of the strings that are connected to `state`, in the shape of `action`.
 
     The operator is applied to random positive amplitudes on the strings found so far. Terms that
-    cancel then do so, while two routes to one string almost never do.
+    cancel exactly then do so, while two routes to one string almost never cancel.
     """
     amplitudes, spans = sector.vector(state).reshape(action.shape), row_spans(action.shape)
     found = np.concatenate([abs(amplitudes[span]) > _ABSENT for span in spans])

@@ -42,17 +42,17 @@ _Sites = dict[str, tuple[Hashable, int]]
 
 
 @dataclass(frozen=True)
-class _Table:
-    """A table with checked keys, which can say where in the `text` each one is."""
+class _TomlTable:
+    """A TOML table with checked keys, whose errors name the line of the `text` that sets a key."""
 
     text: str
     entries: dict[str, Any]
 
     def at(self, key: str) -> AbstractContextManager[None]:
-        return located(_Place(self.text, key))
+        return located(_KeyLocation(self.text, key))
 
     def get(self, key: str, kind: type, default: Any = None) -> Any:
-        """The value of `key`, which is required unless it has a default."""
+        """Return the value of `key`, which is required unless it has a default."""
         value = self.entries.get(key, default)
         if value is None:
             raise ValueError(f"{key} is missing; add it as {_TYPE_NAMES[kind]}")
@@ -63,8 +63,8 @@ class _Table:
 
 
 @dataclass(frozen=True)
-class _Place:
-    """A key and, where only one line sets it, that line. The parser keeps no positions."""
+class _KeyLocation:
+    """A key for an error message, with its line if only one sets it. tomllib keeps no lines."""
 
     text: str
     key: str
@@ -77,7 +77,7 @@ class _Place:
 
 
 def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -> Model:
-    """The model that the description spells out, on `lattice` if the file has no geometry."""
+    """Return the model in a TOML description, on `lattice` if the file has no geometry."""
     document = _table(text, "", _document(text))
     spinless = document.get("spinless", bool, False)
     given, lattice = lattice, _chosen_lattice(document, lattice)
@@ -128,8 +128,8 @@ def _document(text: str) -> dict[str, Any]:
     return document
 
 
-def _table(text: str, title: str, entries: dict[str, Any]) -> _Table:
-    table = _Table(text, {})
+def _table(text: str, title: str, entries: dict[str, Any]) -> _TomlTable:
+    table = _TomlTable(text, {})
     for written, value in entries.items():
         key = written.lower()
         with table.at(written):
@@ -143,8 +143,8 @@ def _table(text: str, title: str, entries: dict[str, Any]) -> _Table:
     return table
 
 
-def _chosen_lattice(document: _Table, given: Lattice | None) -> Lattice:
-    """The lattice on whose bonds the file's values lie: its own, unless that has none."""
+def _chosen_lattice(document: _TomlTable, given: Lattice | None) -> Lattice:
+    """Return the lattice on whose bonds the file's values lie: its own, unless that has none."""
     if "lattice" not in document.entries:
         if given is None:
             raise ValueError("lattice is missing; add it as a table, or give --lattice (lattice=)")
@@ -161,7 +161,7 @@ def _chosen_lattice(document: _Table, given: Lattice | None) -> Lattice:
     return replace(given, site_names=own.site_names)
 
 
-def _lattice(table: _Table) -> Lattice:
+def _lattice(table: _TomlTable) -> Lattice:
     is_graph = "edges" in table.entries or "sites" in table.entries
     kind = table.get("kind", str, "graph" if is_graph else "grid").strip().lower()
     with table.at("kind"):
@@ -181,7 +181,7 @@ def _lattice(table: _Table) -> Lattice:
     return _PLANAR[kind](*shape, periodic=periodic)
 
 
-def _graph(table: _Table) -> Lattice:
+def _graph(table: _TomlTable) -> Lattice:
     edges, sites = table.get("edges", list, []), table.entries.get("sites")
     with table.at("edges"):
         for edge in edges:
@@ -210,7 +210,7 @@ def _site_labels(labels: Iterable[Any]) -> set[Any]:
     return set(labels)
 
 
-def _parameters(table: _Table, sites: _Sites, spinless: bool) -> dict[str, Any]:
+def _parameters(table: _TomlTable, sites: _Sites, spinless: bool) -> dict[str, Any]:
     on_bonds = ("t", "t2", "v", "pairing") if spinless else ("t", "t2", "v")
     parameters: dict[str, Any] = {}
     for key, value in table.entries.items():
@@ -229,7 +229,7 @@ def _parameters(table: _Table, sites: _Sites, spinless: bool) -> dict[str, Any]:
 
 
 def _is_matrix(rows: Any, count: int) -> bool:
-    """Whether `rows` are a hopping matrix rather than rows of [site, site, value]."""
+    """Return whether `rows` are a hopping matrix, and not rows of [site, site, value]."""
     if len(rows) != count or any(not isinstance(row, list) or len(row) != count for row in rows):
         return False
     # On three sites both have one shape, but as rows such a matrix would name one bond twice.

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 import fermicirc as fc
 from fermicirc.fermions.states import initial_state
-from fermicirc.reference import ground, reach
+from fermicirc.reference import connectivity, ground
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.checks import TooLargeError
 
@@ -150,7 +150,7 @@ def test_a_degenerate_level_that_can_be_reached_gives_no_warning():
 
 
 def test_a_connected_lattice_is_not_searched(monkeypatch):
-    monkeypatch.delattr(reach, "reached")
+    monkeypatch.delattr(connectivity, "reached")
     for options in ({"v": 1}, {"spinless": True, "pairing": 1, "v": 1}):
         check(fc.hubbard(fc.grid(2, 2), **options), None)
 

@@ -1,4 +1,4 @@
-"""Other libraries' operators and Hamiltonians, recognised without importing those libraries."""
+"""Readers of other libraries' operators and Hamiltonians, which do not import those libraries."""
 
 import sys
 from collections.abc import Iterable
@@ -20,11 +20,19 @@ _FERMIONS = "qiskit-fermions operator"
 
 
 @dataclass(frozen=True)
-class Source:
-    """An operator in its own mode numbers, with whatever else its object states.
+class ImportedOperator:
+    """Another library's operator, with whatever else its object states.
 
-    `spins` is the layout that the object fixes, `usual` the one to assume otherwise, and `likely`
-    one to take only if the terms bear it out.
+    Attributes:
+        operator: The operator, still in that library's mode numbers.
+        label: What to call it in names and messages.
+        spins: The spin layout that the object itself fixes.
+        usual: The layout to assume if neither the object nor the user gives one.
+        likely: A layout to assume only if no other conserves spin.
+        stated_modes: The number of modes, if the object states it.
+        lattice: Its lattice, if it has one.
+        electrons: Its numbers of (up, down) electrons, if it counts them.
+        notes: What was assumed in reading it.
     """
 
     operator: FermionOperator
@@ -38,10 +46,10 @@ class Source:
     notes: tuple[str, ...] = ()
 
 
-def source_of(thing: Any, *, spinless: bool) -> Source:
-    """Read an object of ours or of another library, which is known by its classes' names."""
+def source_of(thing: Any, *, spinless: bool) -> ImportedOperator:
+    """Read an operator of ours or of another library, recognised by the names of its classes."""
     if isinstance(thing, FermionOperator):
-        return Source(thing, "operator")
+        return ImportedOperator(thing, "operator")
     # Boson operators and density matrices have the same attributes, so names count too.
     kinds = {kind.__name__ for kind in type(thing).__mro__}
     if "FermionicOp" in kinds and hasattr(thing, "num_spin_orbitals"):
@@ -49,29 +57,35 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
             (((mode, int(sign == "+")) for sign, mode in term), value)
             for term, value in thing.terms()
         )
-        return Source(terms, NATURE, usual="blocked", stated_modes=thing.num_spin_orbitals)
+        return ImportedOperator(
+            terms, NATURE, usual="blocked", stated_modes=thing.num_spin_orbitals
+        )
     if "MajoranaOp" in kinds and hasattr(thing, "num_modes"):
         words = [([index for _, index in term], _number(value)) for term, value in thing.terms()]
         modes = thing.num_modes and -(-thing.num_modes // 2)
-        return Source(majorana_products(words), NATURE, usual="blocked", stated_modes=modes)
+        return ImportedOperator(
+            majorana_products(words), NATURE, usual="blocked", stated_modes=modes
+        )
     if "MajoranaOperator" in kinds:
         is_openfermion = hasattr(thing, "terms")
         listed = thing.terms.items() if is_openfermion else thing.iter_terms()
         words = [(list(term), _number(value)) for term, value in listed]
-        return Source(majorana_products(words), _OPENFERMION if is_openfermion else _FERMIONS)
+        return ImportedOperator(
+            majorana_products(words), _OPENFERMION if is_openfermion else _FERMIONS
+        )
     if "FermionOperator" in kinds and hasattr(thing, "iter_terms"):
         terms = _summed(
             (((mode, int(creates)) for creates, mode in term), value)
             for term, value in thing.iter_terms()
         )
-        return Source(terms, _FERMIONS)
+        return ImportedOperator(terms, _FERMIONS)
     if kinds & {"FermiSentence", "FermiWord"}:
         # A word maps (position in the product, mode) to "+" or "-".
         terms = _summed(
             (((mode, int(sign == "+")) for (_, mode), sign in sorted(word.items())), value)
             for word, value in (thing.items() if "FermiSentence" in kinds else [(thing, 1)])
         )
-        return Source(terms, "PennyLane operator")
+        return ImportedOperator(terms, "PennyLane operator")
     if "BaseProblem" in kinds:
         return _from_problem(thing)
     if "Hamiltonian" in kinds and hasattr(thing, "second_q_op"):
@@ -85,11 +99,11 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
         source = _from_ffsim(sys.modules["ffsim"].fermion_operator(thing), spinless=spinless)
         return replace(source, stated_modes=thing.norb * (1 if spinless else 2))
     if "FermionOperator" in kinds and hasattr(thing, "terms"):
-        return Source(_summed(thing.terms.items()), _OPENFERMION)
+        return ImportedOperator(_summed(thing.terms.items()), _OPENFERMION)
     if "MolecularData" in kinds:
         return _from_molecular_data(thing)
     if kinds & {"InteractionOperator", "QuadraticHamiltonian"} and hasattr(thing, "n_body_tensors"):
-        source = Source(_from_tensors(thing), _OPENFERMION, stated_modes=thing.n_qubits)
+        source = ImportedOperator(_from_tensors(thing), _OPENFERMION, stated_modes=thing.n_qubits)
         if "QuadraticHamiltonian" in kinds:
             return replace(source, usual="none")
         return replace(source, likely="interleaved")
@@ -98,7 +112,7 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
         total = products([row, column], (1, 0), thing.one_body[row, column])
         total += products([p, p, q, q], (1, 0, 1, 0), thing.two_body[p, q])
         total += _number(thing.constant)
-        return Source(total, _OPENFERMION, usual="none", stated_modes=len(thing.one_body))
+        return ImportedOperator(total, _OPENFERMION, usual="none", stated_modes=len(thing.one_body))
     raise ValueError(
         f"cannot read a {type(thing).__name__} as a fermionic operator; give a fermionic operator "
         "or Hamiltonian of fermicirc, OpenFermion, ffsim, Qiskit Nature, qiskit-fermions or "
@@ -107,7 +121,7 @@ def source_of(thing: Any, *, spinless: bool) -> Source:
 
 
 def lattice_of(thing: Any) -> Lattice:
-    """One of our lattices, one of Qiskit Nature's with its geometry, or what `graph` takes."""
+    """Return a `Lattice` from one of ours, one of Qiskit Nature's, or anything `graph` takes."""
     if isinstance(thing, Lattice):
         return thing
     if not is_nature_lattice(thing):
@@ -119,7 +133,7 @@ def lattice_of(thing: Any) -> Lattice:
     return recognised(graph(bonds, sites=thing.num_nodes))
 
 
-def _from_problem(problem: Any) -> Source:
+def _from_problem(problem: Any) -> ImportedOperator:
     if getattr(getattr(problem, "basis", None), "name", None) == "AO":
         raise ValueError(
             "the problem is in atomic orbitals, which are not orthonormal; transform it to "
@@ -129,7 +143,7 @@ def _from_problem(problem: Any) -> Source:
     return replace(source, electrons=getattr(problem, "num_particles", None))
 
 
-def _from_nature(hamiltonian: Any, kinds: set[str]) -> Source:
+def _from_nature(hamiltonian: Any, kinds: set[str]) -> ImportedOperator:
     if "ElectronicEnergy" in kinds:
         require_orbitals(hamiltonian.register_length)
     source = source_of(hamiltonian.second_q_op(), spinless=False)
@@ -143,7 +157,7 @@ def _from_nature(hamiltonian: Any, kinds: set[str]) -> Source:
     return replace(source, usual="none") if "QuadraticHamiltonian" in kinds else source
 
 
-def _from_molecular_data(molecule: Any) -> Source:
+def _from_molecular_data(molecule: Any) -> ImportedOperator:
     if molecule.one_body_integrals is None:
         raise ValueError("the MolecularData has no integrals; run or load its calculation first")
     require_orbitals(len(molecule.one_body_integrals))
@@ -152,7 +166,7 @@ def _from_molecular_data(molecule: Any) -> Source:
     return replace(source, spins="interleaved", electrons=electrons)
 
 
-def _from_ffsim(operator: Any, *, spinless: bool) -> Source:
+def _from_ffsim(operator: Any, *, spinless: bool) -> ImportedOperator:
     if spinless and any(down for term, _ in operator.items() for _, down, _ in term):
         raise ValueError("spins='none' does not suit an ffsim operator that acts on spin beta")
     stride = 1 if spinless else 2
@@ -160,7 +174,7 @@ def _from_ffsim(operator: Any, *, spinless: bool) -> Source:
         (((stride * orbital + down, int(creates)) for creates, down, orbital in term), value)
         for term, value in operator.items()
     )
-    return Source(terms, FFSIM, "none" if spinless else "interleaved")
+    return ImportedOperator(terms, FFSIM, "none" if spinless else "interleaved")
 
 
 def _from_tensors(operator: Any) -> FermionOperator:

@@ -1,7 +1,8 @@
 """Lists of occupation strings, and what products of ladder operators do to them.
 
-A string stands for a†_0^n0 a†_1^n1 ... on the vacuum. A product is a row of codes,
-2·mode + (1 if it creates), padded with -1.
+The string n_0 n_1 ... stands for (a†_0)^n_0 (a†_1)^n_1 ... on the vacuum, so a ladder operator
+gives a minus sign for each filled mode below its own. For example, a†_2 a_0 takes 110 to -011. A
+product is a row of codes, 2·mode + (1 if it creates), padded with -1.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ _CHUNK = 1 << 22
 
 
 class Moves(NamedTuple):
-    """Product products[k] takes string sources[k] to signs[k] times string targets[k]."""
+    """Matrix elements: products[k] takes string sources[k] to signs[k] times string targets[k]."""
 
     products: Array
     targets: Array
@@ -29,7 +30,10 @@ class Moves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Strings:
-    """`count` strings, ascending as binary numbers. Row j of `bits` packs mode j of them all."""
+    """A list of `count` occupation strings, ascending as binary numbers.
+
+    Row j of `bits` holds mode j of all the strings, packed eight to a byte.
+    """
 
     bits: Array
     count: int
@@ -40,17 +44,17 @@ class Strings:
         return len(self.bits)
 
     def filled(self, mode: int) -> Array:
-        """Which strings hold that mode."""
+        """Return which strings have that mode filled."""
         return np.unpackbits(self.bits[mode], count=self.count).view(bool)
 
     def patterns(self) -> Iterator[Array]:
-        """The strings as rows of 0 and 1, some thousands at a time."""
+        """Yield the strings as rows of 0 and 1, some thousands at a time."""
         for start in range(0, self.count, 8192):
             packed = self.bits[:, start // 8 : start // 8 + 1024]
             yield np.unpackbits(packed, axis=1, count=min(8192, self.count - start)).T
 
     def moves(self, codes: Array) -> Moves:
-        """For products that lead from the list back into it. By product, then by target."""
+        """Return the matrix elements of products that stay in the list, by product and target."""
         shape = (len(codes), self.bits.shape[1])
         before, after = np.full(shape, 255, np.uint8), np.full(shape, 255, np.uint8)
         odd, modes = np.zeros(shape, np.uint8), codes >> 1
@@ -60,9 +64,9 @@ class Strings:
             # Factors to the right act sooner.
             later, sooner = modes[real, :place], modes[real, place + 1 :]
             bits, own = self.bits[mode], mode[:, None]
-            before[real] &= bits ^ _spread(creates + (sooner == own).sum(axis=1))
-            after[real] &= bits ^ _spread(1 + creates + (later == own).sum(axis=1))
-            odd[real] ^= self._odd_below[mode] ^ _spread(((sooner >= 0) & (sooner < own)).sum(1))
+            before[real] &= bits ^ _odd_mask(creates + (sooner == own).sum(axis=1))
+            after[real] &= bits ^ _odd_mask(1 + creates + (later == own).sum(axis=1))
+            odd[real] ^= self._odd_below[mode] ^ _odd_mask(((sooner >= 0) & (sooner < own)).sum(1))
         # A product keeps the order of the strings that it does not annihilate.
         starts, ends = (np.flatnonzero(self._unpacked(mask)) for mask in (before, after))
         products = starts // self.count
@@ -70,7 +74,7 @@ class Strings:
         return Moves(products, ends - offsets, starts - offsets, signs)
 
     def matrix(self, codes: Array, values: Array) -> sparse.csr_array:
-        """Σ_k values[k] times product k."""
+        """Return the matrix of Σ_k values[k] times product k."""
         keeps = is_diagonal(codes)
         diagonal = self.diagonal(codes[keeps], values[keeps])
         places = np.flatnonzero(diagonal).astype(np.int32)
@@ -83,7 +87,7 @@ class Strings:
         return sparse.csr_array((data, (row, column)), shape=(self.count,) * 2)
 
     def diagonal(self, codes: Array, values: Array) -> Array:
-        """The same sum, of products that change no occupation."""
+        """Return the diagonal of such a sum, for products that change no occupation."""
         total = np.zeros(self.count, values.dtype)
         for moves, weights in self._weighted(codes, values):
             np.add.at(total, moves.sources, weights)
@@ -104,7 +108,7 @@ class Strings:
 
 
 def strings_with(size: int, allowed: range) -> Strings:
-    """All strings of `size` modes whose number of particles is `allowed`."""
+    """Return all strings of `size` modes whose number of particles is in `allowed`."""
     # ways[m, f] counts the fillings of the lowest m modes, given f particles above them.
     ways = np.zeros((size + 1, allowed[-1] + 2), dtype=np.int64)
     ways[0, allowed] = 1
@@ -122,24 +126,25 @@ def strings_with(size: int, allowed: range) -> Strings:
 
 
 def joined(high: Strings, low: Strings) -> Strings:
-    """Every string of `low` followed by every string of `high`, on the modes of both."""
+    """Return every string of `low` joined to every string of `high`, on the modes of both."""
     rows = [np.packbits(np.tile(low.filled(mode), high.count)) for mode in range(low.size)]
     rows += [np.packbits(np.repeat(high.filled(mode), low.count)) for mode in range(high.size)]
     return Strings(np.array(rows), high.count * low.count)
 
 
 def is_diagonal(codes: Array) -> Array:
-    """Which products change no occupation."""
+    """Return which products change no occupation."""
     mirrored = np.where(codes < 0, -1, codes ^ 1)
     return (np.sort(codes, axis=1) == np.sort(mirrored, axis=1)).all(axis=1)
 
 
-def _spread(counts: Array) -> Array:
-    """A column of bytes, all ones where the count is odd."""
+def _odd_mask(counts: Array) -> Array:
+    """Return a column of bytes, each all ones if its count is odd and zero otherwise."""
     return (counts % 2 * 255).astype(np.uint8)[:, None]
 
 
 def _drained(parts: list[Array]) -> Array:
+    """Concatenate the parts and empty their list, to free their memory at once."""
     whole = np.concatenate(parts)
     parts.clear()
     return whole
