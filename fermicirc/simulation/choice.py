@@ -17,8 +17,8 @@ from fermicirc.simulation.engine import Engine, Task
 from fermicirc.simulation.engines import all_engines
 from fermicirc.simulation.noise.gaussian_trajectories import GaussianTrajectories
 from fermicirc.simulation.noise.vector_trajectories import VectorTrajectories, reached_flips
-from fermicirc.simulation.rotations.clifford_frame import Reader, steps_of
-from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.clifford_frame import GateReader, instructions_of
+from fermicirc.simulation.rotations.mode_map import ModeMap
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
 from fermicirc.support.memory import collection_paused, require_memory
 from fermicirc.support.resources import require_share
@@ -115,10 +115,10 @@ def chosen_trajectories(
     """Return how each circuit is sampled under Pauli noise. Refuse what would not fit or finish."""
 
     @cache
-    def mode_map() -> Dictionary:
-        reader = Reader(compiled.hardware.width)
-        reader.follow(steps_of(compiled.initialization.circuit))
-        return Dictionary(reader, compiled.start)
+    def mode_map() -> ModeMap:
+        reader = GateReader(compiled.hardware.width)
+        reader.follow(instructions_of(compiled.initialization.circuit))
+        return ModeMap(reader, compiled.start)
 
     plans, seconds = [], 0.0
     for circuit in circuits:
@@ -131,10 +131,10 @@ def chosen_trajectories(
     return plans
 
 
-def _trajectories(circuit: QuantumCircuit, mode_map: Callable[[], Dictionary]) -> Trajectories:
+def _trajectories(circuit: QuantumCircuit, mode_map: Callable[[], ModeMap]) -> Trajectories:
     """Return state vectors where they are short, and otherwise Gaussian states if those apply."""
-    reader = Reader(circuit.num_qubits)
-    rotations = reader.follow(steps_of(circuit))
+    reader = GateReader(circuit.num_qubits)
+    rotations = reader.follow(instructions_of(circuit))
     if not reader.readouts or max(reader.readouts) >= len(reader.readouts):
         raise ValueError("a circuit to sample must measure into every bit of its register 'meas'")
     measured = [reader.readouts[bit] for bit in sorted(reader.readouts)]

@@ -1,4 +1,4 @@
-"""A snapshot's noise, on just the qubits that a job uses."""
+"""Aer's model of a device's calibrated noise, on just the qubits that a job uses."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,12 +18,12 @@ _SHORTEST_WAIT = 1e-12
 
 
 def used_qubits(circuit: QuantumCircuit) -> set[int]:
-    """The qubits that any instruction acts on."""
+    """Return the qubits that any instruction acts on."""
     return {circuit.find_bit(qubit).index for qubit in {q for g in circuit.data for q in g.qubits}}
 
 
 def part_of(whole: Target, used: set[int]) -> Target:
-    """The instructions that act on the `used` qubits alone, which keep their numbers."""
+    """Return the target with just the instructions on the `used` qubits, numbered as before."""
     part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
     for name in whole.operation_names:
         kept = {qubits: p for qubits, p in whole[name].items() if qubits and used >= set(qubits)}
@@ -33,13 +33,15 @@ def part_of(whole: Target, used: set[int]) -> Target:
 
 
 def noisy_simulator(backend: Any, circuits: Sequence[QuantumCircuit]) -> AerSimulator:
-    """Aer would otherwise spend seconds on each circuit loading the noise of idle qubits."""
+    """Return Aer with the noise of the used qubits. That of the rest takes seconds to load."""
     part = part_of(backend.target, set().union(*map(used_qubits, circuits)))
-    noise = NoiseModel.from_backend(_Described(part))
-    return _Idling(noise_model=noise, target=backend.target, max_parallel_threads=core_count())
+    noise = NoiseModel.from_backend(_TargetOnlyBackend(part))
+    return _SimulatorWithWaits(
+        noise_model=noise, target=backend.target, max_parallel_threads=core_count()
+    )
 
 
-class _Idling(AerSimulator):
+class _SimulatorWithWaits(AerSimulator):
     """Aer lets a qubit decay only during gates and delays, so every wait is made a delay.
 
     That is done here because IBM's Sampler twirls and decouples the circuits on their way.
@@ -52,7 +54,7 @@ class _Idling(AerSimulator):
 
 
 def with_waits(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Each gate as late as possible, with a delay wherever a qubit waits between two of them.
+    """Return the circuit with each gate as late as possible, and a delay wherever a qubit waits.
 
     Before its first gate a qubit is in |0⟩, where waiting does nothing.
     """
@@ -86,7 +88,7 @@ def _seconds(gate: Any, circuit: QuantumCircuit, target: Target) -> float:
     return getattr(properties, "duration", None) or 0.0
 
 
-class _Described(BackendV2):
+class _TargetOnlyBackend(BackendV2):
     """Aer builds noise models from backends alone, so this one carries a target and no more."""
 
     max_circuits = None

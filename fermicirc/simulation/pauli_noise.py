@@ -12,7 +12,7 @@ from qiskit.transpiler import Target
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.simulation.choice import chosen_trajectories
-from fermicirc.simulation.noise.pauli_channels import Errors, Noise, timed_steps
+from fermicirc.simulation.noise.pauli_channels import Noise, PauliErrors, timed_instructions
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.memory import collection_paused
@@ -32,9 +32,10 @@ def sample_counts(
     seed: int | None = None,
     progress: Progress = silent,
 ) -> list[dict[str, int]]:
-    """The counts of each circuit's register of results, with bit 0 on the right as in Qiskit.
+    """Return the counts of each circuit's register of results, with bit 0 on the right as in
+    Qiskit.
 
-    The circuits act on the wires of `compiled`. `noise` is a device's `Target`, or the error of
+    The circuits act on the qubits of `compiled`. `noise` is a device's `Target`, or the error of
     every two-qubit gate.
     """
     if not isinstance(noise, Target) and not 0 <= finite("error rate", noise) <= MAX_ERROR_RATE:
@@ -44,7 +45,7 @@ def sample_counts(
     results = []
     for index, (circuit, plan, rng) in enumerate(zip(circuits, plans, generators, strict=True)):
         with collection_paused():
-            errors, counts = Errors(timed_steps(circuit, noise), noise), Counter[str]()
+            errors, counts = PauliErrors(timed_instructions(circuit, noise), noise), Counter[str]()
         batch = max(256, min(int(_BATCH_SECONDS / plan.seconds), _BATCH_BYTES // errors.records))
         for done in range(0, shots, batch):
             progress("sampling with Pauli noise", index * shots + done, len(circuits) * shots)
@@ -56,7 +57,7 @@ def sample_counts(
 
 
 def _counted(bits: Array) -> dict[str, int]:
-    """From a row for each bit, by shot."""
+    """Return the counts of `bits`, which has a row for each bit and a column for each shot."""
     if len(bits) < 63:
         values, counts = np.unique((1 << np.arange(len(bits))) @ bits, return_counts=True)
         labels = [f"{value:0{len(bits)}b}" for value in values.tolist()]

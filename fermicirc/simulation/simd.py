@@ -1,6 +1,7 @@
-"""What the compiled kernels are made of: plane rotations of 64 bytes at a time, and threads.
+"""The building blocks of the compiled kernels: plane rotations of 64 bytes at a time, and threads.
 
-Importing this loads Numba, so only the kernels' own modules do, and they are imported on use.
+Importing this loads Numba, which is slow. Only the modules of kernels do so, and they are imported
+when they are first used.
 """
 
 from collections.abc import Callable, Iterable
@@ -53,7 +54,7 @@ def _turn(typing: Any, values: Any, first: Any, second: Any, table: Any, place: 
 
 
 def _popcount(typing: Any, value: Any) -> Any:
-    """The number of set bits of a 64-bit integer."""
+    """Count the set bits of a 64-bit integer."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])
@@ -66,7 +67,7 @@ popcount: Any = intrinsic(_popcount)
 
 
 def aligned_rows(count: int, dtype: Any) -> Array:
-    """Zeroed rows for `turn`, each on a cache line of its own."""
+    """Return rows of zeros for `turn`, each on a cache line of its own."""
     raw = np.zeros((count + 1) * LINE, dtype=np.uint8)
     start = -raw.ctypes.data % LINE
     return (
@@ -79,9 +80,10 @@ def aligned_rows(count: int, dtype: Any) -> Array:
 def in_threads(
     work: Callable[[int, int], _T], count: int, size: float, scratch: int = 0
 ) -> Iterable[_T]:
-    """work(start, stop) over ranges that cover `count`, at once if `size` numbers are worth it.
+    """Return work(start, stop) for ranges that cover 0 to `count`, in threads if the work is large.
 
-    Each thread takes `scratch` bytes, so there are no more threads than memory allows.
+    `size` is the number of values that the work touches. Each thread takes `scratch` bytes, so
+    there are no more threads than memory allows.
     """
     threads = thread_count()
     if scratch > 2**26:

@@ -16,6 +16,7 @@ import math
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
+from scipy.linalg.blas import drot
 
 from fermicirc.fermions.quadratic import Paired
 from fermicirc.fermions.states import State
@@ -63,9 +64,18 @@ def covariance(state: State) -> Array:
 
 def rotate(matrix: Array, first: int, second: int, angle: float) -> None:
     """Update a covariance matrix in place for the gate exp(-i·angle·(i γ_first γ_second))."""
-    cos, sin = math.cos(2 * angle), math.sin(2 * angle)
     for view in (matrix, matrix.T):
-        view[[first, second]] = np.array([[cos, sin], [-sin, cos]]) @ view[[first, second]]
+        rotate_rows(view, first, second, angle)
+
+
+def rotate_rows(matrix: Array, first: int, second: int, angle: float) -> None:
+    """Mix two real rows in place, as exp(-i·angle·(i γ_first γ_second)) mixes those Majoranas.
+
+    That is the plane rotation (p, q) ← (p cos 2θ + q sin 2θ, q cos 2θ - p sin 2θ).
+    """
+    cos, sin = math.cos(2 * angle), math.sin(2 * angle)
+    rows = matrix[first], matrix[second]
+    matrix[first], matrix[second] = drot(*rows, cos, sin, overwrite_x=True, overwrite_y=True)
 
 
 def _majorana_rotations(matrix: Array, blocks: list[Array]) -> tuple[Array, Terms]:

@@ -1,4 +1,8 @@
-"""Reading the Fock-space amplitudes of an encoded state off a few basis states."""
+"""Reading the Fock-space amplitudes of an encoded state, for its overlap with the exact one.
+
+Undoing the Clifford gates that prepare the first occupation pattern takes every encoded Fock state
+to a single basis state of the qubits, times a phase. Those states and phases are found here.
+"""
 
 from dataclasses import dataclass
 
@@ -23,7 +27,7 @@ class Decoder:
     phases: Array
 
     def infidelity(self, amplitudes: Array, exact: Array) -> float:
-        """1 - |⟨exact|state⟩|², given the state's amplitudes at `indices`."""
+        """Return 1 - |⟨exact|state⟩|², given the state's amplitudes at `indices`."""
         return max(0.0, 1 - abs(np.vdot(exact[self.kept] * self.phases, amplitudes)) ** 2)
 
 

@@ -15,7 +15,6 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import drot
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.reference.free import Gaussian, wick
@@ -34,6 +33,7 @@ from fermicirc.simulation.rotations.gaussian import initial_covariance, plane_of
 from fermicirc.simulation.rotations.mode_circuit import ModeCircuit
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
+from fermicirc.trotter.givens import rotate_rows
 
 
 class _FreeEngine(Engine):
@@ -71,7 +71,7 @@ ENGINE: Engine = _FreeEngine()
 def _two_point_functions(compiled: Compiled, steps: Sequence[int]) -> Iterator[Array]:
     """Yield ⟨f_x f_y⟩ after each of `steps`, where f_2j is a_j and f_2j+1 is a†_j."""
     circuit, planes = ModeCircuit(compiled), cache(plane_of)
-    covariance = sparse.csr_array(initial_covariance(circuit.dictionary))
+    covariance = sparse.csr_array(initial_covariance(circuit.mode_map))
     count = compiled.model.num_modes
     ladders = sparse.kron(sparse.eye_array(count), [[0.5, 0.5j], [0.5, -0.5j]], format="csr")
     # Row m is Majorana m as it is now, in terms of those at the start.
@@ -79,7 +79,6 @@ def _two_point_functions(compiled: Compiled, steps: Sequence[int]) -> Iterator[A
     for rotations in itertools.chain([circuit.preparation], circuit.slices(steps)):
         for pauli, angle in rotations:
             m, n, sign = planes(pauli)
-            cosine, sine = np.cos(2 * sign * angle), np.sin(2 * sign * angle)
-            drot(majoranas[m], majoranas[n], cosine, sine, overwrite_x=True, overwrite_y=True)
+            rotate_rows(majoranas, m, n, sign * angle)
         products = np.eye(2 * count) - 1j * (majoranas @ (covariance @ majoranas.T))
         yield ladders @ (ladders @ products.T).T

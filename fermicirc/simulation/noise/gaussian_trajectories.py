@@ -1,58 +1,66 @@
-"""Trajectories as covariance matrices, for circuits that keep free fermions free at any size."""
+"""Noisy trajectories of free fermions as covariance matrices, which reach any size.
+
+Reversing the angle of a quadratic gate leaves it quadratic, so every trajectory stays Gaussian. A
+gate rotates two rows and columns of Γ_mn = ⟨iγ_m γ_n⟩. Measuring iγ_m γ_n gives ±1 with the
+probability (1 ± Γ_mn)/2, and Wick's theorem gives Γ after it.
+"""
 
 import itertools
 from collections.abc import Sequence
+from operator import xor
 
 import numpy as np
 
 from fermicirc.simulation.costs import COLLAPSE_SECONDS, GIVENS_SECONDS
-from fermicirc.simulation.noise.outcomes import Outcomes, parity
+from fermicirc.simulation.noise.measured_bits import MeasuredBits, parity
 from fermicirc.simulation.rotations.gaussian import (
     NotGaussianError,
     initial_covariance,
     pairs_within,
     plane_of,
 )
-from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.mode_map import ModeMap
 from fermicirc.simulation.rotations.paulis import (
     Pauli,
     Rotation,
-    Span,
     majoranas,
     monomial,
     product,
     set_bits,
 )
 from fermicirc.support.arrays import Array, padded
+from fermicirc.support.binary import EchelonForm
 
 _NOT_IN_PAIRS = "it measures in a basis that is not Gaussian"
 
 
 class GaussianTrajectories:
-    """The results of `measured` strings after `rotations`, which each shot reverses as it likes.
+    """Samples the `measured` strings after `rotations`, of which each shot reverses its own set.
 
-    The measurement comes down to that of pairs of Majoranas. A readout rotation may be about a
-    pair times a measured string, as when a hop's Z letters are measured instead of rotated. That
-    string is then measured first, and its outcome signs the rotation.
+    The measurement is reduced to one of pairs of Majoranas. A rotation in the readout may be about
+    a pair times a measured string, as when the Z letters of a hop are measured and not rotated.
+    That string is then measured first, and its outcome gives the sign of the rotation.
+
+    `seconds` is the estimated time of one shot.
     """
 
     def __init__(
-        self, rotations: Sequence[Rotation], measured: Sequence[Pauli], dictionary: Dictionary
+        self, rotations: Sequence[Rotation], measured: Sequence[Pauli], mode_map: ModeMap
     ) -> None:
-        covariance = initial_covariance(dictionary)
-        on_modes = [dictionary.on_modes(pauli) for pauli, _ in rotations]
+        covariance = initial_covariance(mode_map)
+        on_modes = [mode_map.on_modes(pauli) for pauli, _ in rotations]
         quadratic = {w: w is not None and len(majoranas(w)) in (0, 2) for w in set(on_modes)}
         self._signed = [place for place, pauli in enumerate(on_modes) if not quadratic[pauli]]
-        readout = _Readout(measured, dictionary)
+        readout = _Readout(measured, mode_map)
         signs = []
         for place in self._signed:
             signs.append(readout.sign_of([pauli for pauli, _ in rotations[place:]]))
-            on_modes[place] = dictionary.on_modes(rotations[place].pauli.times(signs[-1]))
+            on_modes[place] = mode_map.on_modes(rotations[place].pauli.times(signs[-1]))
         unit = {pauli: plane_of(pauli or Pauli()) for pauli in set(on_modes)}
         planes = np.array([unit[pauli] for pauli in on_modes]).reshape(-1, 3)
         angles, ends = planes[:, 2] * [angle for _, angle in rotations], planes[:, :2].astype(int)
 
-        self._outcomes = Outcomes.of([*signs, *measured], readout.flips)
+        self._outcomes = MeasuredBits.of([*signs, *measured], readout.flips)
         self._parts = [readout.in_pairs(pauli) for pauli in self._outcomes.decided]
         parts = dict(zip(self._outcomes.bound, self._parts, strict=True))
         waits: list[list[int]] = [[] for _ in rotations]
@@ -71,7 +79,7 @@ class GaussianTrajectories:
         self.seconds = GIVENS_SECONDS * 4 * size * len(angles) + COLLAPSE_SECONDS * size**3 / 6
 
     def results(self, reversals: Array, rng: np.random.Generator) -> Array:
-        """A row for each measured string, by shot, given a row of `reversals` for each rotation."""
+        """Return the bits as string by shot, given `reversals` as rotation by shot."""
         from fermicirc.simulation.noise.kernels import draw_pairs
 
         shots = reversals.shape[1]
@@ -87,50 +95,52 @@ class GaussianTrajectories:
 
 
 class _Readout:
-    """The `pairs` of Majoranas that decide a measurement, on a state within the span of `flips`."""
+    """The `pairs` of Majoranas whose values decide a measurement.
 
-    def __init__(self, measured: Sequence[Pauli], dictionary: Dictionary) -> None:
-        self._dictionary, self._measured = dictionary, measured
+    The state is a sum of basis states in the span over GF(2) of the bit strings `flips`.
+    """
+
+    def __init__(self, measured: Sequence[Pauli], mode_map: ModeMap) -> None:
+        self._mode_map, self._measured = mode_map, measured
         # A Gaussian state has a definite parity, so only even products count.
-        is_odd = [pauli.x.bit_count() % 2 for pauli in dictionary.generators]
-        generators = list(zip(dictionary.images, is_odd, strict=True))
+        is_odd = [pauli.x.bit_count() % 2 for pauli in mode_map.generators]
+        generators = list(zip(mode_map.images, is_odd, strict=True))
         lone = next((image.x for image, odd in generators if odd), 0)
         self.flips = [image.x ^ lone * odd for image, odd in generators]
-        decided = dictionary.preimages(Outcomes.of(measured, self.flips).decided)
-        if (pairs := pairs_within([*decided, *dictionary.constants])) is None:
+        decided = mode_map.preimages(MeasuredBits.of(measured, self.flips).decided)
+        if (pairs := pairs_within([*decided, *mode_map.constants])) is None:
             raise NotGaussianError(_NOT_IN_PAIRS)
         self.pairs = pairs
         self._pair_of = {pair[0]: place for place, pair in enumerate(pairs)}
-        self._images = [dictionary.on_input(monomial(pair)) or Pauli() for pair in pairs]
-        self._group = Span()
-        for pauli in dictionary.stabilizers:
-            self._group.add(self._vector(pauli))
+        self._images = [mode_map.on_input(monomial(pair)) or Pauli() for pair in pairs]
+        self._group = EchelonForm[int](xor)
+        for pauli in mode_map.stabilizers:
+            self._group.add(self._vector(pauli), 0)
         for bit, pauli in enumerate(measured):
             self._group.add(self._vector(pauli), 1 << bit)
         self._signs: list[Pauli] = []
-        self._reached = Span()
+        self._reached = EchelonForm[int](xor)
         for flip in self.flips:
-            self._reached.add(flip)
+            self._reached.add(flip, 0)
 
     def in_pairs(self, pauli: Pauli) -> tuple[list[int], bool]:
-        """The pairs whose product is a decided string, and whether it has a minus sign besides."""
-        (on_modes,) = self._dictionary.preimages([pauli])
+        """Return the pairs whose product is `pauli`, and whether a minus sign is left over."""
+        (on_modes,) = self._mode_map.preimages([pauli])
         own = [self._pair_of[index] for index in majoranas(on_modes) if index in self._pair_of]
         return own, product(monomial(self.pairs[pair]) for pair in own) != on_modes
 
     def sign_of(self, paulis: Sequence[Pauli]) -> Pauli:
-        """A measured string that commutes with all `paulis`, and whose product with the first is a
-        pair of Majoranas."""
+        """Return a measured string that commutes with `paulis` and makes the first quadratic."""
         mixed = [k for k, image in enumerate(self._images) if image.anticommutes(paulis[0])]
         for indices in (
             itertools.product(*(self.pairs[k] for k in mixed)) if len(mixed) == 2 else ()
         ):
-            image = self._dictionary.on_input(monomial(sorted(indices)))
-            left, bits = self._group.reduced(self._vector(paulis[0].times(image or Pauli())))
+            image = self._mode_map.on_input(monomial(sorted(indices)))
+            left, bits = self._group.reduced(self._vector(paulis[0].times(image or Pauli())), 0)
             sign = product(self._measured[bit] for bit in set_bits(bits))
             if left or any(sign.anticommutes(pauli) for pauli in paulis):
                 continue
-            is_free, earlier = self._reached.reduced(sign.x)
+            is_free, earlier = self._reached.reduced(sign.x, 0)
             decided = product([sign, *(self._signs[k] for k in set_bits(earlier))])
             if is_free or set(mixed).isdisjoint(self.in_pairs(decided)[0]):
                 self._reached.add(sign.x, 1 << len(self._signs))
@@ -139,14 +149,17 @@ class _Readout:
         raise NotGaussianError("it has a gate that is not quadratic")
 
     def _vector(self, pauli: Pauli) -> int:
-        return pauli.x << self._dictionary.width | pauli.z
+        return pauli.bits(self._mode_map.width)
 
 
 def _in_causal_order(
     ends: Array, waits: Sequence[Sequence[int]], pairs: Sequence[tuple[int, int]]
 ) -> tuple[Array, Array, Array]:
-    """An order of the rotations, how many of them come before each measurement, and an order of
-    the pairs, such that a rotation follows the measurements that it `waits` for."""
+    """Order the rotations and measurements so that each rotation follows those that it `waits` for.
+
+    Return the order of the rotations, the number of them before each measurement, and the order of
+    the measured pairs. `ends` holds the two Majoranas of each rotation.
+    """
     order, turns, done = list[int](), list[int](), dict[int, None]()
     pending, planes = list(range(len(waits))), ends.tolist()
     while len(done) < len(pairs):

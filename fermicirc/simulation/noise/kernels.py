@@ -1,4 +1,7 @@
-"""The compiled loops of noisy trajectories."""
+"""The loops of noisy trajectories, compiled by Numba.
+
+State vectors are followed sixteen at a time, one in each lane of the processor's vector registers.
+"""
 
 import numpy as np
 
@@ -12,9 +15,11 @@ _LANES = 16
 def draw_states(
     bits: int, bounds: Array, terms: Array, angles: Array, reversals: Array, chances: Array
 ) -> Array:
-    """One basis state a shot, from its own trajectory and its own number among `chances`.
+    """Return one basis state for each shot, drawn from its trajectory with its entry of `chances`.
 
-    A row of `terms` is a string and its row of `reversals`; `bounds` cuts them into passes.
+    A row of `terms` holds a string's x, z and power, and its row in `reversals`. The terms between
+    two neighbouring `bounds` flip the same bits, and are applied in one pass over the 2^bits
+    amplitudes.
     """
     # The shots that no error reverses share one trajectory, which is exact.
     is_hit = reversals.any(axis=0)
@@ -48,7 +53,7 @@ def draw_states(
 def _evolve(
     state: Array, table: Array, bounds: Array, terms: Array, circle: Array, signs: Array
 ) -> None:
-    """Rows 2k and 2k + 1 of `state` are the real and imaginary parts of amplitude k, by lane."""
+    """Apply all passes to |0⟩. Rows 2k and 2k + 1 of `state` hold Re and Im of amplitude k."""
     state[:] = 0
     state[0] = 1
     size, codes = 1, np.zeros(len(state) // 2, dtype=np.uint8)
@@ -77,6 +82,7 @@ def _evolve(
 
 @kernel
 def _mix(state: Array, table: Array, codes: Array, flip: int, is_real: int) -> None:
+    """Rotate each pair of amplitudes that differ by `flip`, by the angle that its code selects."""
     lowest, i = flip & -flip, 0
     while i < len(codes):
         j, place = i ^ flip, 2 * np.int64(codes[np.uint64(i)])
@@ -91,7 +97,7 @@ def _mix(state: Array, table: Array, codes: Array, flip: int, is_real: int) -> N
 
 @inlined
 def _tabulate(table: Array, circle: Array, signs: Array, start: int, count: int) -> None:
-    """The cosine and sine of the terms' summed angle, for each choice of their signs."""
+    """Tabulate the cosine and sine of the terms' summed angle, for each choice of signs."""
     own = len(table) - 2
     for code in range(1 << count):
         for lane in range(_LANES):
@@ -107,7 +113,9 @@ def _tabulate(table: Array, circle: Array, signs: Array, start: int, count: int)
 
 @kernel
 def _draw(state: Array, starts: Array, shots: Array, chances: Array, states: Array) -> None:
-    """Lane k serves shots[starts[k]:starts[k + 1]], whose chances ascend."""
+    """Fill `states` by inverse sampling. Lane k serves shots[starts[k]:starts[k + 1]], whose
+    chances ascend.
+    """
     totals = np.zeros(_LANES)
     for index in range(len(state) // 2):
         for lane in range(_LANES):
@@ -136,10 +144,11 @@ def draw_pairs(
     reversals: Array,
     chances: Array,
 ) -> Array:
-    """A row for each measurement of iγγ on the last two Majoranas left, by shot; 1 stands for -1.
+    """Return the outcomes of measuring iγγ on pairs of Majoranas, as pair by shot, with 1 for -1.
 
-    The first turns[k] rotations of `order` come before measurement k. A rotation is reversed once
-    more by each 1 among the measurements that it `waits` for.
+    Each measurement takes the last two Majoranas that are left. The first turns[k] rotations of
+    `order` come before measurement k. A rotation is reversed once more by each 1 among the
+    measurements that it `waits` for.
     """
     results = np.zeros(chances.shape, dtype=np.uint8)
     circle = np.c_[np.cos(2 * angles), np.sin(2 * angles)]
@@ -166,6 +175,7 @@ def _follow_pairs(
     chances: Array,
     results: Array,
 ) -> None:
+    """Follow one shot. The plane rotation is that of `trotter.givens.rotate`, in compiled form."""
     size, done = len(matrix), 0
     for pair in range(len(turns)):
         for place in order[done : turns[pair]]:

@@ -13,7 +13,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from fermicirc.simulation.device_noise import with_waits
-from fermicirc.simulation.rotations.clifford_frame import READOUT, Step, steps_of
+from fermicirc.simulation.rotations.clifford_frame import READOUT, Instruction, instructions_of
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.safe_stim import stim
@@ -24,19 +24,25 @@ Noise: TypeAlias = Target | float
 Channel = tuple[float, Sequence[tuple[float, float, float]]]
 
 
-def timed_steps(circuit: QuantumCircuit, noise: Noise) -> list[Step]:
-    """Those of the circuit, and on a device a delay wherever a qubit waits."""
-    return steps_of(with_waits(circuit, noise) if isinstance(noise, Target) else circuit)
+def timed_instructions(circuit: QuantumCircuit, noise: Noise) -> list[Instruction]:
+    """Return the circuit's instructions, and on a device a delay wherever a qubit waits."""
+    return instructions_of(with_waits(circuit, noise) if isinstance(noise, Target) else circuit)
 
 
-def channel(step: Step, noise: Noise) -> Channel:
-    """What follows a gate or delay: the Pauli part of relaxation during it, and depolarization
-    that brings the average infidelity up to the calibrated error."""
-    size, error, relaxations = 2 ** len(step.qubits), 0.0, []
+def channel(instruction: Instruction, noise: Noise) -> Channel:
+    """Return the Pauli channel that follows a gate or a delay.
+
+    It is the Pauli twirl of the relaxation during the instruction, and as much depolarization as
+    brings the average infidelity up to the calibrated error.
+    """
+    size, error, relaxations = 2 ** len(instruction.qubits), 0.0, []
     if isinstance(noise, Target):
-        error, seconds = _calibration(noise, step.name, step.qubits)
-        relaxations = [_relaxation(noise, qubit, seconds or step.seconds) for qubit in step.qubits]
-    elif len(step.qubits) == 2 and step.actions:
+        error, seconds = _calibration(noise, instruction.name, instruction.qubits)
+        relaxations = [
+            _relaxation(noise, qubit, seconds or instruction.seconds)
+            for qubit in instruction.qubits
+        ]
+    elif len(instruction.qubits) == 2 and instruction.actions:
         error = noise
     fidelity = (size * math.prod(1 - sum(chances) for chances in relaxations) + 1) / (size + 1)
     if error <= 1 - fidelity:
@@ -46,7 +52,7 @@ def channel(step: Step, noise: Noise) -> Channel:
 
 
 def readout_error(qubit: int, noise: Noise) -> float:
-    """The chance that a measurement reports the other value."""
+    """Return the probability that a measurement reports the other value."""
     return _calibration(noise, "measure", (qubit,))[0] if isinstance(noise, Target) else 0.0
 
 
@@ -62,28 +68,35 @@ def _relaxation(target: Target, qubit: int, seconds: float) -> tuple[float, floa
     return flip, flip, max(0.0, -math.expm1(-seconds / min(t2, 2 * t1)) / 2 - flip)
 
 
-class Errors:
-    """Draws the errors of a circuit's `steps`."""
+class PauliErrors:
+    """Draws the Pauli errors of a circuit, and finds what they do to its results."""
 
-    def __init__(self, steps: Sequence[Step], noise: Noise) -> None:
+    def __init__(self, instructions: Sequence[Instruction], noise: Noise) -> None:
         lines: list[str] = []
         texts: dict[int, tuple[str, int]] = {}
         # Stim keeps one record for each rotation and each measurement.
         self._rotations: list[int] = []
         readouts, steering, count = dict[int, int](), dict[int, int](), 0
-        for step in steps:
-            if step.name in (READOUT, "measure"):
-                lines.append(f"M({readout_error(step.qubits[0], noise)}) {step.qubits[0]}")
-                (readouts if step.name == READOUT else steering)[step.bit or 0] = count
+        for instruction in instructions:
+            if instruction.name in (READOUT, "measure"):
+                lines.append(
+                    f"M({readout_error(instruction.qubits[0], noise)}) {instruction.qubits[0]}"
+                )
+                (readouts if instruction.name == READOUT else steering)[instruction.bit or 0] = (
+                    count
+                )
                 count += 1
-            elif step.bit is not None:
-                lines += _corrections(step, steering[step.bit] - count)
-                lines += _noise_lines(step, noise)
+            elif instruction.bit is not None:
+                lines += _corrections(instruction, steering[instruction.bit] - count)
+                lines += _noise_lines(instruction, noise)
             else:
-                if id(step) not in texts:
-                    text = "\n".join([*_gate_lines(step), *_noise_lines(step, noise)])
-                    texts[id(step)] = text, sum(isinstance(a[0], str) for a in step.actions)
-                text, rotations = texts[id(step)]
+                if id(instruction) not in texts:
+                    text = "\n".join([*_gate_lines(instruction), *_noise_lines(instruction, noise)])
+                    texts[id(instruction)] = (
+                        text,
+                        sum(isinstance(a[0], str) for a in instruction.actions),
+                    )
+                text, rotations = texts[id(instruction)]
                 lines.append(text)
                 self._rotations += range(count, count + rotations)
                 count += rotations
@@ -92,7 +105,9 @@ class Errors:
         self._circuit = stim.Circuit("\n".join(lines))
 
     def draw(self, shots: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Whether each rotation is reversed, and each result flipped: a row each, by shot."""
+        """Return which rotations are reversed and which results are flipped, each with a column a
+        shot.
+        """
         # With its randomization off, a measurement only reports whether the errors anticommute.
         simulator = stim.FlipSimulator(
             batch_size=shots, disable_stabilizer_randomization=True, seed=int(rng.integers(2**63))
@@ -106,8 +121,8 @@ class Errors:
         return reversals, flips
 
 
-def _gate_lines(step: Step) -> Iterator[str]:
-    for what, qubits, _ in step.actions:
+def _gate_lines(instruction: Instruction) -> Iterator[str]:
+    for what, qubits, _ in instruction.actions:
         if isinstance(what, str):
             yield f"M{what} {' '.join(map(str, qubits))}"
         else:
@@ -115,9 +130,9 @@ def _gate_lines(step: Step) -> Iterator[str]:
                 yield f"{part.name} {' '.join(str(qubits[t.value]) for t in part.targets_copy())}"
 
 
-def _corrections(step: Step, record: int) -> Iterator[str]:
-    """A wrong record applies or withholds a Pauli correction."""
-    for what, qubits, _ in step.actions:
+def _corrections(instruction: Instruction, record: int) -> Iterator[str]:
+    """Yield stim's lines for a conditional Pauli gate, which a misread bit applies or withholds."""
+    for what, qubits, _ in instruction.actions:
         try:
             string = what.to_pauli_string()  # type: ignore[union-attr]
         except (AttributeError, ValueError):
@@ -126,10 +141,11 @@ def _corrections(step: Step, record: int) -> Iterator[str]:
             yield f"C{'_XYZ'[string[place]]} rec[{record}] {qubits[place]}"
 
 
-def _noise_lines(step: Step, noise: Noise) -> Iterator[str]:
-    depolarizing, relaxations = channel(step, noise)
+def _noise_lines(instruction: Instruction, noise: Noise) -> Iterator[str]:
+    depolarizing, relaxations = channel(instruction, noise)
     if depolarizing:
-        yield f"DEPOLARIZE{len(step.qubits)}({depolarizing}) {' '.join(map(str, step.qubits))}"
-    for qubit, (x, y, z) in zip(step.qubits, relaxations, strict=False):
+        targets = " ".join(map(str, instruction.qubits))
+        yield f"DEPOLARIZE{len(instruction.qubits)}({depolarizing}) {targets}"
+    for qubit, (x, y, z) in zip(instruction.qubits, relaxations, strict=False):
         if x or z:
             yield f"PAULI_CHANNEL_1({x},{y},{z}) {qubit}"

@@ -1,33 +1,37 @@
-"""The evolution that hides in the Clifford gates.
+"""Recovering the part of the evolution that is made of Clifford gates.
 
-A rotation by a multiple of π/4, as U·dt = π gives, looks like any change of basis and goes into
-the frame. At a step boundary the frame then acts on the modes, and that action is found here.
+A rotation by a multiple of π/4, as U·dt = π gives, looks like any change of basis and goes into the
+Clifford frame. At the end of a step the frame then does more than move the modes between qubits.
+Here that action is written as a product of quarter turns exp(-iπ/4·P) on the modes. As in Gaussian
+elimination, each turn puts one more operator back: first the occupations, and then their phases.
 """
 
-from fermicirc.simulation.rotations.mode_map import Dictionary, StrayError
+from fermicirc.simulation.rotations.mode_map import LeakageError, ModeMap
 from fermicirc.simulation.rotations.paulis import Pauli, conjugated, majoranas, monomial, set_bits
 
 
-def hidden_turns(before: Dictionary, after: Dictionary) -> list[Pauli]:
-    """The axes of quarter turns on the modes that do what the Clifford gates in between did.
+def clifford_rotations(before: ModeMap, after: ModeMap) -> list[Pauli]:
+    """Return the axes of quarter turns on the modes that equal the Clifford gates between two maps.
 
     They are hops and phases wherever those will do, so that they conserve what the gates did.
     """
     if before.images == after.images:
         return []
-    frame = _Restoring(before, after)
+    frame = _FrameDecomposition(before, after)
     if not frame.is_restored():
         frame.restore_occupations()
         frame.restore_phases()
         if not frame.is_restored():
-            raise StrayError("its Clifford gates do not bring the modes back to their places")
+            raise LeakageError("its Clifford gates do not bring the modes back to their places")
     return frame.axes
 
 
-class _Restoring:
-    """Adds turns to `axes` until each operator, pulled back through the gates, is itself again."""
+class _FrameDecomposition:
+    """Adds quarter turns to `axes` until each operator, pulled back through the gates, is itself
+    again.
+    """
 
-    def __init__(self, before: Dictionary, after: Dictionary) -> None:
+    def __init__(self, before: ModeMap, after: ModeMap) -> None:
         self._before, self._after = before, after
         self.axes: list[Pauli] = []
 
@@ -35,6 +39,7 @@ class _Restoring:
         return all(self._excess(pauli) == Pauli() for pauli in self._before.generators)
 
     def restore_occupations(self) -> None:
+        """Add the turns that take the parity of each mode back to itself."""
         parities = [Pauli(z=1 << mode) for mode in range(self._before.num_modes)]
         for mode, parity in enumerate(parities):
             if self._excess(parity) == Pauli():
@@ -52,7 +57,7 @@ class _Restoring:
             self._move(between, parity)
 
     def restore_phases(self) -> None:
-        """With the occupations in place, a flip differs from itself only by Z letters."""
+        """Add the diagonal turns. With the occupations restored, a hop is off by Z letters only."""
         roots, done = list[int](), 0
         for mode in range(self._before.num_modes):
             flips = (monomial([root, 2 * mode]) for root in [-1, *roots])
@@ -69,7 +74,7 @@ class _Restoring:
             done |= own
 
     def _left(self, flip: Pauli, done: int) -> Pauli:
-        """The excess, written without the modes that are `done`."""
+        """Return the `_excess` of `flip`, written without the modes in the mask `done`."""
         excess = self._excess(flip)
         for constant in self._before.constants:
             if excess.z & constant.z & done:
@@ -78,10 +83,11 @@ class _Restoring:
 
     def _move(self, source: Pauli, target: Pauli) -> None:
         if not source.anticommutes(target):
-            raise StrayError("its Clifford gates mix the modes as no hop or pairing does")
-        self.axes.append(source.times(target).turned(3))
+            raise LeakageError("its Clifford gates mix the modes as no hop or pairing does")
+        self.axes.append(source.times(target).phased(3))
 
     def _excess(self, pauli: Pauli) -> Pauli:
+        """Return the factor by which a string still differs from its image."""
         return self._before.shortest(pauli.adjoint().times(self._image(pauli)))
 
     def _image(self, pauli: Pauli) -> Pauli:

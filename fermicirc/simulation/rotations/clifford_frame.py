@@ -1,4 +1,8 @@
-"""A circuit on |0...0⟩ as rotations about strings on its input, followed by its Clifford gates."""
+"""Rewriting a circuit on |0...0⟩ as rotations about Pauli strings on its input.
+
+The Clifford gates are gathered in a frame C, and a rotation about P that follows them is recorded
+as one about C†PC. A measurement of Z is likewise recorded as one of C†ZC.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -17,8 +21,11 @@ READOUT = "readout"
 _CIRCUITS_KEPT = 16
 
 
-class Step(NamedTuple):
-    """One instruction. `bit` is what a measurement writes, or what must be 1 for a gate to act."""
+class Instruction(NamedTuple):
+    """One gate, delay or measurement, with a gate split into Clifford parts and rotations.
+
+    `bit` is the bit that a measurement writes, or the bit that must be 1 for a gate to act.
+    """
 
     name: str
     qubits: tuple[int, ...]
@@ -27,59 +34,67 @@ class Step(NamedTuple):
     seconds: float = 0.0
 
 
-def steps_of(circuit: QuantumCircuit) -> list[Step]:
-    """The instructions in plain form. Equal gates are one object."""
+def instructions_of(circuit: QuantumCircuit) -> list[Instruction]:
+    """Return a circuit's instructions. Equal gates share one object, so that it can key a cache."""
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     bits = {bit: place for place, bit in enumerate(circuit.clbits)}
     results = {
         bit: place for r in circuit.cregs if r.name == REGISTER for place, bit in enumerate(r)
     }
-    known: dict[Any, Step] = {}
-    steps = []
+    known: dict[Any, Instruction] = {}
+    instructions = []
     for gate in circuit.data:
         name = gate.name
         if gate.is_standard_gate():
             key = name, gate.qubits, *gate.params
-            if (step := known.get(key)) is None:
+            if (instruction := known.get(key)) is None:
                 qubits = tuple(index[qubit] for qubit in gate.qubits)
-                step = known[key] = Step(name, qubits, tuple(actions(gate.operation, qubits)))
-            steps.append(step)
+                instruction = known[key] = Instruction(
+                    name, qubits, tuple(actions(gate.operation, qubits))
+                )
+            instructions.append(instruction)
             continue
         qubits = tuple(index[qubit] for qubit in gate.qubits)
         if name == "delay":
-            steps.append(Step(name, qubits, seconds=float(gate.params[0])))
+            instructions.append(Instruction(name, qubits, seconds=float(gate.params[0])))
         elif name == "measure" and gate.clbits[0] in results:
-            steps.append(Step(READOUT, qubits, bit=results[gate.clbits[0]]))
+            instructions.append(Instruction(READOUT, qubits, bit=results[gate.clbits[0]]))
         elif name == "measure":
-            steps.append(Step(name, qubits, bit=bits[gate.clbits[0]]))
+            instructions.append(Instruction(name, qubits, bit=bits[gate.clbits[0]]))
         elif name == "if_else":
-            steps += _conditional(gate.operation, qubits, bits)
+            instructions += _conditional(gate.operation, qubits, bits)
         else:
-            steps.append(Step(name, qubits, tuple(actions(gate.operation, qubits))))
-    return steps
+            instructions.append(Instruction(name, qubits, tuple(actions(gate.operation, qubits))))
+    return instructions
 
 
-def _undone(steps: Sequence[Step]) -> list[Step]:
-    """The inverse of gates."""
+def _undone(instructions: Sequence[Instruction]) -> list[Instruction]:
+    """Return the instructions of the inverse circuit."""
     return [
-        step._replace(actions=tuple(map(inverse, step.actions[::-1]))) for step in reversed(steps)
+        instruction._replace(actions=tuple(map(inverse, instruction.actions[::-1])))
+        for instruction in reversed(instructions)
     ]
 
 
-def _conditional(operation: Any, qubits: Sequence[int], bits: dict[Any, int]) -> list[Step]:
+def _conditional(operation: Any, qubits: Sequence[int], bits: dict[Any, int]) -> list[Instruction]:
     body, *others = operation.blocks
     condition = operation.condition
     if others or not isinstance(condition, tuple) or condition[0] not in bits or not condition[1]:
         raise NotApplicableError("only a gate that depends on one bit being 1 can be simulated")
-    steps = []
+    instructions = []
     for gate in body.data:
         own = tuple(qubits[body.find_bit(qubit).index] for qubit in gate.qubits)
-        steps.append(Step(gate.name, own, tuple(actions(gate.operation, own)), bits[condition[0]]))
-    return steps
+        instructions.append(
+            Instruction(gate.name, own, tuple(actions(gate.operation, own)), bits[condition[0]])
+        )
+    return instructions
 
 
-class _Seen(NamedTuple):
-    """A circuit, kept so that no other takes its identity, and the frame around its reading."""
+class _KnownCircuit(NamedTuple):
+    """A circuit that was read, the frames before and after it, and its rotations.
+
+    The circuit itself is held so that no other object can take its `id`.
+    """
 
     circuit: QuantumCircuit
     before: stim.Tableau
@@ -87,11 +102,12 @@ class _Seen(NamedTuple):
     rotations: list[Rotation]
 
 
-class Reader:
-    """Follows circuits from |0...0⟩. Every string that it gives is on their input.
+class GateReader:
+    """Follows circuits from |0...0⟩, and gives every Pauli string as it acts on their input.
 
-    `readouts` holds the string behind each bit of the results. A measurement that steers later
-    gates is followed along one outcome, which serves for all where the gates correct it.
+    `readouts` holds the string that each bit of the results measures. A measurement that steers
+    later gates is followed along one outcome. That stands for all outcomes, since those gates
+    correct it.
     """
 
     def __init__(self, width: int) -> None:
@@ -99,12 +115,12 @@ class Reader:
         self._frame = Frame(width)
         self._outcomes: dict[int, bool] = {}
         self._has_turned = False
-        self._seen: dict[tuple[int, bool], _Seen] = {}
+        self._seen: dict[tuple[int, bool], _KnownCircuit] = {}
 
-    def follow(self, steps: Iterable[Step]) -> list[Rotation]:
-        """The rotations among further steps."""
+    def follow(self, instructions: Iterable[Instruction]) -> list[Rotation]:
+        """Add the Clifford gates among `instructions` to the frame, and return the rotations."""
         rotations: list[Rotation] = []
-        for name, qubits, parts, bit, _ in steps:
+        for name, qubits, parts, bit, _ in instructions:
             if bit is None or (parts and self._outcomes.get(bit)):
                 for part in parts:
                     if (string := self._frame.apply(part)) is not None:
@@ -121,20 +137,22 @@ class Reader:
         return rotations
 
     def follow_gates(self, circuit: QuantumCircuit, *, backwards: bool = False) -> list[Rotation]:
-        """`follow` for a unitary circuit or its inverse. One that comes again, as passes do, is
-        read again only if the frame that it meets is another."""
+        """Do as `follow` does, for a unitary circuit or, with `backwards`, for its inverse.
+
+        Trotter steps repeat, so a circuit is read again only if it meets another frame than before.
+        """
         seen = self._seen.get((id(circuit), backwards))
         if seen and seen.before == self._frame.inverse:
             self._frame.inverse = seen.after.copy()
             return seen.rotations
         if len(self._seen) >= _CIRCUITS_KEPT:
             self._seen.clear()
-        before, steps = self._frame.inverse.copy(), steps_of(circuit)
-        rotations = self.follow(_undone(steps) if backwards else steps)
+        before, instructions = self._frame.inverse.copy(), instructions_of(circuit)
+        rotations = self.follow(_undone(instructions) if backwards else instructions)
         after = self._frame.inverse.copy()
-        self._seen[id(circuit), backwards] = _Seen(circuit, before, after, rotations)
+        self._seen[id(circuit), backwards] = _KnownCircuit(circuit, before, after, rotations)
         return rotations
 
     def on_input(self, strings: Iterable[stim.PauliString]) -> list[Pauli]:
-        """Strings on the wires as they are now."""
+        """Return C†PC for each string P, where C is the frame so far."""
         return [from_stim(self._frame.on_input(string)) for string in strings]

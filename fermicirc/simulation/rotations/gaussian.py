@@ -1,11 +1,15 @@
-"""Recognizing what is Gaussian: strings that are products of two Majoranas."""
+"""Recognizing the gates, states and measurements of free fermions.
+
+A gate is Gaussian if its axis is a product of two Majorana operators. A stabilizer state or a
+measurement is Gaussian if the Majoranas fall into pairs of which all its strings are products.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from fermicirc.simulation.rotations.mode_map import Dictionary
+from fermicirc.simulation.rotations.mode_map import ModeMap
 from fermicirc.simulation.rotations.paulis import Pauli, majoranas, monomial
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
@@ -16,7 +20,7 @@ class NotGaussianError(NotApplicableError):
 
 
 def plane_of(pauli: Pauli) -> tuple[int, int, int]:
-    """(m, n, s) for a string s·iγ_m γ_n on the modes. A mere sign turns nothing, and has s = 0."""
+    """Return (m, n, s) for the string s·iγ_m γ_n on the modes, and s = 0 for a multiple of 1."""
     indices = majoranas(pauli)
     if not indices:
         return 0, 1, 0
@@ -26,7 +30,7 @@ def plane_of(pauli: Pauli) -> tuple[int, int, int]:
 
 
 def pairs_within(paulis: Sequence[Pauli]) -> list[tuple[int, int]] | None:
-    """Disjoint pairs of Majoranas such that each string is a product of some, if there are any."""
+    """Return disjoint pairs of Majoranas such that each string is a product of pairs, or None."""
     rows: dict[int, int] = defaultdict(int)
     for row, pauli in enumerate(paulis):
         for index in majoranas(pauli):
@@ -40,13 +44,13 @@ def pairs_within(paulis: Sequence[Pauli]) -> list[tuple[int, int]] | None:
     return [pair for found in alike.values() for pair in zip(found[::2], found[1::2], strict=True)]
 
 
-def initial_covariance(dictionary: Dictionary) -> Array:
-    """⟨iγ_m γ_n⟩, with a zero diagonal, in the state that the Clifford gates alone make."""
-    pairs = pairs_within(dictionary.initial_stabilizers()) or []
-    matrix = np.zeros((2 * dictionary.num_modes,) * 2)
+def initial_covariance(mode_map: ModeMap) -> Array:
+    """Return ⟨iγ_m γ_n⟩, with a zero diagonal, after the preparation's Clifford gates alone."""
+    pairs = pairs_within(mode_map.initial_stabilizers()) or []
+    matrix = np.zeros((2 * mode_map.num_modes,) * 2)
     for pair in pairs:
-        if (image := dictionary.on_input(monomial(pair))) is not None and not image.x:
+        if (image := mode_map.on_input(monomial(pair))) is not None and not image.x:
             matrix[pair] = 1 - image.power
-    if np.count_nonzero(matrix) < dictionary.num_modes:
+    if np.count_nonzero(matrix) < mode_map.num_modes:
         raise NotGaussianError("its initial state is not Gaussian")
     return matrix - matrix.T

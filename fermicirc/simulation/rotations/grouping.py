@@ -1,4 +1,9 @@
-"""Bringing together the rotations that one pass over a state can apply, as the halves of a hop."""
+"""Gathering the rotations that one pass over a state vector can apply together.
+
+A hop is two rotations, about XX and YY. Either alone changes the number of particles, and the
+circuit may put other gates between them. Together they conserve it, so a simulator that holds only
+one sector must apply them as a group.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -9,12 +14,12 @@ _ROUND_OFF = 1e-13
 
 
 def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ()) -> list[list[int]]:
-    """The places of the rotations, in groups whose members flip the same bits and commute.
+    """Return the indices of the rotations, in groups whose members commute and flip the same bits.
 
-    Applied group by group they do the same, since only rotations that commute have changed places.
-    A group is whole once it keeps the number of set bits within each mask of `counted`. Until then
-    it follows its missing members forward. After that it takes no more, which could be half of the
-    next term.
+    Applying the groups in turn equals applying the rotations, since only commuting ones change
+    places. Each mask in `counted` is a set of modes whose particle number is conserved. A group
+    that does not yet conserve those numbers is moved later, to meet its missing members. One that
+    does takes no more members, since the next could be half of another term.
     """
     groups: list[_Group] = []
     latest: dict[int, _Group] = {}
@@ -29,7 +34,7 @@ def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ())
 
 
 def _made_way(groups: list["_Group"], home: "_Group", pauli: Pauli) -> bool:
-    """Whether `pauli` can join `home`, if need be after that has moved past what is in the way."""
+    """Return whether `pauli` can join the group `home`, moving that group later if it must."""
     start, is_clear = len(groups), True
     while is_clear or home.is_lacking:
         start -= 1
@@ -51,6 +56,12 @@ def _made_way(groups: list["_Group"], home: "_Group", pauli: Pauli) -> bool:
 
 
 class _Group:
+    """Commuting rotations with the same X part.
+
+    `is_whole` says that their sum conserves the counted particle numbers, and `is_lacking` that it
+    does not. Neither holds for a group that moves no counted particle.
+    """
+
     def __init__(self, flips: int) -> None:
         self.places, self.members = list[int](), list[Pauli]()
         self.is_whole = self.is_lacking = False
@@ -61,6 +72,7 @@ class _Group:
         self._commutator: dict[tuple[int, int], float] = defaultdict(float)
 
     def blocks(self, pauli: Pauli) -> bool:
+        """Return whether some member anticommutes with `pauli`."""
         if pauli.x & self._varying:
             return any(map(pauli.anticommutes, self.members))
         return pauli.anticommutes(self.members[0])

@@ -1,12 +1,12 @@
-"""Pauli strings as pairs of integers, and the linear algebra of their bits.
+"""Single Pauli strings as pairs of Python integers, which multiply quickly at any width.
 
-On the modes, a string is in Jordan-Wigner order: c_j = Z_0···Z_(j-1) X_j, and d_j has Y_j.
+The same type holds a product of Majorana operators, as its Jordan-Wigner string: γ_2j =
+Z_0···Z_(j-1) X_j and γ_(2j+1) = Z_0···Z_(j-1) Y_j. Such a string is said to be on the modes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,55 +14,54 @@ from fermicirc.support.safe_stim import stim
 
 
 class Pauli(NamedTuple):
-    """i^power · X^x · Z^z, with one bit of x and of z for each qubit or mode."""
+    """The operator i^power · X^x · Z^z, with one bit of x and of z for each qubit or mode."""
 
     x: int = 0
     z: int = 0
     power: int = 0
 
-    @property
-    def lead(self) -> int:
-        """Names the highest flip, or else minus the highest Z; 0 for a mere phase."""
-        return self.x.bit_length() or -self.z.bit_length()
+    def bits(self, width: int) -> int:
+        """Return x and z as one vector over GF(2), with x in the higher bits."""
+        return self.x << width | self.z
 
     def times(self, other: Pauli) -> Pauli:
-        """With `other` on the right."""
+        """Return the product with `other` on the right."""
         power = self.power + other.power + 2 * (self.z & other.x).bit_count()
         return Pauli(self.x ^ other.x, self.z ^ other.z, power % 4)
 
-    def turned(self, power: int) -> Pauli:
-        """Times a power of i."""
+    def phased(self, power: int) -> Pauli:
+        """Return this string times i^power."""
         return Pauli(self.x, self.z, (self.power + power) % 4)
 
     def adjoint(self) -> Pauli:
-        """Which is also the inverse."""
+        """Return the Hermitian conjugate, which is also the inverse."""
         return Pauli(self.x, self.z, (2 * (self.x & self.z).bit_count() - self.power) % 4)
 
     def anticommutes(self, other: Pauli) -> bool:
-        """Otherwise they commute."""
+        """Return whether the two strings anticommute."""
         return bool(((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1)
 
 
 class Rotation(NamedTuple):
-    """exp(-i·angle·pauli), for a Hermitian string."""
+    """The gate exp(-i·angle·pauli), for a Hermitian string."""
 
     pauli: Pauli
     angle: float
 
 
 def from_stim(string: stim.PauliString) -> Pauli:
-    """For a Hermitian string."""
+    """Convert one of stim's strings, which must be Hermitian."""
     x, z = (int.from_bytes(part.tobytes(), "little") for part in string.to_numpy(bit_packed=True))
     return Pauli(x, z, ((x & z).bit_count() + 1 - int(string.sign.real)) % 4)
 
 
 def product(paulis: Iterable[Pauli]) -> Pauli:
-    """From left to right."""
+    """Return the product of the strings from left to right."""
     return reduce(Pauli.times, paulis, Pauli())
 
 
 def set_bits(mask: int) -> Iterator[int]:
-    """Their places, ascending."""
+    """Yield the positions of the set bits of `mask`, in ascending order."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -70,17 +69,17 @@ def set_bits(mask: int) -> Iterator[int]:
 
 
 def monomial(indices: Iterable[int]) -> Pauli:
-    """i^(k(k-1)/2) times the product of k Majoranas, which is Hermitian; -1 stands for none."""
+    """Return the Hermitian product i^(k(k-1)/2)·γ···γ of k Majoranas, skipping any index -1."""
     factors = [
         Pauli(1 << index // 2, (1 << (index + 1) // 2) - 1, index % 2)
         for index in indices
         if index >= 0
     ]
-    return product(factors).turned(len(factors) * (len(factors) - 1) // 2)
+    return product(factors).phased(len(factors) * (len(factors) - 1) // 2)
 
 
 def majoranas(pauli: Pauli) -> list[int]:
-    """Those whose product is a string on the modes, ascending."""
+    """Return the ascending indices of the Majoranas whose product is a string on the modes."""
     # The strings of the flipped modes put a Z wherever an odd number of them lie above.
     above, shift = pauli.x >> 1, 1
     while above >> shift:
@@ -90,26 +89,5 @@ def majoranas(pauli: Pauli) -> list[int]:
 
 
 def conjugated(pauli: Pauli, axis: Pauli) -> Pauli:
-    """R·pauli·R† for the quarter turn R = exp(-iπ/4·axis)."""
-    return pauli.times(axis).turned(1) if pauli.anticommutes(axis) else pauli
-
-
-@dataclass
-class Span:
-    """Vectors of bits in echelon form. A tag, added as they are, says how each was made."""
-
-    rows: dict[int, tuple[int, int]] = field(default_factory=dict)
-
-    def reduced(self, vector: int, tag: int = 0) -> tuple[int, int]:
-        """What is left of both, which for a vector in the span is 0 and the tags that make it."""
-        while row := self.rows.get(vector.bit_length()):
-            vector, tag = vector ^ row[0], tag ^ row[1]
-        return vector, tag
-
-    def add(self, vector: int, tag: int = 0) -> int | None:
-        """None if the vector is new; otherwise the tags of vectors that sum to zero with it."""
-        vector, tag = self.reduced(vector, tag)
-        if not vector:
-            return tag
-        self.rows[vector.bit_length()] = vector, tag
-        return None
+    """Return R·pauli·R† for the quarter turn R = exp(-iπ/4·axis)."""
+    return pauli.times(axis).phased(1) if pauli.anticommutes(axis) else pauli

@@ -27,7 +27,7 @@ from fermicirc.simulation.engine import (
     SimulationJob,
     Task,
 )
-from fermicirc.simulation.engines.sector.initial_state import Sparse
+from fermicirc.simulation.engines.sector.initial_state import SparseState
 from fermicirc.simulation.on_modes import expectations_on_modes
 from fermicirc.simulation.references import sector_reference
 from fermicirc.simulation.rotations.mode_circuit import ModeCircuit
@@ -102,11 +102,11 @@ def _amplitudes(
     from fermicirc.simulation.engines.sector.vector import SectorVector
 
     circuit = ModeCircuit(compiled)
-    start = Sparse.fixed_by(circuit.dictionary.initial_stabilizers(), compiled.model.num_modes)
+    start = SparseState.fixed_by(circuit.mode_map.initial_stabilizers(), compiled.model.num_modes)
     preparation = circuit.preparation
     # A user's circuit may leave the sector on its way into it.
     if isinstance(record_of(compiled.state), GateList):
-        start, preparation = reduce(Sparse.rotated, preparation, start), []
+        start, preparation = reduce(SparseState.rotated, preparation, start), []
     vector = SectorVector(sector, start.states.tolist(), start.values)
     slices = itertools.chain([preparation], circuit.slices(steps))
     for rotations, span in zip(slices, itertools.pairwise([0, *steps]), strict=True):

@@ -1,4 +1,12 @@
-"""The occupation strings along one axis of a state, and what a Pauli string does to them."""
+"""Numbering the occupation strings of a sector, and finding what a Pauli string does to them.
+
+With both spins conserved the amplitudes form a matrix, with the strings of one spin as its rows and
+those of the other as its columns. Strings with k particles are numbered by the combinatorial number
+system: particles in the modes m_1 < ... < m_k have the index Σ_j C(m_j, j). For example, the
+strings 011, 101 and 110 have the indices 0, 1 and 2.
+
+The exact reference has a basis of its own. It is a deliberate twin, so that each checks the other.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,9 +24,12 @@ TERMS_A_TABLE = 10
 
 
 @dataclass(frozen=True)
-class Axis:
-    """The `count` strings of `size` modes from `first` on, ascending. They hold `particles`, or if
-    that is None have the `parity`, or if that is None too are all that there are."""
+class StringBasis:
+    """The `count` occupation strings of the `size` modes from `first` on, in ascending order.
+
+    They are those with so many `particles`. If that is None they are those with the `parity`, and
+    if that is None too they are all strings.
+    """
 
     first: int
     size: int
@@ -28,19 +39,24 @@ class Axis:
 
     @property
     def modes(self) -> int:
-        """As a mask."""
+        """The modes that the strings cover, as a bit mask."""
         return (1 << self.size) - 1 << self.first
 
     def places(self, states: Iterable[int]) -> Array:
-        """Those of Fock states along this axis, or -1."""
+        """Return the index of the string in each Fock state, or -1 if it is not in the basis."""
         return self._ranks(self._words(states), 0)
 
     def partners(self, flips: int) -> Array:
-        """The place of each string once it is flipped, or -1."""
+        """Return the index of each string after the modes in `flips` are flipped, or -1."""
         return self._ranks(self._strings, flips)
 
     def codes(self, letters: Sequence[int]) -> Array:
-        """For each table and string, a bit for its sign under each of these sets of Z letters."""
+        """Return the sign of each string under each mask of Z letters, as a bit that is 1 for
+        minus.
+
+        The bits of `TERMS_A_TABLE` masks are packed into one number, which indexes a table of
+        angles.
+        """
         return kernels.sign_codes(self._strings, self._words(letters), TERMS_A_TABLE)
 
     def _ranks(self, strings: Array, flips: int) -> Array:
@@ -53,7 +69,7 @@ class Axis:
         return np.where(np.bitwise_count(values) % 2 == self.parity, values >> 1, -1)
 
     def _words(self, masks: Iterable[int]) -> Array:
-        """This axis's part of each mask, in rows of 64-bit words."""
+        """Return this basis's part of each mask, as a row of 64-bit words."""
         words, modes = self.size // 64 + 1, self.modes
         data = b"".join(((m & modes) >> self.first).to_bytes(8 * words, "little") for m in masks)
         return np.frombuffer(data, dtype="<u8").reshape(-1, words).copy()
@@ -69,19 +85,21 @@ class Axis:
 
     @cached_property
     def _binomials(self) -> Array:
-        """C(mode, k). One past `count` is as good as any larger."""
+        """The table of C(mode, k). Entries are capped at `count`, which no index reaches."""
         fillings = range((self.particles or 0) + 1)
         return np.array(
             [[min(math.comb(m, k), self.count) for k in fillings] for m in range(self.size + 1)]
         )
 
 
-def axes_of(sector: Sector) -> tuple[Axis, Axis]:
-    """The rows and the columns: spin down and spin up, or all modes and none."""
+def axes_of(sector: Sector) -> tuple[StringBasis, StringBasis]:
+    """Return the bases of the rows and columns: spin down and spin up, or all modes and none."""
     (rows, columns), size, particles = sector.shape, sector.sizes[0], sector.particles
     if len(particles) == 2:
-        return Axis(size, size, rows, particles[1]), Axis(0, size, columns, particles[0])
+        return StringBasis(size, size, rows, particles[1]), StringBasis(
+            0, size, columns, particles[0]
+        )
     if sector.conserves_number:
-        return Axis(0, size, rows, particles[0]), Axis(0, 0, 1)
+        return StringBasis(0, size, rows, particles[0]), StringBasis(0, 0, 1)
     parity = particles[0] % 2 if sector.conserves_parity else None
-    return Axis(0, size, rows, None, parity), Axis(0, 0, 1)
+    return StringBasis(0, size, rows, None, parity), StringBasis(0, 0, 1)

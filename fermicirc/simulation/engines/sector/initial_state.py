@@ -9,42 +9,41 @@ import numpy as np
 from fermicirc.simulation.costs import SPARSE_BYTES
 from fermicirc.simulation.rotations.paulis import Pauli, Rotation
 from fermicirc.support.arrays import POWERS_OF_I, Array, group_sums
+from fermicirc.support.binary import EchelonForm
 from fermicirc.support.memory import require_memory
 
 _NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True)
-class Sparse:
-    """`values` on the Fock `states`."""
+class SparseState:
+    """The amplitudes `values` on the Fock `states`, each an integer with one bit for each mode."""
 
     states: Array
     values: Array
 
     @classmethod
-    def fixed_by(cls, stabilizers: Sequence[Pauli], num_modes: int) -> "Sparse":
-        """The state on which all these are 1."""
-        rows: dict[int, Pauli] = {}
+    def fixed_by(cls, stabilizers: Sequence[Pauli], num_modes: int) -> "SparseState":
+        """Return the state on which every stabilizer S is 1, by projecting with each (1 + S)/2."""
+        form = EchelonForm[Pauli](Pauli.times)
         for pauli in stabilizers:
-            while pauli.lead in rows:
-                pauli = pauli.times(rows[pauli.lead])
-            if pauli.lead:
-                rows[pauli.lead] = pauli
+            form.add(pauli.bits(num_modes), pauli)
+        rows = [pauli for _, pauli in form.rows.values()]
         # The diagonal ones give one of its Fock states, from the lowest mode up.
         bits = 0
-        for lead in sorted((lead for lead in rows if lead < 0), reverse=True):
-            bits |= ((rows[lead].z & bits).bit_count() + rows[lead].power // 2) % 2 << -lead - 1
+        for _, z, power in sorted(pauli for pauli in rows if not pauli.x):
+            bits |= ((z & bits).bit_count() + power // 2) % 2 << z.bit_length() - 1
         state = cls(np.array([bits], dtype=int if num_modes < 63 else object), np.ones(1, complex))
-        for pauli in (pauli for pauli in rows.values() if pauli.x):
+        for pauli in (pauli for pauli in rows if pauli.x):
             state = state.mixed(math.sqrt(0.5), math.sqrt(0.5), pauli)
         return state
 
-    def rotated(self, rotation: Rotation) -> "Sparse":
-        """After it."""
+    def rotated(self, rotation: Rotation) -> "SparseState":
+        """Return the state after the rotation."""
         return self.mixed(math.cos(rotation.angle), -1j * math.sin(rotation.angle), rotation.pauli)
 
-    def mixed(self, own: complex, other: complex, pauli: Pauli) -> "Sparse":
-        """After own + other·pauli."""
+    def mixed(self, own: complex, other: complex, pauli: Pauli) -> "SparseState":
+        """Return the state after the operator own + other·pauli."""
         work = f"an initial state of {2 * len(self.states):,} amplitudes"
         require_memory(SPARSE_BYTES * len(self.states), work, "use a smaller lattice")
         turns = pauli.power + 2 * np.bitwise_count(self.states & pauli.z).astype(int)
@@ -52,4 +51,4 @@ class Sparse:
         states, group = np.unique(np.r_[self.states, self.states ^ pauli.x], return_inverse=True)
         sums = group_sums(group, values, len(states))
         is_kept = abs(sums) > _NEGLIGIBLE
-        return Sparse(states[is_kept], sums[is_kept])
+        return SparseState(states[is_kept], sums[is_kept])

@@ -1,4 +1,4 @@
-"""The compiled loops over a sector's strings and amplitudes."""
+"""The loops over a sector's strings and amplitudes, compiled by Numba."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _ONE = np.uint64(1)
 
 @kernel
 def strings_of(count: int, words: int, binomials: Array) -> Array:
-    """Those whose `ranks` are 0, 1, 2, ..."""
+    """Return the occupation strings whose `ranks` are 0, 1, 2 and so on up to `count`."""
     strings = np.zeros((count, words), dtype=np.uint64)
     for rank in range(count):
         left, mode = rank, len(binomials) - 1
@@ -25,7 +25,7 @@ def strings_of(count: int, words: int, binomials: Array) -> Array:
 
 @kernel
 def ranks(strings: Array, flips: Array, binomials: Array) -> Array:
-    """Σ_k C(mode of particle k, k) for each flipped string, or -1 if it has another number."""
+    """Return Σ_k C(mode of particle k, k) of each flipped string, or -1 if its number is wrong."""
     result = np.full(len(strings), -1, dtype=np.int32)
     for index in range(len(strings)):
         particles = 0
@@ -46,7 +46,7 @@ def ranks(strings: Array, flips: Array, binomials: Array) -> Array:
 
 @kernel
 def sign_codes(strings: Array, letters: Array, width: int) -> Array:
-    """The parity of each string under each row of `letters`, `width` of them to a number."""
+    """Return the parity of each string under each row of `letters`, packed `width` to a number."""
     codes = np.zeros((-(-len(letters) // width), len(strings)), dtype=np.uint16)
     for term in range(len(letters)):
         own, bit = codes[term // width], term % width
@@ -67,10 +67,11 @@ def turn_amplitudes(
     phases: Array,
     coupling: complex,
 ) -> float:
-    """Turn each amplitude in these rows with its partner, and give the weight lost from the sector.
+    """Rotate each amplitude in these rows with its partner, and return the weight that leaves the
+    sector.
 
-    The angle is that of the product of the `phases` that the codes select. `coupling` times its
-    sine goes from the earlier amplitude to the later.
+    The product of the `phases` that an amplitude's codes select is exp(iθ). The earlier amplitude
+    of a pair gives coupling·sin θ of itself to the later one.
     """
     lost, back, factors = 0.0, -np.conj(coupling), np.empty(state.shape[1], dtype=np.complex128)
     for row in range(first, last):
@@ -100,10 +101,10 @@ def turn_amplitudes(
 def turn_strings(
     state: Array, first: int, last: int, pairs: Array, table: Array, scratch: Array
 ) -> None:
-    """Turn `pairs` of rows, eight columns at a time, so that all are done while those are in cache.
+    """Rotate `pairs` of rows, eight columns at a time so that those stay in the cache.
 
-    A pair is two rows, the row of `table` with its cosine, and whether it mixes them with real
-    coefficients.
+    An entry of `pairs` holds two rows, the row of `table` with its cosine, and whether it mixes the
+    rows with real coefficients.
     """
     for start in range(LANES * first, LANES * last, LANES):
         lanes = min(LANES, state.shape[1] - start)

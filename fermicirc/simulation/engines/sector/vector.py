@@ -1,4 +1,8 @@
-"""A state in a sector, turned in place by groups of rotations that together stay inside it."""
+"""A state vector in a sector, to which groups of rotations are applied in place.
+
+A group flips fixed modes, so it mixes each basis state with one partner. A hop of one spin mixes
+whole rows or columns of the amplitudes, which is much quicker than treating each on its own.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -7,9 +11,9 @@ import numpy as np
 
 from fermicirc.reference.exact import Sector
 from fermicirc.simulation.engines.sector import kernels
-from fermicirc.simulation.engines.sector.basis import TERMS_A_TABLE, Axis, axes_of
+from fermicirc.simulation.engines.sector.basis import TERMS_A_TABLE, StringBasis, axes_of
 from fermicirc.simulation.rotations.grouping import commuting_groups
-from fermicirc.simulation.rotations.mode_map import StrayError
+from fermicirc.simulation.rotations.mode_map import LeakageError
 from fermicirc.simulation.rotations.paulis import Rotation
 from fermicirc.simulation.simd import aligned_rows, in_threads
 from fermicirc.support.arrays import Array
@@ -24,7 +28,7 @@ _Pairs = tuple[Array, Array]
 
 
 class SectorVector:
-    """`amplitudes` has the sector's shape, and starts with these `values` on Fock `states`."""
+    """A sector's matrix of `amplitudes`, which starts with `values` on Fock `states`."""
 
     def __init__(self, sector: Sector, states: Sequence[int], values: Array) -> None:
         self._axes = axes_of(sector)
@@ -34,16 +38,17 @@ class SectorVector:
         self.amplitudes = np.zeros(sector.shape, dtype=complex)
         self.amplitudes[rows[is_inside], columns[is_inside]] = values[is_inside]
         kept = lru_cache(1 + _KEPT_BYTES // (4 * max(sector.shape) + 4096))
-        self._partners: Callable[[Axis, int], Array] = kept(Axis.partners)
-        self._codes: Callable[[Axis, tuple[int, ...]], Array] = kept(Axis.codes)
-        self._pairs: Callable[[Axis, _Group], _Pairs | None] = kept(self._listed_pairs)
+        self._partners: Callable[[StringBasis, int], Array] = kept(StringBasis.partners)
+        self._codes: Callable[[StringBasis, tuple[int, ...]], Array] = kept(StringBasis.codes)
+        self._pairs: Callable[[StringBasis, _Group], _Pairs | None] = kept(self._listed_pairs)
         # Most steps repeat the one before.
         self._latest: tuple[Sequence[Rotation], list[_Group]] = [], []
 
     def apply(self, rotations: Sequence[Rotation], report: Callable[[float], None]) -> None:
-        """In order. Those on one spin commute with those on the other, and wait to go together.
+        """Apply the rotations in order, and tell `report` the share that is done.
 
-        `report` is told the share that is done.
+        Those on one spin commute with those on the other, so they are gathered and applied
+        together.
         """
         waiting: tuple[list[_Pairs], list[_Pairs]] = [], []
         counts = [0, 0]
@@ -69,7 +74,7 @@ class SectorVector:
         self._turn_strings(waiting)
 
     def _side(self, group: _Group) -> int | None:
-        """The axis to which the group keeps, if it moves particles and the other one is long."""
+        """Return 0 if the group just mixes whole rows, 1 if whole columns, and otherwise None."""
         flips = touched = group[0].pauli.x
         for pauli, _ in group:
             touched |= pauli.z
@@ -78,8 +83,8 @@ class SectorVector:
                 return side
         return None
 
-    def _listed_pairs(self, axis: Axis, group: _Group) -> _Pairs | None:
-        """None if the group does something to strings whose partners are outside the sector."""
+    def _listed_pairs(self, axis: StringBasis, group: _Group) -> _Pairs | None:
+        """Return the pairs of strings that the group mixes, or None if it leaves the basis."""
         partners = self._partners(axis, group[0].pauli.x)
         codes = self._codes(axis, tuple(pauli.z for pauli, _ in group))
         angles = np.take_along_axis(_angle_tables(group), codes, axis=1).sum(axis=0)
@@ -123,7 +128,7 @@ def _turn_rows(state: Array, lists: Sequence[_Pairs]) -> None:
 
 
 def _angle_tables(group: _Group) -> Array:
-    """For each few terms, the sum of their angles under every choice of signs."""
+    """Return, for each `TERMS_A_TABLE` terms, their summed angle under every choice of signs."""
     width = min(len(group), TERMS_A_TABLE)
     angles = np.zeros(-(-len(group) // width) * width)
     angles[: len(group)] = [angle * (1 - (pauli.power & 2)) for pauli, angle in group]
@@ -135,4 +140,4 @@ def _angle_tables(group: _Group) -> Array:
 
 def _require_kept(lost: float) -> None:
     if lost > MOST_LOST:
-        raise StrayError("its gates change a particle number or parity that the model conserves")
+        raise LeakageError("its gates change a particle number or parity that the model conserves")

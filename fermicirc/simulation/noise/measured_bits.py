@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import xor
 
 import numpy as np
 
-from fermicirc.simulation.rotations.paulis import Pauli, Span, product, set_bits
+from fermicirc.simulation.rotations.paulis import Pauli, product, set_bits
 from fermicirc.support.arrays import Array
+from fermicirc.support.binary import EchelonForm
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Commuting strings measured on a state that only certain flips of |0...0⟩ can reach.
+class MeasuredBits:
+    """The bits from measuring commuting strings, on a state within a subspace of bit strings.
 
-    A product of them that flips in any other way has the mean 0, so the `free` bits are fair coins.
-    Each other bit is the parity of its `coins` and of the outcome of its string among `decided`.
+    A product of the strings that leads out of that subspace has the mean 0, so the bits listed in
+    `free` are fair coins. Bit bound[k] is the parity of the free bits coins[k] and of the outcome
+    of the string decided[k], which stays within the subspace and must be simulated.
     """
 
     free: list[int]
@@ -23,11 +26,11 @@ class Outcomes:
     decided: list[Pauli]
 
     @classmethod
-    def of(cls, measured: Sequence[Pauli], flips: Iterable[int]) -> "Outcomes":
-        """For a state that lies in the span of `flips`."""
-        span, result = Span(), cls([], [], [], [])
+    def of(cls, measured: Sequence[Pauli], flips: Iterable[int]) -> "MeasuredBits":
+        """Split the bits, for a state whose basis states lie in the span of `flips` over GF(2)."""
+        span, result = EchelonForm[int](xor), cls([], [], [], [])
         for flip in flips:
-            span.add(flip)
+            span.add(flip, 0)
         for bit, pauli in enumerate(measured):
             if (relation := span.add(pauli.x, 1 << bit)) is None:
                 result.free.append(bit)
@@ -38,7 +41,9 @@ class Outcomes:
         return result
 
     def tossed(self, shots: int, rng: np.random.Generator) -> Array:
-        """A row for each bit, by shot, still without the outcomes of `decided`."""
+        """Return the random part of every bit, as bit by shot. The outcomes of `decided` are not in
+        it.
+        """
         bits = np.zeros((len(self.free) + len(self.bound), shots), dtype=np.uint8)
         bits[self.free] = rng.integers(2, size=(len(self.free), shots), dtype=np.uint8)
         for bit, coins in zip(self.bound, self.coins, strict=True):
@@ -47,5 +52,5 @@ class Outcomes:
 
 
 def parity(bits: Array, rows: Sequence[int]) -> Array:
-    """Of these rows, by shot."""
+    """Return the sum modulo 2 of these rows of `bits`, for each shot."""
     return np.bitwise_xor.reduce(bits[list(rows)], axis=0)
