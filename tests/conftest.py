@@ -17,7 +17,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 from qiskit_ibm_runtime.options_models import SamplerOptions
-from sampling.mock_ibm import MockIbm
+from sampling.executing.ibm.mock_ibm import MockIbm
 
 from fermicirc.cli import main
 from fermicirc.sampling.executing.ibm import tracking

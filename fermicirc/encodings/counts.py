@@ -12,7 +12,10 @@ Counts: TypeAlias = str | Mapping[str, float] | Sequence[str]
 
 
 def occupations_in(counts: Counts, parities: Paulis, wires: list[int]) -> Array:
-    """Their mean, or for a list of shots a row each. The bits are `wires`, or else all qubits."""
+    """Return the mean occupations, or for a list of shots a row of occupations for each.
+
+    The bit strings hold either the qubits `wires`, in that order, or all qubits.
+    """
     bits, weights = read_counts(counts, [len(wires), parities.num_qubits])
     if bits.shape[1] != parities.num_qubits:
         bits, measured = np.zeros((len(bits), parities.num_qubits), dtype=np.uint8), bits
@@ -22,7 +25,7 @@ def occupations_in(counts: Counts, parities: Paulis, wires: list[int]) -> Array:
 
 
 def read_counts(counts: Counts, widths: list[int]) -> tuple[Array, Array]:
-    """Bits by outcome and qubit, and each outcome's weight.
+    """Return the bits by outcome and qubit, and each outcome's weight.
 
     Of several registers the leftmost is read: the one that was measured last.
     """
@@ -43,7 +46,7 @@ def read_counts(counts: Counts, widths: list[int]) -> tuple[Array, Array]:
 
 
 def outcomes(paulis: Paulis, bits: Array) -> Array:
-    """For each row of Z-basis `bits`, 1 where a string reads -1 and 0 where it reads +1."""
+    """Return for each row of measured `bits` a 1 where a Z string is -1, and a 0 where it is +1."""
     if not paulis.is_diagonal:
         raise ValueError("this encoding's occupations cannot be read in the computational basis")
     return (bits @ paulis.letters.T.astype(np.int32) + paulis.phases // 2) % 2

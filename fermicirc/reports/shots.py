@@ -15,8 +15,9 @@ from fermicirc.tables.samples import trusted_times
 
 
 def samples_report(samples: Samples) -> Report:
-    """Raw, filtered and mitigated values with their error bars, beside any noiseless ones."""
-    content, record, tables = samples.to_dict(), record_of(samples), tables_of(samples)
+    """Report raw, filtered and mitigated values with error bars, beside any noiseless ones."""
+    content, tables = samples.to_dict(), tables_of(samples)
+    own = record_of(samples).description
     sources = {"raw": content["raw"], "filtered": content, "mitigated": content.get("mitigated")}
     traces = {
         label: Trace(label, samples.times, series_in(source, NAMES, "ideal_"))
@@ -28,11 +29,11 @@ def samples_report(samples: Samples) -> Report:
         times, label = trusted_times(content)
         mapped = Trace(label, times, [series.until(len(times)) for series in best.series])
     traces = {"noiseless": traces["filtered"].reference("noiseless"), **traces}
-    positions = None if record["positions"] is None else np.array(record["positions"], dtype=float)
+    positions = None if own.positions is None else np.array(own.positions, dtype=float)
 
     def by_site() -> list[Panel]:
         shown = mapped if mapped.find("charge") else traces["raw"]
-        return site_panels(shown, positions, np.array(record["bonds"], dtype=int))
+        return site_panels(shown, positions, np.array(own.bonds, dtype=int))
 
     def over_time() -> list[Panel]:
         kept = {"filtered": (best.clock, samples.kept_share)}
@@ -61,7 +62,7 @@ def samples_report(samples: Samples) -> Report:
 
 
 def _first_untrusted(content: Document, trace: Trace) -> float | None:
-    """Halfway between the last trusted time and the next."""
+    """Return where a plot starts to be shaded: halfway from the last trusted time to the next."""
     trusted = (content.get("mitigated") or {}).get("trusted", ())
     if all(trusted):
         return None

@@ -1,4 +1,8 @@
-"""Shots from a backend, and what they say.
+"""Experiments with shots: from an evolution to measured values with error bars.
 
-In: a `Compiled` run. Out: a record on disk, and `Samples` with errors. Read `runs` first.
+    evolution -> planning -> circuits -> executing -> counts -> analysis -> Samples
+
+The three stages do not import each other. All that one needs to know of another is in the frozen
+`Record` of `record`, which `record_json` turns into JSON and `record_file` keeps on disk. Read
+`runs` first: it calls the stages in turn.
 """

@@ -13,13 +13,15 @@ from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.sampling.analysis.results import Samples, analyse
 from fermicirc.sampling.executing import jobs, samplers
-from fermicirc.sampling.executing.ibm import readiness, splitting, tracking
+from fermicirc.sampling.executing.choice import executor_for
+from fermicirc.sampling.executing.ibm.tracking import JobTracker
 from fermicirc.sampling.executing.jobs import Job, Sampling
-from fermicirc.sampling.executing.noiseless import ideal_series
+from fermicirc.sampling.planning.description import description_of
 from fermicirc.sampling.planning.folding import added_circuits
 from fermicirc.sampling.planning.readout import readouts, require_stabilizers
 from fermicirc.sampling.planning.symmetries import orbits_of
-from fermicirc.sampling.record import Logbook, description_of, finished_part, read_record
+from fermicirc.sampling.record import Execution, Record
+from fermicirc.sampling.record_file import RecordFile, require_free
 from fermicirc.support import defaults
 from fermicirc.support.backends import is_from_ibm, is_remote, load_backend
 from fermicirc.support.checks import one_of, whole
@@ -98,78 +100,41 @@ def run(
     samplers.require_noise(device, noise)
     remote = is_remote(device.backend)
     at_ibm = remote and is_from_ibm(device.backend)
-    logbook = Logbook.new(record or remote)
+    require_free(destination := record or remote)
 
-    content = description_of(compiled)
+    description, notes = description_of(compiled, steps, energy_steps, own), []
     if mitigate and remote:
         obstacle = _obstacle_to_twirling(compiled) if at_ibm else "twirling needs an IBM device"
         sampling = replace(sampling, twirling=not obstacle)
-        content["notes"] += [_UNTWIRLED.format(obstacle)] if obstacle else []
+        notes += [_UNTWIRLED.format(obstacle)] if obstacle else []
     planned = list(
-        readouts(compiled, steps, energy_steps, own, content["conserved"], check_stabilizers)
+        readouts(compiled, steps, energy_steps, own, description.conserved, check_stabilizers)
     )
-    # Chosen before any circuit is added, so that mitigating does not change the noise.
-    noise = noise or samplers.chosen_noise(compiled, device, [c for c, _ in planned], shots)
     if mitigate:
         progress("folding circuits", 0, 1)
-        content["orbits"] = orbits_of(compiled)
+        description = replace(description, orbits=tuple(orbits_of(compiled)))
         planned += list(added_circuits(compiled.hardware, device.target, planned))
     circuits, settings = zip(*planned, strict=True)
-    job, instance = jobs.checked_job(device, circuits, sampling), None
-    if at_ibm:
-        shares = splitting.split(circuits, settings, sampling.twirling)
-        parts = [job]
-        if len(shares) > 1:
-            parts = [jobs.checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
-        seconds = sum(part.seconds for part in parts)
-        instance, delays = readiness.checked_afresh(device.backend, circuits, seconds)
-        job = replace(job, seconds=seconds, jobs=len(parts), warnings=tuple(delays))
-    if not remote:
-        samplers.require_simulable(compiled, device, circuits, sampling, noise)
-        content["ideal"], notes = ideal_series(compiled, steps, own, progress)
-        content["notes"] += notes
-    elif not (confirm(job) if callable(confirm) else confirm):
+    name, taken = str(uuid.uuid4()), sampling.shots_taken
+    execution = Execution(name, None, None, device.name, remote, False, None, taken, seed, noise)
+    executor = executor_for(device.backend)(
+        device, circuits, sampling, progress, compiled, steps, own
+    )
+    content = Record(description, execution, settings, (None,) * len(settings))
+    content, job = executor.prepare(content.with_notes(*notes))
+    if remote and not (confirm(job) if callable(confirm) else confirm):
         raise ValueError(f"not submitted, since it was not confirmed: {job}")
-    elif job.warnings and not callable(confirm):
+    if job.warnings and not callable(confirm):
         warnings.warn("; and ".join(job.warnings), stacklevel=2)
 
-    name = str(uuid.uuid4())
-    content |= {
-        "job_id": None if at_ibm else name,
-        "job_tag": f"fermicirc-{name}" if at_ibm else None,
-        "instance": instance,
-        "backend": device.name,
-        "is_remote": remote,
-        "is_at_ibm": at_ibm,
-        "submitted": datetime.now(UTC).isoformat(timespec="seconds"),
-        "shots": job.shots,
-        "seed": seed,
-        "noise": noise,
-        "times": [compiled.after(step).time for step in steps],
-        "energy_times": [steps.index(step) for step in energy_steps],
-        "filters_energy": True,
-        "observables": list(own),
-        "settings": list(settings),
-        "counts": None,
-    }
-    if job.shots != shots:
-        content["notes"].append(f"Twirling rounded {shots:,} shots up to {job.shots:,}.")
-    if noise == samplers.PAULI and dynamical_decoupling:
-        content["notes"].append("Dynamical decoupling changes nothing under Pauli noise.")
-    if job.jobs > 1:
-        content["jobs"] = [
-            {"job_id": None, "job_tag": f"fermicirc-{name}-{k}", "circuits": share, "counts": None}
-            for k, share in enumerate(shares, 1)
-        ]
-    logbook.start(content, name)
-    if at_ibm:
-        tracker = tracking.Tracker(logbook, getattr(device.backend, "service", None), progress)
-        tracker.run(device.backend, circuits, sampling, [part.max_seconds for part in parts])
-        tracker.require_complete()
-    else:
-        progress(tracking.waiting(logbook, name), 0, 0)
-        logbook.keep(samplers.sampled_counts(compiled, device, circuits, sampling, noise, progress))
-    return analyse(logbook.content, logbook.path)
+    if taken != shots:
+        content = content.with_notes(f"Twirling rounded {shots:,} shots up to {taken:,}.")
+    if content.execution.noise == samplers.PAULI and dynamical_decoupling:
+        content = content.with_notes("Dynamical decoupling changes nothing under Pauli noise.")
+    content = content.with_execution(submitted=datetime.now(UTC).isoformat(timespec="seconds"))
+    file = RecordFile.create(content, destination, name)
+    executor.execute(file)
+    return analyse(file.record, file.path)
 
 
 def fetch(
@@ -180,7 +145,7 @@ def fetch(
     partial: bool = False,
     progress: Progress = silent,
 ) -> Samples:
-    """The result of a recorded run. Counts are kept in the record, so IBM is asked only once.
+    """Return the result of a recorded run. IBM is asked only once, as the record keeps the counts.
 
     Args:
         record: The file that `run` wrote. If the reply to its submission was lost, the job is
@@ -195,20 +160,19 @@ def fetch(
     Returns:
         What `run` would have returned.
     """
-    path, content = os.fspath(record), read_record(record)
-    if content["counts"] is None:
-        if not content["is_at_ibm"]:
+    file, path = RecordFile.open(record), os.fspath(record)
+    if not (content := file.record).has_counts():
+        if not content.execution.is_at_ibm:
             raise ValueError(
-                f"{path} records a run on {content['backend']} that was interrupted; "
+                f"{path} records a run on {content.execution.backend} that was interrupted; "
                 "there is nothing to fetch, so run it again"
             )
         require_writable(path)
-        tracker = tracking.Tracker(Logbook(path, content), account, progress)
+        tracker = JobTracker(file, account, progress)
         tracker.fetch(wait)
-        if tracker.problems and partial and (part := finished_part(content)):
-            content = part | {
-                "notes": [*part["notes"], *(f"Missing: {p}." for p in tracker.problems)]
-            }
+        content = file.record
+        if tracker.problems and partial and (part := content.finished_part()):
+            content = part.with_notes(*(f"Missing: {problem}." for problem in tracker.problems))
         else:
             tracker.require_complete()
     try:

@@ -8,7 +8,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from fermicirc.support.checks import one_of
-from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, made_by, talking_to_ibm
+from fermicirc.support.ibm_client import IbmError, RequestLog, ibm_runtime, made_by, talking_to_ibm
 
 BackendLike: TypeAlias = str | BackendV2 | Target
 
@@ -115,7 +115,7 @@ def load_backend(backend: Any, *, fractional: bool = False, account: str | None 
 
 
 def _opened(name: str, fractional: bool, service: Any) -> Any:
-    traffic = Traffic()
+    traffic = RequestLog()
     try:
         with talking_to_ibm(f"open {name}", service, traffic):
             return service.backend(name, use_fractional_gates=fractional)

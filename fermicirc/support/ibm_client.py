@@ -58,8 +58,13 @@ class IbmError(ValueError):
 
 
 @dataclass
-class Traffic:
-    """The requests of one call to the client. After one that `may_have_posted`, a job may exist."""
+class RequestLog:
+    """A log of the HTTP requests that one call to the client made.
+
+    `may_have_posted` says that a submission may have reached IBM, so that a job may exist.
+    `secrets` holds the tokens that were seen, which no message may show. `asked` counts the
+    repeats of each request.
+    """
 
     may_have_posted: bool = False
     # The instance that the last request named.
@@ -71,18 +76,18 @@ class Traffic:
     asked: Counter[tuple[Any, ...]] = field(default_factory=Counter)
 
     def quoted(self, text: str) -> str:
-        """What IBM said, on one short line and without the account's token."""
+        """Return what IBM said, on one short line and without the account's token."""
         for secret in filter(None, self.secrets):
             text = text.replace(secret, "***")
         return textwrap.shorten("".join(c if c.isprintable() else " " for c in text), 400)
 
 
-_TRAFFIC: ContextVar[Traffic | None] = ContextVar("traffic", default=None)
+_TRAFFIC: ContextVar[RequestLog | None] = ContextVar("traffic", default=None)
 _WATCHING, _is_watching = threading.Lock(), False
 
 
 def ibm_runtime() -> ModuleType:
-    """The optional IBM client, or an error with its install line."""
+    """Return the optional IBM client, or raise an error that says how to install it."""
     try:
         import qiskit_ibm_runtime
     except ImportError:
@@ -94,18 +99,18 @@ def ibm_runtime() -> ModuleType:
 
 
 def made_by(thing: Any, package: str) -> bool:
-    """Whether its class, or one that it derives from, comes from that package."""
+    """Return whether the thing's class, or one that it derives from, comes from that package."""
     return any(kind.__module__.startswith(package) for kind in type(thing).__mro__)
 
 
 @contextmanager
 def talking_to_ibm(
-    task: str, account: Any = None, traffic: Traffic | None = None
-) -> Iterator[Traffic]:
+    task: str, account: Any = None, traffic: RequestLog | None = None
+) -> Iterator[RequestLog]:
     """Watch the client's requests, and turn its failures into an `IbmError` that shows no token."""
     ibm_runtime()
     _watch_requests()
-    traffic = traffic or Traffic()
+    traffic = traffic or RequestLog()
     if isinstance(token := account and (account.active_account() or {}).get("token"), str):
         traffic.secrets.add(token)
     mark = _TRAFFIC.set(traffic)
@@ -145,8 +150,8 @@ def _watch_requests() -> None:
         _is_watching = True
 
 
-def _exchanged(traffic: Traffic, request: Any, send: Callable[[], Any], is_runtime: bool) -> Any:
-    """The reply to one request, which goes to IBM Runtime or else to IBM Cloud's login."""
+def _exchanged(traffic: RequestLog, request: Any, send: Callable[[], Any], is_runtime: bool) -> Any:
+    """Send one request, to IBM Runtime or to IBM Cloud's login, log it and return the reply."""
     import requests
 
     traffic.secrets.add(request.headers.get("Authorization", "").rpartition(" ")[2])
@@ -191,8 +196,8 @@ def _is_busy(reply: Any) -> bool:
     return bool(reply.status_code >= 500 or reply.status_code in (408, 429))
 
 
-def _stated(reply: Any, traffic: Traffic) -> tuple[str, str]:
-    """The reason that IBM gave for a failed request, and the next step."""
+def _stated(reply: Any, traffic: RequestLog) -> tuple[str, str]:
+    """Return the reason that IBM gave for a failed request, and the next step."""
     text = reply.text
     with suppress(ValueError, LookupError, TypeError, AttributeError):
         body = reply.json()
@@ -211,8 +216,8 @@ def _stated(reply: Any, traffic: Traffic) -> tuple[str, str]:
     return f"IBM answered {reply.status_code}: {reason}", next_step
 
 
-def _explained(error: BaseException, traffic: Traffic) -> tuple[str, str] | None:
-    """The reason for an error and the next step; None if it has nothing to do with IBM."""
+def _explained(error: BaseException, traffic: RequestLog) -> tuple[str, str] | None:
+    """Return the reason for an error and the next step, or None if IBM is not its cause."""
     is_misreading = isinstance(error, LookupError | TypeError | AttributeError | ValueError)
     # IBM Cloud's SDK raises exceptions of its own while it logs in, and so does twirling.
     is_clients = type(error).__module__.startswith(("ibm_", "samplomatic"))

@@ -3,8 +3,7 @@
 from fermicirc.fermions.quantities import ENERGY, NAMES
 from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table
-from fermicirc.tables.series import entry_of
-from fermicirc.tables.simulations import series_tables
+from fermicirc.tables.series import entry_of, series_tables
 
 _NOISE_NOTES = {
     "device": ["Noise: Aer's full model of the backend."],
@@ -13,7 +12,7 @@ _NOISE_NOTES = {
 
 
 def samples_tables(samples: Document) -> list[Table]:
-    """Charge and spin by site, the observables, then filtered and raw values over time."""
+    """Return tables of charge and spin by site, of the observables, and of values over time."""
     both = [series_in(document, NAMES, "ideal_") for document in (samples, samples["raw"])]
     filtered, raw = ({s.name: s for s in every if not s.is_observable} for every in both)
     columns = {
@@ -45,7 +44,10 @@ def samples_tables(samples: Document) -> list[Table]:
 
 
 def trusted_times(samples: Document) -> tuple[list[float], str]:
-    """The times for a map of mitigated values, which could not mark the others; and its label."""
+    """Return the times to show in a map of mitigated values, and the map's label.
+
+    A map cannot mark the times that are not trusted, so it leaves them out, unless all are.
+    """
     count = sum(samples["mitigated"]["trusted"])
     if count in (0, len(samples["times"])):
         return samples["times"], "mitigated" if count else "mitigated, not trusted"

@@ -9,6 +9,7 @@ from fermicirc.support.series import Series
 from fermicirc.support.tables import Table
 
 MOST_TIMES = 11
+_BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
 _SPELLED_SITES = 10
 _STRIP_SITES = 68
 _LISTED_TIMES = 4
@@ -24,6 +25,21 @@ def as_array(by_time: Sequence[Any]) -> np.ndarray:
     """One part of a series, with NaN at the times that have no value."""
     shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
     return np.array([np.full(shape, np.nan) if e is None else e for e in by_time], dtype=float)
+
+
+def series_tables(
+    times: Sequence[float], every: Sequence[Series], source: str, reference: str = "exact"
+) -> list[Table]:
+    """Charge and spin by site and time, and the observables. `source` ends their titles."""
+    by_site = [s for s in every if s.name in _BY_SITE and not s.is_observable]
+    return [
+        *(
+            table
+            for series in by_site
+            for table in site_map(f"{_BY_SITE[series.name]}, {source}", times, series, reference)
+        ),
+        *observable_table(f"Observables, {source}", times, every, reference),
+    ]
 
 
 def site_map(title: str, times: Sequence[float], series: Series, reference: str) -> list[Table]:

@@ -7,12 +7,11 @@ import numpy as np
 
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.fermions.quantities import NAMES
-from fermicirc.support.series import Document, Series, series_in
+from fermicirc.support.series import Document, series_in
 from fermicirc.support.tables import Table
-from fermicirc.tables.series import observable_table, site_map, spread
+from fermicirc.tables.series import series_tables, spread
 from fermicirc.tables.trust import most_trusted, trusted_part
 
-_BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
 _UNTRUSTED = "untrusted"
 
 
@@ -71,21 +70,6 @@ def physics_tables(results: Sequence[Document]) -> list[Table]:
     every = [series.until(count) for series in series_in(first, NAMES)]
     shown = series_tables(first["times"][:count], every, source) if count else []
     return [*shown, *([_occupation_table(results)] if len(results) > 1 else [])]
-
-
-def series_tables(
-    times: Sequence[float], every: Sequence[Series], source: str, reference: str = "exact"
-) -> list[Table]:
-    """Charge and spin by site and time, and the observables. `source` ends their titles."""
-    by_site = [s for s in every if s.name in _BY_SITE and not s.is_observable]
-    return [
-        *(
-            table
-            for series in by_site
-            for table in site_map(f"{_BY_SITE[series.name]}, {source}", times, series, reference)
-        ),
-        *observable_table(f"Observables, {source}", times, every, reference),
-    ]
 
 
 def _occupation_table(results: Sequence[Document]) -> Table:

@@ -205,5 +205,5 @@ def test_a_record_keeps_observables_and_positions(tmp_path):
     assert samples.observables["n"] == pytest.approx([n[0] for n in samples.occupations])
     assert samples.observable_errors["n"] == pytest.approx([e[0] for e in samples.errors])
     assert (samples.charge[0].tolist(), abs(samples.spin[0]).tolist()) == ([1] * 4, [0.5] * 4)
-    assert sorted(record_of(samples)["positions"]) == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert sorted(record_of(samples).description.positions) == [(0, 0), (0, 1), (1, 0), (1, 1)]
     assert "aer_simulator" in str(samples)

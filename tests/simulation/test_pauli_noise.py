@@ -16,6 +16,7 @@ import fermicirc as fc
 from fermicirc.evolution.core import compiled_of
 from fermicirc.evolution.hardware import measured
 from fermicirc.sampling.planning.readout import readouts
+from fermicirc.sampling.record import ConservedNumber
 from fermicirc.simulation import choice
 from fermicirc.simulation.device_noise import part_of, used_qubits, with_waits
 from fermicirc.simulation.pauli_noise import sample_counts
@@ -28,7 +29,7 @@ SQUARE = fc.hubbard(fc.grid(2, 2), spinless=True, v=1.3)
 def circuits_of(evolution, stabilizers=False, filtered=True, observables=None):
     """Those that read the occupations and the energy after the last step."""
     compiled = compiled_of(evolution)
-    conserved = [{"modes": [0, compiled.model.num_modes]}] if filtered else []
+    conserved = [ConservedNumber((0, compiled.model.num_modes), 0, False)] if filtered else []
     last = [compiled.steps]
     found = readouts(compiled, last, last, observables or {}, conserved, stabilizers)
     return compiled, [circuit for circuit, _ in found]

@@ -1,9 +1,20 @@
-"""From the counts of a run and its folded copies to values without noise, and how far they hold.
+"""The mitigation estimator: from a run and its folded copies to the values without noise.
 
-Filtered values are extrapolated in the ratio of rejected to kept shots. That measures the noise
-that each circuit really had, and is exactly linear if an error scrambles the whole state. Raw
-values are extrapolated in the share of the occupations' signal that is lost. That suits large
-lattices, where errors stay local and filtering costs most of the shots.
+Each circuit is run in four folds, with λ = 1, 2, 2 and 3 times its gate noise. At each time:
+
+1. Readout errors are added to the folded circuits' bits, so that they also grow with λ.
+2. Post-selected values are extrapolated in x = rejected shots / kept shots. That measures the noise
+   which each fold really had. If an error scrambles the whole state, a share r of the scrambled
+   shots passes the filter, and the value is y = y₀ + (y_scrambled - y₀)·x·r/(1 - r): a line in x.
+3. Raw values are extrapolated in x = 1 - exp(-γ·λ), the share of the occupations' signal n - 1/2
+   that is lost. That suits large lattices, where errors stay local and few shots pass the filter.
+4. The two results are combined by their errors (see `extrapolation`).
+
+For example, let y₀ = 1, y_scrambled = 1/2 and r = 1/4, and let 80%, 64% and 51.2% of the shots be
+free of errors at λ = 1, 2 and 3. Then 85%, 73% and 63.4% are kept, so x = 0.176, 0.370 and 0.577.
+The post-selected values 0.971, 0.938 and 0.904 lie on the line 1 - x/6, which gives y₀ at x = 0.
+
+docs/explanation/mitigation.md has every equation and constant, and a drawing.
 """
 
 from collections.abc import Sequence
@@ -13,42 +24,54 @@ from typing import Any
 import numpy as np
 
 from fermicirc.fermions.quantities import QUANTITIES
-from fermicirc.sampling.analysis.extrapolation import Axis, Blend, Points
-from fermicirc.sampling.analysis.outcomes import Reading, estimated, of_occupations, symmetrised
-from fermicirc.sampling.record import FOLDS, ONES, ZEROS, Record
+from fermicirc.sampling.analysis.extrapolation import CombinedExtrapolation, FoldedValues, NoiseAxis
+from fermicirc.sampling.analysis.outcomes import (
+    CircuitOutcomes,
+    estimated,
+    of_occupations,
+    symmetrised,
+)
+from fermicirc.sampling.record import FOLDS, ONES, ZEROS, ConservedNumber, Description
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 
 FILTERED, RAW = "filtered", "raw"
 # How many times each fold has the noise of the circuit itself.
 SCALES = np.array([1.0 + len(layers) for layers in FOLDS.values()])
+# A time is trusted only with this many shots in each fold, and within the two limits after it.
 FEWEST_SHOTS = 30
 MOST_SCRAMBLED = 0.75
 LARGEST_ERROR = 0.05
-# The signal that extrapolation may miss is a factor times a power of the scrambling.
-UNSEEN = {FILTERED: (0.13, 3), RAW: (1.5, 5)}
+# The signal that may be gone from all folds alike: a factor times a power of `_scrambled`.
+LOST_SIGNAL = {FILTERED: (0.13, 3), RAW: (1.5, 5)}
 # Occupations fade about this much faster than modes are flipped, since phase errors count too.
 _FADING = 2.5
+# The least share of the signal that is taken to survive one more fold.
 _FAINTEST = 0.02
 # A signal counts as seen at this many standard errors.
 _SIGNIFICANT = 3
 
 
-def mitigated(record: Record, readings: Sequence[Reading]) -> tuple[list[Series], list[str | None]]:
-    """Every series, the last of a name being the best; and by time any reason not to trust it."""
-    raw = _by_fold(readings)
-    sets = {FILTERED: [[r.filtered(record["conserved"]) for r in fold] for fold in raw], RAW: raw}
+def mitigated(
+    description: Description, circuits: Sequence[CircuitOutcomes]
+) -> tuple[list[Series], list[str | None]]:
+    """Return the mitigated series, and for each time any reason not to trust them.
+
+    Series that symmetry improves come twice. The later one is averaged over the symmetries.
+    """
+    raw = _by_fold(circuits)
+    sets = {FILTERED: [[r.filtered(description.conserved) for r in fold] for fold in raw], RAW: raw}
     # Symmetry can fix an occupation outright, so the fits are guided by the plain ones.
     series = {
-        name: [[*estimated(record, fold), *symmetrised(record, fold)] for fold in folds]
+        name: [[*estimated(description, fold), *symmetrised(description, fold)] for fold in folds]
         for name, folds in sets.items()
     }
     shots = {
-        name: np.array([[r.weights.sum() for r in of_occupations(record, f)] for f in folds]).T
+        name: np.array([[r.weights.sum() for r in of_occupations(description, f)] for f in folds]).T
         for name, folds in sets.items()
     }
     found, reasons, reason = [], [], None
-    for index, reading in enumerate(of_occupations(record, raw[0])):
+    for index, outcomes in enumerate(of_occupations(description, raw[0])):
         points = [
             {
                 name: stacked
@@ -57,9 +80,9 @@ def mitigated(record: Record, readings: Sequence[Reading]) -> tuple[list[Series]
             }
             for place in range(len(series[RAW][0]))
         ]
-        flipped = _scrambled(reading, record["conserved"])
+        flipped = _scrambled(outcomes, description.conserved)
         estimates, doubt = _at_one_time(points, shots[FILTERED][index], shots[RAW][index], flipped)
-        reason = reason or (doubt and f"At time {record['times'][index]:g}, {doubt}.")
+        reason = reason or (doubt and f"At time {description.times[index]:g}, {doubt}.")
         found.append(estimates)
         reasons.append(reason)
     return [
@@ -69,19 +92,28 @@ def mitigated(record: Record, readings: Sequence[Reading]) -> tuple[list[Series]
 
 
 def _at_one_time(
-    points: Sequence[dict[str, Points]], kept: Array, taken: Array, flipped: float | None
+    points: Sequence[dict[str, FoldedValues]], kept: Array, taken: Array, flipped: float | None
 ) -> tuple[list[tuple[Any, Any]], str | None]:
-    """Each series' value and error, and any doubt about them. The occupations come first."""
+    """Return the value and error of each series at one time, and any reason to doubt them.
+
+    Args:
+        points: For each series, the occupations first, its filtered and raw values in each fold.
+        kept: The shots of each fold that passed the filter.
+        taken: All shots of each fold.
+        flipped: What `_scrambled` gives for the circuit itself.
+    """
     rate = _fading_rate(points[0][RAW], flipped or 0.0)
     scrambled = 1 - np.exp(-2 * rate / _FADING) if flipped is None else flipped
-    unseen = {name: factor * scrambled**power for name, (factor, power) in UNSEEN.items()}
-    axes = {RAW: Axis(-np.expm1(-rate * SCALES), np.zeros(len(SCALES)), taken, unseen[RAW])}
+    lost = {name: factor * scrambled**power for name, (factor, power) in LOST_SIGNAL.items()}
+    axes = {RAW: NoiseAxis(-np.expm1(-rate * SCALES), np.zeros(len(SCALES)), taken, lost[RAW])}
     if min(*kept, *(taken - kept)) >= FEWEST_SHOTS and np.ptp(kept / taken):
         errors = np.sqrt((1 - kept / taken) / kept) * taken / kept
-        axes = {FILTERED: Axis(taken / kept - 1, errors, kept, unseen[FILTERED]), **axes}
-    blend = Blend(axes, [one for one in points[: len(QUANTITIES)] if one], scrambled)
+        axes = {FILTERED: NoiseAxis(taken / kept - 1, errors, kept, lost[FILTERED]), **axes}
+    combined = CombinedExtrapolation(
+        axes, [one for one in points[: len(QUANTITIES)] if one], scrambled
+    )
     estimates: list[tuple[Any, Any]] = [
-        blend.at_zero(one) if one else (None, None) for one in points
+        combined.at_zero(one) if one else (None, None) for one in points
     ]
     error, doubt = np.sqrt(np.mean(np.square(estimates[0][1]))), None
     if scrambled > MOST_SCRAMBLED:
@@ -91,65 +123,75 @@ def _at_one_time(
     return estimates, doubt
 
 
-def _by_fold(readings: Sequence[Reading]) -> list[list[Reading]]:
-    """Folding leaves the readout alone, so its errors are added here to grow with the others."""
+def _by_fold(circuits: Sequence[CircuitOutcomes]) -> list[list[CircuitOutcomes]]:
+    """Sort the circuits by fold, and give each fold λ times the readout error.
+
+    Folding repeats gates but not measurements, so the bits pass λ - 1 more times through the
+    calibrated readout channel here.
+    """
     calibrations = [
-        next(r for r in readings if r.setting["basis"] == basis) for basis in (ZEROS, ONES)
+        next(r for r in circuits if r.setting.basis == basis) for basis in (ZEROS, ONES)
     ]
-    chances = np.zeros((2, max(calibrations[0].setting["wires"]) + 1))
-    for bit, reading in enumerate(calibrations):
-        misread = reading.weights @ (reading.bits != bit) / reading.weights.sum()
-        chances[bit, reading.setting["wires"]] = misread
+    chances = np.zeros((2, max(calibrations[0].setting.wires or ()) + 1))
+    for bit, outcomes in enumerate(calibrations):
+        misread = outcomes.weights @ (outcomes.bits != bit) / outcomes.weights.sum()
+        chances[bit, np.array(outcomes.setting.wires)] = misread
     # Seeded, so that a record always gives the same result.
     rng = np.random.default_rng(0)
     return [
         [
-            _misread(reading, chances, len(layers), rng)
-            for reading in readings
-            if reading not in calibrations and reading.setting.get("fold", "none") == fold
+            _misread(outcomes, chances, len(layers), rng)
+            for outcomes in circuits
+            if outcomes not in calibrations and outcomes.setting.fold == fold
         ]
         for fold, layers in FOLDS.items()
     ]
 
 
-def _misread(reading: Reading, chances: Array, times: int, rng: np.random.Generator) -> Reading:
-    """After so many more readouts, in which wire w reads bit b wrongly with chances[b, w]."""
-    own = chances[:, reading.setting["wires"]]
+def _misread(
+    outcomes: CircuitOutcomes, chances: Array, times: int, rng: np.random.Generator
+) -> CircuitOutcomes:
+    """Pass the bits `times` more through a readout that flips b on qubit w with chances[b, w]."""
+    own = chances[:, np.array(outcomes.setting.wires)]
     channels = np.array([[1 - own[0], own[0]], [own[1], 1 - own[1]]]).transpose(2, 0, 1)
-    bits, weights = reading.bits, reading.weights.round().astype(int)
+    bits, weights = outcomes.bits, outcomes.weights.round().astype(int)
     for place, channel in enumerate(np.linalg.matrix_power(channels, times) if times else ()):
         changed = rng.binomial(weights, channel[bits[:, place], 1 - bits[:, place]])
         copies = bits[changed > 0]
         copies[:, place] ^= 1
         bits, weights = np.vstack([bits, copies]), np.r_[weights - changed, changed[changed > 0]]
-    return replace(reading, bits=bits[weights > 0], weights=weights[weights > 0].astype(float))
+    return replace(outcomes, bits=bits[weights > 0], weights=weights[weights > 0].astype(float))
 
 
-def _points(by_fold: Sequence[Series], index: int) -> Points | None:
+def _points(by_fold: Sequence[Series], index: int) -> FoldedValues | None:
     if any(series.values[index] is None for series in by_fold):
         return None
-    return Points(
+    return FoldedValues(
         np.array([series.values[index] for series in by_fold]),
         np.array([series.errors[index] for series in by_fold]),
     )
 
 
-def _scrambled(reading: Reading, conserved: Sequence[dict[str, Any]]) -> float | None:
-    """The variance of the conserved numbers as a share of that of random bits, if there are any.
+def _scrambled(outcomes: CircuitOutcomes, conserved: Sequence[ConservedNumber]) -> float | None:
+    """Return the variance of the conserved numbers over that of random bits, or None without any.
 
     If each mode is flipped with chance p, this is 4p(1 - p), whatever the state and the size.
     """
-    runs = [slice(*rule["modes"]) for rule in conserved if not rule["parity_only"]]
+    runs = [slice(*rule.modes) for rule in conserved if not rule.parity_only]
     if not runs:
         return None
-    occupied, shares = reading.occupied, reading.weights / reading.weights.sum()
+    occupied, shares = outcomes.occupied, outcomes.weights / outcomes.weights.sum()
     numbers = np.array([occupied[:, run].sum(axis=1) for run in runs])
     variance = (numbers - (numbers @ shares)[:, None]) ** 2 @ shares
     return min(float(4 * variance.sum() / occupied.shape[1]), 1.0)
 
 
-def _fading_rate(occupations: Points, scrambled: float) -> float:
-    """The γ of n - 1/2 ∝ exp(-γ·scale). Where there is no signal, the flips of modes give it."""
+def _fading_rate(occupations: FoldedValues, scrambled: float) -> float:
+    """Return the γ of n - 1/2 ∝ exp(-γ·λ), from the overlap of the signals at λ = 2 and λ = 1.
+
+    Where the signal is lost in shot noise, γ tends to what the variance of the conserved numbers
+    implies, which is `scrambled`.
+    """
     least = -np.log(max(1 - scrambled, _FAINTEST)) / 2
     signal, noise = occupations.values - 0.5, np.sum(occupations.errors[0] ** 2)
     assumed = _SIGNIFICANT**2 * noise + 1e-24

@@ -1,4 +1,4 @@
-"""From the counts of circuits to means with standard errors."""
+"""From the counts of circuits to post-selected shots, and to means with standard errors."""
 
 from __future__ import annotations
 
@@ -9,8 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from fermicirc.encodings.counts import read_counts
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity
-from fermicirc.sampling.record import OCCUPATIONS, PAULIS, Record, Setting
+from fermicirc.sampling.record import (
+    OCCUPATIONS,
+    PAULIS,
+    ConservedNumber,
+    Counts,
+    Description,
+    ParityTerm,
+    Setting,
+)
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 
@@ -19,20 +28,31 @@ _Estimate = tuple[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
-    """The distinct outcomes of one circuit, as rows of `bits`, and how often each was seen."""
+class CircuitOutcomes:
+    """What one circuit gave.
+
+    Attributes:
+        setting: What the circuit measures.
+        bits: A row for each outcome, with bit 0 first.
+        weights: The number of shots that gave each outcome.
+    """
 
     setting: Setting
     bits: Array
     weights: Array
 
+    @classmethod
+    def of(cls, setting: Setting, counts: Counts | None) -> CircuitOutcomes:
+        """Read a circuit's counts."""
+        return cls(setting, *read_counts(counts or {}, [setting.bits]))
+
     @cached_property
     def occupied(self) -> Array:
-        """By outcome and mode."""
-        return (self._signs(self.setting["parities"]) < 0).astype(np.int8)
+        """The occupation, 0 or 1, by outcome and mode."""
+        return (self._signs(self.setting.parities) < 0).astype(np.int8)
 
-    def total(self, terms: Sequence[Sequence[Any]]) -> Array:
-        """On each outcome, the sum of terms (bits, weight): each weight, negated for odd parity."""
+    def total(self, terms: Sequence[ParityTerm]) -> Array:
+        """Return the value of a sum of terms on each outcome."""
         # Terms of up to two bits, of which a structure factor has thousands, are a quadratic form.
         width, longer = self.bits.shape[1], []
         form = np.zeros((width + 1, width + 1))
@@ -42,57 +62,64 @@ class Reading:
             else:
                 form[(*places, width, width)[:2]] += weight
         signs = np.c_[1 - 2.0 * self.bits, np.ones(len(self.bits))]
-        rest = self._signs([(places, 1) for places, _ in longer])
+        rest = self._signs([ParityTerm(places, 1) for places, _ in longer])
         total = np.einsum("ri,ri->r", signs @ form, signs)
         return total + np.einsum("rt,t->r", rest, np.array([weight for _, weight in longer]))
 
-    def _signs(self, terms: Sequence[Sequence[Any]]) -> Array:
-        """By outcome and term."""
+    def _signs(self, terms: Sequence[ParityTerm]) -> Array:
+        """Return the sign of each term, by outcome and term."""
         columns = np.ascontiguousarray(self.bits.T)
         result = np.empty((len(terms), len(self.bits)), dtype=np.int8)
         for row, (places, weight) in enumerate(terms):
-            is_odd = np.bitwise_xor.reduce(columns[places], axis=0)
+            is_odd = np.bitwise_xor.reduce(columns[list(places)], axis=0)
             result[row] = np.where(is_odd != (weight < 0), -1, 1)
         return result.T
 
-    def filtered(self, conserved: Sequence[dict[str, Any]]) -> Reading:
-        """The outcomes that break no rule which this circuit can see."""
-        if self.setting["basis"] == PAULIS:
+    def filtered(self, conserved: Sequence[ConservedNumber]) -> CircuitOutcomes:
+        """Post-select: keep the outcomes with the right particle numbers and stabilizers.
+
+        A circuit that measures Pauli strings shows neither, so all its outcomes are kept.
+        """
+        if self.setting.basis == PAULIS:
             return self
-        passes, occupied = (self._signs(self.setting["stabilizers"]) > 0).all(axis=1), self.occupied
+        passes, occupied = (self._signs(self.setting.stabilizers) > 0).all(axis=1), self.occupied
         for rule in conserved:
-            surplus = occupied[:, slice(*rule["modes"])].sum(axis=1) - rule["particles"]
-            passes &= (surplus % 2 if rule["parity_only"] else surplus) == 0
+            surplus = occupied[:, slice(*rule.modes)].sum(axis=1) - rule.particles
+            passes &= (surplus % 2 if rule.parity_only else surplus) == 0
         return replace(self, bits=self.bits[passes], weights=self.weights[passes])
 
 
-def estimated(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    """Every quantity, from one reading for each of the record's bases and times."""
-    shots = [(reading.occupied, reading.weights) for reading in of_occupations(record, readings)]
-    return [*_quantities(record, shots, QUANTITIES), *observable_series(record, readings)]
+def estimated(description: Description, circuits: Sequence[CircuitOutcomes]) -> list[Series]:
+    """Return the series of every quantity and observable, from circuits of a single fold."""
+    shots = [
+        (outcomes.occupied, outcomes.weights) for outcomes in of_occupations(description, circuits)
+    ]
+    return [*_quantities(description, shots, QUANTITIES), *observable_series(description, circuits)]
 
 
-def symmetrised(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    """The quantities that are linear in the occupations, with those averaged over their orbits."""
-    labels = np.array(record["orbits"])
+def symmetrised(description: Description, circuits: Sequence[CircuitOutcomes]) -> list[Series]:
+    """Return the quantities that are linear in the occupations, averaged over the symmetries."""
+    labels = np.array(description.orbits)
     together = labels[:, None] == labels[: len(labels) // 2]
     means, shots = together / together.sum(axis=0), []
-    for reading in of_occupations(record, readings):
-        occupied = reading.occupied
-        shots.append((np.c_[occupied, 1 - occupied] @ means, reading.weights))
-    return _quantities(record, shots, [q for q in QUANTITIES if q.is_linear])
+    for outcomes in of_occupations(description, circuits):
+        occupied = outcomes.occupied
+        shots.append((np.c_[occupied, 1 - occupied] @ means, outcomes.weights))
+    return _quantities(description, shots, [q for q in QUANTITIES if q.is_linear])
 
 
-def of_occupations(record: Record, readings: Sequence[Reading]) -> list[Reading]:
-    """For each time, the one that reads them."""
-    found = {r.setting["time_index"]: r for r in readings if r.setting["basis"] == OCCUPATIONS}
-    return [found[index] for index in range(len(record["times"]))]
+def of_occupations(
+    description: Description, circuits: Sequence[CircuitOutcomes]
+) -> list[CircuitOutcomes]:
+    """Return for each time the outcomes of the circuit that measures the occupations."""
+    found = {r.setting.time_index: r for r in circuits if r.setting.basis == OCCUPATIONS}
+    return [found[index] for index in range(len(description.times))]
 
 
 def _quantities(
-    record: Record, shots: Sequence[tuple[Array, Array]], wanted: Sequence[Quantity]
+    description: Description, shots: Sequence[tuple[Array, Array]], wanted: Sequence[Quantity]
 ) -> list[Series]:
-    spinful, bonds = record["spinful"], np.array(record["bonds"], dtype=int).reshape(-1, 2)
+    spinful, bonds = description.spinful, np.array(description.bonds, dtype=int).reshape(-1, 2)
 
     def estimate(quantity: Quantity, occupied: Array, weights: Array) -> _Estimate:
         if weights.sum() < 2 or not quantity.applies(spinful, bonds):
@@ -106,27 +133,32 @@ def _quantities(
     return [_series(q.name, [estimate(q, *seen) for seen in shots]) for q in wanted]
 
 
-def observable_series(record: Record, readings: Sequence[Reading]) -> list[Series]:
-    """The energy, which has no name, and the user's observables: each a sum over circuits."""
+def observable_series(
+    description: Description, circuits: Sequence[CircuitOutcomes]
+) -> list[Series]:
+    """Return the energy and the user's observables.
+
+    At each time, such a value is a sum over independent circuits, so their variances add.
+    """
 
     def estimate(name: str | None, index: int) -> _Estimate:
-        parts = [r for r in readings if r.setting["time_index"] == index and terms_of(r, name)]
-        is_measured = name is not None or index in record["energy_times"]
+        parts = [r for r in circuits if r.setting.time_index == index and terms_of(r, name)]
+        is_measured = name is not None or index in description.energy_times
         if not is_measured or any(part.weights.sum() < 2 for part in parts):
             return None, None
         means = [_mean(part.total(terms_of(part, name)), part.weights) for part in parts]
         return sum((mean for mean, _ in means), 0.0), sum(error**2 for _, error in means) ** 0.5
 
-    indices = range(len(record["times"]))
+    indices = range(len(description.times))
     return [
         _series(name, [estimate(name, index) for index in indices], name is not None)
-        for name in (None, *record["observables"])
+        for name in (None, *description.observables)
     ]
 
 
-def terms_of(reading: Reading, name: str | None) -> Any:
-    """Its part of an observable, or with None of the energy."""
-    return reading.setting["energy"] if name is None else reading.setting["observables"].get(name)
+def terms_of(outcomes: CircuitOutcomes, name: str | None) -> Sequence[ParityTerm]:
+    """Return a circuit's terms of the named observable, or of the energy if `name` is None."""
+    return outcomes.setting.energy if name is None else outcomes.setting.observables.get(name, ())
 
 
 def _series(name: str | None, by_time: Sequence[_Estimate], is_observable: bool = False) -> Series:

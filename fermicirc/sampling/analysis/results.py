@@ -2,59 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fermicirc.encodings.counts import read_counts
 from fermicirc.fermions.quantities import NAMES
 from fermicirc.sampling.analysis.mitigation import mitigated
 from fermicirc.sampling.analysis.outcomes import (
-    Reading,
+    CircuitOutcomes,
     estimated,
     observable_series,
     of_occupations,
     terms_of,
 )
-from fermicirc.sampling.record import OCCUPATIONS, ONES, PAULIS, ZEROS, Record
+from fermicirc.sampling.record import OCCUPATIONS, PAULIS, Description, Execution, Record
 from fermicirc.support.arrays import Array
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
 from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.samples import samples_tables
 
-_ByTime = list[Any]
-_AS_RECORDED = ("model", "encoding", "backend", "job_id", "times", "shots", "noise")
+# A series has one entry for each time. It is None where too few shots give no value.
+_Numbers = list[float | None]
+_Arrays = list[NDArray[np.float64] | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates(HoldsSeries):
-    """Means and standard errors, one entry a time; None where too few shots give none.
+    """Means over shots and their standard errors, each as a list with one entry for each time.
 
-    `occupations` has a value for each mode, `charge` (n↑ + n↓) and `spin` (Sz) one for each site,
-    and `spin_correlations` ⟨Sz_i Sz_j⟩ one for each pair of sites. `double_occupancy` is the mean
-    over sites and `neighbour_spin` that over bonds. The `energy` is None at times where it was not
-    measured. `observables` and `observable_errors` go by the names given to `run`.
+    An entry is None where fewer than two shots give it, and where the model has no such quantity.
+
+    Attributes:
+        occupations: ⟨n⟩ of each mode. Its standard errors are `errors`; those of each other series
+            are in the field after it.
+        charge: ⟨n↑ + n↓⟩ of each site.
+        spin: ⟨Sz⟩ = ⟨n↑ - n↓⟩/2 of each site.
+        double_occupancy: ⟨n↑·n↓⟩, averaged over sites.
+        spin_correlations: The matrix ⟨Sz_i Sz_j⟩.
+        neighbour_spin: ⟨Sz_i Sz_j⟩, averaged over bonds.
+        energy: ⟨H⟩, or None at the times when it was not measured.
+        observables: The user's observables, by the names given to `run`.
     """
 
-    occupations: _ByTime
-    errors: _ByTime
-    charge: _ByTime
-    charge_errors: _ByTime
-    spin: _ByTime
-    spin_errors: _ByTime
-    double_occupancy: _ByTime
-    double_occupancy_errors: _ByTime
-    spin_correlations: _ByTime
-    spin_correlation_errors: _ByTime
-    neighbour_spin: _ByTime
-    neighbour_spin_errors: _ByTime
-    energy: _ByTime
-    energy_errors: _ByTime
-    observables: dict[str, _ByTime]
-    observable_errors: dict[str, _ByTime]
+    occupations: _Arrays
+    errors: _Arrays
+    charge: _Arrays
+    charge_errors: _Arrays
+    spin: _Arrays
+    spin_errors: _Arrays
+    double_occupancy: _Numbers
+    double_occupancy_errors: _Numbers
+    spin_correlations: _Arrays
+    spin_correlation_errors: _Arrays
+    neighbour_spin: _Numbers
+    neighbour_spin_errors: _Numbers
+    energy: _Numbers
+    energy_errors: _Numbers
+    observables: dict[str, _Numbers]
+    observable_errors: dict[str, _Numbers]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +80,25 @@ class Mitigated(Estimates):
 
 @dataclass(frozen=True, eq=False)
 class Samples(Estimates, Result):
-    """Post-selected `Estimates`, with those from every shot under `raw`.
+    """The result of a run. Its own series are post-selected; `raw` has those from every shot.
 
-    `shots` is the number really taken of each circuit. Of the circuits that read the occupations,
-    `kept_shots` counts the shots kept at the last time, and `kept_share` is their share at each.
-    `notes` names any observable with terms that could not be post-selected.
-
-    `noise` is the model that a simulator used: "device", "pauli" or None. A simulator also gives
-    the `ideal_` values, those of the same circuits without noise, where they are quick to compute.
-    `mitigated` is None unless it was asked for.
+    Attributes:
+        model: The model's name.
+        encoding: The encoding's name.
+        backend: The backend's name.
+        job_id: The id of the job, or of the first of several.
+        record: The file that holds the run's record, if there is one.
+        times: The times at which the state was measured.
+        shots: The shots really taken of each circuit.
+        kept_shots: The shots that passed post-selection at the last time, in the circuit that
+            measures the occupations.
+        kept_share: The share of shots that passed in that circuit, at each time.
+        raw: The same series without post-selection.
+        mitigated: The same series extrapolated to no noise, if that was asked for.
+        noise: The model of noise that a simulator used: "device", "pauli" or None.
+        ideal_occupations: On a simulator, what the same circuits give without noise, where that is
+            quick to compute. So are the other `ideal_` series.
+        notes: What was assumed or left out, such as terms that could not be post-selected.
     """
 
     model: str
@@ -112,42 +131,48 @@ def _tables(result: Samples) -> list[Table]:
 
 
 def analyse(record: Record, path: str | None) -> Samples:
-    """Decode a record that has its counts."""
-    every = [
-        Reading(setting, *read_counts(counts, [setting["bits"]]))
-        for setting, counts in zip(record["settings"], record["counts"], strict=True)
-    ]
-    raw = [r for r in every if r.setting["basis"] not in (ZEROS, ONES) and "fold" not in r.setting]
-    filtered = [reading.filtered(record["conserved"]) for reading in raw]
-    everything, selected = (flattened(estimated(record, r), errors=True) for r in (raw, filtered))
-    if not record["filters_energy"]:
-        selected |= flattened(observable_series(record, raw), errors=True)
-    taken, kept = ([r.weights.sum() for r in of_occupations(record, rs)] for rs in (raw, filtered))
+    """Return the result of a record that has its counts. `path` is its file, if it has one."""
+    description, execution = record.description, record.execution
+    every = list(map(CircuitOutcomes.of, record.settings, record.counts))
+    raw = [one for one in every if not one.setting.is_for_mitigation]
+    filtered = [one.filtered(description.conserved) for one in raw]
+    everything, selected = (
+        flattened(estimated(description, circuits), errors=True) for circuits in (raw, filtered)
+    )
+    if not description.filters_energy:
+        selected |= flattened(observable_series(description, raw), errors=True)
+    taken, kept = (
+        [one.weights.sum() for one in of_occupations(description, circuits)]
+        for circuits in (raw, filtered)
+    )
     return with_series(
         Samples,
         **selected,
-        **{key: record[key] for key in _AS_RECORDED},
+        model=description.model,
+        encoding=description.encoding,
+        times=list(description.times),
+        **{key: getattr(execution, key) for key in ("backend", "job_id", "shots", "noise")},
         record=path,
         kept_shots=int(kept[-1]),
         kept_share=[a / b for a, b in zip(kept, taken, strict=True)],
         raw=with_series(Estimates, **everything),
-        mitigated=_mitigated(record, every) if len(every) > len(raw) else None,
-        **_ideal(record["ideal"] or {}),
-        notes=[*record["notes"], *_notes(record, filtered), *_notes_on_jobs(record)],
+        mitigated=_mitigated(description, every) if len(every) > len(raw) else None,
+        **_ideal(description.ideal or {}),
+        notes=[*description.notes, *_notes(description, filtered), *_notes_on_jobs(execution)],
         __record__=record,
     )
 
 
-def _mitigated(record: Record, readings: Sequence[Reading]) -> Mitigated:
-    """It is shown only what a real device would give."""
-    series, reasons = mitigated(record | {"noise": None, "ideal": None}, readings)
+def _mitigated(description: Description, circuits: Sequence[CircuitOutcomes]) -> Mitigated:
+    # The estimator must not see the noiseless values, which a real device would not give.
+    series, reasons = mitigated(replace(description, ideal=None), circuits)
     trusted = [reason is None for reason in reasons]
     return with_series(
         Mitigated, **flattened(series, errors=True), trusted=trusted, reasons=reasons
     )
 
 
-def _ideal(stored: dict[str, Any]) -> dict[str, Any]:
+def _ideal(stored: Mapping[str, Any]) -> dict[str, Any]:
     observables = {name: np.array(values) for name, values in stored.get("observables", {}).items()}
     return {
         **{f"ideal_{name}": np.array(stored[name]) if name in stored else None for name in NAMES},
@@ -155,36 +180,39 @@ def _ideal(stored: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _notes_on_jobs(record: Record) -> list[str]:
-    if "jobs" not in record:
+def _notes_on_jobs(execution: Execution) -> list[str]:
+    if not execution.jobs:
         return []
-    names = ", ".join(job["job_id"] for job in record["jobs"] if job["job_id"])
+    names = ", ".join(job.job_id for job in execution.jobs if job.job_id)
     return [
-        f"The run was split into {len(record['jobs'])} jobs ({names}). The errors do not cover "
+        f"The run was split into {len(execution.jobs)} jobs ({names}). The errors do not cover "
         "any drift of the device between them."
     ]
 
 
-def _notes(record: Record, filtered: Sequence[Reading]) -> list[str]:
+def _notes(description: Description, filtered: Sequence[CircuitOutcomes]) -> list[str]:
     notes: dict[int, str] = {}
-    for reading in filtered:
-        index, kept = reading.setting["time_index"], reading.weights.sum()
+    for outcomes in filtered:
+        index, kept = outcomes.setting.time_index or 0, outcomes.weights.sum()
         if kept < 2 and index not in notes:
-            is_main = reading.setting["basis"] == OCCUPATIONS
+            is_main = outcomes.setting.basis == OCCUPATIONS
             outcome = ", so there are" if is_main else " in a basis of hops, so these have"
             notes[index] = (
                 f"{'Only one' if kept else 'No'} shot passed post-selection at time "
-                f"{record['times'][index]:g}{outcome} raw values only; take more shots or fewer "
+                f"{description.times[index]:g}{outcome} raw values only; take more shots or fewer "
                 "steps."
             )
-    blind = [reading for reading in filtered if reading.setting["basis"] == PAULIS]
+    blind = [outcomes for outcomes in filtered if outcomes.setting.basis == PAULIS]
     names = [
         "the energy" if name is None else repr(name)
-        for name in (None, *record["observables"])
-        if any(terms_of(reading, name) for reading in blind)
+        for name in (None, *description.observables)
+        if any(terms_of(outcomes, name) for outcomes in blind)
     ]
-    if not record["filters_energy"]:
-        return [*notes.values(), *(["The energy is not filtered."] * bool(record["energy_times"]))]
+    if not description.filters_energy:
+        return [
+            *notes.values(),
+            *(["The energy is not filtered."] * bool(description.energy_times)),
+        ]
     unfiltered = (
         f"Some terms of {' and '.join(names)} hide the particle number and are not filtered."
     )

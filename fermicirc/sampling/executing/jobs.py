@@ -12,8 +12,6 @@ from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
 
-Counts = dict[str, int]
-
 # From IBM's guides "Job limits" and "Maximum execution time".
 MAX_EXECUTIONS = 10_000_000
 MAX_SECONDS = 3 * 3600
@@ -29,7 +27,7 @@ _MOST_RANDOMIZATIONS, _FEWEST_SHOTS_A_RANDOMIZATION = 32, 64
 
 @dataclass(frozen=True)
 class Sampling:
-    """How circuits are to be sampled."""
+    """How circuits are sampled: the shots of each, a simulator's seed and the Sampler's options."""
 
     shots: int
     seed: int | None = None
@@ -38,7 +36,7 @@ class Sampling:
 
     @property
     def shots_taken(self) -> int:
-        """Twirling takes whole batches of shots, one for each random circuit."""
+        """The shots that each circuit gets. Twirling rounds them up to whole batches."""
         return math.prod(self._batches.values()) if self.twirling else self.shots
 
     @property
@@ -48,7 +46,7 @@ class Sampling:
 
     @property
     def options(self) -> dict[str, Any]:
-        """For IBM's Sampler."""
+        """These settings as the options of IBM's Sampler."""
         twirling = {"enable_gates": self.twirling, "enable_measure": self.twirling}
         return {
             "dynamical_decoupling": {"enable": self.dynamical_decoupling},
@@ -74,7 +72,7 @@ class Job:
 
     @property
     def max_seconds(self) -> int:
-        """When IBM is told to cancel it. The margin is wide, since a cancelled job is paid for."""
+        """The device time after which IBM cancels it: generous, as a cancelled job is paid for."""
         return min(self.jobs * MAX_SECONDS, self.jobs * 300 + math.ceil(3 * self.seconds))
 
     def __str__(self) -> str:
@@ -102,7 +100,7 @@ def require_supported(device: Device, sampling: Sampling) -> None:
 
 
 def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sampling) -> Job:
-    """Refuse what the device would."""
+    """Return the job of these circuits. Refuse gates that the device lacks, or too large a job."""
     for circuit in circuits:
         device.require_native(circuit)
     configuration = getattr(device.backend, "configuration", lambda: None)()
@@ -125,7 +123,10 @@ def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sa
 
 
 def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int, int]]:
-    """Before twirling and decoupling add theirs; IBM's own check comes after."""
+    """Yield the name, amount and limit of each count of gates that IBM restricts.
+
+    Twirling and decoupling add gates later, so IBM may still refuse a job that passes here.
+    """
     instructions = Counter[Any]()
     for circuit in circuits:
         gates = {**circuit.count_ops(), "two-qubit": circuit.num_nonlocal_gates()}

@@ -23,7 +23,7 @@ def ideal_series(
     observables: Mapping[str, FermionOperator],
     progress: Progress,
 ) -> tuple[dict[str, Any] | None, list[str]]:
-    """The plain values of each series by its key in a result, or None; and any note on that."""
+    """Return each series as plain lists by its key in a result, or None and a note on why not."""
     model, bonds = compiled.model, bonds_of(compiled.model)
     quantities = [q for q in QUANTITIES if q.applies(model.spinful, bonds)]
     numbers = np.array([[number(mode) for mode in range(model.num_modes)]], dtype=object)

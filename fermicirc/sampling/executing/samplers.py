@@ -1,4 +1,4 @@
-"""From circuits to counts, on a simulator or on a backend that is not IBM's."""
+"""Choosing a simulator's model of noise, and sampling circuits with it."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.primitives import BackendSamplerV2
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
 from fermicirc.sampling.executing.ibm.splitting import memory_to_prepare, request_bytes
-from fermicirc.sampling.executing.jobs import Counts, Sampling
+from fermicirc.sampling.executing.jobs import Sampling
+from fermicirc.sampling.record import Counts
 from fermicirc.simulation.choice import aer_can_sample, chosen_trajectories, prefers_pauli_noise
 from fermicirc.simulation.costs import AER_SAMPLING_BYTES
 from fermicirc.simulation.device_noise import noisy_simulator, used_qubits
@@ -42,7 +42,7 @@ def chosen_noise(
     compiled: Compiled, device: Device, circuits: Sequence[QuantumCircuit], shots: int
 ) -> str | None:
     """Return the noise model to simulate where the user named none, or None for no model."""
-    if is_remote(device.backend) or not _is_noisy(device):
+    if not _is_noisy(device):
         return None
     # Only Aer can apply a noise model that the user gave it.
     is_pauli = not _own_noise(device) and prefers_pauli_noise(compiled, circuits, shots)
@@ -81,10 +81,8 @@ def sampled_counts(
     noise: str | None,
     progress: Progress,
 ) -> list[Counts]:
-    """The counts of each circuit."""
+    """Simulate each circuit, and return its counts."""
     backend, shots = device.backend, sampling.shots_taken
-    if is_remote(backend):
-        return counts_of(BackendSamplerV2(backend=backend).run(circuits, shots=shots).result())
     if _is_on_modes(device, circuits, shots, noise):
         errors = device.target if noise else 0.0
         return sample_counts(compiled, circuits, errors, shots, sampling.seed, progress)
@@ -103,7 +101,7 @@ def sampled_counts(
 
 
 def counts_of(result: Iterable[Any]) -> list[Counts]:
-    """Of each circuit in a Sampler's result."""
+    """Return the counts of each circuit in a Sampler's result."""
     return [dict(one.data[REGISTER].get_counts()) for one in result]
 
 
@@ -125,7 +123,7 @@ def _is_calibrated(device: Device) -> bool:
 
 
 def _own_noise(device: Device) -> bool:
-    """Whether the user gave Aer a noise model, which no calibration need describe."""
+    """Return whether the user gave Aer a noise model, which no calibration need describe."""
     return getattr(device.backend.options, "noise_model", None) is not None
 
 

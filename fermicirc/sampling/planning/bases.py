@@ -2,7 +2,10 @@
 
 A hop T(θ) = e^{iθ} a†_j a_k + h.c. becomes n_j - n_k under a Givens rotation of its two modes.
 Hops on disjoint pairs, their products and the occupations of all other modes are therefore read
-from one circuit, in which particles can still be counted.
+from one circuit, in which particles can still be counted. The terms are packed first-fit.
+
+For example, the energy of a spinless chain of four sites takes three circuits: one for the
+occupations, one for the hops 0-1 and 2-3, and one for the hop 1-2.
 """
 
 import itertools
@@ -27,51 +30,56 @@ _TO_HOPS = np.array([[0, 1, -1, 0], [1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1]])
 _ROUND_OFF = 1e-13
 
 
-class Hop(NamedTuple):
-    """T(angle) on two modes, the lower first, with the angle in [0, π)."""
+class RotatedHop(NamedTuple):
+    """The hop T(angle) between the modes `first` < `second`, with the angle in [0, π)."""
 
     first: int
     second: int
     angle: float
 
 
-class Term(NamedTuple):
-    """Part of an observable: `weight` times the `hops` and 1 - 2n of each of the `modes`."""
+class HopProduct(NamedTuple):
+    """A term of the named `observable`: `weight` times the `hops`, times 1 - 2n of each mode."""
 
     observable: Hashable
     weight: float
-    hops: tuple[Hop, ...]
+    hops: tuple[RotatedHop, ...]
     modes: tuple[int, ...]
 
 
 @dataclass
-class Basis:
-    """The `terms` read together. `uses` gives each of their modes its hop, or None for none."""
+class MeasurementBasis:
+    """The `terms` that one circuit measures.
 
-    terms: list[Term] = field(default_factory=list)
-    uses: dict[int, Hop | None] = field(default_factory=dict)
+    `uses` gives the hop that each of their modes is rotated for, or None if the mode's own
+    occupation is needed.
+    """
+
+    terms: list[HopProduct] = field(default_factory=list)
+    uses: dict[int, RotatedHop | None] = field(default_factory=dict)
 
     @property
-    def hops(self) -> list[Hop]:
-        """Those that are rotated."""
+    def hops(self) -> list[RotatedHop]:
+        """The hops whose modes are rotated."""
         return sorted({hop for hop in self.uses.values() if hop})
 
 
 @dataclass(frozen=True)
-class Grouping:
-    """The occupations' own basis, then those with hops; and what none of them can read.
+class TermGrouping:
+    """All terms of some observables, sorted by how they are measured.
 
-    `rest` has the observable, the Majorana monomial and the coefficient of each such term.
+    The first of the `bases` rotates nothing. `rest` holds the terms that no basis can measure, each
+    as its observable's name, its Majorana monomial and its coefficient.
     """
 
-    bases: list[Basis]
+    bases: list[MeasurementBasis]
     rest: list[tuple[Hashable, Monomial, float]]
 
 
 def grouped(
     observables: Mapping[Hashable, FermionOperator], may_rotate: Callable[[int, int], bool]
-) -> Grouping:
-    """Share out all terms. `may_rotate` says whether mixing two modes suits the filters."""
+) -> TermGrouping:
+    """Sort all terms into bases. `may_rotate` says whether two given modes may be mixed."""
     diagonal, hopping, rest = [], [], []
     for name, operator in observables.items():
         for (flips, modes), members in _by_modes(operator).items():
@@ -83,18 +91,18 @@ def grouped(
                 rest += [(name, monomial, value) for monomial, value in members]
                 continue
             # A monomial holds i·c·d = -(1 - 2n) for each mode that it does not flip.
-            terms = [Term(name, w * (-1) ** len(modes), hops, modes) for w, hops in products]
+            terms = [HopProduct(name, w * (-1) ** len(modes), hops, modes) for w, hops in products]
             if flips:
                 hopping += terms
             else:
                 diagonal += terms
-    return Grouping([Basis(diagonal), *_first_fit(hopping)], rest)
+    return TermGrouping([MeasurementBasis(diagonal), *_first_fit(hopping)], rest)
 
 
 def _by_modes(
     operator: FermionOperator,
 ) -> dict[tuple[Monomial, Monomial], list[tuple[Monomial, float]]]:
-    """Monomials by the modes that they flip, and the modes whose parity they hold."""
+    """Group the monomials by the modes of which they hold one Majorana, and both Majoranas."""
     expansion, groups = hermitian_majoranas(operator), defaultdict(list)
     for row, value in zip(
         expansion.monomials.tolist(), expansion.coefficients.tolist(), strict=True
@@ -108,8 +116,8 @@ def _by_modes(
 
 def _as_hops(
     pairs: list[tuple[int, int]], members: list[tuple[Monomial, float]]
-) -> list[tuple[float, tuple[Hop, ...]]] | None:
-    """Weighted products of one hop a pair, or None if the monomials are no sum of such."""
+) -> list[tuple[float, tuple[RotatedHop, ...]]] | None:
+    """Write the monomials as a sum of products with one hop on each pair, or return None."""
     table = np.zeros((2,) * 2 * len(pairs))
     for monomial, value in members:
         table[tuple(m & 1 for m in monomial if m ^ 1 not in monomial)] = value
@@ -124,35 +132,41 @@ def _as_hops(
     if len(pairs) == 1 and weights[0] and weights[1]:
         sign = math.copysign(1, weights[1])
         angle = round(math.atan2(sign * weights[1], sign * weights[0]), 12)
-        return [(sign * math.hypot(*weights[:2]), (Hop(*pairs[0], angle),))]
+        return [(sign * math.hypot(*weights[:2]), (RotatedHop(*pairs[0], angle),))]
     return [
         (
             float(weights[kinds]),
-            tuple(Hop(*pair, kind * QUARTER_TURN) for pair, kind in zip(pairs, kinds, strict=True)),
+            tuple(
+                RotatedHop(*pair, kind * QUARTER_TURN)
+                for pair, kind in zip(pairs, kinds, strict=True)
+            ),
         )
         for kinds in itertools.product((0, 1), repeat=len(pairs))
         if weights[kinds]
     ]
 
 
-def _first_fit(terms: list[Term]) -> list[Basis]:
-    """The most demanding terms go first; then parallel hops together, since they share gates."""
+def _first_fit(terms: list[HopProduct]) -> list[MeasurementBasis]:
+    """Put each term in the first basis that can take it.
 
-    def rank(term: Term) -> tuple[int, int, int]:
+    Terms on the most modes go first. Hops of equal length follow each other, as they share gates.
+    """
+
+    def rank(term: HopProduct) -> tuple[int, int, int]:
         first, second, _ = term.hops[0]
         return -2 * len(term.hops) - len(term.modes), second - first, first
 
-    bases: list[Basis] = []
+    bases: list[MeasurementBasis] = []
     for term in sorted(terms, key=rank):
         needs = dict(_needs(term))
         fitting = (b for b in bases if all(b.uses.get(m, use) == use for m, use in needs.items()))
         if (basis := next(fitting, None)) is None:
-            bases.append(basis := Basis())
+            bases.append(basis := MeasurementBasis())
         basis.terms.append(term)
         basis.uses.update(needs)
     return bases
 
 
-def _needs(term: Term) -> Iterator[tuple[int, Hop | None]]:
+def _needs(term: HopProduct) -> Iterator[tuple[int, RotatedHop | None]]:
     yield from ((mode, hop) for hop in term.hops for mode in (hop.first, hop.second))
     yield from ((mode, None) for mode in term.modes)

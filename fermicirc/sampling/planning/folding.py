@@ -1,8 +1,14 @@
-"""The circuits that mitigation adds: copies with more noise, and a calibration of the readout."""
+"""The circuits that mitigation adds: copies with more noise, and a calibration of the readout.
+
+Unitary folding replaces a gate G by G·G†·G, which is the same unitary with three times the noise.
+Folding the even or the odd layers of a circuit doubles its noise on average, and folding all of
+them triples it. docs/explanation/mitigation.md says how the results are used.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -26,18 +32,18 @@ _ROUND_OFF = 1e-12
 def added_circuits(
     hardware: Hardware, target: Target, readouts: Sequence[tuple[QuantumCircuit, Setting]]
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """Each of `readouts` in every further fold; then all their wires read as 0, and as 1."""
+    """Yield three folded copies of each circuit, then two that prepare all 0s and all 1s."""
     for circuit, setting in readouts:
         for fold, layers in list(FOLDS.items())[1:]:
-            yield folded(circuit, target, layers), setting | {"fold": fold}
-    wires = sorted({wire for _, setting in readouts for wire in setting["wires"]})
-    for basis, flipped in ((ZEROS, []), (ONES, wires)):
-        circuit = hardware.circuit_of([turn(wire, X, 2) for wire in flipped])
-        yield measured(circuit, wires), {"basis": basis, "bits": len(wires), "wires": wires}
+            yield folded(circuit, target, layers), replace(setting, fold=fold)
+    wires = sorted({wire for _, setting in readouts for wire in setting.wires or ()})
+    for basis in (ZEROS, ONES):
+        circuit = hardware.circuit_of([turn(wire, X, 2) for wire in wires if basis == ONES])
+        yield measured(circuit, wires), Setting(basis, len(wires), tuple(wires))
 
 
 def folded(circuit: QuantumCircuit, target: Target, layers: Container[int]) -> QuantumCircuit:
-    """The same unitary, with G·G†·G for each gate G in the even (0) or odd (1) `layers`.
+    """Return the same unitary, with G·G†·G for each gate G in the even (0) or odd (1) `layers`.
 
     A layer is a round of two-qubit gates with the one-qubit gates before it. Whole layers are
     folded so that the time which qubits spend waiting grows in step with the gates.
@@ -64,7 +70,7 @@ def folded(circuit: QuantumCircuit, target: Target, layers: Container[int]) -> Q
 
 
 def _inverse(gate: Gate, target: Target) -> tuple[list[Gate], float]:
-    """Native gates on the first qubits of `gate`, proved by their matrix to be e^{i·phase}·G†."""
+    """Return native gates whose product is e^{i·phase}·G†, checked by matrix, and that phase."""
     candidates = [[RZGate(math.pi), gate, RZGate(-math.pi)], [XGate(), gate, XGate()]]
     # Devices take no negative angle for rzz.
     for gates in candidates if gate.name == "rzz" else [[gate.inverse()], *candidates]:

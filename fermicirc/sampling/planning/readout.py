@@ -1,11 +1,16 @@
-"""The circuits of a sampling run, each with what is needed to read its bits."""
+"""The measured circuits of a run, each with the `Setting` that says how to read its bits.
+
+Each sampled time gets one circuit that measures the occupations. The energy and the observables
+may need more: circuits that first rotate pairs of modes (see `bases`), and for what those cannot
+measure, circuits that measure Pauli strings qubit by qubit.
+"""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -16,9 +21,17 @@ from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
 from fermicirc.fermions.operators import FermionOperator
-from fermicirc.sampling.planning.bases import Basis, Grouping, Monomial, grouped
+from fermicirc.sampling.planning.bases import MeasurementBasis, Monomial, TermGrouping, grouped
 from fermicirc.sampling.planning.basis_changes import givens, shortened, to_z
-from fermicirc.sampling.record import OCCUPATIONS, PAIRS, PAULIS, Setting
+from fermicirc.sampling.record import (
+    OCCUPATIONS,
+    PAIRS,
+    PAULIS,
+    BasisName,
+    ConservedNumber,
+    ParityTerm,
+    Setting,
+)
 from fermicirc.simulation.device_noise import part_of
 from fermicirc.support.arrays import padded
 from fermicirc.support.checks import NotApplicableError
@@ -34,8 +47,8 @@ from fermicirc.synthesis.preparation.states import pattern_ops
 # Among observables the energy goes by this key, so that a user's may have any name.
 _ENERGY = None
 _STABILIZED = ("lsfs", "af", "compact")
-# The bits whose parity signs a term, and its weight.
-_Term = tuple[frozenset[int], float]
+# A `ParityTerm` whose bits are a set, so that two of them multiply by symmetric difference.
+_SignedBits = tuple[frozenset[int], float]
 
 
 def require_stabilizers(code: Code) -> None:
@@ -62,12 +75,13 @@ def readouts(
     steps: Sequence[int],
     energy_steps: Sequence[int],
     observables: Mapping[str, FermionOperator],
-    conserved: Sequence[Mapping[str, Any]],
+    conserved: Sequence[ConservedNumber],
     stabilizers: bool,
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """For each step one circuit that reads occupations, then those that observables need besides.
+    """Yield for each step the circuit that measures occupations, then any that observables need.
 
-    `conserved` holds the record's filters, which the added circuits keep in force where they can.
+    Where they can, those also keep the `conserved` numbers measurable, for post-selection. With
+    `stabilizers` the circuits measure these too.
     """
     code = compiled.code
     # After the preparation's Cliffords are undone, stabilizers and parities are both diagonal.
@@ -76,7 +90,7 @@ def readouts(
     may_rotate = _rotatable(compiled, conserved, stabilizers)
 
     @lru_cache(2)
-    def grouping(energy: FermionOperator | None) -> Grouping:
+    def grouping(energy: FermionOperator | None) -> TermGrouping:
         extra = {} if energy is None else {_ENERGY: energy}
         return grouped(dict([*extra.items(), *observables.items()]), may_rotate)
 
@@ -87,14 +101,18 @@ def readouts(
             (_in_modes(now, basis, unencoding) for basis in groups.bases),
             _in_paulis(now, groups.rest),
         ):
-            yield circuit, {"time_index": index, **setting}
+            yield circuit, replace(setting, time_index=index)
 
 
 def _rotatable(
-    compiled: Compiled, conserved: Sequence[Mapping[str, Any]], stabilizers: bool
+    compiled: Compiled, conserved: Sequence[ConservedNumber], stabilizers: bool
 ) -> Callable[[int, int], bool]:
-    """Whether two modes can be mixed without upsetting a filter, and there is one to gain."""
-    runs = [range(*rule["modes"]) for rule in conserved]
+    """Return a test of whether a hop between two modes should be measured by a Givens rotation.
+
+    That is so if there is something to post-select on, the rotation conserves it, and the encoding
+    has an operator for the hop.
+    """
+    runs = [range(*rule.modes) for rule in conserved]
 
     @cache
     def may_rotate(first: int, second: int) -> bool:
@@ -110,9 +128,9 @@ def _rotatable(
 
 
 def _in_modes(
-    compiled: Compiled, basis: Basis, unencoding: list[Op] | None
+    compiled: Compiled, basis: MeasurementBasis, unencoding: list[Op] | None
 ) -> tuple[QuantumCircuit, Setting]:
-    """A circuit that reads the occupations of modes, some of them rotated in pairs."""
+    """Return a circuit that measures the occupations of modes, some of them rotated in pairs."""
     code, hops = compiled.code, basis.hops
     rotation = givens(compiled.end, hops, keep_codespace=unencoding is not None)
     parities = code.parities[compiled.end.layout.roles]
@@ -125,7 +143,7 @@ def _in_modes(
 
     count = len(parities)
     sign_of = dict(zip(hops, terms[count:], strict=False))
-    sums: list[tuple[Hashable, _Term]] = []
+    sums: list[tuple[Hashable, _SignedBits]] = []
     for term in basis.terms:
         # n_first - n_second is half the difference of the two parities.
         for sides in itertools.product((0, 1), repeat=len(term.hops)):
@@ -138,14 +156,14 @@ def _in_modes(
             for bits, sign in (*factors, *(sign_of[hop] for hop in term.hops)):
                 places, weight = places ^ bits, weight * sign
             sums.append((term.observable, (places, weight)))
-    name = PAIRS if hops else OCCUPATIONS
+    name: BasisName = PAIRS if hops else OCCUPATIONS
     return circuit, _setting(name, wires, terms[:count], terms[count + len(hops) :], sums)
 
 
 def _in_paulis(
     compiled: Compiled, rest: Sequence[tuple[Hashable, Monomial, float]]
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """A circuit for each group of strings that agree qubit by qubit."""
+    """Yield a circuit for each group of Pauli strings that commute qubit by qubit."""
     if not rest:
         return
     names, monomials, values = zip(*rest, strict=True)
@@ -167,8 +185,12 @@ def _in_paulis(
 
 def _measuring(
     compiled: Compiled, ops: list[Op], angles: Sequence[float], strings: Paulis
-) -> tuple[QuantumCircuit, list[int], list[_Term]]:
-    """`ops` on the code's qubits, then measurements: their wires, and `strings` in their bits."""
+) -> tuple[QuantumCircuit, list[int], list[_SignedBits]]:
+    """Append `ops` and measurements to the evolution, routing them if there is a device.
+
+    Returns:
+        The circuit, the qubits that it measures, and each of the diagonal `strings` in its bits.
+    """
     hardware, ends = compiled.hardware, compiled.end.layout.wires.tolist()
     if (device := hardware.coupled_device) and cost_of(ops).gates:
         # Keep to the qubits in use, if they hang together: any other was passed over as worse.
@@ -188,24 +210,24 @@ def _measuring(
 
 
 def _setting(
-    basis: str,
+    basis: BasisName,
     wires: list[int],
-    parities: Sequence[_Term],
-    stabilizers: Sequence[_Term],
-    sums: Sequence[tuple[Hashable, _Term]],
+    parities: Sequence[_SignedBits],
+    stabilizers: Sequence[_SignedBits],
+    sums: Sequence[tuple[Hashable, _SignedBits]],
 ) -> Setting:
-    def listed(terms: Sequence[_Term]) -> list[list[Any]]:
-        return [[sorted(bits), weight] for bits, weight in terms]
+    def listed(terms: Sequence[_SignedBits]) -> tuple[ParityTerm, ...]:
+        return tuple(ParityTerm(tuple(sorted(bits)), weight) for bits, weight in terms)
 
     by_name = defaultdict(list)
     for name, term in sums:
         by_name[name].append(term)
-    return {
-        "basis": basis,
-        "bits": len(wires),
-        "wires": wires,
-        "parities": listed(parities),
-        "stabilizers": listed(stabilizers),
-        "energy": listed(by_name.pop(_ENERGY, [])),
-        "observables": {name: listed(terms) for name, terms in by_name.items()},
-    }
+    return Setting(
+        basis,
+        len(wires),
+        tuple(wires),
+        parities=listed(parities),
+        stabilizers=listed(stabilizers),
+        energy=listed(by_name.pop(_ENERGY, [])),
+        observables={str(name): listed(terms) for name, terms in by_name.items()},
+    )

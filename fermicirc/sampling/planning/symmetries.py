@@ -1,7 +1,10 @@
-"""Occupations that must be equal, because the state and every layer of the formula say so.
+"""Finding the occupations that symmetry makes equal, so that mitigation can average them.
 
-A symmetry of the model is not enough: a product formula keeps few of them. The candidates are the
-lattice's, each with or without exchanging the spins, and particles with holes.
+A symmetry of the model is not enough, since a product formula keeps few of them. It must map the
+initial state to itself, and each layer of the formula to itself. The candidates are the graph
+automorphisms of the lattice, each with or without exchanging the spins, and particles with holes.
+
+For example, the Hubbard dimer from |↑, ↓⟩ has n_0↑ = n_1↓ = 1 - n_0↓ = 1 - n_1↑ at every step.
 """
 
 import itertools
@@ -28,8 +31,8 @@ _ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True)
-class _Map:
-    """a_m goes to signs[m] times a_modes[m], or times its adjoint if it `swaps_holes`."""
+class _ModeSymmetry:
+    """The map a_m → signs[m]·a_k with k = modes[m], or a_m → signs[m]·a†_k if it `swaps_holes`."""
 
     modes: Array
     signs: Array
@@ -37,19 +40,19 @@ class _Map:
 
 
 def orbits_of(compiled: Compiled) -> list[int]:
-    """A label for n of each mode, then for 1 - n of each. Equal labels have equal means."""
+    """Return a label for n of each mode, then for 1 - n of each. Equal labels mean equal values."""
     count = compiled.model.num_modes
     conserves_number = exact.conserved_sector(compiled.models, compiled.state).conserves_number
     formulas = [piece.timetable.formula for piece in compiled.pieces]
     layered = [
-        _Layers(formula.terms, order, conserves_number)
+        _CommutingLayers(formula.terms, order, conserves_number)
         for formula in formulas
         for order in (formula.forward, formula.back)
         if order
     ]
     links = [np.empty((0, 2), dtype=int)]
     for one in _candidates(compiled.model):
-        if _keeps_state(one, compiled.state) and all(each.survive(one) for each in layered):
+        if _keeps_state(one, compiled.state) and all(each.are_kept_by(one) for each in layered):
             images = np.roll(np.r_[one.modes, one.modes + count], count * one.swaps_holes)
             links.append(np.c_[np.arange(2 * count), images])
     labels = np.zeros(2 * count, dtype=int)
@@ -58,7 +61,7 @@ def orbits_of(compiled: Compiled) -> list[int]:
     return list(labels.tolist())
 
 
-def _candidates(model: Model) -> Iterator[_Map]:
+def _candidates(model: Model) -> Iterator[_ModeSymmetry]:
     sites, spins = model.num_sites, np.arange(1 + model.spinful)
     graph = as_graph(sites, bonds_of(model))
     colours = rx.two_color(graph)
@@ -67,13 +70,13 @@ def _candidates(model: Model) -> Iterator[_Map]:
         moved = np.array([mapping[site] if mapping else site for site in range(sites)])
         for order in (spins, spins[::-1])[: len(spins)]:
             modes = (sites * order[:, None] + moved).ravel()
-            yield _Map(modes, np.ones(len(modes)), False)
+            yield _ModeSymmetry(modes, np.ones(len(modes)), False)
             if colours is not None:
                 signs = [(-1) ** colours[site] for site in range(sites)]
-                yield _Map(modes, np.tile(signs, len(spins)), True)
+                yield _ModeSymmetry(modes, np.tile(signs, len(spins)), True)
 
 
-def _keeps_state(one: _Map, state: State) -> bool:
+def _keeps_state(one: _ModeSymmetry, state: State) -> bool:
     recipe, filled = record_of(state), state.occupations
     if isinstance(recipe, Dimers):
         sites = len(filled) // 2
@@ -86,8 +89,8 @@ def _keeps_state(one: _Map, state: State) -> bool:
     return is_pattern and np.array_equal(filled[one.modes], filled ^ one.swaps_holes)
 
 
-class _Layers:
-    """An order of terms as layers that commute within themselves, each a sum of monomials."""
+class _CommutingLayers:
+    """The terms of a Trotter step, in layers of commuting terms, as Majorana monomials."""
 
     def __init__(self, terms: Terms, order: Sequence[int], conserves_number: bool) -> None:
         ignored = _chemical_potential(terms, order) if conserves_number else set()
@@ -102,8 +105,8 @@ class _Layers:
         self._monomials, self._weights = terms.monomials[rows], terms.weights[:, rows].T
         self._table = self._sorted(self._monomials, self._weights)
 
-    def survive(self, one: _Map) -> bool:
-        """Whether each layer is mapped to itself."""
+    def are_kept_by(self, one: _ModeSymmetry) -> bool:
+        """Return whether the symmetry maps each layer to itself."""
         modes, is_d, is_there = self._monomials >> 1, self._monomials & 1, self._monomials >= 0
         images = np.where(is_there, 2 * one.modes[modes] + is_d, -1)
         factors = np.where(is_there, one.signs[modes] * (1 - 2 * is_d * one.swaps_holes), 1)
@@ -120,10 +123,12 @@ class _Layers:
 
 
 def _chemical_potential(terms: Terms, order: Sequence[int]) -> set[int]:
-    """The terms on single modes, if together they act as a multiple of the particle number.
+    """Return the one-mode terms if together they only give a global phase, and otherwise none.
 
-    U brings such terms, and they change sign with holes. They give only a phase if they are all
-    equal, and if no term moves a particle between a mode that has had its own and one that has not.
+    Expanding U·n↑·n↓ in Majoranas gives a term on each single mode. Exchanging particles and holes
+    flips its sign, which would hide that symmetry. Such terms add up to a multiple of the conserved
+    particle number if they are all equal, and if no hop in the step joins a mode whose term has
+    already been applied to one whose term has not.
     """
     singles, done, touched = set[int](), set[int](), set[int]()
     for index in order:

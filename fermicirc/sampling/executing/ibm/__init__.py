@@ -1,1 +1,1 @@
-"""Jobs on IBM's service: checking, splitting, submitting and following them."""
+"""Jobs on IBM's service: checking, splitting, submitting and following them. Read `executor`."""

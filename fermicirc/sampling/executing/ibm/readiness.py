@@ -15,9 +15,9 @@ from fermicirc.synthesis.devices.calibration import Device
 def checked_afresh(
     backend: Any, circuits: Sequence[QuantumCircuit], seconds: float
 ) -> tuple[str | None, list[str]]:
-    """The instance that the job will run under, and the reasons why it may have to wait.
+    """Return the instance that the job will run under, and the reasons why it may have to wait.
 
-    Refuses circuits whose qubits or couplers have died since compiling, and a closed session.
+    Refuse circuits whose qubits or couplers have died since compiling, and a closed session.
     """
     runtime = ibm_runtime()
     if not isinstance(backend, runtime.IBMBackend):
@@ -31,7 +31,7 @@ def checked_afresh(
 
 
 def delays(backend: Any, seconds: float = 0) -> tuple[str | None, list[str]]:
-    """The backend's instance, and why a job of so many `seconds` may not start or finish soon."""
+    """Return the backend's instance, and why a job of this many `seconds` may have to wait."""
     with talking_to_ibm(f"get the status of {backend.name}", backend.service) as traffic:
         status = backend.status()
     if not traffic.replies:

@@ -10,10 +10,11 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.sampling.executing.jobs import Counts, Sampling
+from fermicirc.sampling.executing.jobs import Sampling
 from fermicirc.sampling.executing.samplers import counts_of
+from fermicirc.sampling.record import Counts
 from fermicirc.support.backends import session_of
-from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
+from fermicirc.support.ibm_client import IbmError, RequestLog, ibm_runtime, talking_to_ibm
 from fermicirc.support.progress import Progress
 
 PENDING = ("INITIALIZING", "VALIDATING", "QUEUED", "RUNNING")
@@ -31,10 +32,10 @@ def submit(
     sampling: Sampling,
     max_seconds: int,
     tag: str,
-    traffic: Traffic,
+    traffic: RequestLog,
     progress: Progress,
 ) -> Any:
-    """IBM's job. If this fails, `traffic` says whether there may be one all the same."""
+    """Submit the circuits and return the job. After a failure, `traffic` says if one may exist."""
     runtime = ibm_runtime()
     options = sampling.options | {
         "environment": {"job_tags": [tag]},
@@ -54,9 +55,10 @@ def submit(
 
 
 class _TwirlingLog(logging.Filter):
-    """The client twirls on this machine, for seconds a circuit, and tells only its log.
+    """Turns the client's log messages about twirling into reports of progress.
 
-    Threads share that log. So the first to listen lowers its level, and the last restores it.
+    The client twirls on this machine, which takes seconds for each circuit, and says so only in its
+    log. Threads share that log, so the first to listen lowers its level and the last restores it.
     """
 
     def __init__(self) -> None:
@@ -96,7 +98,7 @@ _TWIRLING_LOG = _TwirlingLog()
 
 
 def moved_to(account: Any, instance: str | None) -> Any:
-    """A copy of a service, at `instance` if one is given. The user's own stays where it is."""
+    """Return a copy of a service, switched to `instance` if given. The original is not changed."""
     own = copy.copy(account)
     vars(own).update({k: v.copy() for k, v in vars(account).items() if type(v) in (dict, list)})
     if instance and instance != own.active_instance():
@@ -106,7 +108,7 @@ def moved_to(account: Any, instance: str | None) -> Any:
 
 
 def find_job(account: Any, job_id: str | None, tag: str | None, instance: str | None) -> Any:
-    """The job with that id, or else that tag, under `instance` or any other; None if there is none.
+    """Return the job with that id, or else that tag, from `instance` or any other; or None.
 
     None is given only if every instance has answered, since the user may then submit again.
     """
@@ -143,8 +145,8 @@ def find_job(account: Any, job_id: str | None, tag: str | None, instance: str | 
 
 
 def status_of(job: Any, account: Any) -> str:
-    """The client's word for the job's state. A failed or cancelled job raises IBM's reason."""
-    name, traffic = f"job {job.job_id()}", Traffic()
+    """Return the job's status. For a failed or cancelled job, raise an error with IBM's reason."""
+    name, traffic = f"job {job.job_id()}", RequestLog()
     try:
         with talking_to_ibm(f"get the status of {name}", account, traffic):
             status = str(job.status())
@@ -167,15 +169,15 @@ def status_of(job: Any, account: Any) -> str:
     raise NoResultError(f"{name} {outcome}: {reason}; it has no result, so start a new run")
 
 
-def _state_in(traffic: Traffic) -> dict[str, Any]:
-    """The job's state as IBM sent it. The client keeps a cancelled job's reason to itself."""
+def _state_in(traffic: RequestLog) -> dict[str, Any]:
+    """Return the job's state from IBM's own reply, as the client drops why a job was cancelled."""
     with suppress(ValueError, LookupError, TypeError):
         return dict(traffic.replies[0].json()["state"])
     return {}
 
 
 def job_counts(job: Any, account: Any, widths: Sequence[int]) -> list[Counts]:
-    """The counts of a finished job, whose circuits measure so many bits each."""
+    """Return the counts of a finished job. `widths` has the number of bits of each circuit."""
     task = f"get the result of job {job.job_id()}, which is done"
     with talking_to_ibm(task, account):
         counts = counts_of(job.result() or ())

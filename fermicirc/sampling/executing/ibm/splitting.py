@@ -26,7 +26,7 @@ _REMEDY = "take fewer steps, or leave out twirling and mitigation"
 
 
 def request_bytes(circuit: QuantumCircuit, twirling: bool) -> int:
-    """At most how much a circuit adds to a job's request."""
+    """Return an upper estimate of the bytes that a circuit adds to a job's request."""
     if not twirling:
         return _BYTES_A_PLAIN_GATE * len(circuit)
     # The measurements are twirled as one more layer.
@@ -35,14 +35,17 @@ def request_bytes(circuit: QuantumCircuit, twirling: bool) -> int:
 
 
 def memory_to_prepare(sizes: Sequence[int]) -> int:
-    """For a job of circuits with these `request_bytes`. The one being twirled is held twice."""
+    """Return the memory that the client needs to build a job of circuits with these request sizes.
+
+    The circuit that is being twirled is held twice.
+    """
     return _MEMORY_TO_START + _MEMORY_A_REQUEST_BYTE * (sum(sizes) + max(sizes))
 
 
 def split(
     circuits: Sequence[QuantumCircuit], settings: Sequence[Setting], twirling: bool
 ) -> list[list[int]]:
-    """The indices of each job's circuits. Refuses a circuit that is too large even alone.
+    """Return the indices of each job's circuits. Refuse a circuit that is too large even alone.
 
     The circuits of one time stay together where they can. Mitigation compares them with each other,
     and a device's noise drifts from one job to the next.
@@ -63,7 +66,7 @@ def split(
     by_time = defaultdict(list)
     for index, setting in enumerate(settings):
         # The calibration of the readout has no time, and goes with the first.
-        by_time[setting.get("time_index", 0)].append(index)
+        by_time[setting.time_index or 0].append(index)
     jobs: list[list[int]] = []
     for together in by_time.values():
         for group in [together] if fits(together) else [[index] for index in together]:

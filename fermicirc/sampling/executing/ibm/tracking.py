@@ -13,9 +13,9 @@ from qiskit.circuit import QuantumCircuit
 from fermicirc.sampling.executing.ibm import readiness, service
 from fermicirc.sampling.executing.ibm.service import NoResultError
 from fermicirc.sampling.executing.jobs import Sampling
-from fermicirc.sampling.record import Logbook, Record, circuits_of, jobs_of
+from fermicirc.sampling.record_file import RecordFile
 from fermicirc.support.backends import account_name, open_account
-from fermicirc.support.ibm_client import IbmError, Traffic, ibm_runtime, talking_to_ibm
+from fermicirc.support.ibm_client import IbmError, RequestLog, ibm_runtime, talking_to_ibm
 from fermicirc.support.progress import Progress, silent
 
 POLL_SECONDS = 2
@@ -24,13 +24,20 @@ _POLLS_A_REMINDER = 150
 
 
 @dataclass
-class Tracker:
-    """Sends a record's jobs and collects their counts. One that goes wrong stops no other."""
+class JobTracker:
+    """Sends a record's jobs and collects their counts. A job that goes wrong stops no other.
 
-    logbook: Logbook
+    Attributes:
+        file: The record, which is updated with each job's id and counts as they arrive.
+        account: IBM's service, or the name of a saved account.
+        progress: Is told what is being waited for.
+        problems: Why some jobs have no counts.
+        is_pending: Whether any of those may still give counts, so that it is worth coming back.
+    """
+
+    file: RecordFile
     account: Any
     progress: Progress
-    # Why some jobs have no counts, and whether it is worth coming back for any of those.
     problems: list[str] = field(default_factory=list)
     is_pending: bool = False
 
@@ -43,31 +50,31 @@ class Tracker:
     ) -> None:
         """Send each job once, with its limit in seconds, and then wait for them all.
 
-        The record stays for as long as a job may exist.
+        The record's file is removed only if it is certain that no job reached IBM.
         """
-        entries, sent = jobs_of(self.logbook.content), []
-        traffic = [Traffic() for _ in entries]
+        entries, sent = self.file.record.jobs, []
+        traffic = [RequestLog() for _ in entries]
         try:
             for index, (entry, limit) in enumerate(zip(entries, limits, strict=True)):
                 which = f" job {index + 1} of {len(entries)}" if len(entries) > 1 else ""
                 self.progress(f"submitting{which} to {backend.name}", 0, 0)
-                own = [circuits[place] for place in circuits_of(entry)]
+                own = [circuits[place] for place in entry.circuits]
                 try:
                     job = service.submit(
-                        *(backend, own, sampling, limit, entry["job_tag"]),
+                        *(backend, own, sampling, limit, str(entry.job_tag)),
                         traffic[index],
                         self.progress,
                     )
                 except Exception as error:
                     if not any(one.may_have_posted for one in traffic):
                         raise
-                    job = self._recovered(entry, error, traffic[index], which.strip() or "the job")
+                    job = self._recovered(index, error, traffic[index], which.strip() or "the job")
                 if job is not None:
-                    self.logbook.identify(entry, job.job_id())
-                    sent.append((entry, job))
+                    self.file.update(self.file.record.with_job_id(index, job.job_id()))
+                    sent.append((index, job))
         except BaseException:
             if not any(one.may_have_posted for one in traffic):
-                self.logbook.discard()
+                self.file.discard()
                 raise
             with self._saying_on_interrupt():
                 raise
@@ -76,71 +83,73 @@ class Tracker:
 
     def fetch(self, wait: bool) -> None:
         """Find each job that has no counts yet, by its id or its tag, and add them."""
-        found = []
+        record, found = self.file.record, []
         with self._saying_on_interrupt(), self._noting_problems():
-            self.account = open_account(self.account, self.logbook.content["instance"])
-            for entry in jobs_of(self.logbook.content):
-                if entry["counts"] is None:
+            self.account = open_account(self.account, record.execution.instance)
+            for index, entry in enumerate(record.jobs):
+                if not record.has_counts(entry):
                     with self._noting_problems():
-                        found.append((entry, self._found(entry)))
+                        found.append((index, self._found(index)))
             self._collect(found, wait)
 
     def require_complete(self) -> None:
-        """Say what went wrong, if anything did, and what to do next."""
+        """Raise an error that says what went wrong, if anything did, and what to do next."""
         if not self.problems:
             return
-        parts, entries = self.problems[:3], jobs_of(self.logbook.content)
+        parts, entries = self.problems[:3], self.file.record.jobs
         parts += [f"{len(self.problems) - 3} more jobs have no counts"] * (len(self.problems) > 3)
-        if done := sum(entry["counts"] is not None for entry in entries):
+        if done := sum(map(self.file.record.has_counts, entries)):
             parts.append(
-                f"{self.logbook.path} holds the counts of {done} of the {len(entries)} jobs, and "
+                f"{self.file.path} holds the counts of {done} of the {len(entries)} jobs, and "
                 "fetch with --partial gives the times that they cover"
             )
         if self.is_pending:
             parts.append(f"do not submit it again, but {self._later()}")
         raise ValueError("; ".join(parts))
 
-    def _recovered(self, entry: Record, error: Exception, traffic: Traffic, name: str) -> Any:
-        """The job of a submission that failed, if it arrived all the same."""
+    def _recovered(self, index: int, error: Exception, traffic: RequestLog, name: str) -> Any:
+        """Return the job of a submission that failed, if it reached IBM all the same."""
         reason = error.reason if isinstance(error, IbmError) else type(error).__name__
         if not traffic.may_have_posted:
             self.problems.append(f"{name} was not submitted: {reason}")
             return None
         if self.account:
             with suppress(ValueError):
-                return self._found(entry)
+                return self._found(index)
         self.problems.append(
             f"no clear reply came to the submission ({reason}), so {name} may exist"
         )
         self.is_pending = True
         return None
 
-    def _found(self, entry: Record) -> Any:
-        job_id, tag = entry["job_id"], entry["job_tag"]
-        job = service.find_job(self.account, job_id, tag, self.logbook.content["instance"])
+    def _found(self, index: int) -> Any:
+        record = self.file.record
+        job_id, tag = record.jobs[index].job_id, record.jobs[index].job_tag
+        job = service.find_job(self.account, job_id, tag, record.execution.instance)
         if job is None and job_id:
             raise NoResultError(
                 f"cannot fetch job {job_id}: the account has no such job; give the one that "
                 "submitted it, with --account"
             )
         if job is None:
-            is_alone = "jobs" not in self.logbook.content
+            is_alone = not record.execution.jobs
             raise NoResultError(
                 f"the account has no such job tagged {tag}, so the submission did not arrive"
                 + "; if that still holds in a few minutes, it is safe to run it again" * is_alone
             )
         if job_id is None:
-            self.logbook.identify(entry, job.job_id())
+            self.file.update(record.with_job_id(index, job.job_id()))
         return job
 
-    def _collect(self, jobs: Sequence[tuple[Record, Any]], wait: bool) -> None:
-        settings = self.logbook.content["settings"]
-        for entry, job in jobs:
+    def _collect(self, jobs: Sequence[tuple[int, Any]], wait: bool) -> None:
+        for index, job in jobs:
             with self._noting_problems():
                 status = self._awaited(job) if wait else service.status_of(job, self.account)
                 if status == "DONE":
-                    widths = [settings[index]["bits"] for index in circuits_of(entry)]
-                    self.logbook.keep(service.job_counts(job, self.account, widths), entry)
+                    record, entry = self.file.record, self.file.record.jobs[index]
+                    widths = [record.settings[place].bits for place in entry.circuits]
+                    counts = service.job_counts(job, self.account, widths)
+                    self.file.update(record.with_counts(counts, entry))
                     continue
                 state = f"is still {status.lower()}"
                 if status not in service.PENDING:
@@ -149,8 +158,8 @@ class Tracker:
                 self.is_pending = True
 
     def _awaited(self, job: Any) -> str:
-        """The first status that is not known to pass. Progress says meanwhile what is awaited."""
-        self.progress(waiting(self.logbook, job.job_id()), 0, 0)
+        """Wait until the job is neither queued nor running, and return its status then."""
+        self.progress(self.file.waiting_line(job.job_id()), 0, 0)
         told, polls = None, 0
         while (status := service.status_of(job, self.account)) in service.PENDING:
             if status != told or polls % _POLLS_A_REMINDER == 0:
@@ -163,7 +172,7 @@ class Tracker:
         return status
 
     def _delays(self, job: Any, status: str) -> str:
-        """What holds a job up besides the queue, as words to follow its status."""
+        """Return what holds a job up besides the queue, as words that follow its status."""
         with suppress(ValueError), talking_to_ibm("get the job's device", self.account):
             if status == "QUEUED" and type(job.backend(0)) is ibm_runtime().IBMBackend:
                 return "".join(f"; {reason}" for reason in readiness.delays(job.backend())[1])
@@ -182,19 +191,13 @@ class Tracker:
         try:
             yield
         except KeyboardInterrupt:
-            entries = jobs_of(self.logbook.content)
-            names = [one["job_id"] for one in entries if one["job_id"] and one["counts"] is None]
+            record = self.file.record
+            names = [job.job_id for job in record.jobs if job.job_id and not record.has_counts(job)]
             state = f"job {' and job '.join(names)} {'are' if names[1:] else 'is'} still live"
             state = state if names else "the job may be live"
             raise KeyboardInterrupt(f"{state} at IBM; {self._later()}") from None
 
     def _later(self) -> str:
-        words = ["fermicirc", "fetch", str(self.logbook.path)]
+        words = ["fermicirc", "fetch", str(self.file.path)]
         words += ["--account", name] if (name := account_name(self.account)) else []
         return f"come back with: {shlex.join(words)}"
-
-
-def waiting(logbook: Logbook, job_id: str) -> str:
-    """The line that tells a user where the job is."""
-    where = f", recorded in {logbook.path}" if logbook.path else ""
-    return f"waiting for job {job_id}{where}"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from qiskit_ibm_runtime import RuntimeJobV2
-from sampling.mock_ibm import INSTANCES, TOKEN
+from sampling.executing.ibm.mock_ibm import INSTANCES, TOKEN
 
 import fermicirc as fc
 

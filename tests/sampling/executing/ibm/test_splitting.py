@@ -8,12 +8,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from sampling.test_client import REFUSAL, fetched_as_told, records
-from sampling.test_tracking import DOWN, failure
+from sampling.executing.ibm.test_client import REFUSAL, fetched_as_told, records
+from sampling.executing.ibm.test_tracking import DOWN, failure
 
 import fermicirc as fc
 from fermicirc.sampling.executing.ibm import splitting
-from fermicirc.sampling.record import finished_part, read_record
+from fermicirc.sampling.record import Setting
+from fermicirc.sampling.record_json import as_json, from_json
 from fermicirc.support import memory
 from fermicirc.support.checks import TooLargeError
 
@@ -24,6 +25,10 @@ RUN = "run --lattice 2 --steps 2 --shots 64 --energy none --backend ibm_test --y
 def one_circuit_a_job(monkeypatch):
     monkeypatch.setattr(splitting, "request_bytes", lambda *_: 1)
     monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 1)
+
+
+def read_record(path):
+    return json.loads(Path(path).read_text())
 
 
 def compiled():
@@ -86,7 +91,7 @@ def test_free_memory_splits_a_run_or_refuses_it_before_the_question(cli, mock, m
 def test_the_circuits_of_one_time_stay_together(monkeypatch):
     monkeypatch.setattr(splitting, "request_bytes", lambda size, twirling: size)
     monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 10)
-    settings = [{"time_index": index} for index in (0, 1, 2, 0, 1, 2)] + [{}]
+    settings = [Setting("occupations", 1, (0,), index) for index in (0, 1, 2, 0, 1, 2, None)]
     jobs = splitting.split([1, 3, 6, 2, 5, 9, 1], settings, True)
     assert jobs == [[0, 3, 6], [1, 4], [2], [5]]
 
@@ -156,7 +161,7 @@ def test_a_part_keeps_its_values_at_their_times(simulated, tmp_path):
     samples, record = simulated
     middle = next(k for k, one in enumerate(record["settings"]) if one["time_index"] == 1)
     for index, times in [(middle, [0, 2]), (len(record["settings"]) - 1, [0, 1, 2])]:
-        part = finished_part(without(record, index))
+        part = as_json(from_json(without(record, index), "r").finished_part())
         del part["jobs"]
         (tmp_path / "r").write_text(json.dumps(part | {"version": 2}))
         found = fc.fetch(tmp_path / "r")

@@ -7,7 +7,7 @@ import pytest
 import requests
 from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Session
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from sampling.mock_ibm import INSTANCES
+from sampling.executing.ibm.mock_ibm import INSTANCES
 
 import fermicirc as fc
 

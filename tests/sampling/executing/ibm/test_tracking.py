@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
-from sampling.mock_ibm import INSTANCES, SILENCE, TOKEN
-from sampling.test_client import RUN, fetched_as_told, records
+from sampling.executing.ibm.mock_ibm import INSTANCES, SILENCE, TOKEN
+from sampling.executing.ibm.test_client import RUN, fetched_as_told, records
 
 import fermicirc as fc
 from fermicirc.support import ibm_client

@@ -1,0 +1,57 @@
+"""What every way of executing circuits must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.operators import FermionOperator
+from fermicirc.sampling.executing.jobs import Job, Sampling
+from fermicirc.sampling.record import Record
+from fermicirc.sampling.record_file import RecordFile
+from fermicirc.support.progress import Progress
+from fermicirc.synthesis.devices.calibration import Device
+
+
+@dataclass
+class Executor(ABC):
+    """Runs the circuits of one record on one backend: first `prepare`, then `execute`.
+
+    Attributes:
+        device: The backend, with its calibration.
+        circuits: One for each of the record's settings.
+        sampling: The shots and the sampler's options.
+        progress: Is told what is being done.
+        compiled: The evolution. Simulators use it, and the two fields after it, to work on the
+            fermionic modes and to find the values without noise.
+        steps: The Trotter steps after which it is measured.
+        observables: The user's operators, by name.
+    """
+
+    device: Device
+    circuits: Sequence[QuantumCircuit]
+    sampling: Sampling
+    progress: Progress
+    compiled: Compiled
+    steps: Sequence[int]
+    observables: Mapping[str, FermionOperator]
+
+    @staticmethod
+    @abstractmethod
+    def accepts(backend: Any) -> bool:
+        """Return whether this is a way to run circuits on the backend."""
+
+    @abstractmethod
+    def prepare(self, record: Record) -> tuple[Record, Job]:
+        """Refuse what cannot run, and spend nothing yet.
+
+        Returns:
+            The record with its `execution` filled in, and the job for the user to confirm.
+        """
+
+    @abstractmethod
+    def execute(self, file: RecordFile) -> None:
+        """Run the circuits, and update the file with their counts as these arrive."""

@@ -1,0 +1,43 @@
+"""Executing on one of IBM's devices."""
+
+from dataclasses import replace
+from typing import Any
+
+from fermicirc.sampling.executing.executor import Executor
+from fermicirc.sampling.executing.ibm import readiness, splitting
+from fermicirc.sampling.executing.ibm.tracking import JobTracker
+from fermicirc.sampling.executing.jobs import Job, checked_job
+from fermicirc.sampling.record import JobEntry, Record
+from fermicirc.sampling.record_file import RecordFile
+from fermicirc.support.backends import is_from_ibm
+
+
+class IbmExecutor(Executor):
+    """Sends tagged jobs, which `fetch` can find again whatever happens to this process."""
+
+    @staticmethod
+    def accepts(backend: Any) -> bool:
+        return is_from_ibm(backend)
+
+    def prepare(self, record: Record) -> tuple[Record, Job]:
+        device, circuits, sampling = self.device, self.circuits, self.sampling
+        job = checked_job(device, circuits, sampling)
+        shares = splitting.split(circuits, record.settings, sampling.twirling)
+        parts = [job]
+        if len(shares) > 1:
+            parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
+        self._time_limits = [part.max_seconds for part in parts]
+        seconds = sum(part.seconds for part in parts)
+        instance, delays = readiness.checked_afresh(device.backend, circuits, seconds)
+        tag = f"fermicirc-{record.execution.job_id}"
+        jobs = tuple(JobEntry(None, f"{tag}-{k}", tuple(s)) for k, s in enumerate(shares, 1))
+        record = record.with_execution(
+            job_id=None, job_tag=tag, instance=instance, is_at_ibm=True, jobs=jobs * (len(jobs) > 1)
+        )
+        return record, replace(job, seconds=seconds, jobs=len(parts), warnings=tuple(delays))
+
+    def execute(self, file: RecordFile) -> None:
+        backend = self.device.backend
+        tracker = JobTracker(file, getattr(backend, "service", None), self.progress)
+        tracker.run(backend, self.circuits, self.sampling, self._time_limits)
+        tracker.require_complete()

@@ -1,0 +1,172 @@
+"""A run's record as JSON: writing it, and reading every version that was ever written.
+
+Version 2 holds a run of one job. Version 3 adds `jobs`, for a run that was split. A record is
+written in the lowest version that can hold it, so that older releases open it where they can.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
+from functools import cache
+from types import UnionType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from fermicirc.sampling.record import (
+    OCCUPATIONS,
+    ONES,
+    PAULIS,
+    ZEROS,
+    Description,
+    Execution,
+    JobEntry,
+    Record,
+    Setting,
+)
+
+FORMAT = "fermicirc-run"
+LATEST_VERSION = 3
+Json = dict[str, Any]
+# In the file these keys follow those of the execution.
+_LATE_KEYS = ("times", "energy_times", "filters_energy", "observables")
+# Early records may lack these keys.
+_OPTIONAL = dict.fromkeys(("initial", "steps", "order", "submitted", "seed", "noise", "ideal"))
+
+
+def as_json(record: Record) -> Json:
+    """Return the object that the record's file holds."""
+    description, execution = dict(vars(record.description)), dict(vars(record.execution))
+    description["conserved"] = [vars(one) for one in record.description.conserved]
+    if description["orbits"] is None:
+        del description["orbits"]
+    late, jobs = {key: description.pop(key) for key in _LATE_KEYS}, execution.pop("jobs")
+    is_done = record.has_counts()
+    header = {"format": FORMAT, "version": 3 if jobs else 2}
+    content: Json = header | description | execution | late
+    content["settings"] = [_setting_as_json(setting) for setting in record.settings]
+    content["counts"] = record.counts if is_done else None
+    for job in jobs:
+        # Counts stay with their job until those of all jobs are there.
+        own = [record.counts[index] for index in job.circuits]
+        entry = vars(job) | {"counts": None if is_done or None in own else own}
+        content.setdefault("jobs", []).append(entry)
+    return content
+
+
+def _setting_as_json(setting: Setting) -> Json:
+    if setting.time_index is None:
+        return {"basis": setting.basis, "bits": setting.bits, "wires": setting.wires}
+    content = {"time_index": setting.time_index} | vars(setting)
+    return {key: value for key, value in content.items() if (key, value) != ("fold", "none")}
+
+
+def from_json(content: Any, name: str) -> Record:
+    """Return the record that a file's JSON holds. `name` stands for the file in errors."""
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise ValueError(f"{name} is not a run record; give the file that `fermicirc run` wrote")
+    if (version := content.get("version")) not in range(1, LATEST_VERSION + 1):
+        raise ValueError(
+            f"{name} has record version {version!r} and this fermicirc reads "
+            f"versions 1 to {LATEST_VERSION}; upgrade fermicirc"
+        )
+    try:
+        return _record(_from_version_1(content) if version == 1 else content)
+    except _WrongValueError as error:
+        raise ValueError(f"{name} is damaged: {error}") from None
+
+
+class _WrongValueError(Exception):
+    """A value in the file is not what its field must hold. The message says which."""
+
+
+def _record(content: Json) -> Record:
+    content = _OPTIONAL | {"orbits": None} | content
+    description = _reader(Description)(content)
+    has_jobs = content["version"] == 3 or "jobs" in content
+    execution = _reader(Execution)(content | {"jobs": []})
+    if not (execution.job_id or execution.job_tag):
+        raise _WrongValueError("it names no job")
+    settings = tuple(map(_setting, _field(content, "settings", tuple[dict, ...])))
+    counts = _field(content, "counts", tuple[dict, ...] | None)
+    if counts is not None and len(counts) != len(settings):
+        raise _WrongValueError(f"it has counts for {len(counts)} of {len(settings)} circuits")
+    record = Record(description, execution, settings, counts or (None,) * len(settings))
+    return _with_jobs(record, content) if has_jobs else record
+
+
+def _setting(content: Json) -> Setting:
+    unused = dict.fromkeys(("parities", "stabilizers", "energy"), ()) | {"time_index": None}
+    if content.get("basis") in (ZEROS, ONES):
+        content = content | unused | {"observables": {}}
+    return _reader(Setting)({"fold": "none"} | content)
+
+
+def _with_jobs(record: Record, content: Json) -> Record:
+    try:
+        jobs = _field(content, "jobs", tuple[JobEntry, ...])
+        if sorted(k for job in jobs for k in job.circuits) != list(range(len(record.settings))):
+            raise ValueError
+        for job, entry in zip(jobs, content["jobs"], strict=True):
+            if (counts := _field(entry, "counts", tuple[dict, ...] | None)) is not None:
+                record = record.with_counts(counts, job)
+    except (_WrongValueError, ValueError, TypeError):
+        raise _WrongValueError("its jobs do not hold each circuit once") from None
+    return record.with_execution(jobs=jobs)
+
+
+def _from_version_1(old: Json) -> Json:
+    """Its hops were read as Pauli strings, and its energy stays unfiltered, as it was reported."""
+    settings = [
+        one | {"basis": OCCUPATIONS if one.get("parities") else PAULIS, "wires": None}
+        for one in _field(old, "settings", tuple[dict, ...])
+    ]
+    return old | {
+        **dict.fromkeys(("job_tag", "instance", "positions")),
+        "is_at_ibm": old.get("is_remote"),
+        "filters_energy": False,
+        "observables": [],
+        "notes": [],
+        "settings": [one | {"observables": {}} for one in settings],
+    }
+
+
+def _field(content: Json, key: str, kind: Any) -> Any:
+    try:
+        return _reader(kind)(content[key])
+    except (KeyError, TypeError, ValueError):
+        raise _WrongValueError(f"its {key!r} is missing or of the wrong type") from None
+
+
+@cache
+def _reader(kind: Any) -> Callable[[Any], Any]:
+    """Return a function that checks a JSON value against a field's type, and converts it to that.
+
+    The function raises TypeError or ValueError for a value that does not fit.
+    """
+    origin, parts = get_origin(kind), get_args(kind)
+    if is_dataclass(kind):
+        hints = get_type_hints(kind).items()
+        return lambda value: kind(**{key: _field(value, key, hint) for key, hint in hints})  # type: ignore[operator]
+    if hasattr(kind, "_fields"):
+        read = _reader(tuple[*get_type_hints(kind).values()])  # type: ignore[misc]
+        return lambda value: kind(*read(value))
+    if origin is Literal:
+        return lambda value: parts[parts.index(value)]
+    if origin is UnionType:
+        read = _reader(parts[0])
+        return lambda value: None if value is None else read(value)
+    if origin is Mapping:
+        read = _reader(parts[1])
+        return lambda value: {key: read(item) for key, item in _checked(value, dict).items()}
+    if origin is tuple and parts[-1] is ...:
+        read = _reader(parts[0])
+        return lambda value: tuple(map(read, _checked(value, list | tuple)))
+    if origin is tuple:
+        readers = list(map(_reader, parts))
+        return lambda value: tuple(f(item) for f, item in zip(readers, value, strict=True))
+    allowed = {Any: object, float: int | float}.get(kind, kind)
+    return lambda value: _checked(value, allowed)
+
+
+def _checked(value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError
+    return value
