@@ -7,10 +7,10 @@ UNRESOLVED := qiskit-fermions==0.3.1
 # One thread a worker: the two workers already fill a small machine.
 PYTEST = OMP_NUM_THREADS=1 RAYON_NUM_THREADS=1 PYTHONHASHSEED=0 $(<D)/bin/pytest -q -n 2
 
-.PHONY: demo test test-slow test-lowest lint benchmark
+.PHONY: demo test test-slow test-lowest lint docs benchmark
 
 demo: $(DEMO)/installed
-	$(DEMO)/bin/fermicirc simulate --lattice 3x2 --encoding jw,bk,sbk,lsfs,af,compact
+	$(DEMO)/bin/fermicirc simulate --lattice 3x2 --encoding jw,bk,sbk,lsfs,af,compact --samples 4
 
 test: $(TEST)/installed
 	$(PYTEST) -m "not slow"
@@ -28,6 +28,10 @@ lint: $(TEST)/installed
 	$(TEST)/bin/mypy
 	$(TEST)/bin/mypy --strict --follow-imports silent --cache-dir .script_cache tests/typed_script.py
 	$(TEST)/bin/lint-imports
+
+# The manual as a site, in site/. A broken link or anchor fails the build.
+docs: $(TEST)/installed
+	$(TEST)/bin/mkdocs build --strict
 
 benchmark: $(TEST)/installed
 	$(TEST)/bin/python benchmarks/run.py

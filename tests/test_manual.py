@@ -12,19 +12,25 @@ import fermicirc as fc
 from fermicirc.encodings import registry
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Installing and testing are what CI itself does.
 SETUP = ("make ", "python3 -m venv ", "pip install ", ". .venv/", "pytest", "python benchmarks/")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
+
+
+def blocks_of(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=name_of)
 def test_examples_run(page, cli, ibm, monkeypatch):
     monkeypatch.setattr(registry, "_BUILDERS", dict(registry._BUILDERS))
     shutil.copytree(ROOT / "examples", "examples")
-    blocks = re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    assert blocks
     namespace = {"__name__": "__main__"}
-    for language, code in blocks:
+    for language, code in blocks_of(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
             continue
@@ -33,11 +39,11 @@ def test_examples_run(page, cli, ibm, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "fermicirc"
                 assert cli("", *arguments)
-    if page.name in CHECKS:
+    if page.parent.name == "how-to":
         CHECKS[page.name](namespace)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert all((page.parent / target).exists() for target in targets)

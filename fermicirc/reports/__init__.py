@@ -1,4 +1,4 @@
-"""Tables, plots and the HTML page.
+"""Reports: a result as an HTML page, Markdown, CSV, JSON or a picture.
 
-In: a result. Out: a file in the format of its suffix. Read `findings` first.
+`findings` decides what the report of each kind of result holds, and `writers` writes it.
 """

@@ -22,7 +22,7 @@ _BESIDE_SITE = 0.3
 
 
 def drawing(code: Code, lattice: Lattice) -> Panel:
-    """For the encoding of a spinless model on `lattice`."""
+    """Draw the encoding of a spinless model on its `lattice`."""
     sites = _site_positions(lattice)
     qubits = _qubit_positions(code, sites)
     # The most central of the bonds that reach furthest in site number: on a grid, a vertical one.
@@ -79,7 +79,7 @@ def _site_positions(lattice: Lattice) -> Array:
 
 
 def _qubit_positions(code: Code, sites: Array) -> Array:
-    """A qubit sits among the modes whose parity it holds, or else those whose hops flip it."""
+    """Place each qubit among the modes whose parity it holds, or else whose hops flip it."""
     if code.line:
         return sites[code.line.order]
     near: list[list[int]] = [[] for _ in range(code.num_qubits)]

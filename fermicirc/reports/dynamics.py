@@ -1,4 +1,4 @@
-"""Every quantity of a simulation or a run over time, drawn by one path."""
+"""Plots of the quantities of a simulation or a run over time."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from fermicirc.fermions.quantities import ENERGY
 from fermicirc.reports.maps import Scale, colour_scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
-from fermicirc.reports.report import Panel
+from fermicirc.reports.report import Panel, sentence
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 from fermicirc.tables.series import as_array
@@ -22,6 +22,11 @@ _CURVES = {
 _MAPS = {"charge": ("Charge", False), "spin": ("Spin ⟨Sz⟩", True)}
 _MOST_OBSERVABLE_CURVES = 8
 _DECIMALS = 11
+# A difference that does not show in two decimals.
+_UNSEEN = 0.005
+# A pull is a difference in units of its standard error.
+_MOST_PULL = 4
+_MOST_MEAN_SQUARED_PULL = 2
 
 
 @dataclass(frozen=True)
@@ -34,53 +39,56 @@ class Trace:
 
     @property
     def clock(self) -> Array:
-        """The times; but where pieces turn back or stand still, the share of the readings."""
+        """The positions of the times on a plot's axis.
+
+        These are the times themselves, unless the evolution turns back or stands still. They are
+        then spaced evenly from 0 to 1.
+        """
         is_steady = abs(np.sign(np.diff(self.times)).sum()) == len(self.times) - 1
         return np.array(self.times) if is_steady else np.linspace(0, 1, len(self.times))
 
     @property
     def clock_name(self) -> str:
-        """For the axis of `clock`."""
+        """The label of the axis that `clock` gives."""
         return "time" if np.array_equal(self.clock, self.times) else "share of the steps"
 
     def find(self, name: str, is_observable: bool = False) -> Series | None:
-        """That series, if it has any value."""
+        """Return the series of that name, or None if it has no value at any time."""
         found = (s for s in self.series if (s.name, s.is_observable) == (name, is_observable))
         return next((s for s in found if any(v is not None for v in s.values or ())), None)
 
     def reference(self, label: str) -> "Trace":
-        """What its series are held against."""
+        """Return the exact or noiseless values of these series, as a trace of their own."""
         known = [replace(s, values=s.reference, errors=None) for s in self.series]
         return Trace(label, self.times, known)
 
 
 def site_panels(trace: Trace, positions: Array | None, bonds: Array) -> list[Panel]:
-    """Charge and spin against time, and for a lattice that spans a plane, on the lattice."""
-    by_site = [
-        (title, as_array(series.values), _scale([series], signed))
-        for name, (title, signed) in _MAPS.items()
-        if (series := trace.find(name))
-    ]
-    panels = [
-        time_map(f"{title} by site, {trace.label}", trace.clock_name, trace.clock, values, scale)
-        for title, values, scale in by_site
-    ]
-    if positions is not None and len(bonds):
-        plane = positions[:, np.ptp(positions, axis=0) > 0]
-        panels += [
-            lattice_frames(f"{title} on the lattice", trace.times, values, scale, plane, bonds)
-            for title, values, scale in by_site
-            if plane.shape[1] == 2
-        ]
-    return panels
+    """Map charge and spin by site against time, and on the lattice if it spans a plane."""
+    sentences, maps, frames = [], [], []
+    plane = None if positions is None else positions[:, np.ptp(positions, axis=0) > 0]
+    for name, (title, signed) in _MAPS.items():
+        if not (series := trace.find(name)):
+            continue
+        heading = f"{title} by site, {trace.label}"
+        if constant := _as_constant(heading, [series], "on every site"):
+            sentences.append(constant)
+            continue
+        values, scale = as_array(series.values), _scale([series], signed)
+        maps.append(time_map(heading, trace.clock_name, trace.clock, values, scale))
+        if plane is not None and plane.shape[1] == 2 and len(bonds):
+            heading = f"{title} on the lattice"
+            frames.append(lattice_frames(heading, trace.times, values, scale, plane, bonds))
+    return [*sentences, *maps, *frames]
 
 
 def curve_panels(
     traces: Sequence[Trace], main: Trace, untrusted_from: float | None = None
 ) -> list[Panel]:
-    """One mode, each quantity that is one number, and the observables, in all of `traces`.
+    """Plot mode 0, each scalar quantity and each observable over time, for all `traces`.
 
-    Observables that differ only in their site numbers, or that are too many, make a map of `main`.
+    Observables that differ only in their site numbers, or that are too many for a plot each, are
+    drawn as one map of the `main` trace.
     """
 
     def panel(title: str, name: str, is_observable: bool = False) -> list[Panel]:
@@ -113,7 +121,8 @@ def curve_panels(
         labels = [series.name.removeprefix(f"{name}_") for series in found]
         title = f"{name}, {main.label}"
         panels.append(
-            time_map(title, main.clock_name, main.clock, values, _scale(found, True), labels)
+            _as_constant(title, found, f"for all {len(found)}")
+            or time_map(title, main.clock_name, main.clock, values, _scale(found, True), labels)
         )
     return panels
 
@@ -122,3 +131,24 @@ def _scale(every: Sequence[Series], signed: bool) -> Scale:
     errors = [as_array(series.errors) for series in every if series.errors is not None]
     values = np.array([as_array(series.values) for series in every])
     return colour_scale(values, signed, np.array(errors) if errors else None)
+
+
+def _as_constant(title: str, every: Sequence[Series], where: str) -> Panel | None:
+    """Return a sentence in place of a map, if the values are all the same.
+
+    Exact values must agree to two decimals. Sampled ones must scatter about one value by no more
+    than their standard errors explain.
+    """
+    values = np.array([as_array(series.values) for series in every])
+    is_sampled = all(series.errors is not None for series in every)
+    errors = np.array([as_array(series.errors) for series in every]) if is_sampled else 0 * values
+    if np.isnan(values).all():
+        return None
+    level = round(float(np.nanmedian(values)), 2) + 0.0
+    pulls = (values - level) / np.fmax(errors, _UNSEEN / _MOST_PULL)
+    is_scatter = not is_sampled or np.nanmean(pulls**2) <= _MOST_MEAN_SQUARED_PULL
+    if np.nanmax(abs(pulls)) > _MOST_PULL or not is_scatter:
+        return None
+    when = "at every time" + (" that has a value" if np.isnan(values).any() else "")
+    within = f", within standard errors of up to {np.nanmax(errors):.2g}" if is_sampled else ""
+    return sentence(f"{title}: {level:.2f} {where} {when}{within}.")

@@ -23,7 +23,7 @@ from fermicirc.tables.flat import cost_rows, simulation_rows
 
 
 def report_of(result: Comparison | Simulation | Samples | Sweep) -> Report:
-    """A single result is reported as a sweep of one model."""
+    """Return the report of a result. A single result is reported as a sweep of one model."""
     if isinstance(result, Samples):
         return samples_report(result)
     if isinstance(result, Comparison):

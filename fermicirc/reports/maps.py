@@ -27,7 +27,7 @@ class Scale(NamedTuple):
 
 
 def colour_scale(values: Array, signed: bool, errors: Array | None = None) -> Scale:
-    """Never so narrow that round-off or shot noise would look like a pattern."""
+    """Choose a colour scale wide enough that round-off or shot noise does not show a pattern."""
     least = 0.05 if errors is None else max(0.05, 5 * np.nanmax(errors))
     if signed:
         reach = max(np.nanmax(abs(values)), least)
@@ -40,7 +40,7 @@ def colour_scale(values: Array, signed: bool, errors: Array | None = None) -> Sc
 def time_map(
     title: str, clock: str, times: Array, values: Array, scale: Scale, names: Sequence[str] = ()
 ) -> Panel:
-    """`values` is time by site, or by whatever `names` lists."""
+    """Draw `values` as colours, with time across and sites, or the given `names`, upward."""
 
     def draw(axes: Axes) -> None:
         rows = np.arange(values.shape[1])
@@ -57,7 +57,7 @@ def time_map(
 def lattice_frames(
     title: str, times: Sequence[float], values: Array, scale: Scale, sites: Array, bonds: Array
 ) -> Panel:
-    """The lattice at a few times, in two rows. `sites` holds their places in the plane."""
+    """Draw values on the lattice at four times. `sites` holds the positions in the plane."""
 
     def draw(axes: Axes) -> None:
         from matplotlib.collections import EllipseCollection, LineCollection

@@ -9,7 +9,7 @@ from fermicirc.support.tables import Table, records_table
 
 
 def locality_report(width: int, height: int, side: int) -> Report:
-    """Table I on a width by height lattice, and Table II on hypercubes of that `side`."""
+    """Report Table I on a `width` by `height` lattice, and Table II on hypercubes of `side`."""
     content = locality_tables(width, height, side)
     one, two, by_size, by_segment = content.values()
 

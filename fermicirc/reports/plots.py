@@ -22,7 +22,7 @@ _MOST_MARKERS = 16
 
 
 def style(label: str) -> dict[str, Any]:
-    """By the label's first word."""
+    """Return the colour and marker of a curve, which the first word of its label decides."""
     name, names = label.split()[0], encoding_names()
     if name in _ESTIMATES:
         return dict(zip(("color", "marker"), _ESTIMATES[name], strict=True), markersize=4)
@@ -42,7 +42,11 @@ def curves(
     dots: bool = False,
     untrusted_from: float | None = None,
 ) -> Panel:
-    """`log` names the logarithmic axes. With `dots`, what has markers is not joined by lines."""
+    """Plot labelled curves.
+
+    `log` names the logarithmic axes. With `dots`, curves that have markers are not joined by lines.
+    The plot is shaded to the right of `untrusted_from`.
+    """
 
     def draw(axes: Axes) -> None:
         from matplotlib.ticker import LogLocator
@@ -89,7 +93,7 @@ def curves(
 
 
 def bars(title: str, values: Mapping[str, float]) -> Panel:
-    """One labelled bar for each encoding."""
+    """Plot one labelled bar for each encoding."""
 
     def draw(axes: Axes) -> None:
         colours = [style(name)["color"] for name in values]

@@ -19,6 +19,12 @@ class Panel:
     title: str
     draw: Callable[[Axes], None]
     inches: tuple[float, float] = (4.9, 3.3)
+    is_sentence: bool = False
+
+
+def sentence(text: str) -> Panel:
+    """Return a panel that is one line of text, for when a plot would have nothing to show."""
+    return Panel(text, lambda axes: None, is_sentence=True)
 
 
 @dataclass(frozen=True)
@@ -33,9 +39,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`lead` is the conclusion. The callables do extra work that only some formats need.
+    """Everything that a report can show, in any format.
 
-    One that `has_record` is reproduced by that, and by no fixed seed.
+    `lead` is the conclusion, `content` the JSON, and `tables` what a terminal prints. The rest are
+    functions, since only some formats need their work: `data` gives the CSV, `panels` the picture
+    and `sections` the page. A report that `has_record` is reproduced from its run record, and not
+    from a seed.
     """
 
     kind: str

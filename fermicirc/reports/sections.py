@@ -1,4 +1,4 @@
-"""The extra measurements that a page shows round its main result."""
+"""The sections of a report page that take further measurements, such as at other sizes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,7 +37,7 @@ _GREATEST_DISTANCE = 2
 
 
 def size_panels(rows: _Rows) -> list[Panel]:
-    """Gates and depth against sites, from rows of comparisons on several lattices."""
+    """Plot gates and depth against sites, from comparisons on several lattices."""
     usable = [row for row in rows if not row["note"]]
     panels = []
     for key, label in (("two_qubit_gates", "gates"), ("two_qubit_depth", "depth")):
@@ -50,7 +50,7 @@ def size_panels(rows: _Rows) -> list[Panel]:
 
 
 def noise_panels(rows: _Rows) -> list[Panel]:
-    """Errors and kept shots of one model's comparisons under noise, if they were made so."""
+    """Plot the errors and kept shots of one model's comparisons, if they were under noise."""
     usable = [row for row in rows if row.get("rms_error") is not None]
     usable.sort(key=lambda row: row["steps"])
     titles = {"rms_error": "RMS error after filtering", "kept_share": "Share of shots kept"}
@@ -76,7 +76,7 @@ def noise_panels(rows: _Rows) -> list[Panel]:
 
 
 def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]) -> Section:
-    """The plain Hubbard model on lattices of the same kind."""
+    """Measure and plot the cost of the plain Hubbard model on lattices of the same kind."""
     heading, tiling = "Cost against lattice size", tiling_of(model.lattice)
     if not tiling:
         return Section(heading, "This model is not on a regular lattice, so it has no other sizes.")
@@ -92,7 +92,7 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
 
 
 def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) -> list[Panel]:
-    """The first result by site, then all as dots on the exact values, and their infidelity.
+    """Map one simulation by site, and plot all of them beside the exact values.
 
     `fine` holds exact values at more times than were simulated. Untrusted times are left out.
     """
@@ -130,9 +130,10 @@ def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) ->
 def dynamics_sections(
     model: Model, names: Sequence[str], settings: Mapping[str, Any], results: _Rows = ()
 ) -> list[Section]:
-    """Dynamics and error against steps. `results` are simulations already made.
+    """Return the sections on the dynamics and on the error against the number of steps.
 
-    If `settings` has "is_chain" they are of several pieces, and `model` is only the last.
+    `results` are simulations that were already made. If `settings` has "is_chain", they are of
+    several pieces, and `model` is only the last.
     """
     keys = ("time", "order", "formula", "initial")
     options = {key: settings[key] for key in keys if settings.get(key) is not None}
@@ -163,7 +164,7 @@ def dynamics_sections(
 
 
 def drawings_section(model: Model, names: Sequence[str]) -> Section:
-    """One spin on a small open piece of the lattice, in the paper's ordering."""
+    """Draw each encoding of one spin on a small open piece of the lattice."""
     heading, lattice = "The encodings on the lattice", model.lattice
     if tiling := tiling_of(lattice):
         tiling = replace(tiling, periodic=(False,) * len(tiling.shape))

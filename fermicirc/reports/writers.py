@@ -20,6 +20,7 @@ from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
 
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
+_LINE_INCHES = 0.3
 # Matplotlib's settings, fonts and parser of formulas are shared by all threads.
 _DRAWING = threading.Lock()
 
@@ -45,7 +46,7 @@ def report_suffix(path: str | os.PathLike[str]) -> str:
 
 
 def save_report(report: Report, path: str | os.PathLike[str], command: str | None) -> None:
-    """`command` is the command line that reproduces it, if there is one."""
+    """Write a report. `command` is the command line that reproduces it, if there is one."""
     suffix = report_suffix(path)
     content: str | bytes
     if suffix == ".html":
@@ -62,23 +63,29 @@ def save_report(report: Report, path: str | os.PathLike[str], command: str | Non
 
 
 def report_json(report: Report, command: str | None) -> str:
-    """The same document as `--json` prints."""
+    """Return the JSON document that `--json` prints."""
     origin = {} if report.has_record else {"provenance": provenance(command)}
     return document(report.kind, report.content | origin)
 
 
 def picture(panels: Sequence[Panel], kind: str) -> bytes:
-    """The panels, two to a row."""
-    if not panels:
+    """Draw the panels, two to a row, and return the bytes of an image file of that `kind`."""
+    sentences = [panel.title for panel in panels if panel.is_sentence]
+    panels = [panel for panel in panels if not panel.is_sentence]
+    if not panels and not sentences:
         raise ValueError("no time is trusted, so there is nothing to draw; write a table instead")
     import matplotlib
     from matplotlib.figure import Figure
 
     # A fixed salt makes the SVG repeatable.
     with _DRAWING, matplotlib.rc_context({"svg.hashsalt": "fermicirc", "font.size": 10}):
-        (width, height), columns = panels[0].inches, min(len(panels), 2)
-        rows = -(-len(panels) // columns)
-        figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+        width, height = panels[0].inches if panels else (8, 0)
+        columns, rows = 1 + (len(panels) > 1), -(-len(panels) // 2)
+        size = (width * columns, height * rows + _LINE_INCHES * len(sentences))
+        figure = Figure(figsize=size, layout="constrained")
+        if sentences:
+            text = "\n".join(sentences)
+            figure.suptitle(text, x=0.01, ha="left", fontsize=11, parse_math=False, wrap=True)
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index + 1)
             panel.draw(axes)

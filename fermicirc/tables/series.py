@@ -17,12 +17,12 @@ _LISTED_NAMES = 24
 
 
 def spread(count: int, most: int = MOST_TIMES) -> list[int]:
-    """At most `most` evenly spaced indices, with the first and the last."""
+    """Return at most `most` evenly spaced indices, including the first and the last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def as_array(by_time: Sequence[Any]) -> np.ndarray:
-    """One part of a series, with NaN at the times that have no value."""
+    """Return values by time as an array, with NaN at the times that have none."""
     shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
     return np.array([np.full(shape, np.nan) if e is None else e for e in by_time], dtype=float)
 
@@ -30,7 +30,7 @@ def as_array(by_time: Sequence[Any]) -> np.ndarray:
 def series_tables(
     times: Sequence[float], every: Sequence[Series], source: str, reference: str = "exact"
 ) -> list[Table]:
-    """Charge and spin by site and time, and the observables. `source` ends their titles."""
+    """Tabulate charge and spin by site and time, and the observables. `source` ends the titles."""
     by_site = [s for s in every if s.name in _BY_SITE and not s.is_observable]
     return [
         *(
@@ -43,7 +43,11 @@ def series_tables(
 
 
 def site_map(title: str, times: Sequence[float], series: Series, reference: str) -> list[Table]:
-    """A row a time and a column a site, if there are values. `reference` names its reference."""
+    """Tabulate a series with a row for each time and a column for each site.
+
+    `reference` names what it is compared with, such as "exact". A series without values gives no
+    table.
+    """
     if (values := as_array(series.values)).ndim < 2:
         return []
     sites, rows, notes = values.shape[1], spread(len(times)), []
@@ -71,7 +75,7 @@ def site_map(title: str, times: Sequence[float], series: Series, reference: str)
 def observable_table(
     title: str, times: Sequence[float], every: Sequence[Series], reference: str
 ) -> list[Table]:
-    """A row for each observable, if there are any, at a few times and with its last reference."""
+    """Tabulate the observables at a few times, beside their reference at the last time."""
     if not (own := [series for series in every if series.is_observable]):
         return []
     # Those that go by site are many, and must not crowd out the others.
@@ -90,7 +94,7 @@ def observable_table(
 
 
 def entry_of(series: Series, index: int) -> str | None:
-    """One number of a series, with its error if it has one."""
+    """Format the value of a series at one time, with its error if it has one."""
     if (value := series.values[index]) is None:
         return None
     error = None if series.errors is None else series.errors[index]

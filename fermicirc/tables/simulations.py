@@ -16,7 +16,7 @@ _UNTRUSTED = "untrusted"
 
 
 def summary_table(results: Sequence[Document]) -> Table:
-    """Each encoding's cost and its error at the last time."""
+    """Tabulate each encoding's cost and its error at the last time."""
     lines = [
         (
             result["encoding"],
@@ -44,7 +44,8 @@ def summary_table(results: Sequence[Document]) -> Table:
         "stabilizer",
     )
     notes = [
-        "Two-qubit gates and depth include the preparation. Stabilizer is the lowest value seen.",
+        "Gates and depth count two-qubit gates, with the preparation. Infidelity is the distance "
+        "from the exact state, 1 - |⟨exact|circuit⟩|². Stabilizer is the lowest value seen.",
         _methods(results),
         *dict.fromkeys(note for result in results for note in result["notes"]),
         *(f"{r['encoding']}: {accuracy_note(r['accuracy'])}" for r in results if "accuracy" in r),
@@ -63,7 +64,7 @@ def _at_the_end(result: Document) -> tuple[float, float | None, float | None]:
 
 
 def physics_tables(results: Sequence[Document]) -> list[Table]:
-    """What one encoding gives while it is trusted, and if there are more, one mode in each."""
+    """Tabulate one encoding's trusted values, and the occupation of one mode in all of them."""
     first = most_trusted(results)
     count, source = sum(first["trusted"]), f"in {first['encoding']}"
     source += "" if all(first["trusted"]) else ", while trusted"
@@ -73,7 +74,7 @@ def physics_tables(results: Sequence[Document]) -> list[Table]:
 
 
 def _occupation_table(results: Sequence[Document]) -> Table:
-    """The occupation of mode 0 over time: exact, then each encoding."""
+    """Tabulate the occupation of mode 0 over time, exactly and in each encoding."""
     first = results[0]
     alike = [result for result in results if result["times"] == first["times"]][:7]
     series = {"exact": first["exact_occupations"]} | {
@@ -102,5 +103,5 @@ def _methods(results: Sequence[Document]) -> str:
 
 
 def _rounded(value: float) -> float:
-    """Round-off about zero would otherwise be shown as a figure."""
+    """Round a value, so that round-off about zero is not shown as a figure."""
     return round(value, 12) + 0.0

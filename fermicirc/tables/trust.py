@@ -11,7 +11,7 @@ UNTRUSTED_WEIGHT = 0.01
 
 
 def with_trust(result: Document) -> dict[str, Any]:
-    """A simulation in plain form, with `trusted` filled in if it was stored without that key.
+    """Return a simulation in plain form, with `trusted` filled in if it was stored without.
 
     Such a result has the discarded weight of the whole run at most. Unless that is small, a time
     is trusted only if the state was compared with the exact one, and found to be close to it.
@@ -34,12 +34,12 @@ def with_trust(result: Document) -> dict[str, Any]:
 
 
 def most_trusted(results: Sequence[Document]) -> Document:
-    """The first of those that are trusted for the largest share of their times."""
+    """Return the simulation that is trusted for the largest share of its times."""
     return max(results, key=lambda result: sum(result["trusted"]) / len(result["trusted"]))
 
 
 def trusted_part(result: Document) -> dict[str, Any]:
-    """What tables and plots may show: None in place of the circuit's values at the other times."""
+    """Return a simulation with None in place of the circuit's values at untrusted times."""
 
     def kept(by_time: list[Any] | None) -> list[Any] | None:
         pairs = zip(by_time, result["trusted"], strict=True) if by_time else ()

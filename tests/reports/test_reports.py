@@ -53,7 +53,12 @@ def test_the_page_is_complete_and_self_contained(cli, command):
     }
     assert all(source.startswith("data:") for source in re.findall('(?:src|href)="([^"]*)"', page))
     pictures = set(re.findall('<img alt="([^",]*)', page))
-    assert pictures > {"Charge by site", "Charge on the lattice", "Occupation of mode 0", "Energy"}
+    mapped = "Charge" if "--spinless" in command else "Spin ⟨Sz⟩"
+    assert pictures > {f"{mapped} by site", f"{mapped} on the lattice", "Occupation of mode 0"}
+    assert "Energy" in pictures
+    # Symmetry fixes the charge of the half-filled model.
+    is_constant = "<p>Charge by site, jw: 1.00 on every site at every time.</p>" in page
+    assert is_constant == (mapped != "Charge") == ("Charge by site" not in pictures)
     assert f"fermicirc {command} -e jw,lsfs" in page
     assert re.search(r"Seed 0\. Made with fermicirc [\d.]+, python [\d.]+, qiskit", page)
 
@@ -108,6 +113,17 @@ def test_an_echo_is_drawn_by_its_steps_and_names_stay_apart(tmp_path):
     rows = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))
     assert [float(row["time"]) for row in rows] == [0, 0.5, 1, 0.5, 0]
     assert [float(row["observable_time"]) for row in rows] == list(result.observables["time"])
+
+
+@pytest.mark.parametrize(("initial", "is_constant"), [("udud", True), ("2u0d", False)])
+def test_sampled_charge_is_called_constant_only_if_it_is(initial, is_constant, tmp_path):
+    evolution = fc.trotterize(fc.hubbard(fc.grid(4)), steps=4, initial=initial)
+    samples = fc.run(evolution, shots=500, seed=1, energy="none")
+    charge, spin, *_ = report_of(samples).panels()
+    assert (charge.is_sentence, spin.is_sentence) == (is_constant, False)
+    said = "1.00 on every site at every time, within standard errors of up to 0.0" in charge.title
+    assert said == is_constant
+    fc.write_report(samples, tmp_path / "run.svg")
 
 
 def test_no_bound_above_two_is_drawn():
