@@ -67,6 +67,10 @@ nav:
       - devices.md
   - Explanations:
       - conventions.md
+      - explanation/swap-network.md
+      - explanation/synthesis.md
+      - explanation/reading-gates.md
+      - explanation/mitigation.md
       - paper.md
   - Reference:
       - reference.md

@@ -43,6 +43,13 @@ def test_examples_run(page, cli, ibm, monkeypatch):
         CHECKS[page.name](namespace)
 
 
+def test_the_readme_shows_what_its_example_prints(capsys):
+    pattern = r"```python\n(.*?)```\n\n```text\n(.*?)```"
+    code, shown = re.search(pattern, PAGES[0].read_text(), re.DOTALL).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == shown
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())

@@ -19,6 +19,7 @@ from fermicirc.cli.options import (
     text,
     with_groups,
 )
+from fermicirc.simulation.engines import METHODS
 from fermicirc.support import defaults
 
 app = Typer(
@@ -108,7 +109,7 @@ def simulate(
         str | None,
         Option(
             metavar="NAME",
-            help="statevector, sector, free or mps. By default an exact one that fits.",
+            help=f"One of {', '.join(METHODS)}. By default an exact one that fits.",
         ),
     ] = defaults.METHOD,
     bond_dimension: Annotated[

@@ -83,6 +83,7 @@ def _neighbour_spin(n: Array, bonds: Array) -> Array:
     return _spin(n, bonds)[:, bonds].prod(axis=2).sum(axis=1) / len(bonds)
 
 
+# The occupations stay first, since mitigation measures the noise by them.
 QUANTITIES = (
     Quantity("occupations", "occupation", _by_mode, "n", needs_spin=False, is_linear=True),
     Quantity("charge", "charge", _charge, "charge", needs_spin=False, is_linear=True),

@@ -39,7 +39,7 @@ def simulation_rows(results: Sequence[Document]) -> Table:
                     if is_by_site == (series.name in _BY_SITE and not series.is_observable):
                         part = series.reference if prefix else series.values
                         line |= _cells(series, part, index, prefix)
-            if result["method"] == "mps":
+            if result["method"] == "mps" or result["discarded_weights"]:
                 weights = result["discarded_weights"]
                 line["trusted"] = result["trusted"][index]
                 line["discarded_weight"] = weights and weights[index]
