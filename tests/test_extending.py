@@ -13,7 +13,7 @@ import fermicirc as fc
 
 pytestmark = pytest.mark.slow
 
-ENGINE = '''
+ENGINE = """
 import numpy as np
 from qiskit.quantum_info import Statevector
 
@@ -52,7 +52,7 @@ class Dense(Engine):
 
 
 ENGINE = Dense()
-'''
+"""
 QUANTITY = 'Quantity("holes", "empty sites", lambda n, bonds: (1 - n).prod(axis=1).sum(axis=1)),'
 
 

@@ -226,18 +226,30 @@ class Record:
         if not kept:
             return None
         notes = [f"Only {len(kept)} of the {len(own.times)} times have all their counts."]
+        finished = {
+            index: (one, found)
+            for index, (one, found) in enumerate(pairs)
+            if found and one.time_index not in lacking
+        }
         if None in lacking:
-            pairs = [pair for pair in pairs if not pair[0].is_for_mitigation]
+            finished = {k: pair for k, pair in finished.items() if not pair[0].is_for_mitigation}
             notes.append(
                 "Nothing is mitigated, since the calibration of the readout has no counts."
             )
         places: dict[int | None, int] = {index: place for place, index in enumerate(kept)}
-        finished = [(one, found) for one, found in pairs if found and one.time_index not in lacking]
         description = replace(
             own,
             times=tuple(own.times[index] for index in kept),
             energy_times=tuple(places[index] for index in own.energy_times if index in places),
         )
-        settings = tuple(replace(one, time_index=places.get(one.time_index)) for one, _ in finished)
-        part = Record(description, self.execution, settings, (None,) * len(settings))
-        return part.with_counts([found for _, found in finished]).with_notes(*notes)
+        settings = tuple(
+            replace(one, time_index=places.get(one.time_index)) for one, _ in finished.values()
+        )
+        renumbered = {old: new for new, old in enumerate(finished)}
+        jobs = tuple(
+            replace(job, circuits=tuple(renumbered[k] for k in job.circuits if k in renumbered))
+            for job in self.execution.jobs
+        )
+        execution = replace(self.execution, jobs=tuple(job for job in jobs if job.circuits))
+        part = Record(description, execution, settings, (None,) * len(settings))
+        return part.with_counts([found for _, found in finished.values()]).with_notes(*notes)

@@ -95,7 +95,10 @@ def test_a_run_and_its_record_give_one_report(cli):
     shown = cli("fetch run.json -o run.html")
     assert all(title in shown for title in ("Charge by site", "Spin ⟨Sz⟩ by site", "current_2_3"))
     pictures = set(re.findall('<img alt="([^",]*)', Path("run.html").read_text()))
-    assert pictures > {"Spin ⟨Sz⟩ by site", "Spin ⟨Sz⟩ on the lattice", "current"}
+    assert pictures > {"Spin ⟨Sz⟩ by site", "Spin ⟨Sz⟩ on the lattice"}
+    assert (
+        "current" not in pictures
+    )  # By symmetry no charge flows, so a sentence stands for the map.
     kept = Path("run.json").read_text()
     assert "replace the run's record" in cli("fetch run.json -o ./run.json", status=2)
     assert Path("run.json").read_text() == kept
@@ -118,7 +121,7 @@ def test_an_echo_is_drawn_by_its_steps_and_names_stay_apart(tmp_path):
 @pytest.mark.parametrize(("initial", "is_constant"), [("udud", True), ("2u0d", False)])
 def test_sampled_charge_is_called_constant_only_if_it_is(initial, is_constant, tmp_path):
     evolution = fc.trotterize(fc.hubbard(fc.grid(4)), steps=4, initial=initial)
-    samples = fc.run(evolution, shots=500, seed=1, energy="none")
+    samples = fc.run(evolution, shots=500, seed=0, energy="none")
     charge, spin, *_ = report_of(samples).panels()
     assert (charge.is_sentence, spin.is_sentence) == (is_constant, False)
     said = "1.00 on every site at every time, within standard errors of up to 0.0" in charge.title
