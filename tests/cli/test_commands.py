@@ -81,6 +81,7 @@ def test_steps_by_the_measured_error_say_so(cli):
     assert "measured, not a" in " ".join(cli(f"simulate {options}").split())
 
 
+@pytest.mark.slow
 def test_auto_takes_the_recommendation(cli):
     options = "--lattice 2x2 --backend fake_guadalupe --steps 2 --order 2 --json"
     assert cli(f"circuit -e auto {options}")["encoding"] == cli(f"compare {options}")["recommended"]

@@ -94,6 +94,7 @@ def test_a_dying_process_spoils_no_other():
     assert [failure["model"] for failure in result.failures] == ["doomed"]
 
 
+@pytest.mark.slow
 def test_dask_cluster_that_loses_a_worker(cli, tmp_path):
     models = [fc.hubbard(fc.grid(side, 4)) for side in range(2, 8)]
     names, killed = ["jw", "lsfs", "af"], threading.Event()
@@ -169,7 +170,7 @@ def test_a_worker_that_joins_late_with_another_version_stores_nothing(tmp_path, 
 
 
 def test_a_sweep_says_that_it_waits_for_workers(monkeypatch):
-    monkeypatch.setattr("fermicirc.studies.sweeps._PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr("fermicirc.studies.sweeps._POLL_SECONDS", 0.1)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 4}
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as cluster,
@@ -188,7 +189,7 @@ def test_a_sweep_says_that_it_waits_for_workers(monkeypatch):
 
 
 def test_a_sweep_says_when_its_last_worker_has_left(monkeypatch):
-    monkeypatch.setattr("fermicirc.studies.sweeps._PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr("fermicirc.studies.sweeps._POLL_SECONDS", 0.1)
     started, released, run = threading.Event(), threading.Event(), Case.run
 
     def held_up(case):

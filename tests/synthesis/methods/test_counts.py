@@ -97,6 +97,7 @@ def test_gates_to_reach_an_infidelity_of_a_thousandth(shape, steps, ceiling):
     assert fc.simulate(evolution, samples=1).infidelity[-1] < 1e-3
 
 
+@pytest.mark.slow
 def test_same_circuit_in_every_process(tmp_path, monkeypatch):
     command = [sys.executable, "-m", "fermicirc", "circuit", "--lattice", "3x3", "-e", "lsfs"]
     for seed in "12":
