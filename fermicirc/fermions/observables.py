@@ -11,9 +11,10 @@ import numpy as np
 
 from fermicirc.fermions.interop import OperatorLike, operator_for
 from fermicirc.fermions.lattices import sublattices
-from fermicirc.fermions.majoranas import hermitian_majoranas, to_majoranas
+from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas, to_majoranas
 from fermicirc.fermions.models import Model, no_lattice, parts_of
-from fermicirc.fermions.operators import FermionOperator, Term, products
+from fermicirc.fermions.occupation_products import is_real, most_modes_in_a_term, split_off_products
+from fermicirc.fermions.operators import FermionOperator, Term, blocks_of, from_blocks, products
 from fermicirc.support.checks import NotApplicableError, one_of
 
 _Own: TypeAlias = Mapping[str, OperatorLike]
@@ -35,7 +36,7 @@ def observables_for(
     found: _Named = {}
     for item in items:
         for name, operator in _read(models, item, any_keys).items():
-            if name in found and found[name].terms != operator.terms:
+            if found.get(name, operator) is not operator and found[name].terms != operator.terms:
                 raise ValueError(f"two different observables are named {name!r}; rename one")
             found[name] = operator
     return found
@@ -50,10 +51,21 @@ def _read(models: Sequence[Model], item: object, any_keys: bool) -> _Named:
             'observables must map names to operators, such as {"n0": number(0)}, or list such '
             f"mappings and some of {', '.join(USUAL)}"
         )
-    own = {name: operator_for(models[-1], operator) for name, operator in item.items()}
-    for name, operator in own.items():
-        hermitian_majoranas(operator, f"the observable {name!r}")
-    return own
+    return {name: _hermitian(name, operator_for(models[-1], one)) for name, one in item.items()}
+
+
+def _hermitian(name: str, operator: FermionOperator) -> FermionOperator:
+    short, long = split_off_products(operator)
+    if not is_real(long):
+        if most_modes_in_a_term(long) > MAX_MODES_IN_A_TERM:
+            raise ValueError(
+                f"the observable {name!r} has a long product with complex factors, and not its "
+                "conjugate; measure (P + P.adjoint())/2 and (P - P.adjoint())/2j"
+            )
+        # Only the whole sum can show whether the imaginary parts cancel.
+        short = operator = from_blocks(blocks_of(operator))
+    hermitian_majoranas(short, f"the observable {name!r}")
+    return operator
 
 
 def _staggered_magnetisation(models: Sequence[Model]) -> _Named:

@@ -20,7 +20,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from fermicirc.reference.occupation_strings import Strings, is_diagonal
+from fermicirc.fermions.operators import is_diagonal
+from fermicirc.reference.occupation_strings import Strings
 from fermicirc.support.arrays import Array, distinct_rows, inversions
 from fermicirc.support.parallel import in_parallel, thread_count  # noqa: F401
 

@@ -10,11 +10,10 @@ from functools import partial
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
+from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, is_diagonal
 from fermicirc.fermions.states import State
 from fermicirc.reference import free
 from fermicirc.reference.actions import Action, Block, row_spans
-from fermicirc.reference.occupation_strings import is_diagonal
 from fermicirc.reference.sectors import Sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.progress import Progress

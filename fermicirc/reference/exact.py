@@ -13,7 +13,7 @@ import numpy as np
 
 from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, GateList
 from fermicirc.fermions.models import drive_of, parts_of
-from fermicirc.fermions.operators import FermionOperator
+from fermicirc.fermions.operators import FermionOperator, is_diagonal
 from fermicirc.fermions.states import State
 from fermicirc.reference.actions import (
     STORED_DIAGONAL,
@@ -23,7 +23,6 @@ from fermicirc.reference.actions import (
     real_dot,
 )
 from fermicirc.reference.lanczos import NARROWEST
-from fermicirc.reference.occupation_strings import is_diagonal
 from fermicirc.reference.propagation import AHEAD_BYTES, Interval, propagate, vectors_held
 from fermicirc.reference.sectors import Sector, conserved_sector
 from fermicirc.support.arrays import Array

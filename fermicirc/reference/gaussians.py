@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fermicirc.fermions.occupation_products import separable_parts, split_off_products
 from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.support.arrays import Array
 
@@ -112,8 +113,10 @@ def wick_expectation(
     A product's expectation is the Pfaffian of those of its pairs. For example, ⟨f1 f2 f3 f4⟩ = ⟨f1
     f2⟩⟨f3 f4⟩ - ⟨f1 f3⟩⟨f2 f4⟩ + ⟨f1 f4⟩⟨f2 f3⟩.
     """
-    total = 0.0
-    for codes, values in blocks_of(operator):
+    short, products = split_off_products(operator)
+    parts = (part for product in products for part in separable_parts(product))
+    total = sum((scale * _separable_mean(by_mode, contraction)).real for scale, by_mode in parts)
+    for codes, values in blocks_of(short):
         if (length := codes.shape[1]) % 2:
             continue
         (left, right), step = np.triu_indices(length, 1), _CHUNK // (1 + length**2) + 1
@@ -123,6 +126,21 @@ def wick_expectation(
             pairs[:, left, right] = contraction(some[:, left], some[:, right])
             total += (values[start : start + step] * _pfaffians(pairs - pairs.mT)).sum().real
     return float(total)
+
+
+def _separable_mean(by_mode: dict[int, Array], contraction: Callable[..., Array]) -> complex:
+    """Return ⟨Π_j (α_j + β_j a†_j a_j)⟩, given the values α_j and α_j + β_j of each factor.
+
+    It is a single Pfaffian: that of ⟨Π_j β_j a†_j a_j⟩, with α_j added to the entry of each pair.
+    """
+    empty, filled = np.reshape(list(by_mode.values()), (-1, 2)).T
+    codes = (2 * np.array(list(by_mode), dtype=int)[:, None] + [1, 0]).ravel()
+    scales = np.c_[filled - empty, np.ones(len(empty))].ravel()
+    (left, right), starts = np.triu_indices(len(codes), 1), np.arange(0, len(codes), 2)
+    pairs = np.zeros((len(codes),) * 2, dtype=complex)
+    pairs[left, right] = contraction(codes[left], codes[right]) * scales[left] * scales[right]
+    pairs[starts, starts + 1] += empty
+    return complex(_pfaffians((pairs - pairs.T)[None])[0])
 
 
 def _pfaffians(matrices: Array) -> Array:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fermicirc.fermions.operators import is_diagonal
 from fermicirc.support.arrays import Array
 
 # Products times strings examined at once.
@@ -130,12 +131,6 @@ def joined(high: Strings, low: Strings) -> Strings:
     rows = [np.packbits(np.tile(low.filled(mode), high.count)) for mode in range(low.size)]
     rows += [np.packbits(np.repeat(high.filled(mode), low.count)) for mode in range(high.size)]
     return Strings(np.array(rows), high.count * low.count)
-
-
-def is_diagonal(codes: Array) -> Array:
-    """Return which products change no occupation."""
-    mirrored = np.where(codes < 0, -1, codes ^ 1)
-    return (np.sort(codes, axis=1) == np.sort(mirrored, axis=1)).all(axis=1)
 
 
 def _odd_mask(counts: Array) -> Array:

@@ -15,11 +15,12 @@ from scipy import sparse
 
 from fermicirc.fermions.gate_lists import Definite
 from fermicirc.fermions.models import Model, parts_of
-from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.occupation_products import Product, split_off_products, values_of
+from fermicirc.fermions.operators import FermionOperator, blocks_of, is_diagonal
 from fermicirc.fermions.states import State, definite_quantities
 from fermicirc.reference.actions import Action, action_of, row_spans
 from fermicirc.reference.amplitudes import amplitudes
-from fermicirc.reference.occupation_strings import Strings, is_diagonal, joined, strings_with
+from fermicirc.reference.occupation_strings import Strings, joined, strings_with
 from fermicirc.support.arrays import Array, stacked
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.parallel import in_parallel
@@ -146,8 +147,24 @@ class Sector:
 
     def expectation(self, operator: FermionOperator, vector: Array) -> float:
         """Return the real part of ⟨vector|operator|vector⟩."""
-        action = self.action(operator)
-        return action.expectation(np.ascontiguousarray(vector, complex).reshape(action.shape))
+        short, products = split_off_products(operator)
+        action = self.action(short)
+        value = action.expectation(np.ascontiguousarray(vector, complex).reshape(action.shape))
+        return value + self._mean(products, vector) if products else value
+
+    def _mean(self, products: Sequence[Product], vector: Array) -> float:
+        """Return the mean of long products of occupations, summed over the basis states."""
+        (rows, columns), matrix = self.axes, vector.reshape(self.shape)
+
+        def part(span: slice) -> float:
+            def is_filled(mode: int) -> Array:
+                if mode < columns.size:
+                    return columns.filled(mode)
+                return rows.filled(mode - columns.size)[span, None]
+
+            return float((abs(matrix[span]) ** 2 * values_of(products, is_filled)).sum())
+
+        return sum(in_parallel(part, row_spans(self.shape)))
 
     def occupations(self, vector: Array) -> Array:
         """Return the mean occupation ⟨n⟩ of each mode."""

@@ -5,13 +5,16 @@ never on its name. For noisy shots, it is between Aer and trajectories under Pau
 between the two kinds of trajectory.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM
+from fermicirc.fermions.occupation_products import most_modes_in_a_term, split_off_products
+from fermicirc.fermions.operators import FermionOperator
 from fermicirc.simulation import costs
 from fermicirc.simulation.engine import Engine, Task
 from fermicirc.simulation.engines import all_engines
@@ -77,6 +80,24 @@ def require_engine(task: Task, asked: Engine | None) -> None:
     # An engine that does not apply is worth a mention only if it was asked for.
     errors = [error for error in obstacles if asked or isinstance(error, TooLargeError)]
     raise type(errors[0])(f"{', and '.join(map(str, errors))}; use {remedy}")
+
+
+def engine_for_observables(
+    task: Task, asked: Engine | None, observables: Mapping[str, FermionOperator]
+) -> Engine | None:
+    """Return the engine asked for, or one on the modes if a product is too long for the qubits.
+
+    On qubits an observable is a sum of Pauli strings, and a product of k occupations has 2^k.
+    """
+    for name, operator in observables.items():
+        if (count := most_modes_in_a_term(split_off_products(operator)[1])) > MAX_MODES_IN_A_TERM:
+            if (asked := asked or engine_on_modes(task)) and not asked.runs_on_qubits:
+                return asked
+            raise TooLargeError(
+                f"the observable {name!r} is a product on {count} modes, and a method on qubits "
+                f"reads at most {MAX_MODES_IN_A_TERM}; use the sector or the free method, or run"
+            )
+    return asked
 
 
 def engine_on_modes(task: Task) -> Engine | None:

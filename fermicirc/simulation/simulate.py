@@ -12,7 +12,13 @@ from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, bonds_of
-from fermicirc.simulation.choice import chosen_engine, engine_on_modes, named_engine
+from fermicirc.simulation.choice import (
+    chosen_engine,
+    engine_for_observables,
+    engine_on_modes,
+    named_engine,
+    require_engine,
+)
 from fermicirc.simulation.engine import Approximation, SimulationJob, Task
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
@@ -100,9 +106,10 @@ def simulate(
     compiled = compiled_of(evolution)
     compiled.require_runnable()
     task = Task.of(compiled, bond_dimension)
-    engine = chosen_engine(compiled, task, asked)
+    require_engine(task, asked)
     model, steps = compiled.model, compiled.sampled_steps(samples)
     own = observables_for(compiled.models, observables, any_keys=True)
+    engine = chosen_engine(compiled, task, engine_for_observables(task, asked, own))
     quantities = [q for q in QUANTITIES if not q.shots_only]
     measured = [
         q for q in quantities if not q.is_linear and q.applies(model.spinful, bonds_of(model))
