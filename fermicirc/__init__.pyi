@@ -35,10 +35,13 @@ from .sampling.analysis.results import Estimates as Estimates
 from .sampling.analysis.results import Mitigated as Mitigated
 from .sampling.analysis.results import Samples as Samples
 from .sampling.executing.jobs import Job as Job
+from .sampling.experiments import Experiment as Experiment
+from .sampling.experiments import experiment as experiment
 from .sampling.runs import fetch as fetch
 from .sampling.runs import run as run
 from .simulation.simulate import Simulation as Simulation
 from .simulation.simulate import simulate as simulate
+from .studies.averages import average as average
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import Cost as Cost
 from .studies.comparison import compare as compare

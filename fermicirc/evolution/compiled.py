@@ -24,10 +24,9 @@ from fermicirc.evolution.ramp_reversal import ramp_note, time_ratio
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.placements import IN_ORDER, OURS, checksum, is_plain
-from fermicirc.fermions.states import State, model_notes, state_notes
+from fermicirc.fermions.states import State, model_notes, pattern_of, state_notes
 from fermicirc.reference.exact import Interval
 from fermicirc.support.checks import finite, whole
-from fermicirc.support.faces import record_of
 from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
@@ -232,8 +231,8 @@ class Compiled:
         """The gates that make the initial state, with metadata like that of `circuit`."""
         circuit = self.initialization.circuit.copy()
         entry = self._placement(circuit, self.start.layout)
-        if not self.state.orbitals and record_of(self.state) is None:
-            entry["occupations"] = self.state.occupations.tolist()
+        if pattern := pattern_of(self.state):
+            entry["occupations"] = list(pattern)
         if not is_plain(entry):
             circuit.name = f"{OURS}_{self.code.name}_preparation"
         circuit.metadata = {OURS: entry}

@@ -175,6 +175,12 @@ def slater(
     return replace(state, notes=(f"The Slater determinant has the default filling: {held}.",))
 
 
+def pattern_of(state: State) -> tuple[int, ...] | None:
+    """Return the occupations of a basis state, or None for a superposition."""
+    is_pattern = not state.orbitals and record_of(state) is None
+    return tuple(state.occupations.tolist()) if is_pattern else None
+
+
 def definite_quantities(state: State, num_sites: int) -> Definite:
     """Return which quantities are definite in `state`. Their values are those of `occupations`."""
     if isinstance(recipe := record_of(state), GateList):

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,13 @@ def circuit_format(path: str | os.PathLike[str] | None, name: str | None, dynami
     if name is not None:
         return one_of("format", name, FORMATS)
     return _SUFFIXES.get(suffix, "qasm3" if dynamic else "qasm2")
+
+
+def circuit_suffix(circuits: Sequence[QuantumCircuit], name: str | None) -> tuple[str, str]:
+    """Return the files' suffix and one format for all the circuits: `name`, or the oldest QASM."""
+    needs_qasm3 = any(c.has_control_flow_op() or _not_in_qasm2(c) for c in circuits)
+    name = circuit_format(None, name, needs_qasm3)
+    return ".qasm" if name == "qasm2" else f".{name}", name
 
 
 def write_circuit(

@@ -41,17 +41,20 @@ _CODE_PAGE = "The file is not UTF-8, and was read as Windows-1252."
 _CONTROLS = bytes([*range(9), *range(14, 26)])
 
 
-def read_text(path: Path, limit: int) -> tuple[str, list[str]]:
-    """Return the file's text with plain newlines, spaces and minus signs, and any notes."""
+def read_text(path: Path, limit: int, subject: str = "model") -> tuple[str, list[str]]:
+    """Return the file's text with plain newlines, spaces and minus signs, and any notes.
+
+    `subject` says in errors what the file should hold.
+    """
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
-            raise ValueError(f"it is {kind}; give the name of a model file")
-        require_size(status.st_size, limit)
+            raise ValueError(f"it is {kind}; give the name of a {subject} file")
+        require_size(status.st_size, limit, subject)
         data = path.read_bytes()
     except OSError as error:
-        raise ValueError(f"{error.strerror}; give the name of a readable model file") from None
+        raise ValueError(f"{error.strerror}; give the name of a readable {subject} file") from None
     text, notes = _decoded(data)
     for fancy, plain in _TYPOGRAPHY.items():
         text = text.replace(fancy, plain)
@@ -61,7 +64,7 @@ def read_text(path: Path, limit: int) -> tuple[str, list[str]]:
         text, skipped = _unfenced(text)
         notes += ["Only the text inside the Markdown fence was read."] * skipped
     if not text or text.isspace():
-        raise ValueError("the file is empty; give one that describes a model")
+        raise ValueError(f"the file is empty; give one that describes the {subject}")
     return text, notes
 
 
@@ -79,12 +82,12 @@ def _unfenced(text: str) -> tuple[str, bool]:
     return "\n" * above.count("\n") + text[start.end() : end.start()], bool((above + below).strip())
 
 
-def require_size(size: int, limit: int) -> None:
+def require_size(size: int, limit: int, subject: str = "model") -> None:
     """Refuse a file of more than `limit` bytes."""
     if size > limit:
         raise TooLargeError(
             f"{format_bytes(size)} is past the limit of {format_bytes(limit)} for such a file; "
-            "use a smaller model"
+            f"use a smaller {subject} file"
         )
 
 
@@ -96,7 +99,7 @@ def _decoded(data: bytes) -> tuple[str, list[str]]:
     start = data[:4096].decode(encoding, "ignore").encode()
     if start.translate(None, _CONTROLS) != start:
         saved = b"FermionOperator" in data[:32]
-        fix = "save the operator with plain_text=True" if saved else "save the model as UTF-8 text"
+        fix = "save the operator with plain_text=True" if saved else "save it as UTF-8 text"
         raise ValueError(f"it is a binary file; {fix}")
     try:
         return data.decode(encoding), []

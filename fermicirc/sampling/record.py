@@ -1,13 +1,15 @@
 """The record of a run: what was evolved, what each circuit measures, and the counts.
 
-Planning writes the `Description` and the `Setting`s. Executing adds the `Execution` and the
-counts. Analysis needs nothing else, so a record can be analysed years later on any machine.
-The fields are named as their keys in the JSON file, which docs/files.md specifies.
+Planning writes a `Description` of each evolution, and the `Setting`s. Executing adds the
+`Execution` and the counts. Analysis needs nothing else, so a record can be analysed years later on
+any machine. The fields are named as their keys in the JSON file, which docs/files.md specifies.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Final, Literal, NamedTuple
+
+from fermicirc.fermions.occupation_products import Product
 
 # What a circuit measures: modes, modes rotated in pairs, or Pauli strings, which hide the particle
 # number. The last two calibrate the readout, with every qubit prepared in 0 or in 1.
@@ -20,8 +22,9 @@ ONES: Final = "ones"
 # The layers, even (0) or odd (1), in which each gate G is replaced by G·G†·G to amplify its noise.
 FoldName = Literal["none", "even", "odd", "all"]
 FOLDS: dict[FoldName, tuple[int, ...]] = {"none": (), "even": (0,), "odd": (1,), "all": (0, 1)}
-# How often each bit string was measured. Bit 0 is on the right, as in Qiskit.
-Counts = dict[str, int]
+# How often each bit string was measured. Bit 0 is on the right, as in Qiskit. A number is whole
+# unless it comes from a probability.
+Counts = Mapping[str, float]
 
 
 class ParityTerm(NamedTuple):
@@ -60,6 +63,9 @@ class Setting:
         energy: The terms of the energy that are measured here. Other circuits hold the rest.
         observables: The same for each of the user's observables, by name.
         fold: Which layers have their noise amplified, for mitigation.
+        products: The long products of occupations in each observable, by name.
+        evolution: The index of its evolution in the record.
+        earlier_bits: The bits of a measured preparation, which come before its own.
     """
 
     basis: BasisName
@@ -71,6 +77,9 @@ class Setting:
     energy: tuple[ParityTerm, ...] = ()
     observables: Mapping[str, tuple[ParityTerm, ...]] = field(default_factory=dict)
     fold: FoldName = "none"
+    products: Mapping[str, tuple[Product, ...]] = field(default_factory=dict)
+    evolution: int = 0
+    earlier_bits: int = 0
 
     @property
     def is_for_mitigation(self) -> bool:
@@ -100,6 +109,7 @@ class Description:
         ideal: On a simulator, each series without noise by its key in a result, as plain lists.
         orbits: With mitigation, a label for n of each mode and then for 1 - n of each. Those with
             the same label are equal by symmetry.
+        pattern: The initial occupations, if they are definite and the counts come from outside.
     """
 
     model: str
@@ -118,6 +128,7 @@ class Description:
     filters_energy: bool = True
     ideal: Mapping[str, Any] | None = None
     orbits: tuple[int, ...] | None = None
+    pattern: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -151,6 +162,8 @@ class Execution:
         seed: The simulator's seed.
         noise: The simulator's model of noise: "device", "pauli" or None.
         jobs: The jobs, if the run was split into several.
+        is_exported: Whether the user runs the circuits, and brings the counts.
+        counts_notes: What was assumed in reading those counts.
     """
 
     job_id: str | None
@@ -164,6 +177,8 @@ class Execution:
     seed: int | None
     noise: str | None
     jobs: tuple[JobEntry, ...] = ()
+    is_exported: bool = False
+    counts_notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -171,16 +186,39 @@ class Record:
     """All that is known of a run. Each change gives a new record.
 
     Attributes:
-        description: What was evolved.
+        descriptions: What was evolved, with one entry for each evolution.
         execution: Where and how it was run.
         settings: What each circuit measures.
         counts: The counts of each circuit, or None for a circuit that has none yet.
+        is_list: Whether the user gave a list of evolutions, and so gets a list of results.
     """
 
-    description: Description
+    descriptions: tuple[Description, ...]
     execution: Execution
     settings: tuple[Setting, ...]
     counts: tuple[Counts | None, ...]
+    is_list: bool = False
+
+    @property
+    def description(self) -> Description:
+        """The description of the only evolution, or of the first."""
+        return self.descriptions[0]
+
+    def by_evolution(self) -> list["Record"]:
+        """Return a record for each evolution. They share the calibration of the readout."""
+        if not self.is_list:
+            return [self]
+        indices = indices_by_evolution(self.settings, len(self.descriptions), shared=True)
+        execution = replace(self.execution, jobs=())
+        return [
+            Record(
+                (description,),
+                execution,
+                tuple(replace(self.settings[index], evolution=0) for index in own),
+                tuple(self.counts[index] for index in own),
+            )
+            for description, own in zip(self.descriptions, indices, strict=True)
+        ]
 
     @property
     def jobs(self) -> tuple[JobEntry, ...]:
@@ -194,8 +232,8 @@ class Record:
 
     def with_notes(self, *notes: str) -> "Record":
         """Return the record with further notes for the user."""
-        own = self.description
-        return replace(self, description=replace(own, notes=(*own.notes, *notes)))
+        noted = (replace(own, notes=(*own.notes, *notes)) for own in self.descriptions)
+        return replace(self, descriptions=tuple(noted))
 
     def with_execution(self, **changes: Any) -> "Record":
         """Return the record with new values for some fields of its `execution`."""
@@ -209,23 +247,24 @@ class Record:
         )
         return self.with_execution(job_id=run.job_id or job_id, jobs=tuple(jobs))
 
-    def with_counts(self, counts: list[Counts], job: JobEntry | None = None) -> "Record":
+    def with_counts(self, counts: Sequence[Counts], job: JobEntry | None = None) -> "Record":
         """Return the record with the counts of one job, or by default of all circuits."""
         new = dict(zip(job.circuits if job else range(len(self.counts)), counts, strict=True))
         every = tuple(new.get(index, old) for index, old in enumerate(self.counts))
         record = replace(self, counts=every)
         if not record.has_counts():
             return record
-        return record.with_execution(shots=min(sum(one.values()) for one in every if one))
+        return record.with_execution(shots=round(min(sum(one.values()) for one in every if one)))
 
     def finished_part(self) -> "Record | None":
-        """Return a record of the times whose circuits all have counts, or None if none does."""
+        """Return the times of a single evolution whose circuits all have counts, or else None."""
         own, pairs = self.description, list(zip(self.settings, self.counts, strict=True))
         lacking = {setting.time_index for setting, counts in pairs if counts is None}
         kept = [index for index in range(len(own.times)) if index not in lacking]
         if not kept:
             return None
         notes = [f"Only {len(kept)} of the {len(own.times)} times have all their counts."]
+        notes *= len(kept) < len(own.times)
         finished = {
             index: (one, found)
             for index, (one, found) in enumerate(pairs)
@@ -251,5 +290,20 @@ class Record:
             for job in self.execution.jobs
         )
         execution = replace(self.execution, jobs=tuple(job for job in jobs if job.circuits))
-        part = Record(description, execution, settings, (None,) * len(settings))
+        part = Record((description,), execution, settings, (None,) * len(settings))
         return part.with_counts([found for _, found in finished.values()]).with_notes(*notes)
+
+
+def indices_by_evolution(
+    settings: Sequence[Setting], count: int, *, shared: bool = False
+) -> list[list[int]]:
+    """Return the indices of the circuits of each of `count` evolutions.
+
+    Those that calibrate the readout go with the first, or with every one if they are `shared`.
+    """
+    indices: list[list[int]] = [[] for _ in range(count)]
+    for index, setting in enumerate(settings):
+        is_common = shared and setting.time_index is None
+        for own in indices if is_common else [indices[setting.evolution]]:
+            own.append(index)
+    return indices

@@ -90,7 +90,12 @@ class RecordFile:
         return f"waiting for job {job_id}" + (f", recorded in {self.path}" if self.path else "")
 
     def _write(self) -> None:
-        write_atomically(str(self.path), json.dumps(self.as_read | as_json(self.record)) + "\n")
+        write_atomically(str(self.path), record_text(self.record, self.as_read))
+
+
+def record_text(record: Record, as_read: Json | None = None) -> str:
+    """Return the text of a record's file, with any further keys that were read from it."""
+    return json.dumps((as_read or {}) | as_json(record)) + "\n"
 
 
 def require_free(destination: Destination) -> None:

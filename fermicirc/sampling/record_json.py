@@ -1,7 +1,8 @@
 """A run's record as JSON: writing it, and reading every version that was ever written.
 
-Version 2 holds a run of one job. Version 3 adds `jobs`, for a run that was split. A record is
-written in the lowest version that can hold it, so that older releases open it where they can.
+Version 2 holds one evolution in one job. Version 3 adds several of either, long products of
+occupations, and counts from outside. A record is written in the lowest version that can hold it, so
+that older releases open it where they can.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,24 +26,30 @@ from fermicirc.sampling.record import (
 FORMAT = "fermicirc-run"
 LATEST_VERSION = 3
 Json = dict[str, Any]
-# In the file these keys follow those of the execution.
-_LATE_KEYS = ("times", "energy_times", "filters_energy", "observables")
+# These keys are left out where they have these values.
+_VERSION_3_DEFAULTS: Json = {
+    "pattern": None,
+    "is_exported": False,
+    "counts_notes": (),
+    "products": {},
+    "evolution": 0,
+    "earlier_bits": 0,
+}
+_DEFAULTS: Json = _VERSION_3_DEFAULTS | {"orbits": None, "fold": "none"}
 # Early records may lack these keys.
 _OPTIONAL = dict.fromkeys(("initial", "steps", "order", "submitted", "seed", "noise", "ideal"))
 
 
 def as_json(record: Record) -> Json:
     """Return the object that the record's file holds."""
-    description, execution = dict(vars(record.description)), dict(vars(record.execution))
-    description["conserved"] = [vars(one) for one in record.description.conserved]
-    if description["orbits"] is None:
-        del description["orbits"]
-    late, jobs = {key: description.pop(key) for key in _LATE_KEYS}, execution.pop("jobs")
-    is_done = record.has_counts()
-    header = {"format": FORMAT, "version": 3 if jobs else 2}
-    content: Json = header | description | execution | late
-    content["settings"] = [_setting_as_json(setting) for setting in record.settings]
-    content["counts"] = record.counts if is_done else None
+    descriptions = [_description_as_json(description) for description in record.descriptions]
+    execution = _without_defaults(vars(record.execution))
+    jobs, is_done = execution.pop("jobs"), record.has_counts()
+    settings = [_setting_as_json(setting) for setting in record.settings]
+    is_new = any(_VERSION_3_DEFAULTS.keys() & part for part in (execution, *settings))
+    header = {"format": FORMAT, "version": 3 if is_new or jobs or record.is_list else 2}
+    content: Json = header | ({"evolutions": descriptions} if record.is_list else descriptions[0])
+    content |= execution | {"settings": settings, "counts": record.counts if is_done else None}
     for job in jobs:
         # Counts stay with their job until those of all jobs are there.
         own = [record.counts[index] for index in job.circuits]
@@ -51,11 +58,19 @@ def as_json(record: Record) -> Json:
     return content
 
 
+def _description_as_json(description: Description) -> Json:
+    conserved = [vars(one) for one in description.conserved]
+    return _without_defaults(vars(description)) | {"conserved": conserved}
+
+
 def _setting_as_json(setting: Setting) -> Json:
     if setting.time_index is None:
         return {"basis": setting.basis, "bits": setting.bits, "wires": setting.wires}
-    content = {"time_index": setting.time_index} | vars(setting)
-    return {key: value for key, value in content.items() if (key, value) != ("fold", "none")}
+    return _without_defaults({"time_index": setting.time_index} | vars(setting))
+
+
+def _without_defaults(content: Json) -> Json:
+    return {k: v for k, v in content.items() if k not in _DEFAULTS or v != _DEFAULTS[k]}
 
 
 def from_json(content: Any, name: str) -> Record:
@@ -78,9 +93,10 @@ class _WrongValueError(Exception):
 
 
 def _record(content: Json) -> Record:
-    content = _OPTIONAL | {"orbits": None} | content
-    description = _reader(Description)(content)
-    has_jobs = content["version"] == 3 or "jobs" in content
+    content = _OPTIONAL | _DEFAULTS | content
+    is_list = content["version"] == 3 and "evolutions" in content
+    entries = _field(content, "evolutions", tuple[dict, ...]) if is_list else [content]
+    descriptions = tuple(_reader(Description)(_DEFAULTS | entry) for entry in entries)
     execution = _reader(Execution)(content | {"jobs": []})
     if not (execution.job_id or execution.job_tag):
         raise _WrongValueError("it names no job")
@@ -88,15 +104,17 @@ def _record(content: Json) -> Record:
     counts = _field(content, "counts", tuple[dict, ...] | None)
     if counts is not None and len(counts) != len(settings):
         raise _WrongValueError(f"it has counts for {len(counts)} of {len(settings)} circuits")
-    record = Record(description, execution, settings, counts or (None,) * len(settings))
-    return _with_jobs(record, content) if has_jobs else record
+    if {setting.evolution for setting in settings} != set(range(len(descriptions))) or not settings:
+        raise _WrongValueError("its settings do not match its evolutions")
+    record = Record(descriptions, execution, settings, counts or (None,) * len(settings), is_list)
+    return _with_jobs(record, content) if "jobs" in content else record
 
 
 def _setting(content: Json) -> Setting:
     unused = dict.fromkeys(("parities", "stabilizers", "energy"), ()) | {"time_index": None}
     if content.get("basis") in (ZEROS, ONES):
         content = content | unused | {"observables": {}}
-    return _reader(Setting)({"fold": "none"} | content)
+    return _reader(Setting)(_DEFAULTS | content)
 
 
 def _with_jobs(record: Record, content: Json) -> Record:

@@ -1,43 +1,49 @@
 """Sampling a circuit on a backend, with a record that outlives the process."""
 
 import os
-import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Unpack, overload
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.fermions.observables import Observables, observables_for
+from fermicirc.evolution.core import Evolution
+from fermicirc.fermions.observables import Observables
 from fermicirc.sampling.analysis.results import Samples, analyse
 from fermicirc.sampling.executing import jobs, samplers
 from fermicirc.sampling.executing.choice import executor_for
 from fermicirc.sampling.executing.ibm.tracking import JobTracker
 from fermicirc.sampling.executing.jobs import Job, Sampling
-from fermicirc.sampling.planning.description import description_of
-from fermicirc.sampling.planning.folding import added_circuits
-from fermicirc.sampling.planning.readout import readouts, require_stabilizers
-from fermicirc.sampling.planning.symmetries import orbits_of
-from fermicirc.sampling.record import Execution, Record
+from fermicirc.sampling.experiments import PlanOptions, with_outside_counts
+from fermicirc.sampling.plans import Measurements
+from fermicirc.sampling.record import Record
 from fermicirc.sampling.record_file import RecordFile, require_free
 from fermicirc.support import defaults
-from fermicirc.support.backends import is_from_ibm, is_remote, load_backend
-from fermicirc.support.checks import one_of, whole
+from fermicirc.support.backends import is_from_ibm, is_remote
+from fermicirc.support.checks import whole
 from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
-from fermicirc.synthesis.devices.calibration import Device
 
-ENERGY_TIMES = ("final", "all", "none")
 _DYNAMIC = (
     "measured preparation is a dynamic circuit, which rules out dynamical decoupling and twirling"
 )
 _UNTWIRLED = "Not twirled, so coherent errors may escape mitigation and its error bars: {}."
 
 
+class _RunOptions(PlanOptions, total=False):
+    dynamical_decoupling: bool
+    twirling: bool
+    noise: str | None
+    confirm: bool | Callable[[Job], bool]
+
+
+@overload
+def run(evolution: Evolution, **options: Unpack[_RunOptions]) -> Samples: ...
+@overload
+def run(evolution: Sequence[Evolution], **options: Unpack[_RunOptions]) -> list[Samples]: ...
 def run(
-    evolution: Evolution,
+    evolution: Evolution | Sequence[Evolution],
     *,
     shots: int = defaults.SHOTS,
     samples: int = defaults.MEASURED_SAMPLES,
@@ -52,11 +58,12 @@ def run(
     record: str | os.PathLike[str] | bool = False,
     confirm: bool | Callable[[Job], bool] = False,
     progress: Progress = silent,
-) -> Samples:
+) -> Any:
     """Sample on the evolution's backend, or on Aer, and drop shots with wrong particle numbers.
 
     Args:
-        evolution: From `trotterize`, with a numeric time and its preparation.
+        evolution: From `trotterize`, with a numeric time and its preparation. A list of them, all
+            for one backend, is run as one job with one record and one calibration of the readout.
         shots: For each circuit. Twirling rounds them up.
         samples: At most this many evenly spaced steps are measured, and time 0.
         energy: When to measure it: at the "final" time, at "all" or at "none".
@@ -76,51 +83,34 @@ def run(
         progress: Called with what is being done, the parts finished and their number.
 
     Returns:
-        Filtered, raw and any mitigated values over time, with standard errors.
+        Filtered, raw and any mitigated values over time, with standard errors; for a list of
+        evolutions, a list of those.
     """
-    compiled = compiled_of(evolution)
-    compiled.require_runnable()
-    if check_stabilizers:
-        require_stabilizers(compiled.code)
+    wanted = Measurements.of(evolution, samples, energy, observables, check_stabilizers)
     seed = None if seed is None else whole("seed", seed, 0)
     sampling = Sampling(whole("shots", shots, 2), seed, dynamical_decoupling, twirling)
-    steps = compiled.sampled_steps(samples)
-    energy_steps = {"final": steps[-1:], "all": steps, "none": []}[
-        one_of("energy", energy, ENERGY_TIMES)
-    ]
-    own = observables_for(compiled.models, observables)
-    device = compiled.hardware.device or Device.of(load_backend("aer"))
+    device, every = wanted.device, [source.compiled for source in wanted.sources]
     if device.backend is None:
-        raise ValueError("a Target cannot run circuits; give trotterize a backend")
-    if twirling and (obstacle := _obstacle_to_twirling(compiled)):
+        raise ValueError(
+            "a Target cannot run circuits; give trotterize a backend, or use experiment"
+        )
+    obstacle = next(filter(None, map(_obstacle_to_twirling, every)), None)
+    if twirling and obstacle:
         raise ValueError(f"{obstacle}; drop one of them")
-    if dynamical_decoupling and compiled.initialization.preparation.checks:
+    if dynamical_decoupling and any(one.initialization.preparation.checks for one in every):
         raise ValueError(f"{_DYNAMIC}; drop one of them")
     jobs.require_supported(device, sampling)
     samplers.require_noise(device, noise)
-    remote = is_remote(device.backend)
-    at_ibm = remote and is_from_ibm(device.backend)
+    remote, notes = is_remote(device.backend), []
     require_free(destination := record or remote)
-
-    description, notes = description_of(compiled, steps, energy_steps, own), []
     if mitigate and remote:
-        obstacle = _obstacle_to_twirling(compiled) if at_ibm else "twirling needs an IBM device"
+        obstacle = obstacle if is_from_ibm(device.backend) else "twirling needs an IBM device"
         sampling = replace(sampling, twirling=not obstacle)
         notes += [_UNTWIRLED.format(obstacle)] if obstacle else []
-    planned = list(
-        readouts(compiled, steps, energy_steps, own, description.conserved, check_stabilizers)
-    )
-    if mitigate:
-        progress("folding circuits", 0, 1)
-        description = replace(description, orbits=tuple(orbits_of(compiled)))
-        planned += list(added_circuits(compiled.hardware, device.target, planned))
-    circuits, settings = zip(*planned, strict=True)
-    name, taken = str(uuid.uuid4()), sampling.shots_taken
-    execution = Execution(name, None, None, device.name, remote, False, None, taken, seed, noise)
-    executor = executor_for(device.backend)(
-        device, circuits, sampling, progress, compiled, steps, own
-    )
-    content = Record(description, execution, settings, (None,) * len(settings))
+
+    circuits, content = wanted.planned(mitigate, taken := sampling.shots_taken, seed, progress)
+    content, name = content.with_execution(is_remote=remote, noise=noise), content.execution.job_id
+    executor = executor_for(device.backend)(device, circuits, sampling, progress, wanted.sources)
     content, job = executor.prepare(content.with_notes(*notes))
     if remote and not (confirm(job) if callable(confirm) else confirm):
         raise ValueError(f"not submitted, since it was not confirmed: {job}")
@@ -132,7 +122,7 @@ def run(
     if content.execution.noise == samplers.PAULI and dynamical_decoupling:
         content = content.with_notes("Dynamical decoupling changes nothing under Pauli noise.")
     content = content.with_execution(submitted=datetime.now(UTC).isoformat(timespec="seconds"))
-    file = RecordFile.create(content, destination, name)
+    file = RecordFile.create(content, destination, str(name))
     executor.execute(file)
     return analyse(file.record, file.path)
 
@@ -143,42 +133,70 @@ def fetch(
     wait: bool = False,
     account: Any = None,
     partial: bool = False,
+    counts: Any = None,
+    shots: int | Sequence[int] | None = None,
+    bit_order: str | None = None,
+    check: bool = True,
     progress: Progress = silent,
-) -> Samples:
+) -> Samples | Any:
     """Return the result of a recorded run. IBM is asked only once, as the record keeps the counts.
 
     Args:
-        record: The file that `run` wrote. If the reply to its submission was lost, the job is
-            found by the tag in it.
+        record: The file that `run` or `export` wrote. If the reply to its submission was lost, the
+            job is found by the tag in it.
         wait: Wait for a job that has not finished, instead of saying so.
         account: The name of a saved IBM account, or a `QiskitRuntimeService`, which is left as it
             was. By default the default account.
         partial: If the run was split and some of its jobs have no counts, give the times that the
-            others cover.
+            others cover. In a list, an evolution that has none gives None.
+        counts: For an exported experiment, its counts or a file of them. The record keeps them.
+        shots: As for `Experiment.analyse`.
+        bit_order: As for `Experiment.analyse`.
+        check: As for `Experiment.analyse`.
         progress: Called with what is being waited for.
 
     Returns:
         What `run` would have returned.
     """
     file, path = RecordFile.open(record), os.fspath(record)
-    if not (content := file.record).has_counts():
-        if not content.execution.is_at_ibm:
-            raise ValueError(
-                f"{path} records a run on {content.execution.backend} that was interrupted; "
-                "there is nothing to fetch, so run it again"
-            )
-        require_writable(path)
-        tracker = JobTracker(file, account, progress)
-        tracker.fetch(wait)
-        content = file.record
-        if tracker.problems and partial and (part := content.finished_part()):
-            content = part.with_notes(*(f"Missing: {problem}." for problem in tracker.problems))
-        else:
-            tracker.require_complete()
+    if counts is not None:
+        return with_outside_counts(file, counts, shots, bit_order, check)
+    if shots is not None or bit_order is not None or not check:
+        raise ValueError("shots, bit_order and check say how to read counts, and none were given")
+    content = (
+        file.record
+        if file.record.has_counts()
+        else _fetched(file, wait, account, partial, progress)
+    )
     try:
         return analyse(content, path)
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: its counts and settings disagree ({error})") from None
+
+
+def _fetched(
+    file: RecordFile, wait: bool, account: Any, partial: bool, progress: Progress
+) -> Record:
+    """Return the record once it has all its counts, or if `partial` enough for one time."""
+    execution, tracker = file.record.execution, JobTracker(file, account, progress)
+    if execution.is_exported:
+        raise ValueError(f"{file.path} is an exported experiment; give its counts with --counts")
+    if execution.is_at_ibm:
+        require_writable(str(file.path))
+        tracker.fetch(wait)
+    content = file.record
+    if content.has_counts():
+        return content
+    has_part = any(part.finished_part() for part in content.by_evolution())
+    if partial and has_part:
+        return content.with_notes(*(f"Missing: {problem}." for problem in tracker.problems))
+    tracker.require_complete()
+    remedy = (
+        "--partial gives what it has" if has_part else "there is nothing to fetch, so run it again"
+    )
+    raise ValueError(
+        f"{file.path} records a run on {execution.backend} that was interrupted; {remedy}"
+    )
 
 
 def _obstacle_to_twirling(compiled: Compiled) -> str | None:

@@ -111,13 +111,16 @@ def _exact_engines(task: Task) -> list[Engine]:
     return [one for one in engines if one.is_exact and not one.obstacle(task)]
 
 
-def prefers_pauli_noise(compiled: Compiled, circuits: Sequence[QuantumCircuit], shots: int) -> bool:
+def prefers_pauli_noise(
+    compiled: Compiled, circuits: Sequence[QuantumCircuit], shots: int, copies: int = 1
+) -> bool:
     """Return whether to sample a device's noise as Pauli channels, and not by Aer's own model.
 
-    Aer's model is the more faithful, so it is kept where it is quick or nothing else can run.
+    Aer's model is the more faithful, so it is kept where it is quick or nothing else can run. The
+    whole run has about `copies` times these circuits.
     """
     seconds = costs.aer_sampling_seconds(circuits, shots, is_noisy=True)
-    if costs.QUICK_AER_SECONDS < seconds <= costs.MAX_AER_SECONDS:
+    if seconds <= costs.MAX_AER_SECONDS and copies * seconds > costs.QUICK_AER_SECONDS:
         with suppress(TooLargeError, NotApplicableError):
             chosen_trajectories(compiled, circuits, shots)
             return True

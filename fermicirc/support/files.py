@@ -2,6 +2,9 @@
 
 import os
 import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -36,3 +39,30 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}") from error
+
+
+def require_new_folder(path: str | os.PathLike[str]) -> Path:
+    """Refuse a folder that cannot be made, or that holds anything which could be lost."""
+    folder = Path(os.path.realpath(path))
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir()) or folder == Path.cwd()):
+        raise ValueError(f"{path} exists and is in use; give the name of a new folder")
+    if not folder.parent.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {folder.parent} does not exist")
+    return folder
+
+
+@contextmanager
+def new_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch folder, which takes the name `path` once it has been filled."""
+    folder = require_new_folder(path)
+    scratch = folder.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        scratch.mkdir()
+        yield scratch
+        if folder.exists():
+            folder.rmdir()
+        scratch.rename(folder)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

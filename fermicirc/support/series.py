@@ -45,7 +45,7 @@ def flattened(
     fields |= {one.name: one.values for one in own}
     fields["observables"] = {one.name: one.values for one in users}
     if errors:
-        fields |= {_error_key(one.name): one.errors for one in own}
+        fields |= {error_key(one.name): one.errors for one in own}
         fields["observable_errors"] = {one.name: one.errors for one in users}
     if reference:
         fields |= {reference + one.name: one.reference for one in own}
@@ -61,7 +61,7 @@ def series_in(document: Document, names: Iterable[str], reference: str = "exact_
     errors = document.get("observable_errors") or {}
     known = document.get(f"{reference}observables") or {}
     return [
-        Series(name, document[name], document.get(_error_key(name)), document.get(reference + name))
+        Series(name, document[name], document.get(error_key(name)), document.get(reference + name))
         for name in names
         if document.get(name) is not None
     ] + [
@@ -70,5 +70,6 @@ def series_in(document: Document, names: Iterable[str], reference: str = "exact_
     ]
 
 
-def _error_key(name: str) -> str:
+def error_key(name: str) -> str:
+    """Return the key of a series' standard errors."""
     return _ERROR_KEYS.get(name, f"{name}_errors")

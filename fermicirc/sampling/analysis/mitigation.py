@@ -18,7 +18,7 @@ docs/explanation/mitigation.md has every equation and constant, and a drawing.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,15 +50,58 @@ _FADING = 2.5
 _FAINTEST = 0.02
 # A signal counts as seen at this many standard errors.
 _SIGNIFICANT = 3
+# Scrambled shots pass the filter too, so folding may lose only this share of the shots it spoils.
+_LEAST_EXTRA_LOSS = 0.2
+_UNFOLDED = (
+    "The folded circuits show no more noise than the plain ones, so a compiler has probably "
+    "cancelled their extra gates; run them again with its optimisation turned off."
+)
+
+
+@dataclass(frozen=True)
+class FoldsAtOneTime:
+    """All that the estimator takes from the shots of one time.
+
+    Attributes:
+        points: For each series, the occupations first, its filtered and raw values in each fold.
+        kept: The shots of each fold that passed the filter.
+        taken: All shots of each fold.
+        flipped: What `_scrambled` gives for the circuit itself.
+    """
+
+    points: Sequence[dict[str, FoldedValues]]
+    kept: Array
+    taken: Array
+    flipped: float | None
 
 
 def mitigated(
-    description: Description, circuits: Sequence[CircuitOutcomes]
+    runs: Sequence[tuple[Description, Sequence[CircuitOutcomes]]], is_exported: bool = False
 ) -> tuple[list[Series], list[str | None]]:
     """Return the mitigated series, and for each time any reason not to trust them.
 
-    Series that symmetry improves come twice. The later one is averaged over the symmetries.
+    The folds of several runs are averaged first and extrapolated once, so that all their shots
+    decide how large a correction to believe. Series that symmetry improves come twice. The later
+    one is averaged over the symmetries.
     """
+    names, by_run = zip(*(_folds_by_time(*run) for run in runs), strict=True)
+    found, reasons = [], []
+    reason = _UNFOLDED if is_exported and any(_lost_folds(*run) for run in runs) else None
+    for time, folds in zip(runs[0][0].times, zip(*by_run, strict=True), strict=True):
+        estimates, doubt = _at_one_time(_averaged(folds) if len(folds) > 1 else folds[0])
+        reason = reason or (doubt and f"At time {time:g}, {doubt}.")
+        found.append(estimates)
+        reasons.append(reason)
+    return [
+        replace(one, values=[value for value, _ in by_time], errors=[e for _, e in by_time])
+        for one, by_time in zip(names[0], zip(*found, strict=True), strict=True)
+    ], reasons
+
+
+def _folds_by_time(
+    description: Description, circuits: Sequence[CircuitOutcomes]
+) -> tuple[list[Series], list[FoldsAtOneTime]]:
+    """Return the series of the circuit itself, which name the points, and the folds by time."""
     raw = _by_fold(circuits)
     sets = {FILTERED: [[r.filtered(description.conserved) for r in fold] for fold in raw], RAW: raw}
     # Symmetry can fix an occupation outright, so the fits are guided by the plain ones.
@@ -70,7 +113,7 @@ def mitigated(
         name: np.array([[r.weights.sum() for r in of_occupations(description, f)] for f in folds]).T
         for name, folds in sets.items()
     }
-    found, reasons, reason = [], [], None
+    by_time = []
     for index, outcomes in enumerate(of_occupations(description, raw[0])):
         points = [
             {
@@ -81,27 +124,54 @@ def mitigated(
             for place in range(len(series[RAW][0]))
         ]
         flipped = _scrambled(outcomes, description.conserved)
-        estimates, doubt = _at_one_time(points, shots[FILTERED][index], shots[RAW][index], flipped)
-        reason = reason or (doubt and f"At time {description.times[index]:g}, {doubt}.")
-        found.append(estimates)
-        reasons.append(reason)
-    return [
-        replace(one, values=[value for value, _ in by_time], errors=[e for _, e in by_time])
-        for one, by_time in zip(series[RAW][0], zip(*found, strict=True), strict=True)
-    ], reasons
+        by_time.append(FoldsAtOneTime(points, shots[FILTERED][index], shots[RAW][index], flipped))
+    return series[RAW][0], by_time
 
 
-def _at_one_time(
-    points: Sequence[dict[str, FoldedValues]], kept: Array, taken: Array, flipped: float | None
-) -> tuple[list[tuple[Any, Any]], str | None]:
-    """Return the value and error of each series at one time, and any reason to doubt them.
+def _averaged(runs: Sequence[FoldsAtOneTime]) -> FoldsAtOneTime:
+    def mean(folds: Sequence[FoldedValues]) -> FoldedValues:
+        values, errors = map(np.array, zip(*folds, strict=True))
+        return FoldedValues(values.mean(axis=0), np.sqrt((errors**2).sum(axis=0)) / len(folds))
 
-    Args:
-        points: For each series, the occupations first, its filtered and raw values in each fold.
-        kept: The shots of each fold that passed the filter.
-        taken: All shots of each fold.
-        flipped: What `_scrambled` gives for the circuit itself.
+    points = [
+        {
+            name: mean([one[name] for one in every])
+            for name in every[0]
+            if all(name in one for one in every)
+        }
+        for every in zip(*(run.points for run in runs), strict=True)
+    ]
+    kept, taken = np.sum([(run.kept, run.taken) for run in runs], axis=0)
+    flipped = [run.flipped for run in runs if run.flipped is not None]
+    # Without filtered values in every run, only the raw ones can be extrapolated.
+    kept *= FILTERED in points[0]
+    return FoldsAtOneTime(points, kept, taken, float(np.mean(flipped)) if flipped else None)
+
+
+def _lost_folds(description: Description, circuits: Sequence[CircuitOutcomes]) -> bool:
+    """Return whether the gates spoil many shots, and yet three times as many spoil no more.
+
+    Another compiler simplifies G·G†·G to G unless it is told not to.
     """
+    kept = []
+    for fold in ("none", "all"):
+        own = of_occupations(description, [r for r in circuits if r.setting.fold == fold])
+        kept.append(
+            [r.filtered(description.conserved).weights.sum() / r.weights.sum() for r in own]
+        )
+    plain, folded = np.array(kept)
+    # Were each error fatal, folding would lose plain·(1 - s²) more, where s = plain/plain[0].
+    least = _LEAST_EXTRA_LOSS * plain * (1 - (plain / (plain[0] or 1)) ** 2)
+    shots = min(r.weights.sum() for r in own)
+    variance = (plain * (1 - plain) + folded * (1 - folded)) / shots
+    return bool(
+        (least - (plain - folded))[1:].sum() > _SIGNIFICANT * np.sqrt(variance[1:].sum()) + 1e-9
+    )
+
+
+def _at_one_time(folds: FoldsAtOneTime) -> tuple[list[tuple[Any, Any]], str | None]:
+    """Return the value and error of each series at one time, and any reason to doubt them."""
+    points, kept, taken, flipped = folds.points, folds.kept, folds.taken, folds.flipped
     rate = _fading_rate(points[0][RAW], flipped or 0.0)
     scrambled = 1 - np.exp(-2 * rate / _FADING) if flipped is None else flipped
     lost = {name: factor * scrambled**power for name, (factor, power) in LOST_SIGNAL.items()}
@@ -154,7 +224,7 @@ def _misread(
     """Pass the bits `times` more through a readout that flips b on qubit w with chances[b, w]."""
     own = chances[:, np.array(outcomes.setting.wires)]
     channels = np.array([[1 - own[0], own[0]], [own[1], 1 - own[1]]]).transpose(2, 0, 1)
-    bits, weights = outcomes.bits, outcomes.weights.round().astype(int)
+    bits, weights = outcomes.bits, outcomes.whole_weights
     for place, channel in enumerate(np.linalg.matrix_power(channels, times) if times else ()):
         changed = rng.binomial(weights, channel[bits[:, place], 1 - bits[:, place]])
         copies = bits[changed > 0]

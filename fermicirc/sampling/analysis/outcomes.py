@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fermicirc.encodings.counts import read_counts
+from fermicirc.fermions.occupation_products import values_of
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity
 from fermicirc.sampling.record import (
     OCCUPATIONS,
@@ -65,6 +66,19 @@ class CircuitOutcomes:
         rest = self._signs([ParityTerm(places, 1) for places, _ in longer])
         total = np.einsum("ri,ri->r", signs @ form, signs)
         return total + np.einsum("rt,t->r", rest, np.array([weight for _, weight in longer]))
+
+    def values(self, name: str | None) -> Array:
+        """Return this circuit's part of an observable, or of the energy, on each outcome."""
+        total = self.total(terms_of(self, name))
+        if name is not None and name in self.setting.products:
+            is_filled = self.occupied.T.astype(bool)
+            return total + values_of(self.setting.products[name], is_filled.__getitem__)
+        return total
+
+    @property
+    def whole_weights(self) -> Array:
+        """The weights as whole numbers with the same sum, since probabilities give fractions."""
+        return np.diff(self.weights.cumsum().round(), prepend=0).astype(int)
 
     def _signs(self, terms: Sequence[ParityTerm]) -> Array:
         """Return the sign of each term, by outcome and term."""
@@ -142,11 +156,12 @@ def observable_series(
     """
 
     def estimate(name: str | None, index: int) -> _Estimate:
-        parts = [r for r in circuits if r.setting.time_index == index and terms_of(r, name)]
+        now = (r for r in circuits if r.setting.time_index == index)
+        parts = [r for r in now if terms_of(r, name) or name in r.setting.products]
         is_measured = name is not None or index in description.energy_times
         if not is_measured or any(part.weights.sum() < 2 for part in parts):
             return None, None
-        means = [_mean(part.total(terms_of(part, name)), part.weights) for part in parts]
+        means = [_mean(part.values(name), part.weights) for part in parts]
         return sum((mean for mean, _ in means), 0.0), sum(error**2 for _, error in means) ** 0.5
 
     indices = range(len(description.times))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from fermicirc.sampling.analysis.outcomes import (
     of_occupations,
     terms_of,
 )
-from fermicirc.sampling.record import OCCUPATIONS, PAULIS, Description, Execution, Record
+from fermicirc.sampling.record import OCCUPATIONS, PAULIS, Description, Record
 from fermicirc.support.arrays import Array
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
 from fermicirc.support.series import flattened
@@ -64,6 +64,25 @@ class Estimates(HoldsSeries):
     energy_errors: _Numbers
     observables: dict[str, _Numbers]
     observable_errors: dict[str, _Numbers]
+    _shots: Sequence[CircuitOutcomes] = field(default=(), repr=False, kw_only=True)
+
+    def configurations(self, index: int = -1) -> NDArray[np.int8]:
+        """Return the occupations that each shot found: post-selected, or in `raw` all of them.
+
+        Args:
+            index: The place of the time in `times`; by default the last.
+
+        Returns:
+            A row for each shot, with a 0 or 1 for each mode, whatever the encoding. Counts do not
+            keep the order of the shots, so the rows are in a fixed random order.
+        """
+        if not (count := len(self._shots)):
+            raise ValueError("mitigated and averaged values have no shots of their own")
+        if not (isinstance(index, int | np.integer) and -count <= index < count):
+            raise ValueError(f"give the index of one of the {count} times, got {index!r}")
+        outcomes = self._shots[index]
+        rows = np.repeat(np.arange(len(outcomes.bits)), outcomes.whole_weights)
+        return outcomes.occupied[np.random.default_rng(0).permutation(rows)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +118,7 @@ class Samples(Estimates, Result):
         ideal_occupations: On a simulator, what the same circuits give without noise, where that is
             quick to compute. So are the other `ideal_` series.
         notes: What was assumed or left out, such as terms that could not be post-selected.
+        realisations: How many results this is the `average` of.
     """
 
     model: str
@@ -123,6 +143,7 @@ class Samples(Estimates, Result):
     ideal_observables: dict[str, Array] | None
     notes: list[str]
     __record__: Record = field(repr=False)
+    realisations: int = 1
 
 
 @tables_of.register
@@ -130,10 +151,22 @@ def _tables(result: Samples) -> list[Table]:
     return samples_tables(plain(result))
 
 
-def analyse(record: Record, path: str | None) -> Samples:
-    """Return the result of a record that has its counts. `path` is its file, if it has one."""
+def analyse(record: Record, path: str | None) -> Samples | list[Samples | None]:
+    """Return the result of a record, or a list of results. `path` is its file, if it has one.
+
+    Times that lack counts are left out, and an evolution in a list that has none gives None.
+    """
+    parts = record.with_notes(
+        *record.execution.counts_notes, *_notes_on_jobs(record)
+    ).by_evolution()
+    finished = (part if part.has_counts() else part.finished_part() for part in parts)
+    results = [_samples(part, path) if part else None for part in finished]
+    return results if record.is_list else cast(Samples, results[0])
+
+
+def _samples(record: Record, path: str | None) -> Samples:
     description, execution = record.description, record.execution
-    every = list(map(CircuitOutcomes.of, record.settings, record.counts))
+    every = _outcomes(record)
     raw = [one for one in every if not one.setting.is_for_mitigation]
     filtered = [one.filtered(description.conserved) for one in raw]
     everything, selected = (
@@ -141,10 +174,8 @@ def analyse(record: Record, path: str | None) -> Samples:
     )
     if not description.filters_energy:
         selected |= flattened(observable_series(description, raw), errors=True)
-    taken, kept = (
-        [one.weights.sum() for one in of_occupations(description, circuits)]
-        for circuits in (raw, filtered)
-    )
+    all_shots, kept_shots = (of_occupations(description, circuits) for circuits in (raw, filtered))
+    taken, kept = ([one.weights.sum() for one in shots] for shots in (all_shots, kept_shots))
     return with_series(
         Samples,
         **selected,
@@ -153,19 +184,27 @@ def analyse(record: Record, path: str | None) -> Samples:
         times=list(description.times),
         **{key: getattr(execution, key) for key in ("backend", "job_id", "shots", "noise")},
         record=path,
-        kept_shots=int(kept[-1]),
+        kept_shots=round(kept[-1]),
         kept_share=[a / b for a, b in zip(kept, taken, strict=True)],
-        raw=with_series(Estimates, **everything),
-        mitigated=_mitigated(description, every) if len(every) > len(raw) else None,
+        raw=with_series(Estimates, **everything, _shots=all_shots),
+        mitigated=mitigated_mean([record]) if len(every) > len(raw) else None,
         **_ideal(description.ideal or {}),
-        notes=[*description.notes, *_notes(description, filtered), *_notes_on_jobs(execution)],
+        notes=[*description.notes, *_notes(description, filtered)],
+        _shots=kept_shots,
         __record__=record,
     )
 
 
-def _mitigated(description: Description, circuits: Sequence[CircuitOutcomes]) -> Mitigated:
+def _outcomes(record: Record) -> list[CircuitOutcomes]:
+    return list(map(CircuitOutcomes.of, record.settings, record.counts))
+
+
+def mitigated_mean(records: Sequence[Record]) -> Mitigated:
+    """Return the mean of records of one evolution each, extrapolated to no noise."""
     # The estimator must not see the noiseless values, which a real device would not give.
-    series, reasons = mitigated(replace(description, ideal=None), circuits)
+    names = records[0].description.observables
+    runs = [(replace(r.description, ideal=None, observables=names), _outcomes(r)) for r in records]
+    series, reasons = mitigated(runs, any(one.execution.is_exported for one in records))
     trusted = [reason is None for reason in reasons]
     return with_series(
         Mitigated, **flattened(series, errors=True), trusted=trusted, reasons=reasons
@@ -180,12 +219,13 @@ def _ideal(stored: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _notes_on_jobs(execution: Execution) -> list[str]:
-    if not execution.jobs:
+def _notes_on_jobs(record: Record) -> list[str]:
+    if not (execution := record.execution).jobs:
         return []
     names = ", ".join(job.job_id for job in execution.jobs if job.job_id)
+    names = names and f" ({names})"
     return [
-        f"The run was split into {len(execution.jobs)} jobs ({names}). The errors do not cover "
+        f"The run was split into {len(execution.jobs)} jobs{names}. The errors do not cover "
         "any drift of the device between them."
     ]
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit.circuit import QuantumCircuit
 
@@ -16,6 +16,14 @@ from fermicirc.support.progress import Progress
 from fermicirc.synthesis.devices.calibration import Device
 
 
+class Source(NamedTuple):
+    """An evolution, the Trotter `steps` after which it is measured, and the user's observables."""
+
+    compiled: Compiled
+    steps: Sequence[int]
+    observables: Mapping[str, FermionOperator]
+
+
 @dataclass
 class Executor(ABC):
     """Runs the circuits of one record on one backend: first `prepare`, then `execute`.
@@ -25,19 +33,15 @@ class Executor(ABC):
         circuits: One for each of the record's settings.
         sampling: The shots and the sampler's options.
         progress: Is told what is being done.
-        compiled: The evolution. Simulators use it, and the two fields after it, to work on the
-            fermionic modes and to find the values without noise.
-        steps: The Trotter steps after which it is measured.
-        observables: The user's operators, by name.
+        sources: The evolutions. Simulators use them to work on the fermionic modes, and to find the
+            values without noise.
     """
 
     device: Device
     circuits: Sequence[QuantumCircuit]
     sampling: Sampling
     progress: Progress
-    compiled: Compiled
-    steps: Sequence[int]
-    observables: Mapping[str, FermionOperator]
+    sources: Sequence[Source]
 
     @staticmethod
     @abstractmethod

@@ -1,13 +1,16 @@
-"""What a job will take, and whether a device can run it."""
+"""What a job will take, whether a device can run it, and how to split one that is too large."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.circuit import QuantumCircuit
 
+from fermicirc.sampling.record import Setting
 from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import TooLargeError
 from fermicirc.synthesis.devices.calibration import Device
@@ -21,6 +24,8 @@ _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 
 _INSTRUCTIONS_OF_OTHER_GATES, _INSTRUCTIONS_TO_START = 5, 50
 _DEFAULT_REPETITION_DELAY = 250e-6
 _LOADING_SECONDS = 2
+# A whole limit, with room for the round-off of adding up shares.
+_FULL = 1 + 1e-12
 # How IBM's Sampler shares the shots among twirled circuits by default.
 _MOST_RANDOMIZATIONS, _FEWEST_SHOTS_A_RANDOMIZATION = 32, 64
 
@@ -103,10 +108,8 @@ def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sa
     """Return the job of these circuits. Refuse gates that the device lacks, or too large a job."""
     for circuit in circuits:
         device.require_native(circuit)
-    configuration = getattr(device.backend, "configuration", lambda: None)()
-    delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY
     shots = sampling.shots_taken
-    seconds = _LOADING_SECONDS + sum(shots * (device.estimate(c)[0] + delay) for c in circuits)
+    seconds = _LOADING_SECONDS + sum(_seconds(device, circuit, shots) for circuit in circuits)
     limits = [("executions", len(circuits) * shots, MAX_EXECUTIONS)]
     if is_from_ibm(device.backend):
         limits += [("seconds", math.ceil(seconds), MAX_SECONDS), *_gate_limits(circuits)]
@@ -120,6 +123,57 @@ def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sa
             )
     gates = max(circuit.num_nonlocal_gates() for circuit in circuits)
     return Job(device.name, len(circuits), shots, gates, seconds)
+
+
+def combined(parts: Sequence[Job]) -> Job:
+    """Return the summary of a run that is sent as these jobs."""
+    return replace(
+        parts[0],
+        circuits=sum(part.circuits for part in parts),
+        two_qubit_gates=max(part.two_qubit_gates for part in parts),
+        seconds=sum(part.seconds for part in parts),
+        jobs=len(parts),
+    )
+
+
+def share_of_limits(device: Device, circuit: QuantumCircuit, sampling: Sampling) -> list[float]:
+    """Return the share that a circuit takes of each limit on a job that its circuits add up to."""
+    shots = sampling.shots_taken
+    if not is_from_ibm(device.backend):
+        return [shots / MAX_EXECUTIONS, 1 / (device.backend.max_circuits or math.inf)]
+    *_, (_, instructions, most) = _gate_limits([circuit])
+    # The time is only an estimate, so half of it is left as a margin.
+    seconds = 2 * _seconds(device, circuit, shots)
+    return [shots / MAX_EXECUTIONS, seconds / MAX_SECONDS, instructions / most]
+
+
+def packed(shares: ArrayLike, settings: Sequence[Setting]) -> list[list[int]]:
+    """Return the indices of each job's circuits, given each circuit's share of each limit.
+
+    The circuits of one time stay together where they can. Mitigation compares them with each other,
+    and a device's noise drifts from one job to the next.
+    """
+    table, by_time = np.array(shares), defaultdict(list)
+    for index, setting in enumerate(settings):
+        # The calibration of the readout has no time, and goes with the first.
+        by_time[setting.evolution, setting.time_index or 0].append(index)
+    jobs: list[list[int]] = []
+    load = np.full(table.shape[1], np.inf)
+    for together in by_time.values():
+        fits = table[together].sum(axis=0).max() <= _FULL
+        for group in [together] if fits else [[index] for index in together]:
+            load += (own := table[group].sum(axis=0))
+            if load.max() > _FULL:
+                jobs.append([])
+                load = own
+            jobs[-1] += group
+    return [sorted(job) for job in jobs]
+
+
+def _seconds(device: Device, circuit: QuantumCircuit, shots: int) -> float:
+    configuration = getattr(device.backend, "configuration", lambda: None)()
+    delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY
+    return shots * (device.estimate(circuit)[0] + delay)
 
 
 def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int, int]]:

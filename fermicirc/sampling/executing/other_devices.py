@@ -5,9 +5,9 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2
 
 from fermicirc.sampling.executing.executor import Executor
-from fermicirc.sampling.executing.jobs import Job, checked_job
+from fermicirc.sampling.executing.jobs import Job, checked_job, combined, packed, share_of_limits
 from fermicirc.sampling.executing.samplers import counts_of
-from fermicirc.sampling.record import Record
+from fermicirc.sampling.record import JobEntry, Record
 from fermicirc.sampling.record_file import RecordFile
 
 
@@ -19,10 +19,31 @@ class OtherDeviceExecutor(Executor):
         return True
 
     def prepare(self, record: Record) -> tuple[Record, Job]:
-        return record, checked_job(self.device, self.circuits, self.sampling)
+        device, circuits, sampling = self.device, self.circuits, self.sampling
+        shares = packed([share_of_limits(device, c, sampling) for c in circuits], record.settings)
+        parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
+        jobs = tuple(JobEntry(None, None, tuple(share)) for share in shares)
+        return record.with_execution(jobs=jobs * (len(jobs) > 1)), combined(parts)
 
     def execute(self, file: RecordFile) -> None:
         self.progress(file.waiting_line(file.record.execution.job_id), 0, 0)
-        sampler = BackendSamplerV2(backend=self.device.backend)
-        result = sampler.run(self.circuits, shots=self.sampling.shots_taken).result()
-        file.update(file.record.with_counts(counts_of(result)))
+        sampler, jobs, failures = (
+            BackendSamplerV2(backend=self.device.backend),
+            file.record.jobs,
+            [],
+        )
+        for index, entry in enumerate(jobs):
+            circuits = [self.circuits[k] for k in entry.circuits]
+            try:
+                result = sampler.run(circuits, shots=self.sampling.shots_taken).result()
+            except Exception as error:
+                if len(jobs) == 1:
+                    raise
+                failures.append(f"job {index + 1} of {len(jobs)} failed: {error}")
+            else:
+                file.update(file.record.with_counts(counts_of(result), entry))
+        if failures:
+            raise ValueError(
+                f"{'; '.join(failures[:3])}; {file.path} holds the counts of the other "
+                f"{len(jobs) - len(failures)}, and fetch with --partial gives what they cover"
+            )

@@ -39,13 +39,16 @@ def require_noise(device: Device, noise: str | None) -> None:
 
 
 def chosen_noise(
-    compiled: Compiled, device: Device, circuits: Sequence[QuantumCircuit], shots: int
+    compiled: Compiled, device: Device, circuits: Sequence[QuantumCircuit], shots: int, copies: int
 ) -> str | None:
-    """Return the noise model to simulate where the user named none, or None for no model."""
+    """Return the noise model to simulate where the user named none, or None for no model.
+
+    The run has about `copies` times these circuits.
+    """
     if not _is_noisy(device):
         return None
     # Only Aer can apply a noise model that the user gave it.
-    is_pauli = not _own_noise(device) and prefers_pauli_noise(compiled, circuits, shots)
+    is_pauli = not _own_noise(device) and prefers_pauli_noise(compiled, circuits, shots, copies)
     return PAULI if is_pauli else DEVICE
 
 
@@ -80,7 +83,7 @@ def sampled_counts(
     sampling: Sampling,
     noise: str | None,
     progress: Progress,
-) -> list[Counts]:
+) -> Sequence[Counts]:
     """Simulate each circuit, and return its counts."""
     backend, shots = device.backend, sampling.shots_taken
     if _is_on_modes(device, circuits, shots, noise):

@@ -1,15 +1,19 @@
 """Executing on this machine: on Aer, or with the noise of a device's snapshot."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fermicirc.sampling.executing import samplers
-from fermicirc.sampling.executing.executor import Executor
-from fermicirc.sampling.executing.jobs import Job, checked_job
+from fermicirc.sampling.executing.executor import Executor, Source
+from fermicirc.sampling.executing.jobs import Job, checked_job, combined
 from fermicirc.sampling.executing.noiseless import ideal_series
-from fermicirc.sampling.record import Record
+from fermicirc.sampling.record import Counts, Record, indices_by_evolution
 from fermicirc.sampling.record_file import RecordFile
 from fermicirc.support.backends import is_remote
+from fermicirc.support.progress import in_turn
 
 
 class SimulatorExecutor(Executor):
@@ -20,20 +24,44 @@ class SimulatorExecutor(Executor):
         return not is_remote(backend)
 
     def prepare(self, record: Record) -> tuple[Record, Job]:
-        compiled, device, sampling = self.compiled, self.device, self.sampling
-        # Only these choose the model of noise, so that mitigating does not change it.
-        pairs = zip(self.circuits, record.settings, strict=True)
-        plain = [circuit for circuit, setting in pairs if not setting.is_for_mitigation]
-        noise = record.execution.noise
-        noise = noise or samplers.chosen_noise(compiled, device, plain, sampling.shots)
-        job = checked_job(device, self.circuits, sampling)
-        samplers.require_simulable(compiled, device, self.circuits, sampling, noise)
-        ideal, notes = ideal_series(compiled, self.steps, self.observables, self.progress)
-        record = replace(record, description=replace(record.description, ideal=ideal))
-        return record.with_notes(*notes).with_execution(noise=noise), job
+        device, sampling, count = self.device, self.sampling, len(self.sources)
+        shares = list(zip(self.sources, indices_by_evolution(record.settings, count), strict=True))
+        noise = record.execution.noise or self._chosen_noise(record, shares)
+        job = combined([checked_job(device, [circuit], sampling) for circuit in self.circuits])
+        for source, own in shares:
+            circuits = [self.circuits[index] for index in own]
+            samplers.require_simulable(source.compiled, device, circuits, sampling, noise)
+        descriptions = []
+        for index, progress in in_turn("finding noiseless values", count, self.progress):
+            ideal, notes = ideal_series(*self.sources[index], progress)
+            old = record.descriptions[index]
+            descriptions.append(replace(old, ideal=ideal, notes=(*old.notes, *notes)))
+        return replace(record, descriptions=tuple(descriptions)).with_execution(noise=noise), job
 
     def execute(self, file: RecordFile) -> None:
-        self.progress(file.waiting_line(file.record.execution.job_id), 0, 0)
-        arguments = self.device, self.circuits, self.sampling, file.record.execution.noise
-        counts = samplers.sampled_counts(self.compiled, *arguments, self.progress)
-        file.update(file.record.with_counts(counts))
+        record, count = file.record, len(self.sources)
+        self.progress(file.waiting_line(record.execution.job_id), 0, 0)
+        shares, counts = indices_by_evolution(record.settings, count), dict[int, Counts]()
+        for index, progress in in_turn("simulating evolutions", count, self.progress):
+            circuits, sampling = [self.circuits[k] for k in shares[index]], self.sampling
+            if index and sampling.seed is not None:
+                # With one seed the evolutions would share their shot noise.
+                seed = np.random.SeedSequence([sampling.seed, index]).generate_state(1, np.uint64)
+                sampling = replace(sampling, seed=seed.item())
+            arguments = self.device, circuits, sampling, record.execution.noise, progress
+            found = samplers.sampled_counts(self.sources[index].compiled, *arguments)
+            counts.update(zip(shares[index], found, strict=True))
+        file.update(record.with_counts([counts[index] for index in sorted(counts)]))
+
+    def _chosen_noise(
+        self, record: Record, shares: Sequence[tuple[Source, list[int]]]
+    ) -> str | None:
+        """Return one model of noise for all the evolutions: Pauli noise, if any one needs it."""
+        noise, shots = None, self.sampling.shots
+        for source, own in shares:
+            # Only these choose the model of noise, so that mitigating does not change it.
+            plain = [self.circuits[k] for k in own if not record.settings[k].is_for_mitigation]
+            noise = samplers.chosen_noise(source.compiled, self.device, plain, shots, len(shares))
+            if noise != samplers.DEVICE:
+                break
+        return noise

@@ -29,14 +29,20 @@ _VIRTUAL = {"rz", "p", "u1"}
 _ROUND_OFF = 1e-12
 
 
-def added_circuits(
-    hardware: Hardware, target: Target, readouts: Sequence[tuple[QuantumCircuit, Setting]]
+def folded_copies(
+    target: Target, readouts: Sequence[tuple[QuantumCircuit, Setting]]
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """Yield three folded copies of each circuit, then two that prepare all 0s and all 1s."""
+    """Yield three folded copies of each circuit."""
     for circuit, setting in readouts:
         for fold, layers in list(FOLDS.items())[1:]:
             yield folded(circuit, target, layers), replace(setting, fold=fold)
-    wires = sorted({wire for _, setting in readouts for wire in setting.wires or ()})
+
+
+def calibration_circuits(
+    hardware: Hardware, settings: Sequence[Setting]
+) -> Iterator[tuple[QuantumCircuit, Setting]]:
+    """Yield two circuits, which prepare all 0s and all 1s on every qubit that is measured."""
+    wires = sorted({wire for setting in settings for wire in setting.wires or ()})
     for basis in (ZEROS, ONES):
         circuit = hardware.circuit_of([turn(wire, X, 2) for wire in wires if basis == ONES])
         yield measured(circuit, wires), Setting(basis, len(wires), tuple(wires))

@@ -20,6 +20,7 @@ from fermicirc.encodings.paulis import Paulis, PauliSum
 from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
+from fermicirc.fermions.occupation_products import split_off_products
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.sampling.planning.bases import MeasurementBasis, Monomial, TermGrouping, grouped
 from fermicirc.sampling.planning.basis_changes import givens, shortened, to_z
@@ -89,10 +90,14 @@ def readouts(
     unencoding = inverse(pattern_ops(code, pattern)) if stabilizers else None
     may_rotate = _rotatable(compiled, conserved, stabilizers)
 
+    split = {name: split_off_products(operator) for name, operator in observables.items()}
+    short = {name: operator for name, (operator, _) in split.items()}
+    products = {name: long for name, (_, long) in split.items() if long}
+
     @lru_cache(2)
     def grouping(energy: FermionOperator | None) -> TermGrouping:
         extra = {} if energy is None else {_ENERGY: energy}
-        return grouped(dict([*extra.items(), *observables.items()]), may_rotate)
+        return grouped(dict([*extra.items(), *short.items()]), may_rotate)
 
     for index, step in enumerate(steps):
         now = compiled.after(step)
@@ -101,7 +106,8 @@ def readouts(
             (_in_modes(now, basis, unencoding) for basis in groups.bases),
             _in_paulis(now, groups.rest),
         ):
-            yield circuit, replace(setting, time_index=index)
+            own = products if setting.basis == OCCUPATIONS else {}
+            yield circuit, replace(setting, time_index=index, products=own)
 
 
 def _rotatable(

@@ -6,7 +6,7 @@ from typing import Any
 from fermicirc.sampling.executing.executor import Executor
 from fermicirc.sampling.executing.ibm import readiness, splitting
 from fermicirc.sampling.executing.ibm.tracking import JobTracker
-from fermicirc.sampling.executing.jobs import Job, checked_job
+from fermicirc.sampling.executing.jobs import Job, checked_job, combined, share_of_limits
 from fermicirc.sampling.record import JobEntry, Record
 from fermicirc.sampling.record_file import RecordFile
 from fermicirc.support.backends import is_from_ibm
@@ -21,20 +21,18 @@ class IbmExecutor(Executor):
 
     def prepare(self, record: Record) -> tuple[Record, Job]:
         device, circuits, sampling = self.device, self.circuits, self.sampling
-        job = checked_job(device, circuits, sampling)
-        shares = splitting.split(circuits, record.settings, sampling.twirling)
-        parts = [job]
-        if len(shares) > 1:
-            parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
+        loads = [share_of_limits(device, circuit, sampling) for circuit in circuits]
+        shares = splitting.split(circuits, record.settings, sampling.twirling, loads)
+        parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
         self._time_limits = [part.max_seconds for part in parts]
-        seconds = sum(part.seconds for part in parts)
-        instance, delays = readiness.checked_afresh(device.backend, circuits, seconds)
+        job = combined(parts)
+        instance, delays = readiness.checked_afresh(device.backend, circuits, job.seconds)
         tag = f"fermicirc-{record.execution.job_id}"
         jobs = tuple(JobEntry(None, f"{tag}-{k}", tuple(s)) for k, s in enumerate(shares, 1))
         record = record.with_execution(
             job_id=None, job_tag=tag, instance=instance, is_at_ibm=True, jobs=jobs * (len(jobs) > 1)
         )
-        return record, replace(job, seconds=seconds, jobs=len(parts), warnings=tuple(delays))
+        return record, replace(job, warnings=tuple(delays))
 
     def execute(self, file: RecordFile) -> None:
         backend = self.device.backend

@@ -4,11 +4,11 @@ The client twirls on this machine. It writes each layer of two-qubit gates out a
 free rotations on every qubit in use, which is far larger than the layer itself.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 from qiskit.circuit import QuantumCircuit
 
+from fermicirc.sampling.executing.jobs import packed
 from fermicirc.sampling.record import Setting
 from fermicirc.simulation.device_noise import used_qubits
 from fermicirc.support.checks import TooLargeError
@@ -43,12 +43,14 @@ def memory_to_prepare(sizes: Sequence[int]) -> int:
 
 
 def split(
-    circuits: Sequence[QuantumCircuit], settings: Sequence[Setting], twirling: bool
+    circuits: Sequence[QuantumCircuit],
+    settings: Sequence[Setting],
+    twirling: bool,
+    shares: Sequence[Sequence[float]],
 ) -> list[list[int]]:
     """Return the indices of each job's circuits. Refuse a circuit that is too large even alone.
 
-    The circuits of one time stay together where they can. Mitigation compares them with each other,
-    and a device's noise drifts from one job to the next.
+    `shares` has each circuit's share of the limits other than the request's size.
     """
     sizes = [request_bytes(circuit, twirling) for circuit in circuits]
     if (largest := max(sizes)) > MAX_REQUEST_BYTES:
@@ -57,21 +59,6 @@ def split(
             f"takes {MAX_REQUEST_BYTES / 1e6:,.0f} MB; {_REMEDY}"
         )
     require_memory(memory_to_prepare([largest]), "preparing the longest circuit", _REMEDY)
-    room = _SHARE_OF_FREE_MEMORY * available_bytes()
-
-    def fits(indices: list[int]) -> bool:
-        own = [sizes[index] for index in indices]
-        return sum(own) <= MAX_REQUEST_BYTES and memory_to_prepare(own) <= room
-
-    by_time = defaultdict(list)
-    for index, setting in enumerate(settings):
-        # The calibration of the readout has no time, and goes with the first.
-        by_time[setting.time_index or 0].append(index)
-    jobs: list[list[int]] = []
-    for together in by_time.values():
-        for group in [together] if fits(together) else [[index] for index in together]:
-            if jobs and fits(jobs[-1] + group):
-                jobs[-1] += group
-            else:
-                jobs.append(list(group))
-    return [sorted(job) for job in jobs]
+    room = _SHARE_OF_FREE_MEMORY * available_bytes() - _MEMORY_TO_START
+    most = min(MAX_REQUEST_BYTES, max(room / _MEMORY_A_REQUEST_BYTE - largest, 1))
+    return packed([[size / most, *own] for size, own in zip(sizes, shares, strict=True)], settings)

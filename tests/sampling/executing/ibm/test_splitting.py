@@ -92,7 +92,7 @@ def test_the_circuits_of_one_time_stay_together(monkeypatch):
     monkeypatch.setattr(splitting, "request_bytes", lambda size, twirling: size)
     monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 10)
     settings = [Setting("occupations", 1, (0,), index) for index in (0, 1, 2, 0, 1, 2, None)]
-    jobs = splitting.split([1, 3, 6, 2, 5, 9, 1], settings, True)
+    jobs = splitting.split([1, 3, 6, 2, 5, 9, 1], settings, True, [[]] * 7)
     assert jobs == [[0, 3, 6], [1, 4], [2], [5]]
 
 

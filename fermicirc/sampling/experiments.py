@@ -1,0 +1,187 @@
+"""An experiment that the user runs: circuits go out, and counts come back from any machine."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypedDict, TypeVar, Unpack, overload
+
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.evolution.core import Evolution
+from fermicirc.fermions.observables import Observables
+from fermicirc.fermions.states import pattern_of
+from fermicirc.formats.circuits import circuit_bytes, circuit_suffix
+from fermicirc.formats.counts_file import read_counts_file
+from fermicirc.sampling.analysis.consistency import checked_order
+from fermicirc.sampling.analysis.outside_counts import circuit_names, read_outside_counts
+from fermicirc.sampling.analysis.results import Samples, analyse
+from fermicirc.sampling.plans import Measurements
+from fermicirc.sampling.record import Record
+from fermicirc.sampling.record_file import Destination, RecordFile, record_text, require_free
+from fermicirc.support import defaults
+from fermicirc.support.checks import whole
+from fermicirc.support.files import new_folder
+from fermicirc.support.progress import Progress, silent
+
+RECORD_NAME = "record.json"
+_KEEP_FOLDS = (
+    "The folded circuits are assumed to have run with all their gates. They are not twirled, so "
+    "coherent errors may escape mitigation and its error bars."
+)
+_Result = TypeVar("_Result", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment(Generic[_Result]):
+    """The circuits of a run, to execute on any machine, and the analysis of their counts.
+
+    Attributes:
+        circuits: The measured circuits, native to the evolution's backend if it has one. Each ends
+            by measuring into its register `meas`. Those of mitigation repeat gates on purpose, so
+            another compiler must not optimise them.
+        shots: The shots to take of each circuit.
+    """
+
+    circuits: list[QuantumCircuit] = field(repr=False)
+    shots: list[int] = field(repr=False)
+    __record__: RecordFile = field(repr=False)
+
+    def analyse(
+        self,
+        counts: Any,
+        *,
+        shots: int | Sequence[int] | None = None,
+        bit_order: str | None = None,
+        check: bool = True,
+    ) -> _Result:
+        """Return what `run` would have returned, had it found these counts.
+
+        Args:
+            counts: The results of the circuits, as a list in their order or a mapping from their
+                names, or a file that holds those. docs/experiments.md lists the forms.
+            shots: The number of shots behind probabilities: one for all circuits, or one for each.
+            bit_order: "qiskit" if bit 0 is the last of each outcome, or "first" if it is the first.
+                By default it is last in strings and numbers, and first in tuples and arrays.
+            check: Refuse counts that contradict the initial state or the conserved numbers.
+
+        Raises:
+            ValueError: If the counts do not fit the circuits, or are evidently reversed or out of
+                order. The message names the cause.
+        """
+        result: _Result = with_outside_counts(self.__record__, counts, shots, bit_order, check)
+        return result
+
+    def export(self, folder: str | os.PathLike[str], *, format: str | None = None) -> None:
+        """Write the circuits and `record.json` into a new folder, for `fetch` to finish later.
+
+        Args:
+            folder: It must not exist yet, or be empty. An interrupt leaves nothing in it.
+            format: "qasm2", "qasm3" or "qpy"; by default the oldest OpenQASM that holds them all.
+        """
+        suffix, format = circuit_suffix(self.circuits, format)
+        record = self.__record__.record
+        with new_folder(folder) as place:
+            for circuit in self.circuits:
+                content = circuit_bytes(circuit, None, format, False)
+                (place / f"{circuit.name}{suffix}").write_bytes(content)
+            (place / RECORD_NAME).write_text(record_text(record), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Experiment of {len(self.circuits)} circuits and {sum(self.shots):,} shots>"
+
+
+class PlanOptions(TypedDict, total=False):
+    """The keyword arguments that `experiment` and `run` share, for type checkers."""
+
+    shots: int
+    samples: int
+    energy: str
+    observables: Observables
+    check_stabilizers: bool
+    mitigate: bool
+    seed: int | None
+    record: Destination
+    progress: Progress
+
+
+@overload
+def experiment(evolution: Evolution, **options: Unpack[PlanOptions]) -> Experiment[Samples]: ...
+@overload
+def experiment(
+    evolution: Sequence[Evolution], **options: Unpack[PlanOptions]
+) -> Experiment[list[Samples]]: ...
+def experiment(
+    evolution: Evolution | Sequence[Evolution],
+    *,
+    shots: int = defaults.SHOTS,
+    samples: int = defaults.MEASURED_SAMPLES,
+    energy: str = defaults.ENERGY_TIMES,
+    observables: Observables = None,
+    check_stabilizers: bool = False,
+    mitigate: bool = False,
+    seed: int | None = None,
+    record: Destination = False,
+    progress: Progress = silent,
+) -> Experiment[Any]:
+    """Plan the circuits that `run` would execute, and leave their execution to you.
+
+    The arguments are those of `run`, less those that concern only execution. The evolution may also
+    be compiled for a `Target`. With `record`, `fetch` can take the counts in another process.
+
+    Returns:
+        The circuits, their shots, and `analyse` for their counts.
+    """
+    wanted = Measurements.of(evolution, samples, energy, observables, check_stabilizers)
+    shots, seed = whole("shots", shots, 2), None if seed is None else whole("seed", seed, 0)
+    require_free(record)
+    circuits, content = wanted.planned(mitigate, shots, seed, progress)
+    content = _for_export(content, wanted, circuits).with_notes(*[_KEEP_FOLDS] * mitigate)
+    for circuit, name in zip(circuits, circuit_names(content), strict=True):
+        circuit.name, circuit.metadata = name, {"shots": shots, **circuit.metadata}
+    file = RecordFile.create(content, record, str(content.execution.job_id))
+    return Experiment(circuits, [shots] * len(circuits), file)
+
+
+def _for_export(record: Record, wanted: Measurements, circuits: Sequence[QuantumCircuit]) -> Record:
+    """Add what is needed to read and to check counts that come from outside."""
+    descriptions = (
+        replace(description, pattern=pattern_of(source.compiled.state))
+        for description, source in zip(record.descriptions, wanted.sources, strict=True)
+    )
+    settings = (
+        replace(setting, earlier_bits=circuit.num_clbits - setting.bits)
+        for setting, circuit in zip(record.settings, circuits, strict=True)
+    )
+    record = replace(record, descriptions=tuple(descriptions), settings=tuple(settings))
+    # The counts need not come from the backend that the circuits were compiled for.
+    has_device = any(source.compiled.hardware.device for source in wanted.sources)
+    backend = "another machine" + f" (compiled for {wanted.device.name})" * has_device
+    return record.with_execution(backend=backend, is_remote=True, is_exported=True)
+
+
+def with_outside_counts(
+    file: RecordFile,
+    counts: Any,
+    shots: int | Sequence[int] | None,
+    bit_order: str | None,
+    check: bool,
+) -> Any:
+    """Return the result of counts from outside, and keep them in the file unless it has others."""
+    old = file.record
+    if not old.execution.is_exported:
+        raise ValueError(
+            f"{file.path} records a run that was not exported, so it takes no counts from outside"
+        )
+    if isinstance(counts, str | os.PathLike):
+        counts = read_counts_file(counts)
+    given = read_outside_counts(counts, old, shots, bit_order)
+    found, notes = checked_order(given, old, check)
+    record = old.with_counts(found).with_execution(counts_notes=(*given.notes, *notes))
+    if file.path and not old.has_counts():
+        file.update(record)
+    elif file.path and old.counts != record.counts:
+        kept = f"{file.path} already holds other counts and keeps them; these were not stored."
+        warnings.warn(kept, stacklevel=3)
+        record = record.with_notes(kept)
+    return analyse(record, file.path)
