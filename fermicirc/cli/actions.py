@@ -24,6 +24,7 @@ from fermicirc.reports.report import Report
 from fermicirc.reports.writers import report_json, report_suffix, save_report
 from fermicirc.sampling import runs
 from fermicirc.sampling.executing.jobs import Job
+from fermicirc.sampling.experiments import RECORD_NAME, Experiment, experiment
 from fermicirc.studies.clusters import dask_executor
 from fermicirc.studies.comparison import chosen_encodings, compare, settings_for
 from fermicirc.studies.sweeps import Sweep, sweep
@@ -31,7 +32,7 @@ from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
-from fermicirc.support.files import require_writable, write_atomically
+from fermicirc.support.files import require_new_folder, require_writable, write_atomically
 from fermicirc.support.progress import Progress
 from fermicirc.support.results import plain
 
@@ -172,6 +173,7 @@ def run(
     options: CircuitOptions,
     name: str,
     record: Path | None,
+    export: Path | None,
     yes: bool,
     account: str | None,
     output: Path | None,
@@ -187,6 +189,12 @@ def run(
 
     if output:
         _require_apart(output, record)
+    if export:
+        unused = {key: settings.pop(key) for key in ("dynamical_decoupling", "twirling", "noise")}
+        for key, value in (unused | {"record": record, "output": output}).items():
+            if value:
+                raise ValueError(f"--export runs nothing, so leave out --{key.replace('_', '-')}")
+        require_new_folder(export)
     if account is not None:
         if not (options.backend or "").strip().lower().startswith("ibm_"):
             raise ValueError("--account opens a real device; name one, such as --backend ibm_fez")
@@ -194,6 +202,11 @@ def run(
         options = replace(options, backend=device)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
+        if export:
+            plan = experiment(evolution, progress=progress, **settings)
+            plan.export(export)
+    if export:
+        return _exported(plan, export, as_json)
     with _interrupt_explained():
         result = runs.run(
             evolution,
@@ -205,12 +218,28 @@ def run(
     _present(report_of(result), output, as_json, arguments)
 
 
+def _exported(plan: Experiment[Any], folder: Path, as_json: bool) -> None:
+    record, names = folder / RECORD_NAME, [circuit.name for circuit in plan.circuits]
+    if as_json:
+        content = {"record": str(record), "circuits": names, "shots": plan.shots}
+        sys.stdout.write(document("export", content))
+        return
+    terminal.say(
+        f"Wrote {len(names)} circuits to {folder}. Take {plan.shots[0]:,} shots of each, without "
+        "optimising its gates, and save the counts as JSON by the circuits' names:",
+        f'{{"{names[0]}": {{"01...": 17, ...}}, ...}}',
+        f"Then: {shlex.join(['fermicirc', 'fetch', str(record), '--counts', 'counts.json'])}",
+    )
+
+
 def fetch(
     record: Path, output: Path | None, as_json: bool, arguments: Sequence[str], **settings: Any
 ) -> None:
     """Collect and print the result of a recorded run."""
     if output:
         _require_apart(output, record)
+        if settings["counts"] and output.resolve() == settings["counts"].resolve():
+            raise ValueError(f"the report would replace the counts, {output}; give -o another file")
     with _interrupt_explained():
         result = runs.fetch(record, progress=terminal.progress_lines(announcing=True), **settings)
     _present(report_of(result), output, as_json, arguments)

@@ -200,14 +200,18 @@ def run(
     record: Annotated[
         Path | None, text(shown="FILE", help="The run's record. [default: fermicirc-run-JOB.json]")
     ] = None,
+    export: Annotated[
+        Path | None,
+        text(shown="FOLDER", help="Run nothing: write the circuits as QASM, with the record."),
+    ] = None,
     yes: Annotated[bool, Option("--yes", help="Submit to a real device without asking.")] = False,
     account: Account = None,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
-    """Sample on Aer, a device snapshot or an IBM device."""
+    """Sample on Aer, a device snapshot or an IBM device, or export for any other."""
     _actions().run(
-        *(model, circuit, encoding, record, yes, account, output, as_json, context.obj),
+        *(model, circuit, encoding, record, export, yes, account, output, as_json, context.obj),
         shots=shots,
         samples=samples,
         energy=energy,
@@ -230,12 +234,29 @@ def fetch(
     partial: Annotated[
         bool, Option("--partial", help="If a split run lacks some jobs, give the other times.")
     ] = False,
+    counts: Annotated[
+        Path | None, text(shown="FILE", help="The counts of an exported experiment, as JSON.")
+    ] = None,
+    shots: Annotated[int | None, text(shown="N", help="The shots behind probabilities.")] = None,
+    bit_order: Annotated[
+        str | None, text(shown="ORDER", help="qiskit (bit 0 last) or first. [default: qiskit]")
+    ] = None,
+    no_check: Annotated[
+        bool, Option("--no-check", help="Take counts that look reversed or out of order.")
+    ] = False,
     output: ReportPath = None,
     as_json: Json = False,
 ) -> None:
     """Get the result of a recorded run."""
     _actions().fetch(
-        record, output, as_json, context.obj, wait=wait, account=account, partial=partial
+        *(record, output, as_json, context.obj),
+        wait=wait,
+        account=account,
+        partial=partial,
+        counts=counts,
+        shots=shots,
+        bit_order=bit_order,
+        check=not no_check,
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -160,6 +160,20 @@ class Encoding:
             An operator to add to the encoded Hamiltonian. It is zero if there is no stabilizer.
         """
         return record_of(self).penalty(gap, shifted=shifted).to_sparse_pauli_op()
+
+    def nature_mapper(self) -> Any:
+        """Return this encoding as a mapper of Qiskit Nature, which must be installed.
+
+        Returns:
+            A `FermionicMapper` for the operators of this encoding's model. If there are
+            stabilizers, it refuses to serve Nature's solvers and its `HartreeFock`, which know
+            nothing of a codespace.
+        """
+        try:
+            from fermicirc.encodings.nature import EncodingMapper
+        except ImportError as error:
+            raise ValueError(f"nature_mapper needs qiskit-nature: {error}") from None
+        return EncodingMapper(record_of(self))
 
     def decode(self, counts: Counts) -> Array:
         """Return the occupations of the modes, from measurements of every qubit.

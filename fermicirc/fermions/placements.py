@@ -185,6 +185,10 @@ def _of_mapper(mapper: Any, spins: str | None, count: int) -> Placement:
     """
     if type(mapper).__name__ == "TaperedQubitMapper" and mapper.z2symmetries.is_empty():
         mapper = mapper.mapper
+    if type(mapper).__module__.startswith(f"{OURS}.") and (line := mapper.code.line):
+        order, source = line.order.tolist(), f"by its mapper, in {mapper.code.name}"
+        qubits = sorted(range(len(order)), key=order.__getitem__)
+        return Placement(source, count, qubits, order, line.gates)
     if type(mapper).__name__ == "InterleavedQubitMapper":
         mapper, spins = mapper.mapper, spins or "interleaved"
     name, spins = type(mapper).__name__, spins or "blocked"

@@ -7,7 +7,7 @@ from typing import Any
 from fermicirc.reports import sections as extra
 from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
-from fermicirc.reports.shots import samples_report
+from fermicirc.reports.shots import list_report, samples_report
 from fermicirc.sampling.analysis.results import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.studies.comparison import Comparison, Cost, compare
@@ -22,10 +22,14 @@ from fermicirc.tables.costs import cost_tables
 from fermicirc.tables.flat import cost_rows, simulation_rows
 
 
-def report_of(result: Comparison | Simulation | Samples | Sweep) -> Report:
+def report_of(
+    result: Comparison | Simulation | Samples | Sweep | Sequence[Samples | None],
+) -> Report:
     """Return the report of a result. A single result is reported as a sweep of one model."""
     if isinstance(result, Samples):
         return samples_report(result)
+    if isinstance(result, list) and {Samples} == {type(one) for one in result if one is not None}:
+        return list_report(result)
     if isinstance(result, Comparison):
         single = Sweep("compare", record_of(result).rows, [], 0, record_of(result))
         return replace(_of_comparisons(single), content=result.to_dict())

@@ -1,5 +1,7 @@
 """The report of a sampling run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fermicirc.fermions.quantities import NAMES
@@ -11,7 +13,9 @@ from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
 from fermicirc.support.series import Document, series_in
 from fermicirc.tables.flat import sample_rows
-from fermicirc.tables.samples import trusted_times
+from fermicirc.tables.samples import list_table, trusted_times
+
+_MOST_CURVES = 8
 
 
 def samples_report(samples: Samples) -> Report:
@@ -68,3 +72,31 @@ def _first_untrusted(content: Document, trace: Trace) -> float | None:
         return None
     index = trusted.index(False)
     return float(trace.clock[max(index - 1, 0) : index + 1].mean())
+
+
+def list_report(results: Sequence[Samples | None]) -> Report:
+    """Report the results of several evolutions, with a row or a curve for each."""
+    contents = [result.to_dict() if result else None for result in results]
+    present = [content for content in contents if content]
+    table = list_table(contents)
+
+    def panels() -> list[Panel]:
+        shown = present[:_MOST_CURVES]
+        title = "Occupation of mode 0" + f", first {len(shown)}" * (len(shown) < len(present))
+        lines = {
+            one["model"]: (one["times"], [row[0] if row else np.nan for row in one["occupations"]])
+            for one in shown
+        }
+        return [curves(title, "time", "", lines)]
+
+    return Report(
+        "samples-list",
+        table.title,
+        [],
+        {"results": contents},
+        [table],
+        lambda: sample_rows(*present),
+        panels,
+        lambda: [Section("Over time", panels=panels()), Section("Results", tables=[table])],
+        has_record=True,
+    )

@@ -26,12 +26,13 @@ _DRAWING = threading.Lock()
 
 
 def write_report(
-    result: Comparison | Simulation | Samples | Sweep, path: str | os.PathLike[str]
+    result: Comparison | Simulation | Samples | Sweep | Sequence[Samples],
+    path: str | os.PathLike[str],
 ) -> None:
     """Write a result as a page, a table or a picture, atomically.
 
     Args:
-        result: From `compare`, `simulate`, `run`, `fetch` or `sweep`.
+        result: From `compare`, `simulate`, `run`, `fetch`, `average` or `sweep`.
         path: Its suffix gives the format: .html (one self-contained page), .md, .csv, .json,
             .png, .svg or .pdf.
     """

@@ -39,6 +39,8 @@ def simulation_rows(results: Sequence[Document]) -> Table:
                     if is_by_site == (series.name in _BY_SITE and not series.is_observable):
                         part = series.reference if prefix else series.values
                         line |= _cells(series, part, index, prefix)
+                        if not prefix:
+                            line |= _cells(series, series.errors, index, "", "_error")
             if result["method"] == "mps" or result["discarded_weights"]:
                 weights = result["discarded_weights"]
                 line["trusted"] = result["trusted"][index]
@@ -58,8 +60,12 @@ def _cells(series: Series, part: Any, index: int, prefix: str, suffix: str = "")
     return {f"{prefix}{'observable_' if is_taken else ''}{series.name}{suffix}": entry}
 
 
-def sample_rows(samples: Document) -> Table:
-    """Return the filtered, raw, mitigated and noiseless values of a run, with a row a time."""
+def sample_rows(*results: Document) -> Table:
+    """Return the filtered, raw, mitigated and noiseless values of runs, with a row a time."""
+    return records_table("Values over time", [row for one in results for row in _rows_of(one)])
+
+
+def _rows_of(samples: Document) -> list[dict[str, Any]]:
     mitigated = samples.get("mitigated") or {}
     filtered = series_in(samples, NAMES, "ideal_")
     by_prefix = {
@@ -79,7 +85,7 @@ def sample_rows(samples: Document) -> Table:
                 line |= _cells(series, series.values, index, prefix)
                 line |= _cells(series, series.errors, index, prefix, "_error")
         lines.append(line)
-    return records_table("Values over time", lines)
+    return lines
 
 
 def cost_rows(rows: Sequence[Document], last: Sequence[str]) -> Table:

@@ -1,5 +1,7 @@
 """Tables of a sampling run, built from its plain form and narrow enough for 80 columns."""
 
+from collections.abc import Sequence
+
 from fermicirc.fermions.quantities import ENERGY, NAMES
 from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table
@@ -41,6 +43,28 @@ def samples_tables(samples: Document) -> list[Table]:
         summary,
         _mitigated_table(samples, {s.name: s for s in best if not s.is_observable}),
     ]
+
+
+def list_table(results: Sequence[Document | None]) -> Table:
+    """Return a row for each evolution of a run, with its filtered values at its last time."""
+    lines, notes = [], dict[str, None]()
+    for index, samples in enumerate(results):
+        if samples is None:
+            lines.append([str(index), "no counts", None, None, None])
+            continue
+        series = {s.name: s for s in series_in(samples, NAMES) if not s.is_observable}
+        values = (entry_of(series[name], -1) for name in ("double_occupancy", ENERGY))
+        lines.append(
+            [str(index), f"{samples['times'][-1]:.3g}", f"{samples['kept_share'][-1]:.1%}", *values]
+        )
+        notes |= dict.fromkeys(samples["notes"])
+    backend = next(samples["backend"] for samples in results if samples)
+    return Table(
+        f"{len(results)} evolutions on {backend}, filtered, each at its last time",
+        ["evolution", "time", "kept", "double occ.", "energy"],
+        lines,
+        ["The CSV and the JSON have every series, and any mitigated values.", *notes],
+    )
 
 
 def trusted_times(samples: Document) -> tuple[list[float], str]:
