@@ -55,6 +55,10 @@ nav:
       - how-to/spin-charge.md
       - how-to/variational.md
       - how-to/greens-function.md
+      - how-to/disorder.md
+      - how-to/diagonalization.md
+      - how-to/another-machine.md
+      - how-to/other-libraries.md
       - how-to/tapering.md
   - Guide:
       - models.md
@@ -65,6 +69,7 @@ nav:
       - evolutions.md
       - simulation.md
       - devices.md
+      - experiments.md
   - Explanations:
       - conventions.md
       - explanation/swap-network.md

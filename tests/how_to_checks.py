@@ -4,6 +4,7 @@ import fock
 import numpy as np
 import oracle
 import pytest
+from qiskit.quantum_info import Statevector
 from scipy.sparse.linalg import expm_multiply
 
 import fermicirc as fc
@@ -64,8 +65,7 @@ def greens_function(page):
 
 def mitigation(page):
     samples, best = page["samples"], page["best"]
-    state = oracle.product_formula(page["evolution"], fock.basis_state([1, 1, 0, 1, 0, 0]))
-    wanted = abs(state) ** 2 @ (np.arange(64)[:, None] >> np.arange(6) & 1)
+    wanted = _occupations(page["evolution"], [1, 1, 0, 1, 0, 0])
     assert samples.ideal_occupations[-1] == pytest.approx(wanted)
     before, after = (
         np.linalg.norm(found.occupations - samples.ideal_occupations) for found in (samples, best)
@@ -83,7 +83,58 @@ def tapering(page):
     assert np.linalg.eigvalsh(page["tapered"].to_matrix()) == pytest.approx(levels, abs=1e-10)
 
 
+def _occupations(evolution, pattern):
+    count = len(pattern)
+    state = oracle.product_formula(evolution, fock.basis_state(pattern))
+    return abs(state) ** 2 @ (np.arange(2**count)[:, None] >> np.arange(count) & 1)
+
+
+def another_machine(page):
+    samples, wanted = page["samples"], _occupations(page["evolution"], [1, 0, 1, 0, 1, 0])
+    assert (abs(samples.occupations[-1] - wanted) < 4 * samples.errors[-1]).all()
+    assert samples.kept_share == [1] * 5 and "confirm that bit 0 is first" in samples.notes[-1]
+
+
+def disorder(page):
+    mean, signs = page["mean"], np.outer([1, -1], [1, -1, 1, -1]).ravel() / 8
+    single = [_occupations(one, [1, 0, 1, 0, 0, 1, 0, 1]) @ signs for one in page["evolutions"]]
+    name, wanted = "staggered_magnetisation", np.mean(single)
+    assert mean.ideal_observables[name][-1] == pytest.approx(wanted)
+    assert page["exact"].observable_errors[name][-1] == pytest.approx(
+        np.std(single, ddof=1) / 8**0.5
+    )
+    error = mean.mitigated.observable_errors[name][-1]
+    assert mean.mitigated.observables[name][-1] == pytest.approx(wanted, abs=2 * error)
+    assert error < 0.03 and all(mean.mitigated.trusted)
+
+
+def diagonalization(page):
+    from pyscf import fci
+
+    lowest, _ = fci.direct_spin1.kernel(page["one_body"], page["two_body"], 6, (3, 3))
+    assert lowest - 1e-9 <= page["found"].energy < lowest + 1e-3
+    assert len(np.unique(page["shots"], axis=0)) < 400 / 2
+
+
+def other_libraries(page):
+    from pyscf import fci, gto
+
+    mean_field = gto.M(atom="H 0 0 0; H 0 0 0.735", verbose=0).RHF().run()
+    assert page["energy"] == pytest.approx(fci.FCI(mean_field).kernel()[0], abs=1e-8)
+    encoding, state = page["encoding"], Statevector(page["circuit"].decompose())
+    matrix = fock.sparse_matrix(page["model"].hamiltonian, 6)
+    exact = expm_multiply(-0.4j * matrix, fock.basis_state([1, 1, 0, 1, 0, 0]))
+    wanted = abs(exact) ** 2 @ (np.arange(64)[:, None] >> np.arange(6) & 1)
+    assert encoding.decode(state.probabilities_dict()) == pytest.approx(wanted, abs=0.01)
+    assert encoding.stabilizers
+    assert all(state.expectation_value(one) == pytest.approx(1) for one in encoding.stabilizers)
+
+
 CHECKS = {
+    "another-machine.md": another_machine,
+    "disorder.md": disorder,
+    "diagonalization.md": diagonalization,
+    "other-libraries.md": other_libraries,
     "tapering.md": tapering,
     "mitigation.md": mitigation,
     "spin-charge.md": spin_charge,

@@ -49,8 +49,8 @@ class EncodingMapper(FermionicMapper):
 def _is_called_from(package: str) -> bool:
     """Return whether a module of that package is asking.
 
-    Nature tells a mapper nothing of its purpose, and has no notion of a codespace. The same operator
-    is right in a user's hands and gives a wrong answer in these parts of Nature.
+    Nature tells a mapper nothing of its purpose, and has no notion of a codespace. The same
+    operator is right in a user's hands and gives a wrong answer in these parts of Nature.
     """
     frame = inspect.currentframe()
     while frame and not frame.f_globals.get("__name__", "").startswith(package):

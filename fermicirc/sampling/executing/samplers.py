@@ -20,7 +20,7 @@ from fermicirc.simulation.pauli_noise import sample_counts
 from fermicirc.support.backends import is_from_ibm, is_remote
 from fermicirc.support.checks import TooLargeError, one_of
 from fermicirc.support.ibm_client import ibm_runtime
-from fermicirc.support.memory import require_memory
+from fermicirc.support.memory import require_memory, shortage
 from fermicirc.support.progress import Progress
 from fermicirc.synthesis.devices.calibration import Device
 
@@ -137,7 +137,8 @@ def _is_noisy(device: Device) -> bool:
 def _is_on_modes(
     device: Device, circuits: Sequence[QuantumCircuit], shots: int, noise: str | None
 ) -> bool:
-    """Return whether trajectories take Aer's place. Without noise they do if it cannot finish."""
+    """Return whether trajectories take Aer's place. Without noise they do where it cannot run."""
     if noise is None:
-        return not aer_can_sample(circuits, shots, _is_noisy(device))
+        size = AER_SAMPLING_BYTES << max(len(used_qubits(circuit)) for circuit in circuits)
+        return bool(shortage(size, "")) or not aer_can_sample(circuits, shots, _is_noisy(device))
     return noise == PAULI
