@@ -39,7 +39,7 @@ def report_of(
         settings["is_chain"] = len(compiled.pieces) > 1
         if not settings["is_chain"]:
             settings["formula"] = compiled.pieces[0].timetable.formula_name
-        model = replace(compiled.model, name=compiled.name)
+        model = replace(compiled.model, name=result.model)
         result = Sweep("simulate", rows, [], 0, Study([model], settings, [rows]))
     if not isinstance(result, Sweep):
         raise ValueError("a report needs the result of compare, simulate, run, fetch or sweep")
@@ -104,6 +104,10 @@ def _of_simulations(sweep: Sweep) -> Report:
     ]
 
     def sections() -> list[Section]:
+        # The other sections simulate one model again, which cannot stand for a mean of several.
+        if "realisations" in first[0]:
+            over_time = Section("Over time", panels=extra.dynamics_panels(first, model))
+            return [over_time, Section("Results", tables=tables)]
         keys = ("initial", "formula", "objective", "basis", "backend", "ordering", "segments")
         options = {key: settings[key] for key in keys if key in settings}
         options["order"] = first[0]["order"]

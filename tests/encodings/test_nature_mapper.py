@@ -11,6 +11,9 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 import fermicirc as fc
 
+# Nature builds on classes that Qiskit has deprecated.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
 
 @pytest.fixture(scope="module")
 def problem():
@@ -23,6 +26,10 @@ def ansatz(problem, mapper):
     return circuit.assign_parameters(np.linspace(0.1, 0.5, circuit.num_parameters))
 
 
+def has_three_particles(state, value, others):
+    return np.isclose(others["ParticleNumber"][0], 3)
+
+
 def energy(problem, mapper):
     state = Statevector(ansatz(problem, mapper).decompose(reps=3))
     return state.expectation_value(mapper.map(problem.hamiltonian.second_q_op())).real
@@ -33,7 +40,7 @@ def test_solvers_and_ansatzes_agree_with_natures_own_mapper(problem, name):
     mapper = fc.get_encoding(name, fc.as_model(problem)).nature_mapper()
     results = [
         GroundStateEigensolver(
-            one, NumPyMinimumEigensolver(filter_criterion=problem.get_default_filter_criterion())
+            one, NumPyMinimumEigensolver(filter_criterion=has_three_particles)
         ).solve(problem)
         for one in (mapper, JordanWignerMapper())
     ]

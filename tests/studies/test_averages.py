@@ -25,7 +25,7 @@ def test_the_mean_of_simulations_has_the_error_of_their_scatter(tmp_path):
     assert mean.exact_spin == pytest.approx(np.mean([r.exact_spin for r in results], axis=0))
     assert mean.observable_errors["n"] == pytest.approx(mean.errors[:, 0])
     assert "Mean of 5" in str(mean) and "±" in str(mean)
-    for suffix in ("csv", "json", "svg"):
+    for suffix in ("csv", "json", "html"):
         fc.write_report(mean, tmp_path / f"mean.{suffix}")
     *_, last = csv.DictReader((tmp_path / "mean.csv").read_text().splitlines())
     assert float(last["energy_error"]) == pytest.approx(mean.energy_errors[-1])

@@ -47,18 +47,23 @@ def checked_order(
         return forwards.counts, [f"{note}, and the circuits to be in order."]
     other = "first" if order == "qiskit" else "qiskit"
     backwards = _Reading(record, [{k[::-1]: n for k, n in own.items()} for own in given.counts])
+    is_confirmed = forwards.advantage_over(backwards)
     if evidence := backwards.advantage_over(forwards):
         # The counts of another circuit can look like a mirror image, as a late Néel state does.
         if (fault := next(forwards.faults(), None)) and next(backwards.faults(), None):
             raise ValueError(f"{fault}; the bits may be reversed as well. {_OVERRIDE}")
+        if is_confirmed:
+            raise ValueError(
+                f"the bits of only some circuits are reversed: {evidence}. {_OVERRIDE}"
+            )
         if not given.is_order_open:
             raise ValueError(
                 f"the bits are reversed: {evidence}; pass bit_order={other!r} (--bit-order {other})"
             )
-        forwards, backwards, order = backwards, forwards, other
+        forwards, order, is_confirmed = backwards, other, evidence
     if fault := next(forwards.faults(), None):
         raise ValueError(f"{fault}. {_OVERRIDE}")
-    if forwards.advantage_over(backwards):
+    if is_confirmed:
         notes = [f"The counts confirm that bit 0 is {_BIT_ZERO[order]}."]
     else:
         notes = [
@@ -94,13 +99,18 @@ class _Reading:
         own, theirs = (sum(r.wrong_modes(k) for k in self._known) for r in (self, other))
         if own < theirs:
             return "only backwards do they show the initial state"
-        # The least noisy circuits show most, and a list may have only one evolution that does.
-        for place, shots in enumerate(self._shots):
-            high, low = self.kept(place, place), other.kept(place, place)
-            if _exceeds(high, low, shots):
+        # In a list, only one evolution may look different backwards.
+        for group in indices_by_evolution(self._settings, len(self._record.descriptions)):
+            places = [place for place in group if self._settings[place].parities]
+            shots = [self._shots[place] for place in places]
+            high, low = (
+                np.average([one.kept(place, place) for place in places], weights=shots)
+                for one in (self, other)
+            )
+            if _exceeds(high, low, sum(shots)):
                 return (
-                    f"in {self._names[place]} {low:.0%} of the shots have the conserved numbers, "
-                    f"and backwards {high:.0%} do"
+                    f"from {self._names[places[0]]} on, {low:.0%} of the shots have the conserved "
+                    f"numbers, and backwards {high:.0%} do"
                 )
         return None
 

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import BitArray, DataBin, PubResult
+from qiskit.result import ProbDistribution, QuasiDistribution
 
 from fermicirc.sampling.record import Counts, Record, Setting
 from fermicirc.support.checks import one_of, whole
@@ -100,8 +102,8 @@ def _by_circuit(given: Any, names: list[str]) -> list[Any]:
             raise ValueError(f"the counts of {name} {fault if name in stems else 'are missing'}")
         by_name = dict(zip(stems, given.values(), strict=True))
         return [by_name[name] for name in names]
-    if hasattr(given, "num_bits"):
-        # A BitArray, whose first axis must run over the circuits.
+    if isinstance(given, BitArray):
+        # Its first axis must run over the circuits.
         given = [given[index] for index in range(given.shape[0])] if given.shape else [given]
     elif hasattr(given, "quasi_dists"):
         given = given.quasi_dists
@@ -122,19 +124,19 @@ def _pairs_and_shots(
     name: str, result: Any, shots: Any
 ) -> tuple[list[tuple[Any, Any]], int | None]:
     """Return each outcome of one circuit with its amount, and any stated number of shots."""
-    own_shots = getattr(result, "shots", None) if isinstance(result, Mapping) else None
+    own_shots = result.shots if isinstance(result, QuasiDistribution | ProbDistribution) else None
     if isinstance(result, list | tuple) and len(result) == 2 and isinstance(result[0], Mapping):
         result, own_shots = result
     elif isinstance(result, Mapping) and (inner := _unwrapped(result)) is not result:
         result, own_shots = inner, result.get("shots")
     shots = shots if own_shots is None else own_shots
     shots = None if shots is None else whole(f"the shots of {name}", shots, 2)
-    # A Sampler's result, and then the data in it.
-    for attribute in ("data", _REGISTER):
-        if not isinstance(result, Mapping | np.ndarray) and not callable(
-            getattr(result, attribute, len)
-        ):
-            result = getattr(result, attribute)
+    if isinstance(result, PubResult):
+        result = result.data
+    if isinstance(result, DataBin):
+        if _REGISTER not in result:
+            raise ValueError(f"the result of {name} has no register {_REGISTER}")
+        result = result[_REGISTER]
     if hasattr(result, "get_counts"):
         result = result.get_counts()
     elif hasattr(result, "measurements"):
