@@ -10,6 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.observables import Observables
+from fermicirc.fermions.placements import OURS, our_metadata
 from fermicirc.fermions.states import pattern_of
 from fermicirc.formats.circuits import circuit_bytes, circuit_suffix
 from fermicirc.formats.counts_file import read_counts_file
@@ -138,7 +139,9 @@ def experiment(
     circuits, content = wanted.planned(mitigate, shots, seed, progress)
     content = _for_export(content, wanted, circuits).with_notes(*[_KEEP_FOLDS] * mitigate)
     for circuit, name in zip(circuits, circuit_names(content), strict=True):
-        circuit.name, circuit.metadata = name, {"shots": shots, **circuit.metadata}
+        # Where the evolution leaves its modes does not hold for a circuit that rotates them.
+        origin = {k: v for k, v in our_metadata(circuit).items() if k in ("encoding", "backend")}
+        circuit.name, circuit.metadata = name, {"shots": shots, OURS: origin}
     file = RecordFile.create(content, record, str(content.execution.job_id))
     return Experiment(circuits, [shots] * len(circuits), file)
 
