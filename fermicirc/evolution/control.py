@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.encodings.paulis import Z
@@ -100,7 +101,7 @@ def _circuits(
         return lowered(polished(ops, rzz=hardware.gate_set.rzz), hardware.gate_set)
 
     for one_pass in timetable.passes():
-        halved = [(share / 2, driven / 2) for share, driven in one_pass.clocks]
+        halved = np.array(one_pass.clocks) / 2
         yield hardware.circuit(gates(one_pass.kind), angles_of(terms, halved, timetable.time))
     if piece.restoration:
         yield hardware.circuit_of(piece.restoration.ops)

@@ -3,7 +3,6 @@
 Steps repeat the same gates, so each distinct one is lowered and built only once.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +10,7 @@ import numpy as np
 from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit
 
 from fermicirc.evolution.hardware import Hardware
+from fermicirc.support.arrays import Array
 from fermicirc.support.memory import collection_paused
 from fermicirc.synthesis.gates.lowering import Gate, lowered
 from fermicirc.synthesis.planner import Plan
@@ -30,9 +30,7 @@ class Program:
     hardware: Hardware
     _lowered: dict[PassKind, list[Gate]] = field(default_factory=dict)
     _built: dict[tuple[Pass, Time], QuantumCircuit] = field(default_factory=dict)
-    _last_overshoot: dict[tuple[tuple[float, ...], Time], QuantumCircuit] = field(
-        default_factory=dict
-    )
+    _last_overshoot: dict[tuple[bytes, Time], QuantumCircuit] = field(default_factory=dict)
 
     @collection_paused()
     def pass_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
@@ -43,15 +41,15 @@ class Program:
                 self._lowered[kind] = lowered(self.plan.ops(kind), self.hardware.gate_set)
             if len(self._built) == _PASSES_KEPT:
                 self._built.clear()
-            angles = angles_of(terms, one_pass.clocks, time)
+            angles = angles_of(terms, np.array(one_pass.clocks), time)
             self._built[one_pass, time] = self.hardware.circuit(self._lowered[kind], angles)
         return self._built[one_pass, time]
 
     def overshoot_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
         """Return the part of the next pass that a symmetric pass has merged into its last layer."""
         own, carried = np.array(one_pass.clocks)[[Clock.BACK, Clock.BACK_AND_NEXT_OUT]]
-        if (key := (tuple(carried - own), time)) not in self._last_overshoot:
-            angles = angles_of(self.plan.problem.terms, key[:1], time)
+        if (key := ((carried - own).tobytes(), time)) not in self._last_overshoot:
+            angles = angles_of(self.plan.problem.terms, (carried - own)[None], time)
             self._last_overshoot.clear()
             self._last_overshoot[key] = self.hardware.circuit(self._carried_gates, angles)
         return self._last_overshoot[key]
@@ -94,7 +92,7 @@ class Initialization:
         return self.pattern_circuit.compose(self.hardware.circuit_of(ops, angles))
 
 
-def angles_of(terms: Terms, clocks: Sequence[tuple[float, ...]], time: Time) -> list[Time]:
+def angles_of(terms: Terms, clocks: Array, time: Time) -> list[Time]:
     """Return the angle of each rotation r for each duration c, at index c·(rotations) + r."""
     fixed, rates = np.tile(terms.fixed, len(clocks)), slopes(terms, clocks)
     if not isinstance(time, ParameterExpression):

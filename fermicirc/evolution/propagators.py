@@ -251,7 +251,7 @@ def _orbital_propagator(timetable: Timetable, count: int, paired: bool, width: i
 
 def _two_steps(timetable: Timetable) -> list[Entry]:
     """Return the entries of two steps, from which the cost of any number is estimated."""
-    return list(replace(timetable, steps=2, steps_taken=2).entries())
+    return list(timetable.with_steps(2).entries())
 
 
 def _entries(timetable: Timetable, progress: Progress) -> Iterator[Entry]:

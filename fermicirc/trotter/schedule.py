@@ -17,7 +17,7 @@ and all of them share their gates and differ only in their angles.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
 from typing import TypeAlias
@@ -41,6 +41,7 @@ Span: TypeAlias = tuple[float, float]
 Shares: TypeAlias = tuple[tuple[float, float], ...]
 
 MAX_ORDER = 10
+FITTED = "fitted"
 # The first half of Blanes and Moan's six-stage formula of order 4.
 _BLANES_MOAN = (
     *(0.0792036964311957, 0.1303114101821663, 0.22286149586760773),
@@ -78,11 +79,30 @@ class PassKind(Enum):
 class Pass:
     """A first-order step or a symmetric second-order one. Higher orders take several a step.
 
-    `clocks` holds the duration for each `Clock`; a first-order step has only the first.
+    `clocks` holds the duration for each `Clock`; a first-order step has only the first. Each is a
+    row of one span that all terms share, or with fitted angles of a span for each term.
     """
 
     kind: PassKind
-    clocks: tuple[Span, ...]
+    clocks: tuple[tuple[Span, ...], ...]
+
+    def span(self, clock: Clock, term: int) -> Span:
+        """Return how long the pass applies that term."""
+        row = self.clocks[clock]
+        return row[term if len(row) > 1 else 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What fitting the angles led to, with a `note` that tells the user.
+
+    Half h of pass p applies term k for `factors[p, h, k]` times Trotter's duration. The factors
+    follow from the `coefficients` (see `fitting.features`). Both are None if Trotter's were kept.
+    """
+
+    note: str
+    factors: Array | None = None
+    coefficients: Array | None = None
 
 
 def require_order(order: object) -> int:
@@ -95,7 +115,7 @@ def require_order(order: object) -> int:
 
 def step_shares(order: int, name: str = defaults.FORMULA) -> Shares:
     """Return, for each pass of one step, the shares of the step taken by its two halves."""
-    if one_of("formula", name, ("suzuki", "blanes-moan")) == "blanes-moan":
+    if one_of("formula", name, ("suzuki", "blanes-moan", FITTED)) == "blanes-moan":
         if order != 4:
             raise ValueError(f"the formula blanes-moan is of order 4, not {order}; give order=4")
         shares = _BLANES_MOAN + _BLANES_MOAN[::-1]
@@ -160,6 +180,16 @@ class Timetable:
     steps_taken: int
     drive: Drive | None = None
     formula_name: str = defaults.FORMULA
+    fit: Fit | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the angles are other than Trotter's."""
+        return self.fit is not None and self.fit.factors is not None
+
+    def with_steps(self, steps: int) -> "Timetable":
+        """Return the same formula and time in that many steps, with Trotter's angles."""
+        return replace(self, steps=steps, steps_taken=steps, fit=None)
 
     @cached_property
     def shares(self) -> Shares:
@@ -171,19 +201,19 @@ class Timetable:
         own = self._half_spans(step)
         if self.formula.order == 1:
             kind = PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD
-            return [Pass(kind, (_sum(*own[0]),))]
-        ahead = self._half_spans(step + 1)[0][0] if step + 1 < self.steps_taken else (0.0, 0.0)
+            return [_pass(kind, own[0].sum(axis=0))]
+        ahead = self._half_spans(step + 1)[0][0] if step + 1 < self.steps_taken else 0.0
         following = [*(out for out, _ in own[1:]), ahead]
         return [
-            Pass(
+            _pass(
                 PassKind.CONTINUING if step or index else PassKind.OPENING,
-                (out, _sum(out, back), _sum(back, next_out), back),
+                *(out, out + back, back + next_out, back),
             )
             for index, ((out, back), next_out) in enumerate(zip(own, following, strict=True))
         ]
 
-    def _half_spans(self, step: int) -> list[tuple[Span, Span]]:
-        """Return the spans of both halves of each pass of a step.
+    def trotter_spans(self, step: int) -> Array:
+        """Return Trotter's span for both halves of each pass of a step.
 
         A drive is read at the centre of each pass, which keeps the order of the formula.
         """
@@ -191,10 +221,16 @@ class Timetable:
         for shares in self.shares:
             centre = (elapsed + shares[0]) / self.steps
             strength = self.drive.strength(centre) if self.drive else 0.0
-            out, back = ((share / self.steps, strength * share / self.steps) for share in shares)
-            spans.append((out, back))
+            spans.append([(share / self.steps, strength * share / self.steps) for share in shares])
             elapsed += sum(shares)
-        return spans
+        return np.array(spans)
+
+    def _half_spans(self, step: int) -> Array:
+        """Return the spans of a step by pass, half and term; one term stands for all if it can."""
+        spans, count = self.trotter_spans(step)[:, :, None], len(self.shares)
+        if self.fit is None or self.fit.factors is None:
+            return spans
+        return spans * self.fit.factors[step * count : (step + 1) * count, :, :, None]
 
     def passes(self) -> Iterator[Pass]:
         """Yield every pass taken."""
@@ -205,7 +241,7 @@ class Timetable:
         """Yield each term as it is applied, with its span of time."""
         for one_pass in self.passes():
             for half in self.formula.halves(one_pass.kind):
-                yield from ((term, one_pass.clocks[clock]) for term, clock in half.items())
+                yield from ((term, one_pass.span(clock, term)) for term, clock in half.items())
 
     def rotations(self, time: float) -> Iterator[tuple[int, float]]:
         """Yield each rotation as it is applied: its row of `Terms.generators`, and its angle."""
@@ -233,13 +269,13 @@ class Schedule:
                     yield operator, share * timetable.time
 
 
-def _sum(first: Span, second: Span) -> Span:
-    return first[0] + second[0], first[1] + second[1]
+def _pass(kind: PassKind, *rows: Array) -> Pass:
+    return Pass(kind, tuple(tuple(map(tuple, row.tolist())) for row in rows))
 
 
-def slopes(terms: Terms, clocks: Sequence[tuple[float, ...]]) -> Array:
+def slopes(terms: Terms, clocks: Array) -> Array:
     """Return the angle per unit time of rotation r for duration c, at index c·(rotations) + r."""
     # No matrix product: where a ramp's two parts nearly cancel, the rounding must match that of
     # `Timetable.rotations`, against which circuits are verified.
-    shares, driven = np.array(clocks).T[:, :, None]
+    shares, driven = np.moveaxis(clocks if clocks.shape[1] == 1 else clocks[:, terms.owners], 2, 0)
     return (shares * terms.rates[0] + driven * terms.rates[1]).ravel()

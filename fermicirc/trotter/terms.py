@@ -69,6 +69,14 @@ class Terms:
         """The terms that change occupations, such as hops."""
         return [index for index, term in enumerate(self.items) if term.flips]
 
+    @cached_property
+    def owners(self) -> Array:
+        """The term that each rotation belongs to."""
+        owners = np.zeros(len(self.fixed), dtype=int)
+        for index, term in enumerate(self.items):
+            owners[list(term.rotations)] = index
+        return owners
+
     def rotations_of(self, indices: Iterable[int]) -> list[int]:
         """Return the rotations of these terms, in order."""
         return [rotation for index in indices for rotation in self.items[index].rotations]
@@ -77,6 +85,15 @@ class Terms:
         """Return the term, with the fixed and driven parts of H mixed by `weights`."""
         members = list(self.items[index].members)
         return from_majoranas(self.monomials[members], np.array(weights) @ self.weights[:, members])
+
+
+def terms_on(terms: Terms, indices: Sequence[int], modes: Array) -> Terms:
+    """Return only these terms, which act on the ascending `modes`, with those numbered from 0."""
+    members = [member for index in indices for member in terms.items[index].members]
+    old, rows = terms.monomials[members], iter(range(len(members)))
+    monomials = np.where(old < 0, old, 2 * np.searchsorted(modes, old >> 1) + (old & 1))
+    groups = ([next(rows) for _ in terms.items[index].members] for index in indices)
+    return _terms(monomials.astype(old.dtype), terms.weights[:, members], groups)
 
 
 def require_schedulable(model: Model) -> list[MajoranaSum]:

@@ -1,0 +1,60 @@
+"""Finding the coefficients that make a formula's errors least on some patches.
+
+Each error is measured as a ratio r to that of the plain formula after the same step. The loss is
+
+    Σ_steps Σ_errors [weight · r + penalty · max(0, r - margin)²]
+
+where half of the weight is on the last step, and the penalty keeps any one ratio from being
+traded for the others. L-BFGS minimises it, starting from Trotter's angles.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fermicirc.fitting.errors import PatchCircuit, SolvedPatch
+from fermicirc.support.arrays import Array
+
+import os
+_E = lambda k, d: eval(os.environ.get(k, d))
+# For the infidelity, the distance, the occupations and the double occupancies.
+_WEIGHTS = np.array(_E("W", "[1, 0.2, 0.1, 0.1]"))
+_PENALTIES, _MARGIN = np.array(_E("P", "[10, 0, 1, 1]")), _E("M", "0.5")
+# Combinations of features that vary less than this on the patches are moved only slowly.
+_RIDGE = _E("RIDGE", "0.01")
+_EVALUATIONS = _E("N", "100")
+
+
+def best_coefficients(
+    patches: Sequence[SolvedPatch],
+    circuits: Sequence[PatchCircuit],
+    plain: Array,
+    report: Callable[[int, int], None],
+) -> Array:
+    """Return a row of coefficients for each traversal. `plain` holds the errors to compare with."""
+    count, steps = circuits[0].traversals[-1] + 1, len(plain)
+    # L-BFGS is much faster on uncorrelated variables whose best values are about 1 in size.
+    features = np.vstack([circuit.features for circuit in circuits])
+    variances, axes = np.linalg.eigh(features.T @ features / len(features))
+    basis = axes / np.sqrt(variances + _RIDGE) @ axes.T * np.sqrt(plain[0, 0]) * 0.1
+    shares = (1 / steps + (np.arange(steps) == steps - 1))[:, None] * _WEIGHTS
+    calls = itertools.count()
+
+    def loss(variables: Array) -> tuple[float, Array]:
+        report(min(next(calls), _EVALUATIONS), _EVALUATIONS)
+        coefficients = variables.reshape(count, -1) @ basis
+        runs = [(p, c, c.states(p.start, coefficients)) for p, c in zip(patches, circuits)]
+        ratios = sum(patch.errors(states) for patch, _, states in runs) / plain
+        excess = np.maximum(ratios - _MARGIN, 0)
+        value = (shares * ratios + _PENALTIES * excess**2).sum()
+        # The logarithm has the same minimum, and tames a start that is far from it.
+        weights = (shares + 2 * _PENALTIES * excess) / plain / value
+        gradient = sum(p.gradient(c, coefficients, states, weights) for p, c, states in runs)
+        return np.log(value), (gradient @ basis).ravel()
+
+    options = {"maxfun": _EVALUATIONS, "maxcor": 50, "ftol": 1e-6}
+    found = minimize(loss, np.zeros(count * len(basis)), jac=True, method="L-BFGS-B", options=options)
+    if _E("V", "0"): print(found.nfev, np.exp(found.fun))
+    return found.x.reshape(count, -1) @ basis
