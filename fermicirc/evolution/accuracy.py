@@ -4,6 +4,7 @@ The error meant is the distance ‖(U - exp(-iHt))ψ‖ between the Trotter stat
 The bound holds for every ψ. An error ε means an infidelity of at most ε².
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,12 +18,15 @@ from fermicirc.support.progress import Progress, silent
 from fermicirc.support.series import Document
 from fermicirc.support.tables import counted
 from fermicirc.trotter.bounds import error_bound, has_bound, require_accuracy
+from fermicirc.trotter.schedule import Timetable
 
 ERROR_MEANT = "Error is the distance between the Trotter and exact states; infidelity ≤ error²."
 
 MAX_MEASURED_STEPS = 20_000
 # Up to here a vector serves quadratic models too, since it leaves no doubt about the sign.
 _FEW_STATES = 4096
+# The share of Trotter's steps that a fit is first tried with.
+_FIRST_GUESS = 0.6
 
 
 class SimulationBudget(NamedTuple):
@@ -44,11 +48,15 @@ class TrotterError:
     `bound` is rigorous and holds for every state, `measured` is the distance on the initial state,
     and `fewest_steps` is the number of steps whose measured distance is within the accuracy asked
     for.
+
+    Fitted angles have no bound. `fitted_ratio` is their infidelity over that of Trotter's angles, in
+    the last piece. It is an estimate from patches, unless the model was small enough to solve whole.
     """
 
     bound: float | None
     measured: float | None
     fewest_steps: int | None
+    fitted_ratio: float | None = None
 
 
 def trotter_error(
@@ -61,18 +69,21 @@ def trotter_error(
     timetables = [piece.timetable for piece in compiled.pieces]
     times = [finite("time", timetable.time) for timetable in timetables]
     bound = None
-    if all(has_bound(timetable.formula) for timetable in timetables):
+    if all(has_bound(t.formula) and not t.is_fitted for t in timetables):
         bound = sum(
             error_bound(t.formula, time, t.steps) for t, time in zip(timetables, times, strict=True)
         )
     accuracy = None if accuracy is None else require_accuracy(accuracy)
+    last = timetables[-1]
+    ratio = last.fit.ratio if last.fit else None
     try:
         error, affordable = _measurement(compiled, budget, progress)
     except TooLargeError:
-        return TrotterError(bound, None, None)
-    fewest = None if accuracy is None else _fewest_steps(error, accuracy, affordable)
-    steps = timetables[-1].steps
-    return TrotterError(bound, error(steps) if steps <= affordable else None, fewest)
+        return TrotterError(bound, None, None, ratio)
+    fewest = None
+    if accuracy is not None and not last.is_fitted:
+        fewest = _fewest_steps(lambda steps: error(last.with_steps(steps)), accuracy, affordable)
+    return TrotterError(bound, error(last) if last.steps <= affordable else None, fewest, ratio)
 
 
 def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = silent) -> int:
@@ -82,18 +93,39 @@ def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = sil
         error, affordable = _measurement(compiled, ASKED, progress)
     except TooLargeError as reason:
         raise TooLargeError(f"the error cannot be measured: {reason}; or {remedy}") from None
-    if (steps := _fewest_steps(error, accuracy, affordable)) is None:
+    retimed = cache(compiled.pieces[-1].timetable.with_steps)
+    if (steps := _fewest_steps(lambda steps: error(retimed(steps)), accuracy, affordable)) is None:
         raise TooLargeError(
-            f"the measured error is still {error(affordable):.2g} at {affordable:,} steps, the "
+            f"the measured error is still {error(retimed(affordable)):.2g} at {affordable:,} steps, the "
             f"most that can be simulated; relax the accuracy, {remedy}"
         )
     return steps
 
 
+def fewest_fitted(
+    fitted: Callable[[int], Compiled], plain: Compiled, accuracy: float, progress: Progress
+) -> Compiled:
+    """Return the shortest of the evolutions `fitted(steps)` whose measured error is within reach.
+
+    `plain` reaches the `accuracy` with Trotter's angles, and is returned if no fit does so in as few
+    steps. Each fit takes seconds, so the next steps are guessed from error ∝ steps^-order.
+    """
+    best, low, high = plain, 0, plain.pieces[-1].steps + 1
+    steps = math.ceil(_FIRST_GUESS * plain.pieces[-1].steps)
+    while high - low > 1:
+        candidate = fitted(steps)
+        timetable = candidate.pieces[-1].timetable
+        error = _measurement(candidate, ASKED, progress)[0](timetable)
+        best, low, high = (best, steps, high) if error > accuracy else (candidate, low, steps)
+        guess = math.ceil(steps * (error / accuracy) ** (1 / timetable.formula.order))
+        steps = min(max(guess, low + 1), high - 1)
+    return best
+
+
 def _measurement(
     compiled: Compiled, budget: SimulationBudget, progress: Progress
-) -> tuple[Callable[[int], float], int]:
-    """Return the error as a function of the last piece's steps, and the most steps affordable."""
+) -> tuple[Callable[[Timetable], float], int]:
+    """Return the error as a function of the last timetable, and the most steps affordable."""
     intervals, state = compiled.intervals([compiled.steps]), compiled.state
     dimension = exact.conserved_sector(compiled.models, state).dimension
     timetables = [piece.timetable for piece in compiled.pieces]
@@ -115,10 +147,9 @@ def _measurement(
         return start, distance
 
     @cache
-    def error(steps: int) -> float:
-        (start, distance), (propagator, timetable) = ends(), last
-        timetable = replace(timetable, steps=steps, steps_taken=steps)
-        return distance(propagator.applied(start, timetable, progress))
+    def error(timetable: Timetable) -> float:
+        start, distance = ends()
+        return distance(last[0].applied(start, timetable, progress))
 
     return error, affordable
 

@@ -156,6 +156,9 @@ class Compiled:
         notes = model_notes(first, None if self.starts_in_default else self.state)
         notes += [note for model in later for note in model_notes(model, self.state)]
         notes += state_notes(self.state) if self.prepares else ()
+        for number, piece in enumerate(self.pieces, 1):
+            if fit := piece.timetable.fit:
+                notes.append(f"Piece {number}: " * (len(self.pieces) > 1) + fit.note)
         return [*dict.fromkeys(notes), *self._inheritance_notes()]
 
     def _inheritance_notes(self) -> Iterator[str]:

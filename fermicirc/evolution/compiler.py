@@ -13,8 +13,8 @@ from fermicirc.encodings.registry import get_encoding, takes
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.pieces import Request, restored, with_piece
-from fermicirc.evolution.program import Initialization
+from fermicirc.evolution.pieces import Candidate, Request, restored, with_piece
+from fermicirc.evolution.program import Initialization, Program
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import Initial, State, initial_state
 from fermicirc.support import defaults
@@ -77,11 +77,12 @@ def trotterize(
         prepare: "unitary", "measured" (constant depth, with feed-forward) or "none". Without a
             preparation, `circuit.metadata` says where each mode is expected.
         ordering: The order of the modes, as in `get_encoding`.
-        formula: "suzuki", or at order 4 "blanes-moan", which is far more accurate for its gates.
+        formula: "suzuki"; at order 4 "blanes-moan", which is far more accurate for its gates; or
+            "fitted", whose angles are chosen for this initial state and this time.
         accuracy_by: "bound", rigorous for every state, or "measured" on this initial state where
             it can be simulated, which takes far fewer steps.
         restore: Add the gates that bring every mode back to where it began.
-        progress: Hears of the search for the steps, if that is by the measured error.
+        progress: Hears of a fit, and of a search for the steps by the measured error.
         **options: For the encoding, such as `segments`.
 
     Returns:
@@ -106,18 +107,24 @@ def trotterize(
     code, reorder = _encoding(model, encoding, state, ordering, options)
     problem = Problem(code, model_terms(model), request.order, objective, gate_set.rzz)
     routed = device if device and device.links is not None else None
-    plan = plan_on_device(problem, routed, reorder) if routed else plan_all_to_all(problem)
-    code = plan.problem.code
 
-    try:
-        preparation = prepare_state(code, state, measured=prepare == "measured", rzz=gate_set.rzz)
-    except WrongParityError as error:
-        raise ValueError(f"{error}; {_parity_remedy(encoding)}") from None
-    width = code.num_qubits + len(preparation.checks)
-    if routed:
-        require_fit(routed, code, len(preparation.checks))
-        preparation = preparation_on_device(preparation, routed, plan.traversal.start.wires)
-        width = routed.target.num_qubits
+    def planned(problem: Problem) -> Candidate:
+        plan = plan_on_device(problem, routed, reorder) if routed else plan_all_to_all(problem)
+        code, is_measured = plan.problem.code, prepare == "measured"
+        try:
+            preparation = prepare_state(code, state, measured=is_measured, rzz=gate_set.rzz)
+        except WrongParityError as error:
+            raise ValueError(f"{error}; {_parity_remedy(encoding)}") from None
+        width = code.num_qubits + len(preparation.checks)
+        if routed:
+            require_fit(routed, code, len(preparation.checks))
+            preparation = preparation_on_device(preparation, routed, plan.traversal.start.wires)
+            width = routed.target.num_qubits
+        initialization = Initialization(preparation, hardware := Hardware(width, gate_set, device))
+        empty = Compiled(code, state, initialization, prepare != "none", (), initial is None)
+        return Candidate(empty, Program(plan, hardware))
+
+    compiled = with_piece(request, problem, planned)
     if prepare == "none" and initial is None and code.fixed_parity_sets:
         warnings.warn(
             f"{code.name} holds one parity of particle number, here that of the state "
@@ -125,10 +132,6 @@ def trotterize(
             "give initial a pattern with the parities of yours",
             stacklevel=3,
         )
-    hardware = Hardware(width, gate_set, device)
-    initialization = Initialization(preparation, hardware)
-    empty = Compiled(code, state, initialization, prepare != "none", (), initial is None)
-    compiled = with_piece(empty, request, plan, hardware)
     return Evolution(restored(compiled) if restore else compiled)
 
 

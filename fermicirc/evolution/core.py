@@ -28,7 +28,7 @@ from fermicirc.support.faces import record_of
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import plain
 from fermicirc.support.tables import counted
-from fermicirc.trotter.schedule import Schedule, Time
+from fermicirc.trotter.schedule import FITTED, Schedule, Time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +92,11 @@ class Evolution:
         return record_of(self).cost.depth
 
     @property
+    def notes(self) -> list[str]:
+        """What was assumed about the input, and what a fit achieved. Results repeat these."""
+        return record_of(self).notes
+
+    @property
     def parities(self) -> list[SparsePauliOp]:
         """The image of 1 - 2n for each mode, on the circuit's output qubits."""
         return as_operators(record_of(self).end.parities)
@@ -110,6 +115,7 @@ class Evolution:
         order: int | None = None,
         formula: str | None = None,
         restore: bool | None = None,
+        progress: Progress = silent,
     ) -> Evolution:
         """This evolution, then exp(-iH·time) on the same register and the same qubits.
 
@@ -121,8 +127,9 @@ class Evolution:
             time: A number, negative too, or a Qiskit `Parameter`.
             steps: Trotter steps of the new piece.
             order: 1, or an even number up to 10.
-            formula: "suzuki", or at order 4 "blanes-moan".
+            formula: "suzuki", "fitted", or at order 4 "blanes-moan".
             restore: End with every mode where the first piece began.
+            progress: Hears of a fit.
 
         Returns:
             All the pieces as one evolution, whose `time` and `steps` are their sums.
@@ -131,12 +138,14 @@ class Evolution:
         before = last.timetable
         time = before.time if time is None else time
         order = before.formula.order if order is None else order
+        inherits_formula = order == before.formula.order or before.formula_name == FITTED
         request = Request(
             inherited_model(record_of(self), time) if model is None else model,
             time,
             before.steps if steps is None else steps,
             order,
-            formula or (before.formula_name if order == before.formula.order else defaults.FORMULA),
+            formula or (before.formula_name if inherits_formula else defaults.FORMULA),
+            progress=progress,
         )
         compiled = continued(record_of(self), request, inherits_steps=steps is None)
         restore = last.restoration is not None if restore is None else restore

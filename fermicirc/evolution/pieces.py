@@ -5,16 +5,20 @@
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 from qiskit.circuit import ParameterExpression
 
-from fermicirc.evolution.accuracy import measured_steps
+from fermicirc.evolution.accuracy import fewest_fitted, measured_steps
 from fermicirc.evolution.compiled import Compiled, Piece, Restoration
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
 from fermicirc.evolution.ramp_reversal import retraced, time_ratio
 from fermicirc.fermions.models import Model, drive_of
+from fermicirc.fitting.angles import fitted
 from fermicirc.support import defaults
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
 from fermicirc.support.memory import collection_paused, require_memory
@@ -25,7 +29,7 @@ from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.planner import Plan
 from fermicirc.trotter.bounds import require_accuracy, steps_for
-from fermicirc.trotter.schedule import Time, Timetable, require_order, step_shares
+from fermicirc.trotter.schedule import FITTED, Formula, Time, Timetable, require_order, step_shares
 from fermicirc.trotter.terms import model_terms, require_schedulable
 
 MAX_ROTATIONS = 20_000_000
@@ -71,6 +75,11 @@ class Request:
             raise ValueError("give steps or accuracy, not both")
         if self.is_symbolic:
             raise ValueError("accuracy needs a numeric time; give steps")
+        if self.accuracy_by == "bound" and self.formula == FITTED:
+            raise ValueError(
+                "the error bound does not hold for fitted angles; give steps, or choose them by "
+                'the measured error (accuracy_by="measured")'
+            )
         if self.accuracy_by == "bound" and (self.order > 2 or drive_of(self.model)):
             raise ValueError(
                 "accuracy has a bound for orders 1 and 2 of a fixed Hamiltonian only; give steps, "
@@ -90,21 +99,65 @@ class Request:
         require_memory(400 * total, f"a circuit of {total:,} rotations", remedy)
 
 
-def with_piece(compiled: Compiled, request: Request, plan: Plan, hardware: Hardware) -> Compiled:
-    """Return `compiled`, then `plan` for the steps asked for or those that the accuracy needs."""
+class Candidate(NamedTuple):
+    """A `program` for the next piece, and the evolution `before` it."""
 
+    before: Compiled
+    program: Program
+
+    @property
+    def formula(self) -> Formula:
+        """The order in which the program applies the terms."""
+        return self.program.plan.formula
+
+
+def with_piece(
+    request: Request, problem: Problem, planned: Callable[[Problem], Candidate]
+) -> Compiled:
+    """Return the evolution with one more piece, of the steps asked for or that the accuracy needs.
+
+    `planned` finds the gates of a problem. A fit first tries them with the diagonal terms at the
+    centre of a step, if that takes no more gates.
+    """
+    plain = planned(problem)
+
+    def built(candidate: Candidate, timetable: Timetable) -> Compiled:
+        piece = Piece(request.model, candidate.program, timetable)
+        return replace(candidate.before, pieces=(*candidate.before.pieces, piece))
+
+    def trotter(candidate: Candidate, steps: int) -> Compiled:
+        formula, drive = candidate.formula, drive_of(request.model)
+        return built(candidate, Timetable(formula, request.time, steps, steps, drive, request.formula))
+
+    @cache
+    def centred() -> Candidate:
+        return planned(replace(problem, diagonal_last=True))
+
+    @cache
     def with_steps(steps: int) -> Compiled:
-        drive = drive_of(request.model)
-        timetable = Timetable(plan.formula, request.time, steps, steps, drive, request.formula)
-        piece = Piece(request.model, Program(plan, hardware), timetable)
-        return replace(compiled, pieces=(*compiled.pieces, piece))
+        compiled, candidates = trotter(plain, steps), [plain]
+        if request.formula != FITTED:
+            return compiled
+        if request.order > 1 and not request.is_symbolic:
+            other = trotter(centred(), steps)
+            is_new = list(centred().formula.forward) != list(plain.formula.forward)
+            is_shallow = problem.objective != "depth" or other.cost.depth <= compiled.cost.depth
+            if is_new and is_shallow and other.cost.gates <= compiled.cost.gates:
+                candidates.insert(0, centred())
+        orders = [candidate.formula for candidate in candidates]
+        timetables = [piece.timetable for piece in compiled.pieces]
+        found = fitted(compiled.models, timetables, compiled.state, orders, request.progress)
+        return built(candidates[orders.index(found.formula)], found)
 
     if request.accuracy is None:
         return with_steps(request.steps or 1)
     if request.accuracy_by == "measured":
-        steps = measured_steps(with_steps(1), request.accuracy, request.progress)
+        steps = measured_steps(trotter(plain, 1), request.accuracy, request.progress)
+        request.require_size(steps)
+        if request.formula == FITTED:
+            return fewest_fitted(with_steps, trotter(plain, steps), request.accuracy, request.progress)
     else:
-        steps = steps_for(plan.formula, request.time, request.accuracy)
+        steps = steps_for(plain.formula, request.time, request.accuracy)
     request.require_size(steps)
     return with_steps(steps)
 
@@ -150,8 +203,12 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
     objective = earlier[0].problem.objective
     problem = Problem(code, terms, request.order, objective, hardware.gate_set.rzz)
     passes = steps * len(step_shares(request.order, request.formula))
-    plan = plan_from(compiled.end.layout, problem, passes, earlier, hardware.coupled_device)
-    piece = with_piece(compiled, request, plan, hardware).pieces[-1]
+
+    def planned(problem: Problem) -> Candidate:
+        layout, device = compiled.end.layout, hardware.coupled_device
+        return Candidate(compiled, Program(plan_from(layout, problem, passes, earlier, device), hardware))
+
+    piece = with_piece(request, problem, planned).pieces[-1]
     piece = replace(piece, inherits_steps=inherits_steps)
     return replace(compiled, pieces=(*compiled.pieces, piece))
 

@@ -1,4 +1,8 @@
-"""Fitting a timetable's angles on some patches, and keeping them only if others confirm the gain."""
+"""Fitting a timetable's angles on some patches, and keeping them if other patches confirm the gain.
+
+The angles are kept only if the state is closer to the exact one after every step, since any step
+may be the last of a measured circuit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +12,12 @@ import numpy as np
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import State
 from fermicirc.fitting.descent import best_coefficients, _E
-from fermicirc.fitting.errors import DISTANCE, INFIDELITY, OCCUPATIONS, SolvedPatch
+from fermicirc.fitting.errors import (
+    DOUBLE_OCCUPANCIES,
+    INFIDELITY,
+    OCCUPATIONS,
+    SolvedPatch,
+)
 from fermicirc.fitting.features import features_of, strengths_of
 from fermicirc.fitting.patches import choose_patches
 from fermicirc.support.arrays import Array
@@ -16,24 +25,113 @@ from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.progress import Progress
 from fermicirc.trotter.schedule import Fit, Formula, Timetable
 
-_ROUND_OFF = 1e-20
+# An infidelity or a squared error below this is round-off.
+_EXACT = 1e-20
+# On patches, the infidelity after each step may be at most this share of the plain formula's. The
+# margin is for the difference between the patches and the model.
+_LARGEST_RATIO = 0.9
+_KEPT = "The angles are Trotter's and not fitted: {}."
 
 
-def fitted(models, timetables, state, reordered, progress):
+def fitted(
+    models: Sequence[Model],
+    timetables: Sequence[Timetable],
+    state: State,
+    orders: Sequence[Formula],
+    progress: Progress,
+) -> Timetable:
+    """Return the last of `timetables` with fitted angles, or as it is with a note on why not.
+
+    Args:
+        models: The model of each piece.
+        timetables: The pieces in turn. The last has Trotter's angles, and is the one to beat.
+        state: The initial state.
+        orders: The orders of the terms to try, the most promising first.
+        progress: Is told how far the fit is.
+    """
     plain = timetables[-1]
-    training, checking = ([SolvedPatch(p, timetables) for p in ps] for ps in choose_patches(models, timetables, state))
-    def errors(patches, circuits, co):
-        return sum(p.errors(c.states(p.start, co)) for p, c in zip(patches, circuits))
-    def base(patches):
-        return np.maximum(errors(patches, [p.circuit(plain) for p in patches], None), _ROUND_OFF)
-    b, cb = base(training), base(checking)
-    t = replace(plain, formula=reordered) if reordered and not _E("SAME","0") else plain
-    cs = [p.circuit(t) for p in training]
-    co = best_coefficients(training, cs, b, lambda *a: None)
-    if _E("V","0"):
-        np.set_printoptions(precision=2, suppress=True, linewidth=150)
-        print([p.patch.sites.tolist() for p in training], [p.patch.sites.tolist() for p in checking])
-        print((errors(training, cs, co)/b).T[[0,2,3]].max(1), (errors(checking, [p.circuit(t) for p in checking], co)/cb).T[[0,2,3]].max(1))
-    features = features_of(t.formula, strengths_of(t.formula.terms))
-    factors = (1 + co @ features.T).reshape(t.steps * len(t.shares), -1, len(features))
-    return replace(t, fit=Fit("", factors, co))
+    try:
+        if not all(isinstance(timetable.time, float | int) for timetable in timetables):
+            raise NotApplicableError("a fit needs a numeric time")
+        if not plain.formula.terms.moving:
+            raise NotApplicableError("they are exact here")
+        progress("solving patches exactly", 0, 0)
+        patches = choose_patches(models, timetables, state)
+        training = [SolvedPatch(patch, timetables) for patch in patches[0]]
+        is_whole = patches[0] == patches[1]
+        checking = training if is_whole else [SolvedPatch(one, timetables) for one in patches[1]]
+    except NotApplicableError as reason:
+        return replace(plain, fit=Fit(_KEPT.format(reason)))
+    for timetable in (replace(plain, formula=formula) for formula in orders):
+        if echo := _echo(checking, timetables[:-1], timetable):
+            return echo
+    before = _errors(training, plain, None)
+    checked = before if is_whole else _errors(checking, plain, None)
+    if min(before[:, INFIDELITY].min(), checked[:, INFIDELITY].min()) < _EXACT:
+        return replace(plain, fit=Fit(_KEPT.format("they are exact after some step")))
+    for timetable in (replace(plain, formula=formula) for formula in orders):
+        circuits = [patch.circuit(timetable) for patch in training]
+        coefficients = best_coefficients(training, circuits, _floored(before), progress)
+        ratios = _errors(checking, timetable, coefficients) / _floored(checked)
+        if _E("V", "0"):
+            np.set_printoptions(precision=2, suppress=True, linewidth=150)
+            print([len(p.patch.sites) for p in training], [len(p.patch.sites) for p in checking])
+            print((_errors(training, timetable, coefficients) / _floored(before)).T[[0, 2, 3]].max(1), ratios.T[[0, 2, 3]].max(1), ratios[-1])
+        limit = 1 if is_whole else _LARGEST_RATIO
+        if ratios[:, INFIDELITY].max() <= limit and ratios[:, OCCUPATIONS:].max() <= 1:
+            note = _note(timetable, state, ratios[-1], [] if is_whole else checking)
+            return _with_angles(timetable, coefficients, note, float(ratios[-1, INFIDELITY]))
+    place = "" if is_whole else " on the patches that check it"
+    return replace(plain, fit=Fit(_KEPT.format(f"the fit was not better after every step{place}")))
+
+
+def _errors(patches: Sequence[SolvedPatch], timetable: Timetable, coefficients: Array | None) -> Array:
+    each = (p.errors(p.circuit(timetable).states(p.start, coefficients)) for p in patches)
+    return np.sum(list(each), axis=0)
+
+
+def _floored(errors: Array) -> Array:
+    """Return the plain formula's errors, with those that vanish by symmetry raised to round-off."""
+    return np.maximum(errors, _EXACT)
+
+
+def _echo(
+    patches: Sequence[SolvedPatch], earlier: Sequence[Timetable], timetable: Timetable
+) -> Timetable | None:
+    """Return the timetable with the fitted angles of the piece before, if it then undoes that."""
+    if not (earlier and (fit := earlier[-1].fit) and fit.coefficients is not None):
+        return None
+    before, backwards = earlier[-1], fit.coefficients[::-1]
+    if (before.time, before.steps, before.shares) != (-timetable.time, timetable.steps, timetable.shares):
+        return None
+    if before.formula.order != timetable.formula.order:
+        return None
+    for patch in patches:
+        end = patch.circuit(timetable).states(patch.start, backwards)[-1]
+        if np.linalg.norm(end - patch.previous_start) ** 2 > _EXACT:
+            return None
+    return _with_angles(timetable, backwards, "The angles retrace those of the fit before.", None)
+
+
+def _with_angles(
+    timetable: Timetable, coefficients: Array, note: str, ratio: float | None
+) -> Timetable:
+    features = features_of(timetable.formula, strengths_of(timetable.formula.terms))
+    passes = timetable.steps * len(timetable.shares)
+    # Terms with equal features must get equal angles, to the last bit.
+    distinct, row = np.unique(features, axis=0, return_inverse=True)
+    factors = (1 + coefficients @ distinct.T)[:, row.ravel()].reshape(passes, -1, len(features))
+    return replace(timetable, fit=Fit(note, factors, coefficients, ratio))
+
+
+def _note(timetable: Timetable, state: State, ratios: Array, patches: Sequence[SolvedPatch]) -> str:
+    gain = f"the last infidelity is {ratios[INFIDELITY]:.2g} of that with Trotter's angles"
+    if patches:
+        sizes = " and ".join(map(str, sorted({len(one.patch.sites) for one in patches})))
+        gain = f"On other patches, of {sizes} sites, {gain}, which is only an estimate for this model"
+    else:
+        gain = f"Solved whole, {gain}"
+    return (
+        f"The angles are fitted for the state {state.label!r} and the time {timetable.time:g}, "
+        f"and hold for no other. {gain}. The rigorous bound does not apply."
+    )

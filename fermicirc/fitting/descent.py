@@ -9,13 +9,14 @@ traded for the others. L-BFGS minimises it, starting from Trotter's angles.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import minimize
 
 from fermicirc.fitting.errors import PatchCircuit, SolvedPatch
 from fermicirc.support.arrays import Array
+from fermicirc.support.progress import Progress
 
 import os
 _E = lambda k, d: eval(os.environ.get(k, d))
@@ -31,7 +32,7 @@ def best_coefficients(
     patches: Sequence[SolvedPatch],
     circuits: Sequence[PatchCircuit],
     plain: Array,
-    report: Callable[[int, int], None],
+    progress: Progress,
 ) -> Array:
     """Return a row of coefficients for each traversal. `plain` holds the errors to compare with."""
     count, steps = circuits[0].traversals[-1] + 1, len(plain)
@@ -43,7 +44,7 @@ def best_coefficients(
     calls = itertools.count()
 
     def loss(variables: Array) -> tuple[float, Array]:
-        report(min(next(calls), _EVALUATIONS), _EVALUATIONS)
+        progress("fitting angles", min(next(calls), _EVALUATIONS), _EVALUATIONS)
         coefficients = variables.reshape(count, -1) @ basis
         runs = [(p, c, c.states(p.start, coefficients)) for p, c in zip(patches, circuits)]
         ratios = sum(patch.errors(states) for patch, _, states in runs) / plain

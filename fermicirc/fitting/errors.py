@@ -70,7 +70,8 @@ class PatchCircuit:
 class SolvedPatch:
     """A patch with its exact state after each step of the last of some `timetables`.
 
-    `start` is the state that the circuits of the earlier ones leave, errors included.
+    `start` is the state that the circuits of the earlier ones leave, errors included, and
+    `previous_start` the state in which the last of those began.
     """
 
     def __init__(self, patch: Patch, timetables: Sequence[Timetable]) -> None:
@@ -82,8 +83,10 @@ class SolvedPatch:
         if exact.estimated_seconds(intervals, patch.sector) > _MOST_EXACT_SECONDS:
             raise NotApplicableError("the time is too long to solve a patch exactly")
         self.start, *self._exact = exact.evolve(intervals, patch.sector, patch.state)
+        self.previous_start = self.start
         for earlier in timetables[:-1]:
-            coefficients = earlier.fit and earlier.fit.coefficients
+            coefficients = earlier.fit.coefficients if earlier.fit else None
+            self.previous_start = self.start
             self.start = self.circuit(earlier).states(self.start, coefficients)[-1]
         rows, columns = patch.sector.axes
         filled = [np.tile(columns.filled(mode), rows.count) for mode in range(columns.size)]

@@ -98,11 +98,13 @@ class Fit:
 
     Half h of pass p applies term k for `factors[p, h, k]` times Trotter's duration. The factors
     follow from the `coefficients` (see `fitting.features`). Both are None if Trotter's were kept.
+    `ratio` is the last infidelity over that with Trotter's angles, where the fit was checked.
     """
 
     note: str
     factors: Array | None = None
     coefficients: Array | None = None
+    ratio: float | None = None
 
 
 def require_order(order: object) -> int:
