@@ -6,7 +6,7 @@ The bound holds for every ψ. An error ε means an infidelity of at most ε².
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 

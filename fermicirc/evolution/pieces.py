@@ -14,7 +14,6 @@ from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import fewest_fitted, measured_steps
 from fermicirc.evolution.compiled import Compiled, Piece, Restoration
-from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
 from fermicirc.evolution.ramp_reversal import retraced, time_ratio
 from fermicirc.fermions.models import Model, drive_of
@@ -27,7 +26,6 @@ from fermicirc.synthesis.continuing import plan_from
 from fermicirc.synthesis.gates.ops import Op
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.problem import Problem
-from fermicirc.synthesis.planner import Plan
 from fermicirc.trotter.bounds import require_accuracy, steps_for
 from fermicirc.trotter.schedule import FITTED, Formula, Time, Timetable, require_order, step_shares
 from fermicirc.trotter.terms import model_terms, require_schedulable
@@ -127,7 +125,9 @@ def with_piece(
 
     def trotter(candidate: Candidate, steps: int) -> Compiled:
         formula, drive = candidate.formula, drive_of(request.model)
-        return built(candidate, Timetable(formula, request.time, steps, steps, drive, request.formula))
+        return built(
+            candidate, Timetable(formula, request.time, steps, steps, drive, request.formula)
+        )
 
     @cache
     def centred() -> Candidate:
@@ -155,7 +155,9 @@ def with_piece(
         steps = measured_steps(trotter(plain, 1), request.accuracy, request.progress)
         request.require_size(steps)
         if request.formula == FITTED:
-            return fewest_fitted(with_steps, trotter(plain, steps), request.accuracy, request.progress)
+            return fewest_fitted(
+                with_steps, trotter(plain, steps), request.accuracy, request.progress
+            )
     else:
         steps = steps_for(plain.formula, request.time, request.accuracy)
     request.require_size(steps)
@@ -206,7 +208,9 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
 
     def planned(problem: Problem) -> Candidate:
         layout, device = compiled.end.layout, hardware.coupled_device
-        return Candidate(compiled, Program(plan_from(layout, problem, passes, earlier, device), hardware))
+        return Candidate(
+            compiled, Program(plan_from(layout, problem, passes, earlier, device), hardware)
+        )
 
     piece = with_piece(request, problem, planned).pieces[-1]
     piece = replace(piece, inherits_steps=inherits_steps)

@@ -7,7 +7,7 @@ exp(-iτh) is a 2x2 rotation on each such pair. For a quadratic model it rotates
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache, lru_cache, partial
 from typing import NamedTuple, TypeAlias

@@ -11,7 +11,7 @@ import numpy as np
 
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import State
-from fermicirc.fitting.descent import best_coefficients, _E
+from fermicirc.fitting.descent import best_coefficients
 from fermicirc.fitting.errors import (
     DOUBLE_OCCUPANCIES,
     INFIDELITY,
@@ -63,7 +63,7 @@ def fitted(
     except NotApplicableError as reason:
         return replace(plain, fit=Fit(_KEPT.format(reason)))
     for timetable in (replace(plain, formula=formula) for formula in orders):
-        if echo := _echo(checking, timetables[:-1], timetable):
+        if echo := _echo(checking, timetables[:-1], timetable, state):
             return echo
     before = _errors(training, plain, None)
     checked = before if is_whole else _errors(checking, plain, None)
@@ -73,36 +73,47 @@ def fitted(
         circuits = [patch.circuit(timetable) for patch in training]
         coefficients = best_coefficients(training, circuits, _floored(before), progress)
         ratios = _errors(checking, timetable, coefficients) / _floored(checked)
-        if _E("V", "0"):
-            np.set_printoptions(precision=2, suppress=True, linewidth=150)
-            print([len(p.patch.sites) for p in training], [len(p.patch.sites) for p in checking])
-            print((_errors(training, timetable, coefficients) / _floored(before)).T[[0, 2, 3]].max(1), ratios.T[[0, 2, 3]].max(1), ratios[-1])
         limit = 1 if is_whole else _LARGEST_RATIO
-        if ratios[:, INFIDELITY].max() <= limit and ratios[:, OCCUPATIONS:].max() <= 1:
+        if (
+            ratios[:, INFIDELITY].max() <= limit
+            and ratios[:, [OCCUPATIONS, DOUBLE_OCCUPANCIES]].max() <= 1
+        ):
             note = _note(timetable, state, ratios[-1], [] if is_whole else checking)
-            return _with_angles(timetable, coefficients, note, float(ratios[-1, INFIDELITY]))
+            return _with_angles(timetable, state, coefficients, note, float(ratios[-1, INFIDELITY]))
     place = "" if is_whole else " on the patches that check it"
     return replace(plain, fit=Fit(_KEPT.format(f"the fit was not better after every step{place}")))
 
 
-def _errors(patches: Sequence[SolvedPatch], timetable: Timetable, coefficients: Array | None) -> Array:
+def _errors(
+    patches: Sequence[SolvedPatch], timetable: Timetable, coefficients: Array | None
+) -> Array:
     each = (p.errors(p.circuit(timetable).states(p.start, coefficients)) for p in patches)
     return np.sum(list(each), axis=0)
 
 
 def _floored(errors: Array) -> Array:
-    """Return the plain formula's errors, with those that vanish by symmetry raised to round-off."""
-    return np.maximum(errors, _EXACT)
+    """Return the plain formula's errors as a measure to compare with.
+
+    The error of the double occupancy swings through zero, where nothing could match it, so its
+    largest value so far stands for it. Errors that vanish by symmetry are raised to round-off.
+    """
+    measure = np.maximum(errors, _EXACT)
+    measure[:, DOUBLE_OCCUPANCIES:] = np.maximum.accumulate(measure[:, DOUBLE_OCCUPANCIES:])
+    return measure
 
 
 def _echo(
-    patches: Sequence[SolvedPatch], earlier: Sequence[Timetable], timetable: Timetable
+    patches: Sequence[SolvedPatch], earlier: Sequence[Timetable], timetable: Timetable, state: State
 ) -> Timetable | None:
     """Return the timetable with the fitted angles of the piece before, if it then undoes that."""
     if not (earlier and (fit := earlier[-1].fit) and fit.coefficients is not None):
         return None
     before, backwards = earlier[-1], fit.coefficients[::-1]
-    if (before.time, before.steps, before.shares) != (-timetable.time, timetable.steps, timetable.shares):
+    if (before.time, before.steps, before.shares) != (
+        -timetable.time,
+        timetable.steps,
+        timetable.shares,
+    ):
         return None
     if before.formula.order != timetable.formula.order:
         return None
@@ -110,13 +121,15 @@ def _echo(
         end = patch.circuit(timetable).states(patch.start, backwards)[-1]
         if np.linalg.norm(end - patch.previous_start) ** 2 > _EXACT:
             return None
-    return _with_angles(timetable, backwards, "The angles retrace those of the fit before.", None)
+    return _with_angles(
+        timetable, state, backwards, "The angles retrace those of the fit before.", None
+    )
 
 
 def _with_angles(
-    timetable: Timetable, coefficients: Array, note: str, ratio: float | None
+    timetable: Timetable, state: State, coefficients: Array, note: str, ratio: float | None
 ) -> Timetable:
-    features = features_of(timetable.formula, strengths_of(timetable.formula.terms))
+    features = features_of(timetable.formula, strengths_of(timetable.formula.terms), state)
     passes = timetable.steps * len(timetable.shares)
     # Terms with equal features must get equal angles, to the last bit.
     distinct, row = np.unique(features, axis=0, return_inverse=True)
@@ -128,7 +141,9 @@ def _note(timetable: Timetable, state: State, ratios: Array, patches: Sequence[S
     gain = f"the last infidelity is {ratios[INFIDELITY]:.2g} of that with Trotter's angles"
     if patches:
         sizes = " and ".join(map(str, sorted({len(one.patch.sites) for one in patches})))
-        gain = f"On other patches, of {sizes} sites, {gain}, which is only an estimate for this model"
+        gain = (
+            f"On other patches, of {sizes} sites, {gain}, which is only an estimate for this model"
+        )
     else:
         gain = f"Solved whole, {gain}"
     return (

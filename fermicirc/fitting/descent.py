@@ -4,7 +4,7 @@ Each error is measured as a ratio r to that of the plain formula after the same 
 
     Σ_steps Σ_errors [weight · r + penalty · max(0, r - margin)²]
 
-where half of the weight is on the last step, and the penalty keeps any one ratio from being
+where most of the weight is on the last step, and the penalty keeps any one ratio from being
 traded for the others. L-BFGS minimises it, starting from Trotter's angles.
 """
 
@@ -18,14 +18,14 @@ from fermicirc.fitting.errors import PatchCircuit, SolvedPatch
 from fermicirc.support.arrays import Array
 from fermicirc.support.progress import Progress
 
-import os
-_E = lambda k, d: eval(os.environ.get(k, d))
-# For the infidelity, the distance, the occupations and the double occupancies.
-_WEIGHTS = np.array(_E("W", "[1, 0.2, 0.1, 0.1]"))
-_PENALTIES, _MARGIN = np.array(_E("P", "[10, 0, 1, 1]")), _E("M", "0.5")
+# For each of `errors.KINDS`. The distance only keeps the global phase right, so it has no penalty.
+_WEIGHTS = np.array([1, 0.1, 0.5, 0.2, 0.1])
+_PENALTIES, _MARGIN = np.array([10, 0, 2, 2, 1]), 0.6
+# The last step weighs this many times as much as all steps together.
+_WEIGHT_OF_THE_END = 2
 # Combinations of features that vary less than this on the patches are moved only slowly.
-_RIDGE = _E("RIDGE", "0.01")
-_EVALUATIONS = _E("N", "100")
+_RIDGE = 0.01
+_EVALUATIONS = 120
 
 
 def best_coefficients(
@@ -40,13 +40,15 @@ def best_coefficients(
     features = np.vstack([circuit.features for circuit in circuits])
     variances, axes = np.linalg.eigh(features.T @ features / len(features))
     basis = axes / np.sqrt(variances + _RIDGE) @ axes.T * np.sqrt(plain[0, 0]) * 0.1
-    shares = (1 / steps + (np.arange(steps) == steps - 1))[:, None] * _WEIGHTS
+    shares = (1 / steps + _WEIGHT_OF_THE_END * (np.arange(steps) == steps - 1))[:, None] * _WEIGHTS
     calls = itertools.count()
 
     def loss(variables: Array) -> tuple[float, Array]:
         progress("fitting angles", min(next(calls), _EVALUATIONS), _EVALUATIONS)
         coefficients = variables.reshape(count, -1) @ basis
-        runs = [(p, c, c.states(p.start, coefficients)) for p, c in zip(patches, circuits)]
+        runs = [
+            (p, c, c.states(p.start, coefficients)) for p, c in zip(patches, circuits, strict=True)
+        ]
         ratios = sum(patch.errors(states) for patch, _, states in runs) / plain
         excess = np.maximum(ratios - _MARGIN, 0)
         value = (shares * ratios + _PENALTIES * excess**2).sum()
@@ -56,6 +58,7 @@ def best_coefficients(
         return np.log(value), (gradient @ basis).ravel()
 
     options = {"maxfun": _EVALUATIONS, "maxcor": 50, "ftol": 1e-6}
-    found = minimize(loss, np.zeros(count * len(basis)), jac=True, method="L-BFGS-B", options=options)
-    if _E("V", "0"): print(found.nfev, np.exp(found.fun))
+    found = minimize(
+        loss, np.zeros(count * len(basis)), jac=True, method="L-BFGS-B", options=options
+    )
     return found.x.reshape(count, -1) @ basis

@@ -1,11 +1,12 @@
 """The errors of a product formula on one patch after every step, and their gradient.
 
-With ψ the formula's state and φ the exact one, the four errors are all squares:
+With ψ the formula's state and φ the exact one, the errors are all squares:
 
     infidelity           1 - |⟨φ|ψ⟩|²
     distance             ‖ψ - φ‖², which also counts the global phase
     occupations          Σ_modes (⟨n⟩_ψ - ⟨n⟩_φ)²
     double occupancies   Σ_sites (⟨n↑n↓⟩_ψ - ⟨n↑n↓⟩_φ)²
+    and the square of the error in the mean of ⟨n↑n↓⟩ over the sites
 
 The gradient of a weighted sum of them takes one sweep backwards through the circuit, however many
 angles there are (the adjoint method).
@@ -31,7 +32,7 @@ from fermicirc.support.checks import NotApplicableError
 from fermicirc.trotter.schedule import Timetable
 from fermicirc.trotter.terms import Terms
 
-INFIDELITY, DISTANCE, OCCUPATIONS, DOUBLE_OCCUPANCIES = range(4)
+INFIDELITY, DISTANCE, OCCUPATIONS, DOUBLE_OCCUPANCIES, MEAN_DOUBLE_OCCUPANCY = KINDS = range(5)
 _MOST_EXACT_SECONDS = 10
 
 
@@ -92,15 +93,17 @@ class SolvedPatch:
         filled = [np.tile(columns.filled(mode), rows.count) for mode in range(columns.size)]
         filled += [np.repeat(rows.filled(mode), columns.count) for mode in range(rows.size)]
         doubles = [up & down for up, down in zip(filled, filled[sites:], strict=False)]
-        self._observables = sparse.csr_array(np.array(filled + doubles), dtype=float)
-        self._kinds = np.repeat([OCCUPATIONS, DOUBLE_OCCUPANCIES], [len(filled), len(doubles)])
+        means = [np.mean(doubles, axis=0)] if doubles else []
+        self._observables = sparse.csr_array(np.array(filled + doubles + means), dtype=float)
+        kinds = OCCUPATIONS, DOUBLE_OCCUPANCIES, MEAN_DOUBLE_OCCUPANCY
+        self._kinds = np.repeat(kinds, [len(filled), len(doubles), len(means)])
         self._values = [self._observables @ _weights(state) for state in self._exact]
 
     def circuit(self, timetable: Timetable) -> PatchCircuit:
         """Return `timetable` cut to this patch."""
         cut, kept = self.patch.cut(timetable)
         formula, strengths = cut.formula, strengths_of(timetable.formula.terms)[kept]
-        features = features_of(formula, strengths)
+        features = features_of(formula, strengths, self.patch.state)
         back = formula.forward[::-1] if formula.order > 1 else formula.back or formula.forward
         ways = [_grouped(formula.terms, order, features) for order in (formula.forward, back)]
         groups = {group: k for k, group in enumerate(dict.fromkeys(ways[0] + ways[1]))}
@@ -118,11 +121,11 @@ class SolvedPatch:
         )
 
     def errors(self, states: Sequence[Array]) -> Array:
-        """Return the four errors of the state after each step, by step."""
-        errors = np.zeros((len(states), 4))
+        """Return each kind of error of the state after each step, by step."""
+        errors = np.zeros((len(states), len(KINDS)))
         for step, state in enumerate(states):
             across, apart, deviations = self._residuals(step, state)
-            errors[step] = np.bincount(self._kinds, deviations**2, minlength=4)
+            errors[step] = np.bincount(self._kinds, deviations**2, minlength=len(KINDS))
             errors[step, :2] = _weights(across).sum(), _weights(apart).sum()
         return errors
 
@@ -156,8 +159,12 @@ class SolvedPatch:
         pairs, elements, lengths = [], [], []
         for group in groups:
             members = [member for index in group for member in terms.items[index].members]
-            operators = (from_majoranas(terms.monomials[members], w) for w in terms.weights[:, members])
-            parts = [sparse.triu(self.patch.sector.matrix(each), format="csr") for each in operators]
+            operators = (
+                from_majoranas(terms.monomials[members], w) for w in terms.weights[:, members]
+            )
+            parts = [
+                sparse.triu(self.patch.sector.matrix(each), format="csr") for each in operators
+            ]
             rows, columns = (abs(parts[0]) + abs(parts[1])).nonzero()
             values = np.zeros((len(rows), 2), dtype=complex)
             if len(rows):

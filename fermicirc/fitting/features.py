@@ -9,8 +9,8 @@ half step scales the angle of h by
 
 where the features count the hops and the interactions that do not commute with h, before it and
 after it, each by its squared strength. No feature names a site. Coefficients that were fitted on
-one patch therefore give angles on any other, with edges, disorder and any order of terms. For the
-same reason the angles keep every symmetry that the plain formula has.
+one patch therefore give angles on any other, with edges, disorder and any order of terms. A
+potential, which is a free rotation about Z, also has the feature of whether its mode starts filled.
 
 For example, a spinless chain of five sites may apply the bonds 01 and 23, then 12 and 34. Bond 12
 has two hops before it and none after, and bond 34 has one before it and none after.
@@ -18,6 +18,7 @@ has two hops before it and none after, and bond 34 has one before it and none af
 
 import numpy as np
 
+from fermicirc.fermions.states import State, pattern_of
 from fermicirc.support.arrays import Array
 from fermicirc.trotter.schedule import Formula
 from fermicirc.trotter.terms import Terms
@@ -43,7 +44,7 @@ def strengths_of(terms: Terms) -> Array:
     return sizes
 
 
-def features_of(formula: Formula, strengths: Array) -> Array:
+def features_of(formula: Formula, strengths: Array, state: State) -> Array:
     """Return a row of features for each term. Each kind of term has columns of its own."""
     terms, kinds = formula.terms, _kinds(formula.terms)
     before, after = (
@@ -54,7 +55,9 @@ def features_of(formula: Formula, strengths: Array) -> Array:
     ends = np.column_stack([~before.any(axis=1), ~after.any(axis=1)])
     shared = np.column_stack([np.ones(len(kinds)), strengths, before, after, ends])
     columns = [shared * (kinds == kind)[:, None] for kind in (0, 1)]
-    return np.column_stack([*columns, kinds == 2, kinds == 3]).round(_DIGITS)
+    signs = 1 - 2 * np.array(pattern_of(state) or [0.5] * len(state.occupations))
+    first = np.array([signs[term.modes[0]] if term.modes else 0 for term in terms.items])
+    return np.column_stack([*columns, kinds == 2, (kinds == 2) * first, kinds == 3]).round(_DIGITS)
 
 
 def _kinds(terms: Terms) -> Array:

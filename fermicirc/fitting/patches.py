@@ -29,7 +29,7 @@ _FITTED_PATCHES, _CHECKED_PATCHES = 3, 2
 _FITTED_SIZE, _CHECKED_SIZE = 700_000, 3_000_000
 _FITTED_SITES, _CHECKED_SITES = 24, 28
 # With more passes than this the patches shrink, so that the work stays the same.
-_FULL_SIZE_PASSES = 16
+_FULL_SIZE_PASSES = 12
 # The least coupling per site that a patch may have, as a share of that in the whole model.
 _LEAST_COUPLING = 0.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -82,8 +82,12 @@ def choose_patches(
             "sites or dimers, so it cannot be cut into patches"
         )
     seeds = lattice.seeds(_FITTED_PATCHES + _CHECKED_PATCHES)
-    fitted = {lattice.grown(s, shrink * _FITTED_SIZE, _FITTED_SITES) for s in seeds[:_FITTED_PATCHES]}
-    checked = {lattice.grown(s, shrink * _CHECKED_SIZE, _CHECKED_SITES) for s in seeds[_FITTED_PATCHES:]}
+    fitted = {
+        lattice.grown(s, shrink * _FITTED_SIZE, _FITTED_SITES) for s in seeds[:_FITTED_PATCHES]
+    }
+    checked = {
+        lattice.grown(s, shrink * _CHECKED_SIZE, _CHECKED_SITES) for s in seeds[_FITTED_PATCHES:]
+    }
     coupling = np.mean([lattice.per_site(sites) for sites in fitted])
     if checked <= fitted or coupling < _LEAST_COUPLING * lattice.per_site(everything):
         raise NotApplicableError(
