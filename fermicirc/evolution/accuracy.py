@@ -49,8 +49,8 @@ class TrotterError:
     and `fewest_steps` is the number of steps whose measured distance is within the accuracy asked
     for.
 
-    Fitted angles have no bound. `fitted_ratio` is their infidelity over that of Trotter's angles, in
-    the last piece. It is an estimate from patches, unless the model was small enough to solve whole.
+    Fitted angles have no bound. `fitted_ratio` is the last piece's infidelity over that with
+    Trotter's angles. It is an estimate from patches, unless the model could be solved whole.
     """
 
     bound: float | None
@@ -96,8 +96,8 @@ def measured_steps(compiled: Compiled, accuracy: float, progress: Progress = sil
     retimed = cache(compiled.pieces[-1].timetable.with_steps)
     if (steps := _fewest_steps(lambda steps: error(retimed(steps)), accuracy, affordable)) is None:
         raise TooLargeError(
-            f"the measured error is still {error(retimed(affordable)):.2g} at {affordable:,} steps, the "
-            f"most that can be simulated; relax the accuracy, {remedy}"
+            f"the measured error is still {error(retimed(affordable)):.2g} at {affordable:,} "
+            f"steps, the most that can be simulated; relax the accuracy, {remedy}"
         )
     return steps
 
@@ -107,8 +107,8 @@ def fewest_fitted(
 ) -> Compiled:
     """Return the shortest of the evolutions `fitted(steps)` whose measured error is within reach.
 
-    `plain` reaches the `accuracy` with Trotter's angles, and is returned if no fit does so in as few
-    steps. Each fit takes seconds, so the next steps are guessed from error ∝ steps^-order.
+    `plain` reaches the `accuracy` with Trotter's angles, and is returned if no fit does so in as
+    few steps. Each fit takes seconds, so the next steps are guessed from error ∝ steps^-order.
     """
     best, low, high = plain, 0, plain.pieces[-1].steps + 1
     steps = math.ceil(_FIRST_GUESS * plain.pieces[-1].steps)

@@ -19,7 +19,7 @@ from fermicirc.encodings.code import Code
 from fermicirc.encodings.layout import Layout, Register
 from fermicirc.encodings.paulis import each
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.program import Initialization, Program
+from fermicirc.evolution.program import Initialization, Program, Start
 from fermicirc.evolution.ramp_reversal import ramp_note, time_ratio
 from fermicirc.fermions.models import Model, hamiltonian_at
 from fermicirc.fermions.operators import FermionOperator
@@ -29,7 +29,10 @@ from fermicirc.reference.exact import Interval
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
-from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
+from fermicirc.synthesis.gates.ends import without_unseen
+from fermicirc.synthesis.gates.ops import FIRST, REF, SECOND, GateCount, Op
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.trotter.omissions import IdleTerms, without_last_diagonal
 from fermicirc.trotter.schedule import Time, Timetable
 
 # An inherited number of steps is noted if it makes a step more than this many times as long.
@@ -89,10 +92,13 @@ class Piece:
         """Return this piece, stopped after that many steps."""
         return replace(self, timetable=replace(self.timetable, steps_taken=steps), restoration=None)
 
-    def step_circuits(self, step: int) -> list[QuantumCircuit]:
+    def step_circuits(self, step: int, idle: IdleTerms) -> list[QuantumCircuit]:
         """Return the circuits that make up one step, counted from 0."""
-        time = self.timetable.time
-        circuits = [self.program.pass_circuit(one, time) for one in self.timetable.step(step)]
+        time, passes = self.timetable.time, self.timetable.step(step)
+        circuits = [
+            self.program.pass_circuit(one, time, idle.at(index))
+            for index, one in enumerate(passes, step * len(passes))
+        ]
         if self.restoration and step + 1 == self.steps:
             circuits.append(self.program.hardware.circuit_of(self.restoration.ops))
         return circuits
@@ -212,17 +218,83 @@ class Compiled:
         last = self.pieces[-1]
         return hamiltonian_at(last.model, last.steps / last.timetable.steps)
 
+    @property
+    def known_start(self) -> Start:
+        """What the circuit saves because it prepares a basis state, and so knows how it starts."""
+        if not (self.prepares and (pattern := pattern_of(self.state))):
+            return Start()
+        return self.pieces[0].program.start(pattern, self.initialization.preparation)
+
+    def idle_in(self, piece: Piece) -> IdleTerms:
+        """Return the terms that the gates of a piece leave out."""
+        return self.known_start.idle if piece is self.pieces[0] else IdleTerms()
+
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The preparation, then every step."""
-        if self.prepares:
-            circuit = self.initialization.circuit.copy()
+        return self._named(self._joined(self._parts()))
+
+    def before_measuring(self, *, in_z: bool) -> QuantumCircuit:
+        """Return `circuit` without the last gates that a measurement of occupations cannot see.
+
+        Only if every qubit is measured `in_z` straight away may diagonal Clifford gates go too.
+        """
+        if not self.pieces[-1].steps:
+            return self.circuit
+        last, parts = self.pieces[-1], self._parts()
+        plan, index = last.program.plan, last.steps * len(last.timetable.shares) - 1
+        one_pass, idle = last.timetable.step(last.steps - 1)[-1], self.idle_in(last).at(index)
+        omitted = without_last_diagonal(plan.formula, one_pass.kind, idle)
+        if (opening := self.known_start.opening) and last is self.pieces[0] and not index:
+            terms = plan.problem.terms
+            unseen = {
+                clock * len(terms.fixed) + row
+                for half, left_out in zip(
+                    plan.formula.halves(one_pass.kind, idle), omitted.terms, strict=True
+                )
+                for term in left_out & half.keys()
+                for row, clock in itertools.product(terms.items[term].rotations, [half[term]])
+            }
+            ops = polished(
+                [op for op in opening.rest if op[REF] not in unseen], rzz=plan.problem.rzz
+            )
         else:
-            circuit = QuantumCircuit(self.hardware.width, metadata=self.expectations())
+            ops = plan.ops(one_pass.kind, omitted)
+        ops = without_unseen(ops) if in_z and not last.restoration else ops
+        place = -2 if last.restoration else -1
+        shorter = last.program.hardware.circuit_of(
+            ops, last.program.angles(one_pass, last.timetable.time)
+        )
+        if circuit_cost(shorter).gates >= circuit_cost(parts[place]).gates:
+            return self.circuit
+        parts[place] = shorter
+        return self._named(self._joined(parts))
+
+    def opening_circuit(self, ops: list[Op]) -> QuantumCircuit:
+        """Return ops from the first pass as a circuit, with the angles of that pass."""
+        program, timetable = self.pieces[0].program, self.pieces[0].timetable
+        return self.hardware.circuit_of(ops, program.angles(timetable.step(0)[0], timetable.time))
+
+    def _parts(self) -> list[QuantumCircuit]:
+        """Return the preparation, then the circuit of each pass and of each restoration."""
+        if self.prepares:
+            parts = [self.initialization.circuit]
+        else:
+            parts = [QuantumCircuit(self.hardware.width, metadata=self.expectations())]
         for piece in self.pieces:
-            for step in range(piece.steps):
-                for part in piece.step_circuits(step):
-                    circuit.compose(part, inplace=True, copy=False)
+            idle = self.idle_in(piece)
+            parts += [part for k in range(piece.steps) for part in piece.step_circuits(k, idle)]
+        if self.steps and (opening := self.known_start.opening):
+            parts[:2] = map(self.opening_circuit, (opening.ops, opening.rest))
+        return parts
+
+    def _joined(self, parts: Sequence[QuantumCircuit]) -> QuantumCircuit:
+        circuit = parts[0].copy()
+        for part in parts[1:]:
+            circuit.compose(part, inplace=True, copy=False)
+        return circuit
+
+    def _named(self, circuit: QuantumCircuit) -> QuantumCircuit:
         entry = self._placement(circuit, self.end.layout)
         # The name outlives the metadata when the circuit is appended to another.
         circuit.name = f"{OURS}_{self.code.name}{IN_ORDER if is_plain(entry) else ''}"
@@ -321,7 +393,9 @@ class Compiled:
         """Yield the gates between each two consecutive `steps`, which start with 0."""
         every = [(piece, step) for piece in self.pieces for step in range(piece.steps)]
         for start, end in itertools.pairwise(steps):
-            circuits = [c for piece, step in every[start:end] for c in piece.step_circuits(step)]
+            circuits = [
+                c for one, k in every[start:end] for c in one.step_circuits(k, self.idle_in(one))
+            ]
             piece, step = every[end - 1]
             yield CircuitSlice(circuits, piece.overshoot(step))
 

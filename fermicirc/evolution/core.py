@@ -196,8 +196,14 @@ class Evolution:
         return image.to_sparse_observable() if sparse else image.to_sparse_pauli_op()
 
     def measured_circuit(self) -> QuantumCircuit:
-        """`circuit`, then the encoding's qubits measured in ascending order into `meas`."""
-        return measured(self.circuit, record_of(self).end.wires)
+        """`circuit`, then the encoding's qubits measured in ascending order into `meas`.
+
+        Gates at the end that cannot change the outcome are left out.
+        """
+        compiled = record_of(self)
+        is_plain = not compiled.code.parities.is_diagonal
+        circuit = self.circuit if is_plain else compiled.before_measuring(in_z=True)
+        return measured(circuit, compiled.end.wires)
 
     def decode(self, counts: Counts) -> Array:
         """Occupations by mode, from the bits of `measured_circuit` or of `measure_all`.

@@ -5,6 +5,7 @@ Steps repeat the same gates, so each distinct one is lowered and built only once
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit
@@ -12,14 +13,23 @@ from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircui
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.support.arrays import Array
 from fermicirc.support.memory import collection_paused
+from fermicirc.synthesis.gates.ends import Opening, shortened_opening
 from fermicirc.synthesis.gates.lowering import Gate, lowered
 from fermicirc.synthesis.planner import Plan
 from fermicirc.synthesis.preparation.states import Preparation
-from fermicirc.trotter.schedule import Clock, Pass, PassKind, Time, slopes
+from fermicirc.trotter.omissions import IdleTerms
+from fermicirc.trotter.schedule import NOTHING_OMITTED, Clock, Omitted, Pass, PassKind, Time, slopes
 from fermicirc.trotter.terms import Terms
 
 # A ramp never repeats a pass, so only this many are kept.
 _PASSES_KEPT = 64
+
+
+class Start(NamedTuple):
+    """The terms that a known first state makes `idle`, and any shorter `opening` of the circuit."""
+
+    idle: IdleTerms = IdleTerms()
+    opening: Opening | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +38,28 @@ class Program:
 
     plan: Plan
     hardware: Hardware
-    _lowered: dict[PassKind, list[Gate]] = field(default_factory=dict)
-    _built: dict[tuple[Pass, Time], QuantumCircuit] = field(default_factory=dict)
+    _lowered: dict[tuple[PassKind, Omitted], list[Gate]] = field(default_factory=dict)
+    _built: dict[tuple[Pass, Time, Omitted], QuantumCircuit] = field(default_factory=dict)
     _last_overshoot: dict[tuple[bytes, Time], QuantumCircuit] = field(default_factory=dict)
+    _starts: dict[tuple[int, ...], Start] = field(default_factory=dict)
 
     @collection_paused()
-    def pass_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
+    def pass_circuit(
+        self, one_pass: Pass, time: Time, omitted: Omitted = NOTHING_OMITTED
+    ) -> QuantumCircuit:
         """Return the gates of one pass, in a piece that lasts `time`."""
-        if (one_pass, time) not in self._built:
-            kind, terms = one_pass.kind, self.plan.problem.terms
-            if kind not in self._lowered:
-                self._lowered[kind] = lowered(self.plan.ops(kind), self.hardware.gate_set)
+        if (one_pass, time, omitted) not in self._built:
+            if (key := (one_pass.kind, omitted)) not in self._lowered:
+                self._lowered[key] = lowered(self.plan.ops(*key), self.hardware.gate_set)
             if len(self._built) == _PASSES_KEPT:
                 self._built.clear()
-            angles = angles_of(terms, np.array(one_pass.clocks), time)
-            self._built[one_pass, time] = self.hardware.circuit(self._lowered[kind], angles)
-        return self._built[one_pass, time]
+            circuit = self.hardware.circuit(self._lowered[key], self.angles(one_pass, time))
+            self._built[one_pass, time, omitted] = circuit
+        return self._built[one_pass, time, omitted]
+
+    def angles(self, one_pass: Pass, time: Time) -> list[Time]:
+        """Return the angles that the refs in the ops of that pass index."""
+        return angles_of(self.plan.problem.terms, np.array(one_pass.clocks), time)
 
     def overshoot_circuit(self, one_pass: Pass, time: Time) -> QuantumCircuit:
         """Return the part of the next pass that a symmetric pass has merged into its last layer."""
@@ -53,6 +69,16 @@ class Program:
             self._last_overshoot.clear()
             self._last_overshoot[key] = self.hardware.circuit(self._carried_gates, angles)
         return self._last_overshoot[key]
+
+    def start(self, pattern: tuple[int, ...], preparation: Preparation) -> Start:
+        """Return what is saved when the plan follows this preparation of a `pattern`."""
+        if pattern not in self._starts:
+            idle = IdleTerms.of(self.plan.formula, pattern)
+            is_clifford = not (preparation.checks or preparation.rotation_ops)
+            ops = self.plan.ops(self.plan.formula.kind(0), idle.at(0))
+            opening = shortened_opening(preparation.ops, ops) if is_clifford else None
+            self._starts[pattern] = Start(idle, opening)
+        return self._starts[pattern]
 
     @cached_property
     def _carried_gates(self) -> list[Gate]:

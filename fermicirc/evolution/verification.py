@@ -6,7 +6,8 @@ The check reads only the Qiskit gates, and trusts nothing that synthesis says ab
   encoding, and every mode's parity, must come out with the right sign.
 - Givens rotations must follow their own schedule, and that must give the state's covariance matrix.
 - The steps must be the scheduled product of rotations exp(-iθΓ), where Γ is the Pauli image of a
-  Majorana monomial. `frames` has that proof.
+  Majorana monomial. `frames` has that proof. Terms that the first state makes idle may be missing.
+- Where a known first state has shortened the first gates, their state is computed pair by pair.
 
 For example, the hop -(a†₀a₁ + a†₁a₀) for a time τ is scheduled in Jordan-Wigner as the rotations
 about X₀X₁ and Y₀Y₁ by the angle -τ/2. Its circuit has two `ry` gates between two `cx`. It passes
@@ -17,6 +18,7 @@ end.
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +30,8 @@ from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import control_wire, controlled_circuit
 from fermicirc.evolution.frames import FrameCheck, VerificationError, actions, pulled_back
-from fermicirc.evolution.program import Initialization
+from fermicirc.evolution.product_states import factors_of, require_same_state
+from fermicirc.evolution.program import Initialization, Start
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.support.arrays import Array
@@ -37,7 +40,7 @@ from fermicirc.support.faces import record_of
 from fermicirc.support.safe_stim import stim
 from fermicirc.synthesis.preparation.stabilizers import pattern_stabilizers
 from fermicirc.trotter.givens import covariance, rotate
-from fermicirc.trotter.schedule import Formula, Timetable
+from fermicirc.trotter.schedule import Formula, Omitted, Timetable
 
 MAX_VERIFIED_QUBITS = 20_000
 # Parameters are checked at irrational multiples of this, which makes no angle special.
@@ -68,12 +71,37 @@ def verify_circuit(circuit: QuantumCircuit, compiled: Compiled) -> Verification:
         control = _reloaded_control(circuit, compiled)
     if compiled.parameters:
         circuit, compiled = _at_generic_values(circuit, compiled)
+    known = compiled.known_start
+    if control is not None or known == Start():
+        return _verified(circuit, compiled, Start(), control)
+    try:
+        return _verified(circuit, compiled, known, None)
+    except VerificationError as error:
+        # A circuit that keeps the idle gates, as those of earlier releases do, is right too.
+        with suppress(VerificationError):
+            return _verified(circuit, compiled, Start(), None)
+        raise error from None
+
+
+def _verified(
+    circuit: QuantumCircuit, compiled: Compiled, known: Start, control: int | None
+) -> Verification:
     checker, gates = _Checker(circuit), _without_phase_carrier(circuit)
     start, end = (replace(r, width=circuit.num_qubits) for r in (compiled.start, compiled.end))
     done = len(compiled.initialization.circuit) if compiled.prepares else 0
+    if known.opening:
+        # The gates that were replaced stand in for the short ones, once both make the same state.
+        count = len(compiled.opening_circuit(known.opening.ops))
+        whole = compiled.initialization.circuit.compose(
+            compiled.opening_circuit(known.opening.replaces)
+        )
+        checker.index |= {qubit: place for place, qubit in enumerate(whole.qubits)}
+        require_same_state(*(factors_of(own, checker.index) for own in (gates[:count], whole.data)))
+        gates = [*whole.data, *gates[count:]]
     if compiled.prepares:
         checker.preparation(gates[:done], compiled.initialization, compiled.state, start)
-    checker.steps(gates[done:], [piece.timetable for piece in compiled.pieces], start, end, control)
+    timetables = [piece.timetable for piece in compiled.pieces]
+    checker.steps(gates[done:], timetables, start, end, control, known.idle)
     return Verification(len(circuit), checker.matched)
 
 
@@ -215,18 +243,20 @@ class _Checker:
         start: Register,
         end: Register,
         control: int | None = None,
+        omissions: Iterable[Omitted] = (),
     ) -> None:
         """Check that `gates` follow the `timetables` and take the register `start` to `end`.
 
         Every rotation is read as a string on `start`, so it does not matter where one piece ends.
+        The `omissions` are those of the first piece.
         """
         tables = [timetable.formula.terms for timetable in timetables]
         paulis = Paulis.stack(start.images(terms.generators) for terms in tables)
         offsets = np.cumsum([0, *(len(terms.fixed) for terms in tables)]).tolist()
         rotations: Iterable[tuple[int, float]] = (
             (offset + row, angle)
-            for offset, timetable in zip(offsets, timetables, strict=False)
-            for row, angle in timetable.rotations(timetable.time)
+            for index, (offset, timetable) in enumerate(zip(offsets, timetables, strict=False))
+            for row, angle in timetable.rotations(timetable.time, () if index else omissions)
         )
         generators = start.code.images.generators()
         frames = [register.images(generators) for register in (start, end)]

@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 
 from fermicirc.fitting.errors import PatchCircuit, SolvedPatch
 from fermicirc.support.arrays import Array
+from fermicirc.support.parallel import in_parallel
 from fermicirc.support.progress import Progress
 
 # For each of `errors.KINDS`. The distance only keeps the global phase right, so it has no penalty.
@@ -41,20 +42,22 @@ def best_coefficients(
     variances, axes = np.linalg.eigh(features.T @ features / len(features))
     basis = axes / np.sqrt(variances + _RIDGE) @ axes.T * np.sqrt(plain[0, 0]) * 0.1
     shares = (1 / steps + _WEIGHT_OF_THE_END * (np.arange(steps) == steps - 1))[:, None] * _WEIGHTS
-    calls = itertools.count()
+    calls, each = itertools.count(), range(len(patches))
 
     def loss(variables: Array) -> tuple[float, Array]:
         progress("fitting angles", min(next(calls), _EVALUATIONS), _EVALUATIONS)
         coefficients = variables.reshape(count, -1) @ basis
-        runs = [
-            (p, c, c.states(p.start, coefficients)) for p, c in zip(patches, circuits, strict=True)
-        ]
-        ratios = sum(patch.errors(states) for patch, _, states in runs) / plain
+        states = in_parallel(lambda k: circuits[k].states(patches[k].start, coefficients), each)
+        ratios = sum(patches[k].errors(states[k]) for k in each) / plain
         excess = np.maximum(ratios - _MARGIN, 0)
         value = (shares * ratios + _PENALTIES * excess**2).sum()
         # The logarithm has the same minimum, and tames a start that is far from it.
         weights = (shares + 2 * _PENALTIES * excess) / plain / value
-        gradient = sum(p.gradient(c, coefficients, states, weights) for p, c, states in runs)
+        gradient = sum(
+            in_parallel(
+                lambda k: patches[k].gradient(circuits[k], coefficients, states[k], weights), each
+            )
+        )
         return np.log(value), (gradient @ basis).ravel()
 
     options = {"maxfun": _EVALUATIONS, "maxcor": 50, "ftol": 1e-6}

@@ -20,6 +20,7 @@ from fermicirc.reference.sectors import Sector, conserved_sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
+from fermicirc.trotter.layers import earliest_layers
 from fermicirc.trotter.schedule import Formula, Timetable
 from fermicirc.trotter.terms import terms_on
 
@@ -93,7 +94,25 @@ def choose_patches(
         raise NotApplicableError(
             "no patch that is small enough to solve holds half of the couplings of its sites"
         )
-    return [*map(lattice.patch, sorted(fitted))], [*map(lattice.patch, sorted(checked - fitted))]
+    first, second = (
+        [*{_shape(patch, timetables): patch for patch in map(lattice.patch, sorted(each))}.values()]
+        for each in (fitted, checked - fitted)
+    )
+    return first, second
+
+
+def _shape(patch: Patch, timetables: Sequence[Timetable]) -> tuple[object, ...]:
+    """Return a key that two patches share if they are the same problem, as on a uniform lattice."""
+    dimers = record_of(patch.state)
+    key: list[object] = [
+        patch.state.occupations.tobytes(),
+        isinstance(dimers, Dimers) and dimers.pairs.tobytes(),
+    ]
+    for formula in (patch.cut(timetable)[0].formula for timetable in timetables):
+        layers = earliest_layers(formula.terms, formula.forward)
+        key += [formula.terms.monomials.tobytes(), formula.terms.weights.tobytes()]
+        key += map(frozenset, layers)
+    return tuple(key)
 
 
 class _Couplings:

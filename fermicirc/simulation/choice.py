@@ -141,7 +141,10 @@ def chosen_trajectories(
     @cache
     def mode_map() -> ModeMap:
         reader = GateReader(compiled.hardware.width)
-        reader.follow(instructions_of(compiled.initialization.circuit))
+        preparation = compiled.initialization.circuit
+        if opening := compiled.known_start.opening:
+            preparation = compiled.hardware.circuit_of(opening.equivalent_preparation)
+        reader.follow(instructions_of(preparation))
         return ModeMap(reader, compiled.start)
 
     plans, seconds = [], 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
@@ -31,7 +30,6 @@ from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.tables.costs import cost_tables
 from fermicirc.trotter.bounds import error_bound, steps_for
-from fermicirc.trotter.schedule import PassKind
 from fermicirc.trotter.terms import require_schedulable
 
 
@@ -239,16 +237,18 @@ def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
     Passes of one kind have the same gates, so a long run is counted without being built.
     """
     (piece,), hardware = single.pieces, single.hardware
-    timetable = replace(piece.timetable, steps=steps, steps_taken=steps, drive=None)
-    # After the first step, steps repeat with a period of two at most.
-    repeats: Counter[PassKind] = Counter()
-    examples = {}
-    for step, count in enumerate((1, steps // 2, (steps - 1) // 2)[:steps]):
-        for one_pass in timetable.step(step):
-            repeats[one_pass.kind] += count
-            examples[one_pass.kind] = one_pass
-    parts = [(piece.program.pass_circuit(examples[k], piece.time), n) for k, n in repeats.items()]
-    parts.append((single.initialization.circuit, int(single.prepares)))
+    known, one_step = single.known_start, piece.timetable.step(0)
+    total, listed = steps * len(one_step), len(known.idle.passes)
+    # After the passes that are listed, they repeat with a period of two.
+    repeats = [1] * min(listed, total) + [(total - listed + 1) // 2, (total - listed) // 2]
+    parts = [(single.initialization.circuit, int(single.prepares))]
+    for index, count in enumerate(repeats[:total]):
+        one_pass = replace(one_step[0], kind=piece.timetable.formula.kind(index))
+        parts.append(
+            (piece.program.pass_circuit(one_pass, piece.time, known.idle.at(index)), count)
+        )
+    if opening := known.opening:
+        parts[:2] = [(single.opening_circuit(ops), 1) for ops in (opening.ops, opening.rest)]
     parts.append((hardware.circuit_of(piece.restoration.ops if piece.restoration else []), 1))
     row = replace(
         row,

@@ -13,7 +13,7 @@ from fermicirc.synthesis.methods.problem import Method, Problem
 from fermicirc.synthesis.methods.reframing import reframed_traversals
 from fermicirc.synthesis.methods.swap_network.traversals import network_traversals
 from fermicirc.synthesis.methods.traversal import Traversal, timed_ops
-from fermicirc.trotter.schedule import Clock, Formula, PassKind
+from fermicirc.trotter.schedule import NOTHING_OMITTED, Clock, Formula, Omitted, PassKind
 
 _STRUCTURED: tuple[Method, ...] = (network_traversals, reframed_traversals, anchored_traversals)
 # Greedy reduction has not been seen to beat a structured traversal this cheap on a large model.
@@ -27,7 +27,7 @@ class Plan:
 
     problem: Problem
     traversal: Traversal
-    _passes: dict[PassKind, list[Op]] = field(default_factory=dict)
+    _passes: dict[tuple[PassKind, Omitted], list[Op]] = field(default_factory=dict)
 
     @cached_property
     def formula(self) -> Formula:
@@ -40,12 +40,12 @@ class Plan:
         kind = PassKind.FORWARD if self.problem.order == 1 else PassKind.CONTINUING
         return cost_of(self.ops(kind))
 
-    def ops(self, kind: PassKind) -> list[Op]:
+    def ops(self, kind: PassKind, omitted: Omitted = NOTHING_OMITTED) -> list[Op]:
         """Return the ops of one pass of that kind."""
-        if kind not in self._passes:
-            ops = self.traversal.pass_ops(self.formula, kind)
-            self._passes[kind] = polished(ops, rzz=self.problem.rzz)
-        return self._passes[kind]
+        if (kind, omitted) not in self._passes:
+            ops = self.traversal.pass_ops(self.formula, kind, omitted)
+            self._passes[kind, omitted] = polished(ops, rzz=self.problem.rzz)
+        return self._passes[kind, omitted]
 
     def carried_ops(self) -> list[Op]:
         """Return ops for only the terms that a second-order step shares with the next one.

@@ -16,7 +16,7 @@ A step of order 2k is five of order 2k - 2, with lengths in the ratios p, p, 1 -
 and all of them share their gates and differ only in their angles.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
@@ -92,6 +92,21 @@ class Pass:
         return row[term if len(row) > 1 else 0]
 
 
+@dataclass(frozen=True)
+class Omitted:
+    """The `terms` that each half of a pass leaves out (see `omissions`).
+
+    `phases` has, for each rotation that becomes a global phase, the index of its angle as in
+    `slopes`, and the eigenvalue of its generator.
+    """
+
+    terms: tuple[frozenset[int], frozenset[int]] = (frozenset(), frozenset())
+    phases: tuple[tuple[int, int], ...] = ()
+
+
+NOTHING_OMITTED = Omitted()
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """What fitting the angles led to, with a `note` that tells the user.
@@ -148,8 +163,22 @@ class Formula:
         last = leading(self.terms, self.forward[::-1])
         return leading(self.terms, self.forward) - last, last
 
-    def halves(self, kind: PassKind) -> tuple[dict[int, Clock], dict[int, Clock]]:
+    def kind(self, index: int) -> PassKind:
+        """Return the kind of a piece's pass of that index."""
+        if self.order == 1:
+            return PassKind.BACK if index % 2 and self.back else PassKind.FORWARD
+        return PassKind.CONTINUING if index else PassKind.OPENING
+
+    def halves(
+        self, kind: PassKind, omitted: Omitted = NOTHING_OMITTED
+    ) -> tuple[dict[int, Clock], dict[int, Clock]]:
         """Return the terms of the way out and of the way back, in order, with their durations."""
+        if any(omitted.terms):
+            out, back = (
+                {term: clock for term, clock in half.items() if term not in left_out}
+                for half, left_out in zip(self.halves(kind), omitted.terms, strict=True)
+            )
+            return out, back
         if kind in (PassKind.FORWARD, PassKind.BACK):
             return dict.fromkeys(
                 self.back if kind == PassKind.BACK and self.back else self.forward, Clock.OUT
@@ -202,13 +231,12 @@ class Timetable:
         """Return the passes of one step, counted from 0."""
         own = self._half_spans(step)
         if self.formula.order == 1:
-            kind = PassKind.BACK if step % 2 and self.formula.back else PassKind.FORWARD
-            return [_pass(kind, own[0].sum(axis=0))]
+            return [_pass(self.formula.kind(step), own[0].sum(axis=0))]
         ahead = self._half_spans(step + 1)[0][0] if step + 1 < self.steps_taken else 0.0
         following = [*(out for out, _ in own[1:]), ahead]
         return [
             _pass(
-                PassKind.CONTINUING if step or index else PassKind.OPENING,
+                self.formula.kind(step + index),
                 *(out, out + back, back + next_out, back),
             )
             for index, ((out, back), next_out) in enumerate(zip(own, following, strict=True))
@@ -239,17 +267,20 @@ class Timetable:
         for step in range(self.steps_taken):
             yield from self.step(step)
 
-    def entries(self) -> Iterator[tuple[int, tuple[float, float]]]:
-        """Yield each term as it is applied, with its span of time."""
+    def entries(self, omissions: Iterable[Omitted] = ()) -> Iterator[tuple[int, Span]]:
+        """Yield each term as it is applied, with its span of time, less those that passes omit."""
+        omissions = iter(omissions)
         for one_pass in self.passes():
-            for half in self.formula.halves(one_pass.kind):
+            for half in self.formula.halves(one_pass.kind, next(omissions, NOTHING_OMITTED)):
                 yield from ((term, one_pass.span(clock, term)) for term, clock in half.items())
 
-    def rotations(self, time: float) -> Iterator[tuple[int, float]]:
+    def rotations(
+        self, time: float, omissions: Iterable[Omitted] = ()
+    ) -> Iterator[tuple[int, float]]:
         """Yield each rotation as it is applied: its row of `Terms.generators`, and its angle."""
         terms = self.formula.terms
         fixed, rates = terms.fixed.tolist(), terms.rates.T.tolist()
-        for term, (share, driven) in self.entries():
+        for term, (share, driven) in self.entries(omissions):
             for row in terms.items[term].rotations:
                 yield row, fixed[row] + time * (share * rates[row][0] + driven * rates[row][1])
 

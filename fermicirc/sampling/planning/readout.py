@@ -145,7 +145,7 @@ def _in_modes(
     if not strings.is_diagonal:
         raise NotApplicableError("this encoding cannot be read in the computational basis")
     ops, strings = shortened(polished(rotation.ops + (unencoding or [])), strings)
-    circuit, wires, terms = _measuring(compiled, ops, rotation.angles, strings)
+    circuit, wires, terms = _measuring(compiled, ops, rotation.angles, strings, not hops)
 
     count = len(parities)
     sign_of = dict(zip(hops, terms[count:], strict=False))
@@ -181,7 +181,7 @@ def _in_paulis(
     for group in numbered.group_commuting(qubit_wise=True):
         rows = abs(group.coeffs).round().astype(int) - 1
         ops = to_z({q: letter for word in strings[rows].words() for q, letter in word.items()})
-        circuit, wires, terms = _measuring(compiled, ops, [], conjugated(strings[rows], ops))
+        circuit, wires, terms = _measuring(compiled, ops, [], conjugated(strings[rows], ops), False)
         sums = [
             (names[row], (bits, sign * values[row]))
             for row, (bits, sign) in zip(rows, terms, strict=True)
@@ -190,9 +190,15 @@ def _in_paulis(
 
 
 def _measuring(
-    compiled: Compiled, ops: list[Op], angles: Sequence[float], strings: Paulis
+    compiled: Compiled,
+    ops: list[Op],
+    angles: Sequence[float],
+    strings: Paulis,
+    of_occupations: bool,
 ) -> tuple[QuantumCircuit, list[int], list[_SignedBits]]:
     """Append `ops` and measurements to the evolution, routing them if there is a device.
+
+    A measurement `of_occupations`, and of any stabilizers, needs fewer of the evolution's gates.
 
     Returns:
         The circuit, the qubits that it measures, and each of the diagonal `strings` in its bits.
@@ -212,7 +218,8 @@ def _measuring(
         (frozenset(bit[wire] for wire in word), float(sign))
         for word, sign in zip(strings.words(), strings.signs.tolist(), strict=True)
     ]
-    return measured(compiled.circuit.compose(hardware.circuit_of(ops, angles)), wires), wires, terms
+    circuit = compiled.before_measuring(in_z=not ops) if of_occupations else compiled.circuit
+    return measured(circuit.compose(hardware.circuit_of(ops, angles)), wires), wires, terms
 
 
 def _setting(

@@ -18,7 +18,7 @@ from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.lattices import as_graph
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.quantities import bonds_of
-from fermicirc.fermions.states import Dimers, State
+from fermicirc.fermions.states import Dimers, State, pattern_of
 from fermicirc.reference import exact
 from fermicirc.support.arrays import Array, inversions, sorted_rows
 from fermicirc.support.faces import record_of
@@ -43,11 +43,13 @@ def orbits_of(compiled: Compiled) -> list[int]:
     """Return a label for n of each mode, then for 1 - n of each. Equal labels mean equal values."""
     count = compiled.model.num_modes
     conserves_number = exact.conserved_sector(compiled.models, compiled.state).conserves_number
-    formulas = [piece.timetable.formula for piece in compiled.pieces]
+    pattern = pattern_of(compiled.state)
     layered = [
-        _CommutingLayers(formula.terms, order, conserves_number)
-        for formula in formulas
-        for order in (formula.forward, formula.back)
+        _CommutingLayers(
+            one.formula.terms, order, conserves_number, pattern if one.is_fitted else None
+        )
+        for one in (piece.timetable for piece in compiled.pieces)
+        for order in (one.formula.forward, one.formula.back)
         if order
     ]
     links = [np.empty((0, 2), dtype=int)]
@@ -90,11 +92,20 @@ def _keeps_state(one: _ModeSymmetry, state: State) -> bool:
 
 
 class _CommutingLayers:
-    """The terms of a Trotter step, in layers of commuting terms, as Majorana monomials."""
+    """The terms of a Trotter step, in layers of commuting terms, as Majorana monomials.
 
-    def __init__(self, terms: Terms, order: Sequence[int], conserves_number: bool) -> None:
+    Fitted angles also give each one-mode term a part whose sign follows the `pattern`.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        order: Sequence[int],
+        conserves_number: bool,
+        pattern: Sequence[int] | None,
+    ) -> None:
         ignored = _chemical_potential(terms, order) if conserves_number else set()
-        layers = earliest_layers(terms, [index for index in order if index not in ignored])
+        layers = earliest_layers(terms, [k for k in order if pattern or k not in ignored])
         members = [
             (level, member)
             for level, layer in enumerate(layers)
@@ -103,6 +114,14 @@ class _CommutingLayers:
         ]
         self._levels, rows = np.array(members, dtype=int).reshape(-1, 2).T
         self._monomials, self._weights = terms.monomials[rows], terms.weights[:, rows].T
+        if pattern:
+            is_single = (self._monomials >= 0).sum(axis=1) == 2
+            modes = self._monomials[:, :2] >> 1
+            signs = (1 - 2 * np.array(pattern))[modes[:, 0]] * (
+                is_single & (modes[:, 0] == modes[:, -1])
+            )
+            is_kept = ~np.isin(rows, [terms.items[index].members[0] for index in ignored])
+            self._weights = np.c_[self._weights * is_kept[:, None], self._weights * signs[:, None]]
         self._table = self._sorted(self._monomials, self._weights)
 
     def are_kept_by(self, one: _ModeSymmetry) -> bool:

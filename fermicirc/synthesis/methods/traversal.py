@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from fermicirc.encodings.layout import Layout
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
-from fermicirc.trotter.schedule import Formula, PassKind
+from fermicirc.trotter.schedule import Formula, Omitted, PassKind
 from fermicirc.trotter.terms import Terms
 
 
@@ -53,13 +53,14 @@ class Traversal:
         back = None if self.is_closed else self.back.terms if self.back else self.terms[::-1]
         return Formula(terms, order, self.terms, back if order == 1 else None)
 
-    def pass_ops(self, formula: Formula, kind: PassKind) -> list[Op]:
+    def pass_ops(self, formula: Formula, kind: PassKind, omitted: Omitted) -> list[Op]:
         """Return the ops of one first- or second-order step, with refs as in `timed_ops`."""
-        out, back = formula.halves(kind)
+        out, back = formula.halves(kind, omitted)
+        ops = [(-1, 0, -1, 0, sign, ref) for ref, sign in omitted.phases]
         if kind == PassKind.BACK:
             mirrored = self.back is None
-            return timed_ops((self.back or self).ops, formula.terms, out, mirrored=mirrored)
-        ops = timed_ops(self.ops, formula.terms, out)
+            return ops + timed_ops((self.back or self).ops, formula.terms, out, mirrored=mirrored)
+        ops += timed_ops(self.ops, formula.terms, out)
         if kind == PassKind.FORWARD:
             return ops
         return ops + timed_ops(self.ops, formula.terms, back, mirrored=True)

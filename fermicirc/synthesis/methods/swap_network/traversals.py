@@ -17,7 +17,6 @@ from fermicirc.encodings.code import Line
 from fermicirc.encodings.paulis import X
 from fermicirc.synthesis.gates.greedy import Synthesizer
 from fermicirc.synthesis.gates.ops import controlled, cost_of, inverse, moved
-from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.synthesis.methods.swap_network.schedules import (
     SwapSchedule,
@@ -28,8 +27,7 @@ from fermicirc.synthesis.methods.swap_network.schedules import (
 from fermicirc.synthesis.methods.swap_network.writer import NetworkWriter
 from fermicirc.synthesis.methods.traversal import Traversal, timed_ops
 
-# Sums of parities save gates and multiply the depth. Doubling that must save a twelfth of them.
-_WEIGHT_OF_DEPTH = 1 / 8
+# Where sums of parities save this share of the gates, the network without them is not tried.
 _CLEAR_SAVING = 1 / 3
 
 _Pairs = dict[tuple[int, int], list[int]]
@@ -56,17 +54,11 @@ def network_traversals(problem: Problem, synthesizer: Synthesizer) -> Iterator[T
         for schedule in swap_schedules(line.order.tolist(), list(pairs), thorough=problem.is_small):
             writer = NetworkWriter(problem, synthesizer, pairs, line.order)
             found = _traversal(writer, line, schedule, Connectivity.ALL_TO_ALL)
+            # Without sums of parities it is far shallower, which may also route better.
             if not schedule.later and 0 < writer.saved < _CLEAR_SAVING * cost_of(found.ops).gates:
                 plain = NetworkWriter(problem, synthesizer, pairs, line.order, may_sum=False)
-                shallow = _traversal(plain, line, schedule, Connectivity.ALL_TO_ALL)
-                found = shallow if _price(plain) <= _price(writer) else found
+                yield _traversal(plain, line, schedule, Connectivity.ALL_TO_ALL)
             yield found
-
-
-def _price(writer: NetworkWriter) -> float:
-    """Weigh gates against depth, without the encoding's own CX gates, so that all decide alike."""
-    cost = cost_of(polished(writer.ops))
-    return float(cost.gates * cost.depth**_WEIGHT_OF_DEPTH)
 
 
 def network_pairs(problem: Problem, connectivity: Connectivity) -> _Pairs | None:
