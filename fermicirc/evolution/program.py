@@ -74,7 +74,7 @@ class Program:
         """Return what is saved when the plan follows this preparation of a `pattern`."""
         if pattern not in self._starts:
             idle = IdleTerms.of(self.plan.formula, pattern)
-            is_clifford = not (preparation.checks or preparation.rotation_ops)
+            is_clifford = not (preparation.checks or preparation.angles)
             ops = self.plan.ops(self.plan.formula.kind(0), idle.at(0))
             opening = shortened_opening(preparation.ops, ops) if is_clifford else None
             self._starts[pattern] = Start(idle, opening)

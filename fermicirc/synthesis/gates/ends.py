@@ -3,9 +3,9 @@
 At the start each qubit is an eigenstate of a known Pauli letter. An entangler with that letter acts
 on the other qubit alone. And a hop from |01⟩ gives cos θ|01⟩ + sin θ|10⟩, which takes one entangler
 and not two. The hop is an entangler E, rotations about Z on both qubits, and a second entangler.
-E|01⟩ has Z₀Z₁ = -1, so both rotations can act on qubit 0. Put F†F beside them, where F = Z₀Q₁ shares
-its letter Q with the second entangler. Then F†E|01⟩ is a product state, and F merges with the second
-entangler.
+E|01⟩ has Z₀Z₁ = -1, so both rotations can act on qubit 0. They then commute with an entangler F of
+the letters Z₀Q₁, where Q is the second entangler's letter. Insert F·F†: F†E|01⟩ is a product state,
+and F merges with the second entangler.
 
 At the end, any gate that is diagonal in the measured basis changes no outcome.
 """
@@ -41,13 +41,15 @@ class Opening(NamedTuple):
 
 def shortened_opening(preparation: Sequence[Op], ops: Sequence[Op]) -> Opening | None:
     """Return the opening of a pass from a product state, or None if that would save no gate."""
+    if cost_of(preparation).gates:
+        return None
     state, on_qubit = _ProductState(), defaultdict(list)
     front = [state.applied(op) for op in preparation]
     for index, (a, _, b, _, _, _) in reversed(list(enumerate(ops))):
         for qubit in {a, b} - {-1}:
             on_qubit[qubit].append(index)
     taken, closed, back = set[int](), set[int](), list[Op]()
-    for index, op in enumerate(ops if not cost_of(preparation).gates else ()):
+    for index, op in enumerate(ops):
         qubits = {op[0], op[2]} - {-1}
         if index in taken or not qubits:
             continue
@@ -70,7 +72,7 @@ def shortened_opening(preparation: Sequence[Op], ops: Sequence[Op]) -> Opening |
 
 
 def without_unseen(ops: Sequence[Op]) -> list[Op]:
-    """Return the ops without those at the end that are diagonal, as every qubit is measured in Z."""
+    """Return the ops without those at the end that a measurement in Z cannot see."""
     letters: dict[int, int] = defaultdict(lambda: Z)
     kept, closed = [], set[int]()
     for op in reversed(ops):

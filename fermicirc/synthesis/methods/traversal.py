@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from fermicirc.encodings.layout import Layout
 from fermicirc.synthesis.gates.ops import CLIFFORD, Op, inverse
 from fermicirc.synthesis.gates.peephole import polished
-from fermicirc.trotter.schedule import Formula, Omitted, PassKind
+from fermicirc.trotter.schedule import NOTHING_OMITTED, Formula, Omitted, PassKind
 from fermicirc.trotter.terms import Terms
 
 
@@ -53,7 +53,9 @@ class Traversal:
         back = None if self.is_closed else self.back.terms if self.back else self.terms[::-1]
         return Formula(terms, order, self.terms, back if order == 1 else None)
 
-    def pass_ops(self, formula: Formula, kind: PassKind, omitted: Omitted) -> list[Op]:
+    def pass_ops(
+        self, formula: Formula, kind: PassKind, omitted: Omitted = NOTHING_OMITTED
+    ) -> list[Op]:
         """Return the ops of one first- or second-order step, with refs as in `timed_ops`."""
         out, back = formula.halves(kind, omitted)
         ops = [(-1, 0, -1, 0, sign, ref) for ref, sign in omitted.phases]
