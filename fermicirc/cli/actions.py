@@ -304,7 +304,7 @@ def _resolved(
     if one_of("encoding", name, [*encoding_names(), "auto"]) != "auto":
         return name, settings
     steps = steps if "accuracy" in settings else steps or defaults.STEPS
-    comparison = compare(model, steps=steps, **settings)
+    comparison = compare(model, steps=steps, fit=False, **settings)
     if comparison.recommended is None:
         raise ValueError(f"no encoding can be used; for jw, {comparison.rows[0].note}")
     terminal.say(comparison.reason, stderr=True)

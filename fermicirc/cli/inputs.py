@@ -15,7 +15,7 @@ from fermicirc.support.checks import one_of, whole
 
 _Item = TypeVar("_Item")
 _TILINGS = {kind: getattr(lattices, kind) for kind in ("triangular", "honeycomb", "kagome")}
-_FILE_ONLY = ("spins", "axes", "electrons")
+_FILE_ONLY = ("spins", "axes", "electrons", "cutoff")
 _LATTICE_ONLY = ("t2", "v", "flux", "pairing")
 
 
@@ -50,7 +50,9 @@ def models_of(options: ModelOptions) -> list[Model]:
     """Build one model for each lattice and each value of U."""
     if options.lattice is None and options.model is None:
         raise ValueError("give the model as --lattice SHAPE (such as 3x2) or as --model FILE")
-    given = {key: getattr(options, key) for key in ("t", "epsilon", "spins", *_LATTICE_ONLY)}
+    given = {
+        key: getattr(options, key) for key in ("t", "epsilon", "spins", "cutoff", *_LATTICE_ONLY)
+    }
     given |= {"axes": _axes(options.axes), "electrons": _electrons(options.electrons)}
     given = {key: value for key, value in given.items() if value is not None}
     given |= {"spinless": True} if options.spinless else {}

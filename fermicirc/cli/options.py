@@ -114,6 +114,12 @@ class ModelOptions:
         str | None,
         text(shown="N", help="In a whole Wannier90 supercell: a total, or UP,DOWN."),
     ] = None
+    cutoff: Annotated[
+        float | None,
+        text(
+            shown="SHARE", help=f"Drop a molecule's smaller integrals. [default: {defaults.CUTOFF}]"
+        ),
+    ] = None
     initial: Annotated[
         str | None,
         text(
@@ -163,9 +169,7 @@ class CircuitOptions:
     ] = None
     formula: Annotated[
         str | None,
-        text(
-            shown="NAME", help=f"suzuki, or blanes-moan of order 4. [default: {defaults.FORMULA}]"
-        ),
+        text(shown="NAME", help=f"suzuki, fitted, or blanes-moan. [default: {defaults.FORMULA}]"),
     ] = None
     restore: Annotated[bool, Option("--restore", help="End with every mode where it began.")] = (
         False

@@ -32,11 +32,16 @@ from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ends import without_unseen
 from fermicirc.synthesis.gates.ops import FIRST, REF, SECOND, GateCount, Op
 from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.trotter.layers import favours_a_spin
 from fermicirc.trotter.omissions import IdleTerms, without_last_diagonal
 from fermicirc.trotter.schedule import Time, Timetable
 
 # An inherited number of steps is noted if it makes a step more than this many times as long.
 _LONGER_STEP = 2
+_UNEQUAL_SPINS = (
+    "To save gates, the order of the terms treats the two spins differently. A charge wave that "
+    "symmetry forbids, as at half filling, is therefore Trotter error, and shrinks with more steps."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +170,10 @@ class Compiled:
         for number, piece in enumerate(self.pieces, 1):
             if fit := piece.timetable.fit:
                 notes.append(f"Piece {number}: " * (len(self.pieces) > 1) + fit.note)
+            formula, model = piece.timetable.formula, piece.model
+            is_lattice = model.spinful and model.lattice is not None
+            if is_lattice and favours_a_spin(formula.terms, formula.forward, model.num_sites):
+                notes.append(_UNEQUAL_SPINS)
         return [*dict.fromkeys(notes), *self._inheritance_notes()]
 
     def _inheritance_notes(self) -> Iterator[str]:

@@ -22,7 +22,9 @@ from fermicirc.fermions.other_libraries import (
     lattice_of,
     source_of,
 )
+from fermicirc.fermions.round_off import without_small_integrals
 from fermicirc.fermions.states import initial_state
+from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import one_of, whole
 
@@ -66,6 +68,7 @@ def as_model(
     num_sites: int | None = None,
     initial: str | None = None,
     lattice: Lattice | object = None,
+    cutoff: float = defaults.CUTOFF,
 ) -> Model:
     """Return the model whose Hamiltonian is `operator`.
 
@@ -79,6 +82,8 @@ def as_model(
         lattice: The lattice that the sites are on, such as `grid(4, 3)`. By default it is found
             from the hops: a chain, grid or other regular lattice if they form one, and otherwise
             their graph. A molecule has none.
+        cutoff: A molecule's integrals below this share of the largest of their kind are dropped
+            as round-off, with a note. 0 keeps them all.
 
     Returns:
         The model, whose `notes` say what was assumed.
@@ -106,6 +111,7 @@ def as_model(
         source_spins=source.spins if (source.label, source.spins) == _NATURE_LATTICE else None,
         from_interleaved=source.spins == "interleaved" and source.label != FFSIM,
     )
+    model = without_small_integrals(model, cutoff)
     if lattice is None:
         model = _on_own_lattice(model, source.lattice)
     else:

@@ -12,6 +12,8 @@ import numpy as np
 from fermicirc.fermions.determinants import in_lowest_determinant
 from fermicirc.fermions.models import Model, half_filled, with_found_lattice
 from fermicirc.fermions.operators import FermionOperator, products
+from fermicirc.fermions.round_off import without_small_integrals
+from fermicirc.support import defaults
 from fermicirc.support.arrays import Array, without_round_off
 from fermicirc.support.checks import TooLargeError, finite, whole
 
@@ -31,6 +33,7 @@ def molecule(
     constant: float = 0.0,
     electrons: tuple[int, int] | None = None,
     name: str = "molecule",
+    cutoff: float = defaults.CUTOFF,
 ) -> Model:
     """Return the model of a molecule from its integrals.
 
@@ -47,6 +50,8 @@ def molecule(
         electrons: The numbers (up, down). The default state is then their Hartree-Fock or lowest
             determinant. Without them it is half filled.
         name: The label in reports.
+        cutoff: Integrals below this share of the largest of their kind are dropped as round-off,
+            with a note. 0 keeps them all.
 
     Returns:
         A model with one site for each spatial orbital.
@@ -73,7 +78,8 @@ def molecule(
         if has_spin_partners(two):
             notes += (_SPIN_ORBITALS,)
         hamiltonian = over_spatial_orbitals(one, two, constant)
-    model = on_own_lattice(Model(hamiltonian, count, name=name, notes=notes), two)
+    model = without_small_integrals(Model(hamiltonian, count, name=name, notes=notes), cutoff)
+    model = on_own_lattice(model, two)
     if electrons is None:
         return half_filled(model)
     return in_lowest_determinant(model, require_electrons(count, electrons))

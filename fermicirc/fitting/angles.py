@@ -6,11 +6,12 @@ may be the last of a measured circuit.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import State
+from fermicirc.fermions.states import State, pattern_of
 from fermicirc.fitting.descent import best_coefficients
 from fermicirc.fitting.errors import (
     DOUBLE_OCCUPANCIES,
@@ -31,6 +32,7 @@ _EXACT = 1e-20
 # margin is for the difference between the patches and the model.
 _LARGEST_RATIO = 0.9
 _KEPT = "The angles are Trotter's and not fitted: {}."
+_FITS: WeakKeyDictionary[Model, dict[object, tuple[int, Fit | None]]] = WeakKeyDictionary()
 
 
 def fitted(
@@ -49,6 +51,25 @@ def fitted(
         orders: The orders of the terms to try, the most promising first.
         progress: Is told how far the fit is.
     """
+    plain = timetables[-1]
+    if len(timetables) > 1 or pattern_of(state) is None:
+        return _fitted(models, timetables, state, orders, progress)
+    # Several encodings apply the terms in the same order, and a comparison asks for them all.
+    sequences = tuple((*f.forward, -1, *(f.back or ())) for f in (plain.formula, *orders))
+    key = (sequences, plain.formula.order, plain.time, plain.steps, state.label, pattern_of(state))
+    if key not in (known := _FITS.setdefault(models[0], {})):
+        found = _fitted(models, timetables, state, orders, progress)
+        known[key] = orders.index(found.formula), found.fit
+    return replace(plain, formula=orders[known[key][0]], fit=known[key][1])
+
+
+def _fitted(
+    models: Sequence[Model],
+    timetables: Sequence[Timetable],
+    state: State,
+    orders: Sequence[Formula],
+    progress: Progress,
+) -> Timetable:
     plain = timetables[-1]
     try:
         if not all(isinstance(timetable.time, float | int) for timetable in timetables):

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 from fermicirc.fitting.errors import PatchCircuit, SolvedPatch
 from fermicirc.support.arrays import Array
-from fermicirc.support.parallel import in_parallel
+from fermicirc.support.parallel import in_parallel, thread_count
 from fermicirc.support.progress import Progress
 
 # For each of `errors.KINDS`. The distance only keeps the global phase right, so it has no penalty.
@@ -43,11 +43,14 @@ def best_coefficients(
     basis = axes / np.sqrt(variances + _RIDGE) @ axes.T * np.sqrt(plain[0, 0]) * 0.1
     shares = (1 / steps + _WEIGHT_OF_THE_END * (np.arange(steps) == steps - 1))[:, None] * _WEIGHTS
     calls, each = itertools.count(), range(len(patches))
+    threads = min(thread_count(), len(patches))
 
     def loss(variables: Array) -> tuple[float, Array]:
         progress("fitting angles", min(next(calls), _EVALUATIONS), _EVALUATIONS)
         coefficients = variables.reshape(count, -1) @ basis
-        states = in_parallel(lambda k: circuits[k].states(patches[k].start, coefficients), each)
+        states = in_parallel(
+            lambda k: circuits[k].states(patches[k].start, coefficients), each, threads
+        )
         ratios = sum(patches[k].errors(states[k]) for k in each) / plain
         excess = np.maximum(ratios - _MARGIN, 0)
         value = (shares * ratios + _PENALTIES * excess**2).sum()
@@ -55,7 +58,9 @@ def best_coefficients(
         weights = (shares + 2 * _PENALTIES * excess) / plain / value
         gradient = sum(
             in_parallel(
-                lambda k: patches[k].gradient(circuits[k], coefficients, states[k], weights), each
+                lambda k: patches[k].gradient(circuits[k], coefficients, states[k], weights),
+                each,
+                threads,
             )
         )
         return np.log(value), (gradient @ basis).ravel()

@@ -9,12 +9,14 @@ from pathlib import Path
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.other_libraries import lattice_of
+from fermicirc.fermions.round_off import without_small_integrals
 from fermicirc.formats.fcidump.reader import parse_fcidump
 from fermicirc.formats.hopping_matrix import parse_table
 from fermicirc.formats.operator_text import parse_operator_text
 from fermicirc.formats.text import located, read_text, require_size
 from fermicirc.formats.toml_model import parse_description
 from fermicirc.formats.wannier import parse_wannier
+from fermicirc.support import defaults
 
 _MIB = 2**20
 
@@ -82,6 +84,7 @@ def read_model(
     lattice: Lattice | None = None,
     axes: Sequence[Sequence[int]] | None = None,
     electrons: int | tuple[int, int] | None = None,
+    cutoff: float = defaults.CUTOFF,
 ) -> Model:
     """Read a model from a file.
 
@@ -102,6 +105,7 @@ def read_model(
         axes: The direction of each side of a Wannier90 supercell, in whole multiples of the file's
             lattice vectors, such as [(1, 0, 1), (0, 1, 1)]. By default they are those vectors.
         electrons: The total, or (up, down), in the default state of a whole Wannier90 supercell.
+        cutoff: As for `molecule`, in an FCIDUMP file or OpenFermion text.
 
     Returns:
         The model, whose `notes` say what was assumed about the file.
@@ -130,6 +134,8 @@ def read_model(
         if kind.needs_folder:
             options["folder"] = file.parent
         model = kind.parse(text, file.name, **options)
+    if kind.parse in (parse_fcidump, parse_operator_text):
+        model = without_small_integrals(model, cutoff)
     return replace(model, notes=(*notes, *model.notes))
 
 

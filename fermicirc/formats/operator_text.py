@@ -45,7 +45,7 @@ def parse_operator_text(
     if not operator.num_modes:
         raise ValueError("the operator acts on no modes; write terms like 0.5 [0^ 1]")
     hermitian_majoranas(operator, "the sum of the terms", "add the missing terms")
-    model = as_model(operator, spins=spins or "none", lattice=lattice)
+    model = as_model(operator, spins=spins or "none", lattice=lattice, cutoff=0)
     reading = f"{model.num_sites} sites with {spins} spins"
     if not model.spinful:
         reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"

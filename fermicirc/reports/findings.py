@@ -109,7 +109,7 @@ def _of_simulations(sweep: Sweep) -> Report:
             over_time = Section("Over time", panels=extra.dynamics_panels(first, model))
             return [over_time, Section("Results", tables=tables)]
         keys = ("initial", "formula", "objective", "basis", "backend", "ordering", "segments")
-        options = {key: settings[key] for key in keys if key in settings}
+        options = extra.without_fit({key: settings[key] for key in keys if key in settings})
         options["order"] = first[0]["order"]
         return [
             *extra.dynamics_sections(model, names, settings, first),

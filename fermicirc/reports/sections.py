@@ -25,10 +25,12 @@ from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
 from fermicirc.support.series import Series, series_in
 from fermicirc.tables.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
+from fermicirc.trotter.schedule import FITTED
 
 _Rows = Sequence[Mapping[str, Any]]
 _SIDES = {1: (4, 8, 16, 32), 2: (2, 3, 4, 6, 8), 3: (2, 3)}
 _STEP_COUNTS = (1, 2, 4, 8, 16, 32)
+_UNFITTED = " This plot is for Trotter's angles, and not the fitted ones."
 _QUICK_MODES = 18
 _DRAWN_SITES = 30
 _EXACT_POINTS = 60
@@ -75,6 +77,11 @@ def noise_panels(rows: _Rows) -> list[Panel]:
     ]
 
 
+def without_fit(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with Trotter's angles, for figures that would need a fit for each point."""
+    return {key: value for key, value in options.items() if key != "formula" or value != FITTED}
+
+
 def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]) -> Section:
     """Measure and plot the cost of the plain Hubbard model on lattices of the same kind."""
     heading, tiling = "Cost against lattice size", tiling_of(model.lattice)
@@ -83,6 +90,7 @@ def size_section(model: Model, names: Sequence[str], settings: Mapping[str, Any]
     options = {
         key: settings[key] for key in ("order", "formula", "objective", "basis") if key in settings
     }
+    options = without_fit(options)
     rows = []
     for side in _SIDES.get(sum(length > 1 for length in tiling.shape), (2,)):
         plain = hubbard(resized(tiling, side), spinless=not model.spinful)
@@ -155,11 +163,12 @@ def dynamics_sections(
         text += " Times at which mps had cut away too much are not trusted, and are left out."
     if not small or settings.get("is_chain"):
         return [Section("Dynamics", text, panels=dynamics_panels(results, model))]
+    is_fitted = options.get("formula") == FITTED
     fine = [_exact_trace(model, options.get("initial"), first["times"][-1])]
-    panel = _error_panel(model, quick, {**options, "order": first["order"]})
+    panel = _error_panel(model, quick, {**without_fit(options), "order": first["order"]})
     return [
         Section("Dynamics", text, panels=dynamics_panels(results, model, fine)),
-        Section("Error against steps", ERROR_MEANT, panels=[panel]),
+        Section("Error against steps", ERROR_MEANT + is_fitted * _UNFITTED, panels=[panel]),
     ]
 
 

@@ -15,7 +15,8 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import model_notes
+from fermicirc.fermions.states import initial_state, model_notes
+from fermicirc.reference.sectors import conserved_sector
 from fermicirc.studies.recommendation import recommend
 from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
@@ -30,7 +31,11 @@ from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.tables.costs import cost_tables
 from fermicirc.trotter.bounds import error_bound, steps_for
+from fermicirc.trotter.schedule import FITTED
 from fermicirc.trotter.terms import require_schedulable
+
+# The steps times the states up to which a fit is tried unasked. That takes up to half a minute.
+_QUICK_FIT = 400_000
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,9 @@ class Cost:
     filters. These are for a run that `checks_stabilizers` or not, whichever is better. Without
     noise the error would be `noiseless_rms_error`, and with nothing but noise
     `scrambled_rms_error`.
+
+    Where a fit was tried for an accuracy, `fitted_steps` and `fitted_two_qubit_gates` reach the same
+    measured error as Trotter's angles do with `fewest_steps` and `fewest_two_qubit_gates`.
     """
 
     encoding: str
@@ -71,6 +79,9 @@ class Cost:
     checks_stabilizers: bool | None = None
     noiseless_rms_error: float | None = None
     scrambled_rms_error: float | None = None
+    fewest_two_qubit_gates: int | None = None
+    fitted_steps: int | None = None
+    fitted_two_qubit_gates: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +119,7 @@ def compare(
     error_rate: float | None = None,
     shots: int = defaults.SHOTS,
     seed: int = 0,
+    fit: bool = True,
     progress: Progress = silent,
     **settings: Unpack[CircuitSettings],
 ) -> Comparison:
@@ -124,6 +136,8 @@ def compare(
         error_rate: Do that on all-to-all qubits whose two-qubit gates have this error.
         shots: For each noisy circuit.
         seed: For the noise.
+        fit: With an accuracy whose error is quick to measure, also find the gates that fitted angles
+            would save in the recommended encoding.
         progress: Called with what is being done, the parts finished and their number.
         **settings: For `trotterize`, such as `time`, `initial` and `backend`.
 
@@ -153,13 +167,22 @@ def compare(
     rows = []
     for index, name in enumerate(names):
         progress(f"compiling {name}", index, len(names))
-        row = _cost(model, name, steps, accuracy, given)
+        row = _cost(model, name, steps, accuracy, given, progress)
         if rehearsal and not row.note:
             row = _rehearsed(row, model, given, rehearsal, progress)
         rows.append(row)
     objective = settings.get("objective", defaults.OBJECTIVE)
     label = device.name if device else None
     verdict = recommend(plain(rows), objective)
+    if fit and accuracy is not None:
+        rows = [
+            _with_fit(row, model, accuracy, given, progress)
+            if row.encoding == verdict[0]
+            and not row.fitted_steps
+            and _is_quick_to_fit(row, model, given)
+            else row
+            for row in rows
+        ]
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
     notes = [*model_notes(model, settings.get("initial")), *([rehearsal.note] if rehearsal else [])]
@@ -198,17 +221,53 @@ def _rehearsed(
         return replace(row, note=f"cannot be rehearsed: {error}")
 
 
+def _is_quick_to_fit(row: Cost, model: Model, settings: Mapping[str, Any]) -> bool:
+    sector = conserved_sector([model], initial_state(model, settings.get("initial")))
+    is_plain = settings.get("formula", defaults.FORMULA) == defaults.FORMULA
+    return is_plain and 0 < (row.fewest_steps or 0) * (sector.dimension + 5000) <= _QUICK_FIT
+
+
+def _with_fit(
+    row: Cost, model: Model, accuracy: float, settings: Mapping[str, Any], progress: Progress
+) -> Cost:
+    """Add the gates that reach the measured `accuracy` with Trotter's angles, and with fitted ones."""
+    options = settings_for(row.encoding, settings) | {"accuracy": accuracy, "progress": progress}
+    plain, fitted = (
+        trotterize(model, row.encoding, **options | {"formula": name, "accuracy_by": "measured"})
+        for name in (defaults.FORMULA, FITTED)
+    )
+    return replace(
+        row,
+        fewest_steps=plain.steps,
+        fewest_two_qubit_gates=plain.two_qubit_gates,
+        fitted_steps=fitted.steps,
+        fitted_two_qubit_gates=fitted.two_qubit_gates,
+    )
+
+
 def _cost(
-    model: Model, name: str, steps: int, accuracy: float | None, settings: Mapping[str, Any]
+    model: Model,
+    name: str,
+    steps: int,
+    accuracy: float | None,
+    settings: Mapping[str, Any],
+    progress: Progress,
 ) -> Cost:
     row, settings = Cost(name), settings_for(name, settings)
     try:
         options = {key: settings[key] for key in ("initial", "segments") if key in settings}
         paper = get_encoding(name, model, ordering="paper", **options)
         row = replace(row, qubits=paper.num_qubits, locality=measure_locality(record_of(paper)))
+        if (is_fitted := settings.get("formula") == FITTED) and accuracy is not None:
+            row = _with_fit(row, model, accuracy, settings, progress)
+            steps, accuracy = row.fitted_steps or 1, None
         is_measured = settings.pop("accuracy_by", None) == "measured"
         restore = settings.pop("restore", False)
-        compiled = record_of(trotterize(model, name, steps=1, **settings))
+        # Which gates a fit uses depends on its steps. Any other formula repeats those of one step.
+        built = trotterize(
+            model, name, steps=steps if is_fitted else 1, progress=progress, **settings
+        )
+        compiled = record_of(built).after(1)
         if accuracy is not None and is_measured:
             steps = measured_steps(compiled, accuracy)
             row = replace(row, fewest_steps=steps)

@@ -27,3 +27,4 @@ MEASURED_SAMPLES = 10
 ENERGY_TIMES = "final"
 
 STORE = "fermicirc-sweep"
+CUTOFF = 1e-12

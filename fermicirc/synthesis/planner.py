@@ -9,6 +9,7 @@ from fermicirc.synthesis.gates.ops import GateCount, Op, cost_of
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.anchored import anchored_traversals
 from fermicirc.synthesis.methods.layered import layered_traversals
+from fermicirc.synthesis.methods.moving_frame import moving_frame_traversals
 from fermicirc.synthesis.methods.problem import Method, Problem
 from fermicirc.synthesis.methods.reframing import reframed_traversals
 from fermicirc.synthesis.methods.swap_network.traversals import network_traversals
@@ -76,3 +77,4 @@ def all_to_all_traversals(problem: Problem) -> Iterator[Traversal]:
     if problem.is_small or all(cost_of(found.ops).gates > enough for found in structured):
         for synthesizer in synthesizers if problem.is_small else synthesizers[:1]:
             yield from layered_traversals(problem, synthesizer)
+        yield from moving_frame_traversals(problem)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fermicirc.evolution.accuracy import ERROR_MEANT
 from fermicirc.support.series import Document
-from fermicirc.support.tables import Table
+from fermicirc.support.tables import Table, counted
 
 
 def is_noisy(rows: Sequence[Document]) -> bool:
@@ -49,12 +49,22 @@ def cost_tables(comparison: Document) -> list[Table]:
         notes = [ERROR_MEANT] if "error bound" in totals else []
         if "steps measured" in totals:
             notes.append("Steps measured: the fewest that reach the accuracy from this state.")
+        notes += [_saving(row) for row in usable if row.get("fitted_steps")]
         if "success" in totals:
             notes.append("Success: the chance that no gate or readout fails, by the calibration.")
         tables.append(
             Table("The whole run, preparation included", list(totals), lines_in_total, notes)
         )
     return tables
+
+
+def _saving(row: Document) -> str:
+    plain, fitted = row["fewest_two_qubit_gates"], row["fitted_two_qubit_gates"]
+    return (
+        f"{row['encoding']}: for that measured error, fitted angles (--formula fitted) take "
+        f"{fitted:,} gates in {counted(row['fitted_steps'], 'step')}, and save {plain - fitted:,} "
+        f"of {plain:,}."
+    )
 
 
 def _noise_table(rows: Sequence[Document]) -> Table:

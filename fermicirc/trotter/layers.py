@@ -77,6 +77,26 @@ def leading(terms: Terms, order: Sequence[int]) -> set[int]:
     return result
 
 
+def favours_a_spin(terms: Terms, order: Sequence[int], sites: int) -> bool:
+    """Return whether exchanging the spins gives the same terms, but in an order that matters."""
+    layers = earliest_layers(terms, [index for index in order if len(terms.items[index].modes) > 1])
+    own, exchanged = (
+        {
+            (
+                level,
+                *(
+                    frozenset((m + shift) % (2 * sites) for m in part)
+                    for part in (t.modes, t.flips)
+                ),
+            )
+            for level, layer in enumerate(layers)
+            for t in map(terms.items.__getitem__, layer)
+        }
+        for shift in (0, sites)
+    )
+    return own != exchanged and {key[1:] for key in own} == {key[1:] for key in exchanged}
+
+
 def earliest_layers(terms: Terms, order: Sequence[int]) -> list[list[int]]:
     """Return the same product as `order`, with each term in the earliest layer it can join."""
     after_flip: dict[int, int] = defaultdict(int)
