@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.quantum_info import Operator
 
 from fermicirc.evolution.frames import VerificationError
 from fermicirc.support.arrays import Array
@@ -18,7 +19,7 @@ _PRODUCT = 1e-14
 # For each qubit, the one or two qubits of its factor, and that factor with an axis for each.
 _Factors = dict[int, tuple[tuple[int, ...], Array]]
 _ZERO = np.array([1, 0j])
-_DIFFERENT = "the first gates do not make the state that the preparation and the first terms do"
+_DIFFERENT = "the first gates do not make the initial state, followed by its first rotations"
 
 
 def factors_of(gates: Iterable[CircuitInstruction], index: Mapping[Any, int]) -> _Factors:
@@ -27,8 +28,9 @@ def factors_of(gates: Iterable[CircuitInstruction], index: Mapping[Any, int]) ->
     for gate in gates:
         own = [index[qubit] for qubit in reversed(gate.qubits)]
         qubits, state = _joined(factors, own)
-        if len(qubits) > 2 or (matrix := gate.matrix) is None:
+        if len(qubits) > 2 or not isinstance(gate.operation, Gate):
             raise VerificationError(_DIFFERENT)
+        matrix = gate.matrix if gate.is_standard_gate() else Operator(gate.operation).data
         axes = [qubits.index(qubit) for qubit in own]
         state = np.moveaxis(state, axes, range(len(own)))
         state = (matrix @ state.reshape(len(matrix), -1)).reshape(state.shape)
@@ -49,6 +51,15 @@ def require_same_state(first: _Factors, second: _Factors) -> None:
         if qubits != others:
             raise VerificationError(_DIFFERENT)
         if np.linalg.norm(other - np.vdot(one, other) * one) > _TOLERANCE:
+            raise VerificationError(_DIFFERENT)
+
+
+def require_same_angles(
+    gates: Iterable[CircuitInstruction], expected: Iterable[CircuitInstruction]
+) -> None:
+    """Compare the angles of like gates, since a tiny one changes no state beyond round-off."""
+    for gate, own in zip(gates, expected, strict=False):
+        if gate.name == own.name and not np.allclose(gate.params, own.params, _TOLERANCE, 0):
             raise VerificationError(_DIFFERENT)
 
 

@@ -15,6 +15,8 @@ from fermicirc.support.arrays import Array
 from fermicirc.support.memory import collection_paused
 from fermicirc.synthesis.gates.ends import Opening, shortened_opening
 from fermicirc.synthesis.gates.lowering import Gate, lowered
+from fermicirc.synthesis.gates.ops import Op, cost_of
+from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.planner import Plan
 from fermicirc.synthesis.preparation.states import Preparation
 from fermicirc.trotter.omissions import IdleTerms
@@ -75,10 +77,20 @@ class Program:
         if pattern not in self._starts:
             idle = IdleTerms.of(self.plan.formula, pattern)
             is_clifford = not (preparation.checks or preparation.angles)
-            ops = self.plan.ops(self.plan.formula.kind(0), idle.at(0))
-            opening = shortened_opening(preparation.ops, ops) if is_clifford else None
+            opening = self._opening(preparation.ops, idle.at(0)) if is_clifford else None
             self._starts[pattern] = Start(idle, opening)
         return self._starts[pattern]
+
+    def _opening(self, preparation: list[Op], omitted: Omitted) -> Opening | None:
+        ops = self.plan.ops(kind := self.plan.formula.kind(0), omitted)
+        if not self.plan.problem.rzz:
+            return shortened_opening(preparation, ops)
+        # A first hop is cheapest as one entangler, and rzz then serves the rest.
+        whole = polished(self.plan.traversal.pass_ops(self.plan.formula, kind, omitted))
+        if (opening := shortened_opening(preparation, whole)) is None:
+            return None
+        opening = opening._replace(rest=polished(opening.rest, rzz=True))
+        return opening if cost_of(opening.ops + opening.rest).gates < cost_of(ops).gates else None
 
     @cached_property
     def _carried_gates(self) -> list[Gate]:

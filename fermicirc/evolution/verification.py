@@ -30,7 +30,7 @@ from fermicirc.encodings.stabilizer_group import strings
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import control_wire, controlled_circuit
 from fermicirc.evolution.frames import FrameCheck, VerificationError, actions, pulled_back
-from fermicirc.evolution.product_states import factors_of, require_same_state
+from fermicirc.evolution.product_states import factors_of, require_same_angles, require_same_state
 from fermicirc.evolution.program import Initialization, Start
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.states import Dimers, State
@@ -91,12 +91,13 @@ def _verified(
     done = len(compiled.initialization.circuit) if compiled.prepares else 0
     if known.opening:
         # The gates that were replaced stand in for the short ones, once both make the same state.
-        count = len(compiled.opening_circuit(known.opening.ops))
+        count = len(short := compiled.opening_circuit(known.opening.ops))
         whole = compiled.initialization.circuit.compose(
             compiled.opening_circuit(known.opening.replaces)
         )
         checker.index |= {qubit: place for place, qubit in enumerate(whole.qubits)}
         require_same_state(*(factors_of(own, checker.index) for own in (gates[:count], whole.data)))
+        require_same_angles(gates[:count], short.data)
         gates = [*whole.data, *gates[count:]]
     if compiled.prepares:
         checker.preparation(gates[:done], compiled.initialization, compiled.state, start)

@@ -78,7 +78,7 @@ def noise_panels(rows: _Rows) -> list[Panel]:
 
 
 def without_fit(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options with Trotter's angles, for figures that would need a fit for each point."""
+    """Return the options with Trotter's angles, for figures that would need many fits."""
     return {key: value for key, value in options.items() if key != "formula" or value != FITTED}
 
 

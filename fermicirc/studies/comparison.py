@@ -56,8 +56,8 @@ class Cost:
     noise the error would be `noiseless_rms_error`, and with nothing but noise
     `scrambled_rms_error`.
 
-    Where a fit was tried for an accuracy, `fitted_steps` and `fitted_two_qubit_gates` reach the same
-    measured error as Trotter's angles do with `fewest_steps` and `fewest_two_qubit_gates`.
+    Where a fit was tried for an accuracy, `fitted_steps` and `fitted_two_qubit_gates` reach the
+    same measured error as Trotter's angles do with `fewest_steps` and `fewest_two_qubit_gates`.
     """
 
     encoding: str
@@ -136,8 +136,8 @@ def compare(
         error_rate: Do that on all-to-all qubits whose two-qubit gates have this error.
         shots: For each noisy circuit.
         seed: For the noise.
-        fit: With an accuracy whose error is quick to measure, also find the gates that fitted angles
-            would save in the recommended encoding.
+        fit: With an accuracy whose error is quick to measure, also find the gates that fitted
+            angles would save in the recommended encoding.
         progress: Called with what is being done, the parts finished and their number.
         **settings: For `trotterize`, such as `time`, `initial` and `backend`.
 
@@ -230,10 +230,12 @@ def _is_quick_to_fit(row: Cost, model: Model, settings: Mapping[str, Any]) -> bo
 def _with_fit(
     row: Cost, model: Model, accuracy: float, settings: Mapping[str, Any], progress: Progress
 ) -> Cost:
-    """Add the gates that reach the measured `accuracy` with Trotter's angles, and with fitted ones."""
-    options = settings_for(row.encoding, settings) | {"accuracy": accuracy, "progress": progress}
+    """Add the gates that reach the measured `accuracy` with Trotter's and fitted angles."""
+    options = settings_for(row.encoding, settings)
+    options |= {"accuracy": accuracy, "accuracy_by": "measured", "progress": progress}
+    options.pop("formula", None)
     plain, fitted = (
-        trotterize(model, row.encoding, **options | {"formula": name, "accuracy_by": "measured"})
+        trotterize(model, row.encoding, formula=name, **options)
         for name in (defaults.FORMULA, FITTED)
     )
     return replace(

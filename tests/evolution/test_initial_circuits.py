@@ -219,7 +219,8 @@ def test_the_metadata_survives_pieces_binding_and_qpy():
 def test_modes_that_are_in_order_already_are_not_sorted_twice():
     first = fc.trotterize(SQUARE, steps=1, initial="2u00")
     second = fc.trotterize(SQUARE, steps=1, initial=first.circuit)
-    assert second.two_qubit_gates <= 2 * first.two_qubit_gates
+    step = fc.trotterize(SQUARE, steps=1, prepare="none").two_qubit_gates
+    assert second.two_qubit_gates <= first.two_qubit_gates + step
 
 
 @pytest.mark.parametrize("name", cases.ENCODINGS)

@@ -135,6 +135,6 @@ def test_terms_that_share_one_string(order):
     dimers = fc.graph([(0, 1), (2, 3)])
     model = fc.hubbard(dimers, v=0.7, epsilon=[1, -1, 2, 2], u=0)
     for initial in ("ud00", "u0d2", "2200"):
-        assert (
-            fc.trotterize(model, "lsfs", order=order, steps=3, initial=initial).verify().rotations
-        )
+        options = {"order": order, "steps": 3, "initial": initial}
+        assert fc.trotterize(model, "lsfs", prepare="none", **options).verify().rotations
+        assert fc.trotterize(model, "lsfs", **options).verify().gates

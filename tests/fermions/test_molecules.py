@@ -35,7 +35,7 @@ def test_the_packed_integrals_of_pyscf(symmetry):
     core = field.energy_nuc()
     model = fc.molecule(one_body(field, orbitals), packed, constant=core, electrons=(2, 2))
     assert fc.ground_energy(model) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-9)
-    assert model.notes == ("The default state is 0022, the Hartree-Fock determinant.",)
+    assert model.notes[1:] == ("The default state is 0022, the Hartree-Fock determinant.",)
 
 
 def test_unrestricted_integrals():

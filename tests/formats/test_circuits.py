@@ -238,4 +238,7 @@ def test_pytket_needs_maxwidth_for_more_than_32_measured_bits(tmp_path):
     with pytest.raises(QASMUnsupportedError, match="maxwidth"):
         circuit_from_qasm(path)
     loaded = circuit_from_qasm(path, maxwidth=34)
-    assert (loaded.n_bits, loaded.n_2qb_gates()) == (34, evolution.two_qubit_gates)
+    assert (loaded.n_bits, loaded.n_2qb_gates()) == (
+        34,
+        evolution.measured_circuit().num_nonlocal_gates(),
+    )

@@ -216,7 +216,8 @@ class _Reading:
             own = self.kept(places[0], places[0])
         elif setting.time_index is None:
             return None
-        if _FAR_BETTER * own >= 1:
+        # Heavy decay can move most shots to another filling, so the evidence must be stronger here.
+        if _FAR_BETTER * (own := 2 * own) >= 1:
             return None
         for place in places:
             if self._strength(place) == self._strength(

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Sequence
 from fermicirc.simulation.rotations.paulis import Pauli, Rotation, set_bits
 
 _ROUND_OFF = 1e-13
+# At most this many groups with the same flips wait for members at one time.
+_MOST_OPEN = 4
 
 
 def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ()) -> list[list[int]]:
@@ -22,12 +24,18 @@ def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ())
     does takes no more members, since the next could be half of another term.
     """
     groups: list[_Group] = []
-    latest: dict[int, _Group] = {}
+    unfinished: dict[int, list[_Group]] = defaultdict(list)
     for place, rotation in enumerate(rotations):
-        pauli = rotation.pauli
-        home = latest.get(pauli.x)
-        if home is None or home.is_whole or not _made_way(groups, home, pauli):
-            home = latest[pauli.x] = _Group(pauli.x)
+        pauli, homes = rotation.pauli, unfinished[rotation.pauli.x]
+        homes[:] = [
+            one
+            for one in homes[-_MOST_OPEN:]
+            if one.is_lacking or (one is homes[-1] and not one.is_whole)
+        ]
+        # The same string again belongs to the term's next turn, which may overlap this one.
+        fitting = (one for one in homes if not (one.is_lacking and one.holds(pauli)))
+        if (home := next((one for one in fitting if _made_way(groups, one, pauli)), None)) is None:
+            homes.append(home := _Group(pauli.x))
             groups.append(home)
         home.add(place, rotation, counted)
     return [group.places for group in groups]
@@ -70,6 +78,10 @@ class _Group:
         self._varying = 0
         # The commutator of the members' sum with each number, by its Z letters.
         self._commutator: dict[tuple[int, int], float] = defaultdict(float)
+
+    def holds(self, pauli: Pauli) -> bool:
+        """Return whether a member has these letters."""
+        return any(member.z == pauli.z for member in self.members)
 
     def blocks(self, pauli: Pauli) -> bool:
         """Return whether some member anticommutes with `pauli`."""

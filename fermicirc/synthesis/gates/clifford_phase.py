@@ -1,9 +1,9 @@
 """The global phase of a list of Clifford ops that is the identity up to that phase.
 
-It is the amplitude ⟨0|C|0⟩. The state ψ is followed by its stabilizers, which lose the phase, and by
-one basis state x with the phase of ψ(x) ≠ 0. A quarter turn gives ψ' = (ψ - i·Pψ)/√2. If a
-stabilizer S flips the same bits as P, then Pψ = PSψ and PS is diagonal, which gives (Pψ)(x). If none
-does, (Pψ)(x) = 0.
+It is the amplitude ⟨0|C|0⟩. The state ψ is followed by its stabilizers, which lose the phase, and
+by one basis state x with the phase of ψ(x) ≠ 0. A quarter turn gives ψ' = (ψ - i·Pψ)/√2. If a
+stabilizer S flips the same bits as P, then Pψ = PSψ and PS is diagonal, which gives (Pψ)(x). If
+none does, (Pψ)(x) = 0.
 """
 
 from collections.abc import Iterable

@@ -24,7 +24,7 @@ _MOST_QUBITS = 64
 # Following a string costs time at every gate, so longer lists are cut into parts of this size.
 _STRINGS_A_PART = 8000
 # An entangler is judged by the strings of so many of the shortest terms. Each counts for the
-# decay times the one before, and the first for one of these shares of the term that is being applied.
+# decay times the one before, and the first for one of these shares of the current term.
 _TERMS_AHEAD, _DECAY, _SHARES = 24, 0.8, (0.5, 0.25, 0.1)
 # With more strings than this, only the first share is tried.
 _FEW_STRINGS = 2000

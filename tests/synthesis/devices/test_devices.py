@@ -24,7 +24,7 @@ def assert_valid(evolution, target):
             assert (
                 target[gate.name][tuple(circuit.find_bit(q).index for q in gate.qubits)].error < 0.5
             )
-    assert evolution.verify().rotations
+    assert evolution.verify().gates == len(evolution.circuit)
 
 
 @pytest.mark.parametrize(

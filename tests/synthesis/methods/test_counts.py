@@ -49,8 +49,10 @@ def test_local_encodings_have_constant_depth(name, shape):
     assert evolution.two_qubit_depth <= DEPTH_AT_ANY_SIZE[name]
 
 
-def test_a_few_gates_are_not_bought_with_three_times_the_depth():
-    assert one_step(square(8), "jw").two_qubit_depth <= 15
+def test_each_objective_gets_what_it_names():
+    assert one_step(square(8), "jw").two_qubit_gates == 696
+    shallow = one_step(square(8), "jw", objective="depth")
+    assert (shallow.two_qubit_gates, shallow.two_qubit_depth) == (800, 15)
 
 
 def test_running_parities_keep_jordan_wigner_linear():
