@@ -12,6 +12,7 @@ MOLECULES = {
     "H4, a chain 1 Å apart": "H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3",
     "LiH, 1.6 Å": "Li 0 0 0; H 0 0 1.6",
     "H2O": "O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587",
+    "H10, a chain 1 Å apart": "; ".join(f"H 0 0 {k}" for k in range(10)),
 }
 
 

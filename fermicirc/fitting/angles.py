@@ -28,9 +28,11 @@ from fermicirc.trotter.schedule import Fit, Formula, Timetable
 
 # An infidelity or a squared error below this is round-off.
 _EXACT = 1e-20
-# On patches, the infidelity after each step may be at most this share of the plain formula's. The
-# margin is for the difference between the patches and the model.
-_LARGEST_RATIO = 0.9
+# On patches, these errors may be at most these shares of the plain formula's, after each step. The
+# margins are for the difference between the patches and the model.
+_JUDGED, _LARGEST_RATIOS = [INFIDELITY, OCCUPATIONS, DOUBLE_OCCUPANCIES], np.array([0.9, 0.7, 1])
+# Angles that suit their own patches too well may still help at half the distance from Trotter's.
+_SHARES_OF_THE_CHANGE = (1, 0.5)
 _KEPT = "The angles are Trotter's and not fitted: {}."
 _FITS: WeakKeyDictionary[Model, dict[object, tuple[int, Fit | None]]] = WeakKeyDictionary()
 
@@ -79,28 +81,31 @@ def _fitted(
         progress("solving patches exactly", 0, 0)
         patches = choose_patches(models, timetables, state)
         training = [SolvedPatch(patch, timetables) for patch in patches[0]]
-        is_whole = patches[0] == patches[1]
-        checking = training if is_whole else [SolvedPatch(one, timetables) for one in patches[1]]
+        checking = (
+            training
+            if patches[0] == patches[1]
+            else [SolvedPatch(one, timetables) for one in patches[1]]
+        )
     except NotApplicableError as reason:
         return replace(plain, fit=Fit(_KEPT.format(reason)))
     for timetable in (replace(plain, formula=formula) for formula in orders):
         if echo := _echo(checking, timetables[:-1], timetable, state):
             return echo
     before = _errors(training, plain, None)
-    checked = before if is_whole else _errors(checking, plain, None)
+    checked = before if checking is training else _errors(checking, plain, None)
+    is_whole = len(checking[0].patch.sites) == models[0].num_sites
     if min(before[:, INFIDELITY].min(), checked[:, INFIDELITY].min()) < _EXACT:
         return replace(plain, fit=Fit(_KEPT.format("they are exact after some step")))
     for timetable in (replace(plain, formula=formula) for formula in orders):
         circuits = [patch.circuit(timetable) for patch in training]
-        coefficients = best_coefficients(training, circuits, _floored(before), progress)
-        ratios = _errors(checking, timetable, coefficients) / _floored(checked)
-        limit = 1 if is_whole else _LARGEST_RATIO
-        if (
-            ratios[:, INFIDELITY].max() <= limit
-            and ratios[:, [OCCUPATIONS, DOUBLE_OCCUPANCIES]].max() <= 1
-        ):
-            note = _note(timetable, state, ratios[-1], [] if is_whole else checking)
-            return _with_angles(timetable, state, coefficients, note, float(ratios[-1, INFIDELITY]))
+        best = best_coefficients(training, circuits, _floored(before), progress)
+        for coefficients in (share * best for share in _SHARES_OF_THE_CHANGE):
+            ratios = _errors(checking, timetable, coefficients) / _floored(checked)
+            if (ratios[:, _JUDGED] <= (1 if is_whole else _LARGEST_RATIOS)).all():
+                note = _note(timetable, state, ratios[-1], [] if is_whole else checking)
+                return _with_angles(
+                    timetable, state, coefficients, note, ratios[-1, INFIDELITY].item()
+                )
     place = "" if is_whole else " on the patches that check it"
     return replace(plain, fit=Fit(_KEPT.format(f"the fit was not better after every step{place}")))
 
@@ -159,15 +164,12 @@ def _with_angles(
 
 
 def _note(timetable: Timetable, state: State, ratios: Array, patches: Sequence[SolvedPatch]) -> str:
-    gain = f"the last infidelity is {ratios[INFIDELITY]:.2g} of that with Trotter's angles"
-    if patches:
-        sizes = " and ".join(map(str, sorted({len(one.patch.sites) for one in patches})))
-        gain = (
-            f"On other patches, of {sizes} sites, {gain}, which is only an estimate for this model"
-        )
-    else:
-        gain = f"Solved whole, {gain}"
+    sizes = " and ".join(map(str, sorted({len(one.patch.sites) for one in patches})))
+    check = (
+        f"An estimate from other patches, of {sizes} sites," if patches else "The exact solution"
+    )
     return (
         f"The angles are fitted for the state {state.label!r} and the time {timetable.time:g}, "
-        f"and hold for no other. {gain}. The rigorous bound does not apply."
+        f"and hold for no other. {check} puts the last infidelity at {ratios[INFIDELITY]:.2g} of "
+        "that with Trotter's angles. The rigorous bound does not apply."
     )

@@ -28,6 +28,8 @@ _FITTED_PATCHES, _CHECKED_PATCHES = 3, 2
 # The size of a patch is its states times its hops: 381,024 for 3x3 sites at half filling. A patch
 # that is only checked is simulated a few times and not hundreds, and may be larger.
 _FITTED_SIZE, _CHECKED_SIZE = 700_000, 3_000_000
+# Up to this size the whole model checks the fit, which leaves nothing to estimate.
+_WHOLE_SIZE = 12_000_000
 _FITTED_SITES, _CHECKED_SITES = 24, 28
 # With more passes than this the patches shrink, so that the work stays the same.
 _FULL_SIZE_PASSES = 12
@@ -74,8 +76,8 @@ def choose_patches(
     shrink = min(1, _FULL_SIZE_PASSES / passes)
     can_cut = not state.orbitals and isinstance(record_of(state), Dimers | None)
     everything = np.arange(models[0].num_sites)
-    if lattice.size(everything) <= shrink * (_FITTED_SIZE if can_cut else _CHECKED_SIZE):
-        whole = Patch(everything, np.arange(models[0].num_modes), state, lattice.sector)
+    whole = Patch(everything, np.arange(models[0].num_modes), state, lattice.sector)
+    if (size := lattice.size(everything)) <= shrink * (_FITTED_SIZE if can_cut else _CHECKED_SIZE):
         return [whole], [whole]
     if not can_cut:
         raise NotApplicableError(
@@ -98,7 +100,7 @@ def choose_patches(
         [*{_shape(patch, timetables): patch for patch in map(lattice.patch, sorted(each))}.values()]
         for each in (fitted, checked - fitted)
     )
-    return first, second
+    return first, [whole] if size <= shrink * _WHOLE_SIZE else second
 
 
 def _shape(patch: Patch, timetables: Sequence[Timetable]) -> tuple[object, ...]:

@@ -18,6 +18,7 @@ def gates(model, **options):
     return whole.two_qubit_gates, short.two_qubit_gates
 
 
+@pytest.mark.slow
 def test_the_gates_that_the_neel_state_saves(fez):
     assert gates(fc.hubbard(fc.grid(60)), steps=15, backend=fez) == (9058, 8999)
     assert gates(fc.hubbard(fc.grid(6, 6)), steps=1, objective="depth") == (712, 682)

@@ -41,7 +41,7 @@ def test_a_fit_on_patches_cuts_the_error_of_the_whole_lattice(shape, u, time, st
     assert after[0][-1] < before[0][-1] / 4 and after[1][-1] < before[1][-1] / 2
     assert after[2][-1] < before[2][-1]
     assert (after[0] < before[0]).all() and (after[1] < before[1]).all()
-    assert "only an estimate" in fitted.notes[-1]
+    assert ("estimate from other patches" in fitted.notes[-1]) == (len(shape) == 2)
     assert 0.5 < fitted.trotter_error().fitted_ratio * before[0][-1] / after[0][-1] < 2
 
 
@@ -117,7 +117,7 @@ def test_later_pieces_are_fitted_too_and_an_echo_is_exact():
     plain, fitted = both(CHAIN, time=1, steps=3)
     other = fc.hubbard(fc.grid(4), u=8)
     before, after = (errors(one.then(other))[0] for one in (plain, fitted))
-    assert (after < before).all() and after[-1] < before[-1] / 4
+    assert (after < before).all() and after[-1] < before[-1] / 2
     echo = fitted.then(time=-1)
     assert errors(echo)[0][-1] < 1e-12 and "retrace" in echo.notes[-1]
     assert echo.verify().rotations

@@ -33,7 +33,7 @@ def commuting_groups(rotations: Iterable[Rotation], counted: Sequence[int] = ())
             if one.is_lacking or (one is homes[-1] and not one.is_whole)
         ]
         # The same string again belongs to the term's next turn, which may overlap this one.
-        fitting = (one for one in homes if not (one.is_lacking and one.holds(pauli)))
+        fitting = (one for one in homes if not (one.is_lacking and one.repeats(rotation)))
         if (home := next((one for one in fitting if _made_way(groups, one, pauli)), None)) is None:
             homes.append(home := _Group(pauli.x))
             groups.append(home)
@@ -73,15 +73,19 @@ class _Group:
     def __init__(self, flips: int) -> None:
         self.places, self.members = list[int](), list[Pauli]()
         self.is_whole = self.is_lacking = False
-        self._flips = flips
+        self._flips, self._angles = flips, defaultdict[int, float](float)
         # Where the members' Z letters differ.
         self._varying = 0
         # The commutator of the members' sum with each number, by its Z letters.
         self._commutator: dict[tuple[int, int], float] = defaultdict(float)
 
-    def holds(self, pauli: Pauli) -> bool:
-        """Return whether a member has these letters."""
-        return any(member.z == pauli.z for member in self.members)
+    def repeats(self, rotation: Rotation) -> bool:
+        """Return whether a member has the same letters, and the rotation does not just undo it.
+
+        Where a code fixes the parity of two modes, the two strings of their hop are the same.
+        """
+        (_, z, power), angle = rotation
+        return z in self._angles and abs(self._angles[z] + angle * (1 - (power & 2))) > _ROUND_OFF
 
     def blocks(self, pauli: Pauli) -> bool:
         """Return whether some member anticommutes with `pauli`."""
@@ -93,6 +97,7 @@ class _Group:
         (_, z, power), angle = rotation
         self.places.append(place)
         self.members.append(rotation.pauli)
+        self._angles[z] += angle * (1 - (power & 2))
         self._varying |= z ^ self.members[0].z
         for mask in counted:
             for bit in set_bits(self._flips & mask):
