@@ -1,4 +1,4 @@
-"""Error against gates, with fitted angles and without. Run as a script, it also draws the figure."""
+"""Error against gates, with fitted angles and without. As a script it also draws the figure."""
 
 import itertools
 import sys

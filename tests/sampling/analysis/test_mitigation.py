@@ -25,7 +25,7 @@ def quench(tmp_path_factory, fez):
     model, path = fc.hubbard(fc.grid(3)), tmp_path_factory.mktemp("run") / "r.json"
     evolution = fc.trotterize(model, time=2, steps=8, initial="2u0", backend=fez)
     options = {"samples": 2, "energy": "all", "observables": OBSERVABLES, "record": path}
-    samples = fc.run(evolution, shots=50000, noise="pauli", mitigate=True, seed=1, **options)
+    samples = fc.run(evolution, shots=50000, noise="pauli", mitigate=True, seed=2, **options)
     return samples, fc.simulate(evolution, samples=2, observables=OBSERVABLES, method="statevector")
 
 
