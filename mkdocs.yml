@@ -67,6 +67,7 @@ nav:
       - states.md
       - ground-energy.md
       - evolutions.md
+      - fitting.md
       - simulation.md
       - devices.md
       - experiments.md
@@ -86,6 +87,7 @@ nav:
       - benchmarks/other-tools.md
       - benchmarks/devices.md
       - benchmarks/accuracy.md
+      - benchmarks/fitting.md
       - benchmarks/noise.md
       - benchmarks/mitigation.md
       - benchmarks/simulation.md
