@@ -227,12 +227,17 @@ class Compiled:
         last = self.pieces[-1]
         return hamiltonian_at(last.model, last.steps / last.timetable.steps)
 
-    @property
+    @cached_property
     def known_start(self) -> Start:
         """What the circuit saves because it prepares a basis state, and so knows how it starts."""
+        return self.start_of(self.pieces[0].timetable.steps)
+
+    def start_of(self, steps: int) -> Start:
+        """Return what `known_start` would be if the first piece had that many steps."""
         if not (self.prepares and (pattern := pattern_of(self.state))):
             return Start()
-        return self.pieces[0].program.start(pattern, self.initialization.preparation)
+        first, preparation = self.pieces[0], self.initialization.preparation
+        return first.program.start(pattern, preparation, steps * len(first.timetable.shares))
 
     def idle_in(self, piece: Piece) -> IdleTerms:
         """Return the terms that the gates of a piece leave out."""

@@ -43,7 +43,7 @@ class Program:
     _lowered: dict[tuple[PassKind, Omitted], list[Gate]] = field(default_factory=dict)
     _built: dict[tuple[Pass, Time, Omitted], QuantumCircuit] = field(default_factory=dict)
     _last_overshoot: dict[tuple[bytes, Time], QuantumCircuit] = field(default_factory=dict)
-    _starts: dict[tuple[int, ...], Start] = field(default_factory=dict)
+    _starts: dict[tuple[tuple[int, ...], int], Start] = field(default_factory=dict)
 
     @collection_paused()
     def pass_circuit(
@@ -72,14 +72,14 @@ class Program:
             self._last_overshoot[key] = self.hardware.circuit(self._carried_gates, angles)
         return self._last_overshoot[key]
 
-    def start(self, pattern: tuple[int, ...], preparation: Preparation) -> Start:
-        """Return what is saved when the plan follows this preparation of a `pattern`."""
-        if pattern not in self._starts:
-            idle = IdleTerms.of(self.plan.formula, pattern)
+    def start(self, pattern: tuple[int, ...], preparation: Preparation, passes: int) -> Start:
+        """Return what is saved when so many `passes` follow this preparation of a `pattern`."""
+        if (pattern, passes) not in self._starts:
+            idle = IdleTerms.of(self.plan.formula, pattern, passes)
             is_clifford = not (preparation.checks or preparation.angles)
             opening = self._opening(preparation.ops, idle.at(0)) if is_clifford else None
-            self._starts[pattern] = Start(idle, opening)
-        return self._starts[pattern]
+            self._starts[pattern, passes] = Start(idle, opening)
+        return self._starts[pattern, passes]
 
     def _opening(self, preparation: list[Op], omitted: Omitted) -> Opening | None:
         ops = self.plan.ops(kind := self.plan.formula.kind(0), omitted)

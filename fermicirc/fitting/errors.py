@@ -82,7 +82,7 @@ class SolvedPatch:
         fractions = (np.arange(cuts[-1].steps) + 1) / cuts[-1].steps
         intervals[-1] = replace(intervals[-1], fractions=fractions.tolist())
         if exact.estimated_seconds(intervals, patch.sector) > _MOST_EXACT_SECONDS:
-            raise NotApplicableError("the time is too long to solve a patch exactly")
+            raise NotApplicableError("solving a patch at every step would take too long")
         self.start, *self._exact = exact.evolve(intervals, patch.sector, patch.state)
         self.previous_start = self.start
         for earlier in timetables[:-1]:

@@ -298,7 +298,7 @@ def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
     Passes of one kind have the same gates, so a long run is counted without being built.
     """
     (piece,), hardware = single.pieces, single.hardware
-    known, one_step = single.known_start, piece.timetable.step(0)
+    known, one_step = single.start_of(steps), piece.timetable.step(0)
     total, listed = steps * len(one_step), len(known.idle.passes)
     # After the passes that are listed, they repeat with a period of two.
     repeats = [1] * min(listed, total) + [(total - listed + 1) // 2, (total - listed) // 2]

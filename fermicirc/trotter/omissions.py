@@ -25,10 +25,10 @@ class IdleTerms:
     passes: tuple[Omitted, ...] = (NOTHING_OMITTED,) * 2
 
     @classmethod
-    def of(cls, formula: Formula, pattern: Sequence[int]) -> "IdleTerms":
-        """Follow the known modes from the occupations `pattern`, until no more become unknown."""
+    def of(cls, formula: Formula, pattern: Sequence[int], count: int) -> "IdleTerms":
+        """Follow the known modes from `pattern`, for `count` passes or until no more are moved."""
         known, passes, counts = dict(enumerate(pattern)), list[Omitted](), list[int]()
-        while len(counts) < 4 or counts[-1] != counts[-3]:
+        while len(counts) < count and (len(counts) < 4 or counts[-1] != counts[-3]):
             passes.append(_idle_in(formula, formula.kind(len(passes)), known))
             counts.append(len(known))
         return cls(tuple(passes))
