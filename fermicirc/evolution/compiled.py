@@ -29,11 +29,9 @@ from fermicirc.reference.exact import Interval
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
-from fermicirc.synthesis.gates.ends import without_unseen
-from fermicirc.synthesis.gates.ops import FIRST, REF, SECOND, GateCount, Op
-from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
 from fermicirc.trotter.layers import favours_a_spin
-from fermicirc.trotter.omissions import IdleTerms, without_last_diagonal
+from fermicirc.trotter.omissions import IdleTerms
 from fermicirc.trotter.schedule import Time, Timetable
 
 # An inherited number of steps is noted if it makes a step more than this many times as long.
@@ -246,50 +244,14 @@ class Compiled:
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The preparation, then every step."""
-        return self._named(self._joined(self._parts()))
-
-    def before_measuring(self, *, in_z: bool) -> QuantumCircuit:
-        """Return `circuit` without the last gates that a measurement of occupations cannot see.
-
-        Only if every qubit is measured `in_z` straight away may diagonal Clifford gates go too.
-        """
-        if not self.pieces[-1].steps:
-            return self.circuit
-        last, parts = self.pieces[-1], self._parts()
-        plan, index = last.program.plan, last.steps * len(last.timetable.shares) - 1
-        one_pass, idle = last.timetable.step(last.steps - 1)[-1], self.idle_in(last).at(index)
-        omitted = without_last_diagonal(plan.formula, one_pass.kind, idle)
-        if (opening := self.known_start.opening) and last is self.pieces[0] and not index:
-            terms = plan.problem.terms
-            unseen = {
-                clock * len(terms.fixed) + row
-                for half, left_out in zip(
-                    plan.formula.halves(one_pass.kind, idle), omitted.terms, strict=True
-                )
-                for term in left_out & half.keys()
-                for row, clock in itertools.product(terms.items[term].rotations, [half[term]])
-            }
-            ops = polished(
-                [op for op in opening.rest if op[REF] not in unseen], rzz=plan.problem.rzz
-            )
-        else:
-            ops = plan.ops(one_pass.kind, omitted)
-        ops = without_unseen(ops) if in_z and not last.restoration else ops
-        place = -2 if last.restoration else -1
-        shorter = last.program.hardware.circuit_of(
-            ops, last.program.angles(one_pass, last.timetable.time)
-        )
-        if circuit_cost(shorter).gates >= circuit_cost(parts[place]).gates:
-            return self.circuit
-        parts[place] = shorter
-        return self._named(self._joined(parts))
+        return self.joined(self.parts())
 
     def opening_circuit(self, ops: list[Op]) -> QuantumCircuit:
         """Return ops from the first pass as a circuit, with the angles of that pass."""
         program, timetable = self.pieces[0].program, self.pieces[0].timetable
         return self.hardware.circuit_of(ops, program.angles(timetable.step(0)[0], timetable.time))
 
-    def _parts(self) -> list[QuantumCircuit]:
+    def parts(self) -> list[QuantumCircuit]:
         """Return the preparation, then the circuit of each pass and of each restoration."""
         if self.prepares:
             parts = [self.initialization.circuit]
@@ -302,13 +264,11 @@ class Compiled:
             parts[:2] = map(self.opening_circuit, (opening.ops, opening.rest))
         return parts
 
-    def _joined(self, parts: Sequence[QuantumCircuit]) -> QuantumCircuit:
+    def joined(self, parts: Sequence[QuantumCircuit]) -> QuantumCircuit:
+        """Return the parts as one circuit, with metadata that says where the modes end."""
         circuit = parts[0].copy()
         for part in parts[1:]:
             circuit.compose(part, inplace=True, copy=False)
-        return circuit
-
-    def _named(self, circuit: QuantumCircuit) -> QuantumCircuit:
         entry = self._placement(circuit, self.end.layout)
         # The name outlives the metadata when the circuit is appended to another.
         circuit.name = f"{OURS}_{self.code.name}{IN_ORDER if is_plain(entry) else ''}"

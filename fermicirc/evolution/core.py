@@ -17,6 +17,7 @@ from fermicirc.evolution.accuracy import UNASKED, TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import controlled_circuit
 from fermicirc.evolution.hardware import measured
+from fermicirc.evolution.measuring import before_measuring
 from fermicirc.evolution.pieces import Request, continued, inherited_model, restored
 from fermicirc.evolution.verification import Verification, verify_circuit
 from fermicirc.fermions.interop import OperatorLike, operator_for
@@ -201,8 +202,8 @@ class Evolution:
         Gates at the end that cannot change the outcome are left out.
         """
         compiled = record_of(self)
-        is_plain = not compiled.code.parities.is_diagonal
-        circuit = self.circuit if is_plain else compiled.before_measuring(in_z=True)
+        shows_occupations = compiled.code.parities.is_diagonal
+        circuit = before_measuring(compiled, in_z=True) if shows_occupations else self.circuit
         return measured(circuit, compiled.end.wires)
 
     def decode(self, counts: Counts) -> Array:

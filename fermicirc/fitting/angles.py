@@ -135,13 +135,8 @@ def _echo(
     if not (earlier and (fit := earlier[-1].fit) and fit.coefficients is not None):
         return None
     before, backwards = earlier[-1], fit.coefficients[::-1]
-    if (before.time, before.steps, before.shares) != (
-        -timetable.time,
-        timetable.steps,
-        timetable.shares,
-    ):
-        return None
-    if before.formula.order != timetable.formula.order:
+    shapes = {(one.steps, one.formula.order) for one in (before, timetable)}
+    if len(shapes) > 1 or before.time != -timetable.time:
         return None
     for patch in patches:
         end = patch.circuit(timetable).states(patch.start, backwards)[-1]

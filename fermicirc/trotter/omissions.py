@@ -9,7 +9,7 @@ that is measured.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,16 +42,17 @@ class IdleTerms:
         return map(self.at, itertools.count())
 
 
-def without_last_diagonal(formula: Formula, kind: PassKind, omitted: Omitted) -> Omitted:
-    """Return `omitted` with the diagonal terms that a measurement of occupations cannot see."""
-    later, unseen = Footprint(formula.terms), (set[int](), set[int]())
-    for side, half in reversed(list(enumerate(formula.halves(kind)))):
-        for index in reversed(half):
-            if formula.terms.items[index].flips and index not in omitted.terms[side]:
+def unseen_rotations(formula: Formula, kind: PassKind, omitted: Omitted) -> set[int]:
+    """Return the angles, indexed as in `slopes`, of the diagonal terms that end a last pass."""
+    terms, later, unseen = formula.terms, Footprint(formula.terms), set[int]()
+    for half in reversed(formula.halves(kind, omitted)):
+        for index, clock in reversed(half.items()):
+            term = terms.items[index]
+            if term.flips:
                 later.add(index)
-            elif later.commutes(index):
-                unseen[side].add(index)
-    return replace(omitted, terms=(omitted.terms[0] | unseen[0], omitted.terms[1] | unseen[1]))
+            elif term.modes and later.commutes(index):
+                unseen.update(clock * len(terms.fixed) + row for row in term.rotations)
+    return unseen
 
 
 def _idle_in(formula: Formula, kind: PassKind, known: dict[int, int]) -> Omitted:

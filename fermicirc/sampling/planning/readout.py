@@ -20,6 +20,7 @@ from fermicirc.encodings.paulis import Paulis, PauliSum
 from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
+from fermicirc.evolution.measuring import before_measuring
 from fermicirc.fermions.occupation_products import split_off_products
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.sampling.planning.bases import MeasurementBasis, Monomial, TermGrouping, grouped
@@ -218,7 +219,7 @@ def _measuring(
         (frozenset(bit[wire] for wire in word), float(sign))
         for word, sign in zip(strings.words(), strings.signs.tolist(), strict=True)
     ]
-    circuit = compiled.before_measuring(in_z=not ops) if of_occupations else compiled.circuit
+    circuit = before_measuring(compiled, in_z=not ops) if of_occupations else compiled.circuit
     return measured(circuit.compose(hardware.circuit_of(ops, angles)), wires), wires, terms
 
 

@@ -1,0 +1,35 @@
+"""An evolution's circuit without the last gates that a measurement of occupations cannot see."""
+
+from qiskit.circuit import QuantumCircuit
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.synthesis.gates.emission import circuit_cost
+from fermicirc.synthesis.gates.ends import without_unseen
+from fermicirc.synthesis.gates.ops import REF
+from fermicirc.synthesis.gates.peephole import polished
+from fermicirc.trotter.omissions import unseen_rotations
+
+
+def before_measuring(compiled: Compiled, *, in_z: bool) -> QuantumCircuit:
+    """Return the circuit without its last diagonal terms, if that saves two-qubit gates.
+
+    Only if every qubit is measured `in_z` straight away may diagonal Clifford gates go too.
+    """
+    last = compiled.pieces[-1]
+    if not last.steps:
+        return compiled.circuit
+    program, timetable = last.program, last.timetable
+    index, one_pass = last.steps * len(timetable.shares) - 1, timetable.step(last.steps - 1)[-1]
+    idle, opening = compiled.idle_in(last).at(index), compiled.known_start.opening
+    is_first = last is compiled.pieces[0] and not index
+    ops = opening.rest if opening and is_first else program.plan.ops(one_pass.kind, idle)
+    if unseen := unseen_rotations(timetable.formula, one_pass.kind, idle):
+        ops = polished([op for op in ops if op[REF] not in unseen], rzz=program.plan.problem.rzz)
+    if in_z and not last.restoration:
+        ops = without_unseen(ops)
+    shorter = program.hardware.circuit_of(ops, program.angles(one_pass, timetable.time))
+    parts, place = compiled.parts(), -2 if last.restoration else -1
+    if circuit_cost(shorter).gates >= circuit_cost(parts[place]).gates:
+        return compiled.circuit
+    parts[place] = shorter
+    return compiled.joined(parts)
