@@ -63,6 +63,27 @@ def fit_seconds():
         yield [label, f"{seconds:.0f}", f"{fitted.trotter_error().fitted_ratio:.2g}"]
 
 
+def fit_limits():
+    """Where a fit gains little or nothing: gates and last infidelity, Trotter's → fitted"""
+    yield ["", "gates", "infidelity"]
+    chain, doped = fc.hubbard(fc.grid(10)), fc.hubbard(fc.grid(12))
+    cases = {
+        "chain of 10, time 8, 24 steps": (chain, {"time": 8, "steps": 24}),
+        "chain of 10, 6 steps of order 1": (chain, {"steps": 6, "order": 1}),
+        "doped chain of 12, time 2, 6 steps": (
+            doped,
+            {"time": 2, "steps": 6, "initial": "u0d2ud00udu0"},
+        ),
+        "chain of 10, 30 fitted steps against 5 of blanes-moan": (chain, {"steps": 30}),
+    }
+    for label, (model, options) in cases.items():
+        other = {"steps": 5, "order": 4, "formula": "blanes-moan"} if "blanes" in label else options
+        pair = fc.trotterize(model, **other), fc.trotterize(model, formula="fitted", **options)
+        errors = (fc.simulate(one, samples=1, method="sector").infidelity[-1] for one in pair)
+        gates = " → ".join(str(one.two_qubit_gates) for one in pair)
+        yield [label, gates, " → ".join(f"{error:.2g}" for error in errors)]
+
+
 def _held_out():
     """Models, states and times that played no part in choosing the fit's constants."""
     energies = np.random.default_rng(7).uniform(-3, 3, 10)
@@ -163,7 +184,7 @@ def _all_curves(case):
         "fitted": [_ours(*case, 2, "fitted")],
         "our best plain formula": [_ours(*case, *formula) for formula in PLAIN],
         "ffsim": [_ffsim(*case, order) for order in (2, 4)],
-        "Qiskit": [_qiskit(*case, 2, reorder) for reorder in (False, True)],
+        "Qiskit": [_qiskit(*case, *way) for way in itertools.product((2, 4), (False, True))],
     }
 
 
@@ -215,7 +236,7 @@ def draw(path):
     figure.savefig(path, dpi=110)
 
 
-TABLES = (same_gates, gates_for_an_error, fit_seconds)
+TABLES = (same_gates, gates_for_an_error, fit_limits, fit_seconds)
 
 if __name__ == "__main__":
     draw(sys.argv[1])
