@@ -13,6 +13,13 @@ from fermicirc.encodings import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW_PAGES = (
+    "reference.md",
+    "encodings.md",
+    "fitting.md",
+    "how-to/mitigation.md",
+    "how-to/disorder.md",
+)
 # Installing and testing are what CI itself does.
 SETUP = ("make ", "python3 -m venv ", "pip install ", ". .venv/", "pytest", "python benchmarks/")
 
@@ -25,7 +32,11 @@ def blocks_of(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=name_of)
+def with_mark(page):
+    return pytest.param(page, marks=[pytest.mark.slow] * (name_of(page) in SLOW_PAGES))
+
+
+@pytest.mark.parametrize("page", list(map(with_mark, filter(blocks_of, PAGES))), ids=name_of)
 def test_examples_run(page, cli, ibm, monkeypatch):
     monkeypatch.setattr(registry, "_BUILDERS", dict(registry._BUILDERS))
     shutil.copytree(ROOT / "examples", "examples")

@@ -36,6 +36,7 @@ def test_a_domain_wall_needs_gates_only_inside_its_light_cone():
 
 
 @pytest.mark.parametrize("seed", range(36))
+@pytest.mark.slow
 def test_the_state_is_that_of_all_the_gates_with_its_phase(seed, tmp_path):
     rng = np.random.default_rng(seed)
     labels = ("2x2", "spinful triangle", "s-wave", "molecule")

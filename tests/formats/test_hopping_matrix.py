@@ -40,6 +40,7 @@ LABELS = [
 
 
 @pytest.mark.parametrize("labels", LABELS, ids=str)
+@pytest.mark.slow
 def test_a_matrix_of_any_size_with_or_without_labels(labels):
     gaps = itertools.cycle([",", ";", "\t", "  "])
     rng = np.random.default_rng(0)

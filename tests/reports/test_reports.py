@@ -42,6 +42,7 @@ def test_every_format_keeps_text_as_text(task, tmp_path):
 @pytest.mark.parametrize(
     "command", ["compare --lattice 5x5 --spinless", "simulate --lattice 2x2 --steps 3"]
 )
+@pytest.mark.slow
 def test_the_page_is_complete_and_self_contained(cli, command):
     cli(command, "-e", "jw,lsfs", "-o", "page.html")
     page = Path("page.html").read_text()
@@ -144,6 +145,7 @@ def test_many_sites_make_a_strip_of_digits(cli):
 
 
 @pytest.mark.parametrize(("shots", "label"), [(2000, "while trusted"), (5, "not trusted")])
+@pytest.mark.slow
 def test_maps_of_mitigated_values_end_with_the_trust(cli, shots, label):
     command = "run --lattice 2 --initial 20 --time 20 --steps 80 --samples 2 --energy none"
     options = f"--backend fake_guadalupe --noise pauli --mitigate --seed 1 --shots {shots}"

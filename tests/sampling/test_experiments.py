@@ -200,6 +200,7 @@ def test_conserved_numbers_show_faults_where_the_initial_state_is_no_pattern():
 
 @pytest.mark.parametrize("encoding", ["jw", "bk", "parity", "lsfs", "compact"])
 @pytest.mark.parametrize(("rate", "readout"), [(0, 0), (0.01, 0.03), (0.3, 0.3)])
+@pytest.mark.slow
 def test_right_counts_are_never_refused_for_their_noise(encoding, rate, readout):
     lattice = fc.grid(2, 2)
     model = fc.hubbard(lattice, spinless=True, v=1, epsilon=[0.5, 0, 0, 0])

@@ -42,6 +42,7 @@ def test_the_error_of_sampled_means_is_the_scatter_or_else_the_shot_noise():
     assert twice.raw.errors[-1] == pytest.approx(results[0].errors[-1] / 2**0.5)
 
 
+@pytest.mark.slow
 def test_many_short_runs_are_mitigated_as_well_as_one_long_one():
     """With few shots each result holds back its correction, and their plain mean stays biased."""
     evolutions = realisations(1, backend=load_backend("fake_guadalupe")) * 60

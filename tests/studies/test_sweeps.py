@@ -87,6 +87,7 @@ class Fatal(str):
         return os._exit, (1,)
 
 
+@pytest.mark.slow
 def test_a_dying_process_spoils_no_other():
     doomed = fc.Model(fc.number(0), 1, name=Fatal("doomed"))
     result = fc.sweep("compare", [doomed, MODELS[0]], "jw", workers=1)

@@ -185,6 +185,7 @@ SHAPES = [
 
 @pytest.mark.parametrize(("shape", "periodic"), SHAPES)
 @pytest.mark.parametrize("name", ["lsfs", "af", "compact"])
+@pytest.mark.slow
 def test_local_encodings_on_larger_rectangles(name, shape, periodic):
     model = fc.hubbard(fc.grid(*shape, periodic=periodic))
     for pattern in cases.patterns(model):

@@ -36,6 +36,7 @@ def assert_valid(evolution, target):
         ("miami", 6, 569, 31, 909),
     ],
 )
+@pytest.mark.slow
 def test_square_lattices(device, side, gates, depth, second_order, request):
     backend, model = request.getfixturevalue(device), fc.hubbard(fc.grid(side, side))
     first = fc.trotterize(model, steps=1, order=1, backend=backend)

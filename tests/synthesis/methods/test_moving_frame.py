@@ -31,6 +31,7 @@ def integrals(field):
         ("O 0 0 0; H 0 0.757 0.587; H 0 -0.757 0.587", 1850),
     ],
 )
+@pytest.mark.slow
 def test_the_gates_of_a_first_order_step(atoms, most):
     step = fc.trotterize(fc.molecule(*integrals(solved(atoms))), steps=1, order=1, prepare="none")
     assert step.two_qubit_gates <= most and step.verify().rotations

@@ -61,6 +61,7 @@ def test_measured_preparation_has_constant_depth(name, side):
 
 
 @pytest.mark.parametrize("name", LOCAL)
+@pytest.mark.slow
 def test_measured_preparation_simulates_and_reloads_from_qasm3(name, tmp_path):
     model = fc.hubbard(fc.grid(3, 3), spinless=True, v=1.0)
     evolution = fc.trotterize(model, name, steps=1, time=0.1, prepare="measured")

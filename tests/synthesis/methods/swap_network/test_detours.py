@@ -60,6 +60,7 @@ def test_a_seam_keeps_the_global_phase():
 
 @pytest.mark.parametrize("options", [{"order": 1, "steps": 2}, {"order": 2, "basis": "rzz"}])
 @pytest.mark.parametrize("name", ["jw", "ternary"])
+@pytest.mark.slow
 def test_crossings_inside_hops_of_every_kind(name, options):
     """Wide enough for running parities, where real hops carry sums and the others must not."""
     lattice, rng = fc.grid(9, 9, periodic=True), np.random.default_rng(0)
