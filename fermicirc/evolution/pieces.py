@@ -133,16 +133,13 @@ def with_piece(
     def centred() -> Candidate:
         return planned(replace(problem, diagonal_last=True))
 
-    @cache
     def with_steps(steps: int) -> Compiled:
         compiled, candidates = trotter(plain, steps), [plain]
         if request.formula != FITTED:
             return compiled
         if request.order > 1 and not request.is_symbolic:
-            other = trotter(centred(), steps)
             is_new = list(centred().formula.forward) != list(plain.formula.forward)
-            is_shallow = problem.objective != "depth" or other.cost.depth <= compiled.cost.depth
-            if is_new and is_shallow and other.cost.gates <= compiled.cost.gates:
+            if is_new and _is_no_dearer(trotter(centred(), steps), compiled, problem.objective):
                 candidates.insert(0, centred())
         orders = [candidate.formula for candidate in candidates]
         timetables = [piece.timetable for piece in compiled.pieces]
@@ -153,15 +150,17 @@ def with_piece(
         return with_steps(request.steps or 1)
     if request.accuracy_by == "measured":
         steps = measured_steps(trotter(plain, 1), request.accuracy, request.progress)
-        request.require_size(steps)
-        if request.formula == FITTED:
-            return fewest_fitted(
-                with_steps, trotter(plain, steps), request.accuracy, request.progress
-            )
     else:
         steps = steps_for(plain.formula, request.time, request.accuracy)
     request.require_size(steps)
-    return with_steps(steps)
+    if request.formula == FITTED:
+        return fewest_fitted(with_steps, trotter(plain, steps), request.accuracy, request.progress)
+    return trotter(plain, steps)
+
+
+def _is_no_dearer(other: Compiled, plain: Compiled, objective: str) -> bool:
+    is_shallow = objective != "depth" or other.cost.depth <= plain.cost.depth
+    return is_shallow and other.cost.gates <= plain.cost.gates
 
 
 def inherited_model(compiled: Compiled, time: Time) -> Model:

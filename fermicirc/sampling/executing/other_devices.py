@@ -27,11 +27,8 @@ class OtherDeviceExecutor(Executor):
 
     def execute(self, file: RecordFile) -> None:
         self.progress(file.waiting_line(file.record.execution.job_id), 0, 0)
-        sampler, jobs, failures = (
-            BackendSamplerV2(backend=self.device.backend),
-            file.record.jobs,
-            [],
-        )
+        sampler = BackendSamplerV2(backend=self.device.backend)
+        jobs, failures = file.record.jobs, []
         for index, entry in enumerate(jobs):
             circuits = [self.circuits[k] for k in entry.circuits]
             try:

@@ -87,7 +87,7 @@ def _keeps_state(one: _ModeSymmetry, state: State) -> bool:
             for pairs in (recipe.pairs, one.modes[recipe.pairs] % sites)
         )
         return before == after and (not one.swaps_holes or recipe.pairs.size == sites)
-    is_pattern = recipe is None and not state.orbitals
+    is_pattern = pattern_of(state) is not None
     return is_pattern and np.array_equal(filled[one.modes], filled ^ one.swaps_holes)
 
 
