@@ -8,6 +8,8 @@ from .evolution.accuracy import TrotterError as TrotterError
 from .evolution.compiler import trotterize as trotterize
 from .evolution.core import Evolution as Evolution
 from .evolution.verification import Verification as Verification
+from .fermions.drives import driven as driven
+from .fermions.drives import ramp as ramp
 from .fermions.hubbard import hubbard as hubbard
 from .fermions.interop import as_model as as_model
 from .fermions.interop import as_operator as as_operator
@@ -18,7 +20,6 @@ from .fermions.lattices import honeycomb as honeycomb
 from .fermions.lattices import kagome as kagome
 from .fermions.lattices import triangular as triangular
 from .fermions.models import Model as Model
-from .fermions.models import ramp as ramp
 from .fermions.molecules import molecule as molecule
 from .fermions.operators import FermionOperator as FermionOperator
 from .fermions.operators import annihilation as annihilation

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 from fermicirc.cli.options import EVERY_AXIS, CircuitOptions, ModelOptions
 from fermicirc.fermions import lattices
+from fermicirc.fermions.drives import ramp
 from fermicirc.fermions.hubbard import hubbard
-from fermicirc.fermions.models import Model, ramp
+from fermicirc.fermions.models import Model
 from fermicirc.formats.models import read_model
 from fermicirc.formats.text import parse_real
 from fermicirc.support.backends import load_backend

@@ -15,7 +15,8 @@ from fermicirc.encodings.constructions.ternary import ternary
 from fermicirc.encodings.core import Encoding
 from fermicirc.encodings.orderings import ORDERINGS, Ordering
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import Initial, initial_state
+from fermicirc.fermions.states import Initial
+from fermicirc.reference.ground_states import resolved_state
 from fermicirc.support import defaults
 from fermicirc.support.checks import one_of
 
@@ -103,8 +104,8 @@ def get_encoding(
     if takes(name, "ordering"):
         options["ordering"] = ordering
     if takes(name, "occupations"):
-        options["occupations"] = initial_state(model, initial).occupations
+        options["occupations"] = resolved_state(model, initial).occupations
     elif initial is not None:
-        initial_state(model, initial)
+        resolved_state(model, initial)
     built = _BUILDERS[name](model, **options)
     return Encoding(built) if isinstance(built, Code) else built

@@ -66,8 +66,8 @@ def trotter_error(
     budget: SimulationBudget = ASKED,
 ) -> TrotterError:
     """Return the error bound, and the measured error if the `budget` allows a simulation."""
-    timetables = [piece.timetable for piece in compiled.pieces]
-    times = [finite("time", timetable.time) for timetable in timetables]
+    timetables = [piece.timetable for piece in compiled.pieces[compiled.origin :]]
+    times = [finite("time", piece.time) for piece in compiled.pieces][compiled.origin :]
     bound = None
     if all(has_bound(t.formula) and not t.is_fitted for t in timetables):
         bound = sum(
@@ -81,7 +81,7 @@ def trotter_error(
     except TooLargeError:
         return TrotterError(bound, None, None, ratio)
     fewest = None
-    if accuracy is not None and not last.is_fitted:
+    if accuracy is not None and not (last.is_fitted or compiled.pieces[-1].is_kick):
         fewest = _fewest_steps(lambda steps: error(last.with_steps(steps)), accuracy, affordable)
     return TrotterError(bound, error(last) if last.steps <= affordable else None, fewest, ratio)
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,14 @@ from fermicirc.support.checks import finite, whole
 from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
-from fermicirc.trotter.layers import favours_a_spin
+from fermicirc.trotter.bounds import error_bound
+from fermicirc.trotter.layers import earliest_layers, favours_a_spin
 from fermicirc.trotter.omissions import IdleTerms
 from fermicirc.trotter.schedule import Time, Timetable
 
 # An inherited number of steps is noted if it makes a step more than this many times as long.
 _LONGER_STEP = 2
+_BORROWED = " Exact evolution starts from the state that they make, with its Trotter error."
 _UNEQUAL_SPINS = (
     "To save gates, the order of the terms treats the two spins differently. A charge wave that "
     "symmetry forbids, as at half filling, is therefore Trotter error, and shrinks with more steps."
@@ -56,6 +59,9 @@ class Piece:
 
     The `timetable` says which term acts when and for how long, and the `program` turns that into
     gates. `inherits_steps` is true if the number of steps was copied from the piece before.
+
+    In a piece that `is_kick`, the time is an angle, and the evolution's clock stands still. If a
+    kick `is_factor`, its effect on the state is that of multiplying by the model's operator.
     """
 
     model: Model
@@ -63,6 +69,8 @@ class Piece:
     timetable: Timetable
     restoration: Restoration | None = None
     inherits_steps: bool = False
+    is_kick: bool = False
+    is_factor: bool = False
 
     @property
     def steps(self) -> int:
@@ -116,6 +124,18 @@ class Piece:
             return None
         return self.program.overshoot_circuit(self.timetable.step(step)[-1], self.timetable.time)
 
+    def layers(self) -> Iterator[Interval]:
+        """Yield the product formula itself, as exact evolutions under layers of commuting terms."""
+        formula, terms = self.timetable.formula, self.timetable.formula.terms
+        for one_pass in self.timetable.passes():
+            for half in formula.halves(one_pass.kind):
+                for layer in earliest_layers(terms, list(half)):
+                    parts = (terms.operator(k, one_pass.span(half[k], k)) for k in layer)
+                    # Collecting the terms cancels those that would hide a conservation law.
+                    operator = FermionOperator(sum(parts, FermionOperator()).terms)
+                    model = replace(self.model, hamiltonian=operator, __record__=None)
+                    yield Interval(model, self.timetable.time)
+
 
 @dataclass(frozen=True)
 class CircuitSlice:
@@ -134,6 +154,9 @@ class Compiled:
 
     `initialization` holds the gates that make the state, which the circuit includes only if it
     `prepares`. `starts_in_default` is true if the user named no initial state.
+
+    The first `origin` pieces belong to the preparation too, so the clock starts after them. Steps
+    are numbered through all the pieces, these and the kicks included.
     """
 
     code: Code
@@ -142,11 +165,17 @@ class Compiled:
     prepares: bool
     pieces: tuple[Piece, ...]
     starts_in_default: bool = False
+    origin: int = 0
+
+    @property
+    def timed(self) -> list[Piece]:
+        """The pieces during which the clock runs."""
+        return [piece for piece in self.pieces[self.origin :] if not piece.is_kick]
 
     @property
     def model(self) -> Model:
-        """The model of the last piece."""
-        return self.pieces[-1].model
+        """The model of the last piece that takes time."""
+        return (self.timed or self.pieces)[-1].model
 
     @property
     def models(self) -> list[Model]:
@@ -154,9 +183,25 @@ class Compiled:
         return [piece.model for piece in self.pieces]
 
     @property
+    def timed_models(self) -> list[Model]:
+        """The model of each piece that takes time."""
+        return [piece.model for piece in self.timed]
+
+    @property
     def name(self) -> str:
         """The models' names in one phrase, for titles."""
-        return ", then ".join(name for name, _ in itertools.groupby(m.name for m in self.models))
+        return _joined_names(self.pieces[self.origin :])
+
+    @property
+    def initial_label(self) -> str:
+        """The name of the state at time 0."""
+        earlier = _joined_names(self.pieces[: self.origin])
+        return f"{self.state.label}, then {earlier}" if earlier else self.state.label
+
+    @property
+    def initial_pattern(self) -> tuple[int, ...] | None:
+        """The occupations at time 0, if they are known to be definite."""
+        return None if self.origin else pattern_of(self.state)
 
     @property
     def notes(self) -> list[str]:
@@ -165,9 +210,14 @@ class Compiled:
         notes = model_notes(first, None if self.starts_in_default else self.state)
         notes += [note for model in later for note in model_notes(model, self.state)]
         notes += state_notes(self.state) if self.prepares else ()
-        for number, piece in enumerate(self.pieces, 1):
+        is_borrowed = any(not piece.is_kick for piece in self.pieces[: self.origin])
+        if is_borrowed or self.state.is_costly:
+            gates = counted(self.after(self.first_step).cost.gates, "two-qubit gate")
+            notes.append(f"Preparing the initial state takes {gates}.{_BORROWED * is_borrowed}")
+        notes += filter(None, (_kick_note(piece) for piece in self.pieces if piece.is_kick))
+        for number, piece in enumerate(self.timed, 1):
             if fit := piece.timetable.fit:
-                notes.append(f"Piece {number}: " * (len(self.pieces) > 1) + fit.note)
+                notes.append(f"Piece {number}: " * (len(self.timed) > 1) + fit.note)
             formula, model = piece.timetable.formula, piece.model
             is_lattice = model.spinful and model.lattice is not None
             if is_lattice and favours_a_spin(formula.terms, formula.forward, model.num_sites):
@@ -176,8 +226,8 @@ class Compiled:
 
     def _inheritance_notes(self) -> Iterator[str]:
         """Yield a note wherever `then` copied a setting that the user may not have meant."""
-        chosen = self.pieces[0].timetable
-        for number, (last, piece) in enumerate(itertools.pairwise(self.pieces), 2):
+        chosen = (self.timed or self.pieces)[0].timetable
+        for number, (last, piece) in enumerate(itertools.pairwise(self.timed), 2):
             if note := ramp_note(last.model, piece.model):
                 yield f"Piece {number} {note}."
             own = piece.timetable
@@ -200,14 +250,24 @@ class Compiled:
         return sum(piece.steps for piece in self.pieces)
 
     @property
+    def timed_steps(self) -> int:
+        """The number of steps that take time, which is what users count."""
+        return sum(piece.steps for piece in self.timed)
+
+    @property
+    def first_step(self) -> int:
+        """The number of steps before time 0."""
+        return sum(piece.steps for piece in self.pieces[: self.origin])
+
+    @property
     def order(self) -> int:
-        """The lowest order of any piece's product formula."""
-        return min(piece.timetable.formula.order for piece in self.pieces)
+        """The lowest order of any product formula that takes time."""
+        return min(piece.timetable.formula.order for piece in self.timed)
 
     @property
     def time(self) -> Time:
         """The sum of the pieces' times, signs included."""
-        return sum((piece.time for piece in self.pieces[1:]), self.pieces[0].time)
+        return reduce(add, [piece.time for piece in self.timed] or [0.0])
 
     @property
     def start(self) -> Register:
@@ -222,7 +282,7 @@ class Compiled:
     @property
     def hamiltonian(self) -> FermionOperator:
         """The Hamiltonian in force as the last step ends."""
-        last = self.pieces[-1]
+        last = (self.timed or self.pieces)[-1]
         return hamiltonian_at(last.model, last.steps / last.timetable.steps)
 
     @cached_property
@@ -278,6 +338,8 @@ class Compiled:
     @cached_property
     def preparation(self) -> QuantumCircuit:
         """The gates that make the initial state, with metadata like that of `circuit`."""
+        if self.origin:
+            return self.after(self.first_step).circuit
         circuit = self.initialization.circuit.copy()
         entry = self._placement(circuit, self.start.layout)
         if pattern := pattern_of(self.state):
@@ -350,18 +412,28 @@ class Compiled:
         return replace(self, pieces=tuple(pieces))
 
     def after(self, steps: int) -> Compiled:
-        """Return this evolution, stopped after that many steps (0 for the initial state)."""
+        """Return this evolution, stopped after that many steps."""
         pieces = []
         for piece in self.pieces:
             pieces.append(piece if steps >= piece.steps else piece.after(steps))
-            if (steps := steps - piece.steps) <= 0:
+            # At time 0 the first model is in force already, although it has taken no step.
+            if (steps := steps - piece.steps) < 0 or (not steps and len(pieces) != self.origin):
                 break
         return replace(self, pieces=tuple(pieces))
 
     def sampled_steps(self, samples: int) -> list[int]:
-        """Return step 0, and at most `samples` evenly spaced steps that end with the last."""
-        count = min(whole("samples", samples), self.steps)
-        return [round(index * self.steps / count) for index in range(count + 1)]
+        """Return the step at time 0, and at most `samples` evenly spaced ones up to the last.
+
+        A time at which there is a kick is read after it.
+        """
+        ends = [self.first_step]
+        for piece in self.pieces[self.origin :]:
+            if piece.is_kick:
+                ends[-1] += piece.steps
+            else:
+                ends += range(ends[-1] + 1, ends[-1] + 1 + piece.steps)
+        count = min(whole("samples", samples), total := len(ends) - 1)
+        return [ends[round(index * total / count)] for index in range(count + 1)]
 
     def slices(self, steps: Sequence[int]) -> Iterator[CircuitSlice]:
         """Yield the gates between each two consecutive `steps`, which start with 0."""
@@ -374,13 +446,17 @@ class Compiled:
             yield CircuitSlice(circuits, piece.overshoot(step))
 
     def intervals(self, steps: Sequence[int]) -> list[Interval]:
-        """Return each piece as an interval of exact evolution, read after the given `steps`."""
-        intervals, done = [], 0
-        for piece in self.pieces:
-            own = [step - done for step in steps if 0 < step - done <= piece.steps]
-            intervals.append(
-                Interval(piece.model, piece.time, [step / piece.steps for step in own])
-            )
+        """Return each piece as an interval of exact evolution, read after the given `steps`.
+
+        The initial state is what the gates prepare, so the pieces before it follow their formulas.
+        """
+        intervals, done = list[Interval](), 0
+        for index, piece in enumerate(self.pieces):
+            own = [(step - done) / piece.steps for step in steps if 0 < step - done <= piece.steps]
+            follows_formula = index < self.origin and not piece.is_factor
+            intervals += piece.layers() if follows_formula else ()
+            time = 0.0 if follows_formula else piece.time
+            intervals.append(Interval(piece.model, time, own, piece.is_factor))
             done += piece.steps
         return intervals
 
@@ -390,3 +466,18 @@ class Compiled:
             raise ValueError("running needs a numeric time; give its parameters values with bind")
         if not self.prepares:
             raise ValueError('running needs the initial state; do not pass prepare="none"')
+
+
+def _joined_names(pieces: Sequence[Piece]) -> str:
+    return ", then ".join(name for name, _ in itertools.groupby(p.model.name for p in pieces))
+
+
+def _kick_note(kick: Piece) -> str | None:
+    """Return a sentence on the error of a kick whose terms do not commute."""
+    formula, is_symbolic = kick.timetable.formula, isinstance(kick.time, ParameterExpression)
+    if not (bound := error_bound(formula, 1.0 if is_symbolic else kick.time, kick.steps)):
+        return None
+    return (
+        f"The terms of a kick do not commute, so it takes {counted(kick.steps, 'step')} of second "
+        f"order. Its error is at most {bound:.2g}{' times the cube of its angle' * is_symbolic}."
+    )

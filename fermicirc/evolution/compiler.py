@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from fermicirc.encodings.code import Code
@@ -13,10 +14,11 @@ from fermicirc.encodings.registry import get_encoding, takes
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.pieces import Candidate, Request, restored, with_piece
+from fermicirc.evolution.pieces import Candidate, Request, continued, restored, with_piece
 from fermicirc.evolution.program import Initialization, Program
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import Initial, State, initial_state
+from fermicirc.fermions.states import Initial, State
+from fermicirc.reference.ground_states import resolved_state
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.backends import BackendLike, load_backend
@@ -37,16 +39,23 @@ from fermicirc.trotter.terms import model_terms
 PREPARATIONS = ("unitary", "measured", "none")
 
 
+class _Default(str):
+    """A default value that can be told from the same value given by the user."""
+
+
+_UNSAID = _Default(defaults.ENCODING)
+
+
 @collection_paused()
 def trotterize(
     model: Model,
-    encoding: str | Encoding = defaults.ENCODING,
+    encoding: str | Encoding = _UNSAID,
     *,
     time: Time = defaults.TIME,
     steps: int | None = None,
     accuracy: float | None = None,
     order: int = defaults.ORDER,
-    initial: Initial = None,
+    initial: Initial | Evolution = None,
     objective: str = defaults.OBJECTIVE,
     basis: str | None = None,
     backend: BackendLike | None = None,
@@ -61,16 +70,17 @@ def trotterize(
     """A circuit that prepares `initial` and applies exp(-iH·time) by a product formula.
 
     Args:
-        model: Gives H, which may be a `ramp`.
+        model: Gives H, which may be `driven` or a `ramp`.
         encoding: A name from `encoding_names`, or an `Encoding`.
         time: A number, negative too, or a Qiskit `Parameter` to `bind` later.
         steps: Trotter steps; 10 unless there is an `accuracy`.
         accuracy: Take the fewest steps with ‖(U - exp(-iH·time))ψ‖ within this.
         order: 1, or an even number up to 10.
-        initial: A name ("neel", "alternating", "empty", "slater", "singlets", "triplets"), a
-            pattern such as "ud20", a 0 or 1 for each mode, a `State`, or a `QuantumCircuit`: an
-            evolution's own, one with a Qiskit Nature mapper, or else one in Jordan-Wigner with
-            qubit k as mode k. By default the model's own, or Néel.
+        initial: A name ("neel", "alternating", "empty", "slater", "singlets", "triplets",
+            "ground"), a pattern such as "ud20", a 0 or 1 for each mode, a `State`, a `Statevector`
+            with qubit k as mode k, or a `QuantumCircuit`: an evolution's own, one with a Qiskit
+            Nature mapper, or else one in Jordan-Wigner. An `Evolution` gives its last state, and
+            also its encoding and its qubits. By default the model's own, or Néel.
         objective: Minimise the two-qubit "count" or "depth".
         basis: The two-qubit gate on all-to-all qubits: "cx", "cz", "ecr" or "rzz".
         backend: Instead of `basis`, a name such as "fake_fez", a `BackendV2` or a `Target`.
@@ -90,7 +100,13 @@ def trotterize(
     """
     request = Request(model, time, steps, order, formula, accuracy, accuracy_by, progress)
     request = request.checked()
-    state = initial_state(model, initial)
+    if isinstance(initial, Evolution):
+        given = {"objective": objective != defaults.OBJECTIVE, "ordering": not is_named(ordering, defaults.ORDERING)}
+        given |= {"prepare": prepare not in (defaults.PREPARATION, True), **options}  # type: ignore[dict-item]
+        compiled = _from_last_state(record_of(initial), request, encoding, basis, backend, given)
+        return Evolution(restored(compiled) if restore else compiled)
+    model = request.model
+    state = resolved_state(model, initial)
     one_of("objective", objective, OBJECTIVES)
     if isinstance(prepare, bool):
         prepare = "unitary" if prepare else "none"
@@ -133,6 +149,34 @@ def trotterize(
             stacklevel=3,
         )
     return Evolution(restored(compiled) if restore else compiled)
+
+
+def _from_last_state(
+    first: Compiled,
+    request: Request,
+    encoding: str | Encoding,
+    basis: str | None,
+    backend: BackendLike | None,
+    is_given: dict[str, bool],
+) -> Compiled:
+    """Return the request after `first`, whose register it keeps, with the clock set back to 0.
+
+    Compiling `first` again for other qubits could reorder its terms, and so change its state.
+    """
+    hardware = first.hardware
+    device = None if backend is None else Device.of(load_backend(backend)).name
+    name = encoding.name if isinstance(encoding, Encoding) else encoding
+    differs = is_given | {
+        "encoding": encoding is not _UNSAID and name != first.code.name,
+        "basis": basis not in (None, hardware.gate_set.entangler),
+        "backend": device not in (None, hardware.device and hardware.device.name),
+    }
+    if wrong := [option for option, is_wrong in differs.items() if is_wrong]:
+        raise ValueError(
+            f"an evolution that starts from another keeps that one's qubits ({first.code.name}); "
+            f"give {wrong[0]} to the first, and leave it out here"
+        )
+    return continued(replace(first, origin=len(first.pieces)), request)
 
 
 def _parity_remedy(encoding: str | Encoding) -> str:

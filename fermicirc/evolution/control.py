@@ -52,6 +52,11 @@ def control_wire(compiled: Compiled, beside: bool) -> int | None:
 
 def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
     """Return the preparation and then the controlled steps; see `Evolution.controlled`."""
+    if compiled.origin:
+        raise NotApplicableError(
+            "an evolution that starts from another's last state cannot be controlled; give that "
+            "one's circuit as initial, or use response, which needs no control"
+        )
     control, device = control_wire(compiled, beside), compiled.hardware.coupled_device
     if control is None:
         problem = "the control is the last qubit, and on this device that is dead or in use"

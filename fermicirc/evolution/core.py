@@ -17,6 +17,7 @@ from fermicirc.evolution.accuracy import UNASKED, TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import controlled_circuit
 from fermicirc.evolution.hardware import measured
+from fermicirc.evolution.kicks import kicked
 from fermicirc.evolution.measuring import before_measuring
 from fermicirc.evolution.pieces import Request, continued, inherited_model, restored
 from fermicirc.evolution.verification import Verification, verify_circuit
@@ -59,8 +60,8 @@ class Evolution:
 
     @property
     def steps(self) -> int:
-        """The number of Trotter steps."""
-        return record_of(self).steps
+        """The number of Trotter steps, without those of kicks and of the preparation."""
+        return record_of(self).timed_steps
 
     @property
     def order(self) -> int:
@@ -120,7 +121,7 @@ class Evolution:
     ) -> Evolution:
         """This evolution, then exp(-iH·time) on the same register and the same qubits.
 
-        Whatever is left out stays as in the last piece. If that is a ramp, a time of the opposite
+        Whatever is left out stays as in the last piece. If that is driven, a time of the opposite
         sign retraces it, as in an echo, and one of the same sign runs it again.
 
         Args:
@@ -135,8 +136,7 @@ class Evolution:
         Returns:
             All the pieces as one evolution, whose `time` and `steps` are their sums.
         """
-        last = record_of(self).pieces[-1]
-        before = last.timetable
+        before = record_of(self).timed[-1].timetable
         time = before.time if time is None else time
         order = before.formula.order if order is None else order
         inherits_formula = order == before.formula.order or before.formula_name == FITTED
@@ -149,8 +149,23 @@ class Evolution:
             progress=progress,
         )
         compiled = continued(record_of(self), request, inherits_steps=steps is None)
-        restore = last.restoration is not None if restore is None else restore
+        if restore is None:
+            restore = record_of(self).timed[-1].restoration is not None
         return Evolution(restored(compiled) if restore else compiled)
+
+    def kick(self, operator: OperatorLike, angle: Time, *, steps: int | None = None) -> Evolution:
+        """This evolution, then exp(-i·angle·operator), which takes no time.
+
+        Results read the time of a kick after it.
+
+        Args:
+            operator: A Hermitian operator, such as `number(3)`.
+            angle: A number or a Qiskit `Parameter`.
+            steps: If the operator's terms do not commute, the second-order steps to take. By
+                default they bound the error by 0.001, or for a `Parameter` there is one.
+        """
+        operator = operator_for(self.model, operator)
+        return Evolution(kicked(record_of(self), operator, angle, steps))
 
     def bind(self, values: Mapping[Parameter, float] | Mapping[str, float]) -> Evolution:
         """The same evolution with numbers for its parameters. Nothing is compiled again.
@@ -244,9 +259,11 @@ class Evolution:
     def __repr__(self) -> str:
         compiled = record_of(self)
         pieces = ", then ".join(
-            f"time {piece.time}, {counted(piece.steps, 'step')} of order "
+            f"a kick by {piece.time}"
+            if piece.is_kick
+            else f"time {piece.time}, {counted(piece.steps, 'step')} of order "
             f"{piece.timetable.formula.order}"
-            for piece in compiled.pieces
+            for piece in compiled.pieces[compiled.origin :]
         )
         return f"<Evolution of {compiled.name} in {compiled.code.name}: {pieces}>"
 

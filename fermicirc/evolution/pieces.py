@@ -14,8 +14,10 @@ from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import fewest_fitted, measured_steps
 from fermicirc.evolution.compiled import Compiled, Piece, Restoration
+from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
 from fermicirc.evolution.ramp_reversal import retraced, time_ratio
+from fermicirc.fermions.drives import over_time
 from fermicirc.fermions.models import Model, drive_of
 from fermicirc.fitting.angles import fitted
 from fermicirc.support import defaults
@@ -28,7 +30,7 @@ from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.trotter.bounds import require_accuracy, steps_for
 from fermicirc.trotter.schedule import FITTED, Formula, Time, Timetable, require_order, step_shares
-from fermicirc.trotter.terms import model_terms, require_schedulable
+from fermicirc.trotter.terms import Terms, model_terms, require_schedulable
 
 MAX_ROTATIONS = 20_000_000
 
@@ -65,7 +67,8 @@ class Request:
             raise ValueError("choosing the steps by the measured error needs an accuracy")
         else:
             steps = whole("steps", defaults.STEPS if steps is None else steps)
-        return replace(self, time=time, order=order, steps=steps)
+        model = over_time(self.model, time, steps or 1)
+        return replace(self, model=model, time=time, order=order, steps=steps)
 
     def _require_reachable(self, accuracy: float) -> None:
         require_accuracy(accuracy)
@@ -143,7 +146,8 @@ def with_piece(
                 candidates.insert(0, centred())
         orders = [candidate.formula for candidate in candidates]
         timetables = [piece.timetable for piece in compiled.pieces]
-        found = fitted(compiled.models, timetables, compiled.state, orders, request.progress)
+        start = compiled.state, compiled.origin
+        found = fitted(compiled.models, timetables, *start, orders, request.progress)
         return built(candidates[orders.index(found.formula)], found)
 
     if request.accuracy is None:
@@ -166,7 +170,7 @@ def _is_no_dearer(other: Compiled, plain: Compiled, objective: str) -> bool:
 def inherited_model(compiled: Compiled, time: Time) -> Model:
     """Return the model of one more piece of that `time`, for a user who gives none."""
     # A piece of no duration has no direction to follow or to reverse.
-    same = itertools.takewhile(lambda piece: piece.model is compiled.model, compiled.pieces[::-1])
+    same = itertools.takewhile(lambda piece: piece.model is compiled.model, compiled.timed[::-1])
     before = next((piece.time for piece in same if piece.time != 0), None)
     ratio = None if before is None else time_ratio(_checked_time(time), before)
     return retraced(compiled.model, ratio) if ratio else compiled.model
@@ -175,7 +179,7 @@ def inherited_model(compiled: Compiled, time: Time) -> Model:
 @collection_paused()
 def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = False) -> Compiled:
     """Return `compiled` with one more piece, on the same register and the same qubits."""
-    request, code, hardware = request.checked(), compiled.code, compiled.hardware
+    request, hardware = request.checked(), compiled.hardware
     model, steps, first = request.model, request.steps or 1, compiled.models[0]
     if (model.num_sites, model.spinful) != (first.num_sites, first.spinful):
         raise ValueError(
@@ -196,13 +200,11 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
     request.require_size(steps, sum(_rotations(*size) for size in sizes))
     if hardware.device and request.is_symbolic:
         hardware = replace(hardware, gate_set=hardware.device.gate_set(fixed_angles=False))
-    earlier, terms = [piece.program.plan for piece in compiled.pieces], model_terms(model)
     try:
-        code.map(terms.generators)
+        problem = problem_for(compiled, model_terms(model), request.order, hardware)
     except NotApplicableError as error:
         raise NotApplicableError(f"cannot continue with {model.name}: {error}") from None
-    objective = earlier[0].problem.objective
-    problem = Problem(code, terms, request.order, objective, hardware.gate_set.rzz)
+    earlier = [piece.program.plan for piece in compiled.pieces]
     passes = steps * len(step_shares(request.order, request.formula))
 
     def planned(problem: Problem) -> Candidate:
@@ -214,6 +216,13 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
     piece = with_piece(request, problem, planned).pieces[-1]
     piece = replace(piece, inherits_steps=inherits_steps)
     return replace(compiled, pieces=(*compiled.pieces, piece))
+
+
+def problem_for(compiled: Compiled, terms: Terms, order: int, hardware: Hardware) -> Problem:
+    """Return the synthesis problem of further terms. Refuse those that the encoding lacks."""
+    compiled.code.map(terms.generators)
+    objective = compiled.pieces[0].program.plan.problem.objective
+    return Problem(compiled.code, terms, order, objective, hardware.gate_set.rzz)
 
 
 def restored(compiled: Compiled) -> Compiled:

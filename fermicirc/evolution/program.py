@@ -20,7 +20,7 @@ from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.planner import Plan
 from fermicirc.synthesis.preparation.states import Preparation
 from fermicirc.trotter.omissions import IdleTerms
-from fermicirc.trotter.schedule import NOTHING_OMITTED, Clock, Omitted, Pass, PassKind, Time, slopes
+from fermicirc.trotter.schedule import NOTHING_OMITTED, Clock, Omitted, Pass, PassKind, Time
 from fermicirc.trotter.terms import Terms
 
 # A ramp never repeats a pass, so only this many are kept.
@@ -132,7 +132,7 @@ class Initialization:
 
 def angles_of(terms: Terms, clocks: Array, time: Time) -> list[Time]:
     """Return the angle of each rotation r for each duration c, at index c·(rotations) + r."""
-    fixed, rates = np.tile(terms.fixed, len(clocks)), slopes(terms, clocks)
+    fixed, rates = map(np.ravel, terms.angles(clocks))
     if not isinstance(time, ParameterExpression):
         return list((fixed + time * rates).tolist())
     scaled = {rate: rate * time for rate in set(rates.tolist())}

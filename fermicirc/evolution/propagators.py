@@ -125,7 +125,7 @@ def _vector_propagator(timetable: Timetable, sector: Sector) -> Propagator:
             operators = [relabelled(part, np.arange(2 * size) % size) for part in operators]
         partner, amplitudes = (
             np.zeros(basis.dimension, int),
-            np.zeros((2, basis.dimension), complex),
+            np.zeros((len(terms.weights), basis.dimension), complex),
         )
         for part, operator in zip(amplitudes, operators, strict=False):
             matrix = basis.matrix(operator).tocoo()
@@ -136,8 +136,8 @@ def _vector_propagator(timetable: Timetable, sector: Sector) -> Propagator:
 
     @lru_cache(_CACHE_BYTES // (16 * (dimension if whole else max(sector.shape)) + 500))
     def rotation(term: int, span: Span) -> tuple[Array, Array, Array, Array]:
-        targets, sources, (fixed, driven) = moves(term)
-        angles = time * (span[0] * fixed + span[1] * driven)
+        targets, sources, parts = moves(term)
+        angles = time * np.tensordot(span, parts, 1)
         return targets, sources, np.cos(abs(angles)), -1j * angles * np.sinc(abs(angles) / np.pi)
 
     @lru_cache(_CACHE_BYTES // (16 * dimension) + 2)
@@ -200,10 +200,10 @@ def _rotate(matrix: Array, rotations: Sequence[tuple[Array, ...]], columns: slic
 
 
 def _operators(terms: Terms, indices: Sequence[int]) -> list[FermionOperator]:
-    """Return the fixed part of the sum of these terms, then the driven part if there is one."""
+    """Return the fixed part of the sum of these terms, then the driven parts if there are any."""
     members = [member for index in indices for member in terms.items[index].members]
-    fixed, driven = terms.weights[:, members]
-    parts = [fixed, driven] if driven.any() else [fixed]
+    parts = terms.weights[:, members]
+    parts = parts if parts[1:].any() else parts[:1]
     return [from_majoranas(terms.monomials[members], weights) for weights in parts]
 
 
@@ -214,8 +214,8 @@ def _orbital_propagator(timetable: Timetable, count: int, paired: bool, width: i
     def generators(term: int) -> tuple[Array, Array, Array]:
         """Return the orbitals' rows that a term mixes, its one-particle matrix and its constant."""
         modes, members = terms.items[term].modes, terms.items[term].members
-        size, constants = len(modes), np.zeros(2)
-        couplings = np.zeros((2, 2 * size, 2 * size))
+        size, constants = len(modes), np.zeros(len(terms.weights))
+        couplings = np.zeros((len(constants), 2 * size, 2 * size))
         for member in members:
             row = [2 * modes.index(m >> 1) + m % 2 for m in terms.monomials[member] if m >= 0]
             if row:
@@ -231,8 +231,8 @@ def _orbital_propagator(timetable: Timetable, count: int, paired: bool, width: i
 
     @lru_cache(8 * len(terms.items))
     def rotation(term: int, span: Span) -> tuple[Array, Array, float]:
-        rows, (fixed, driven), constants = generators(term)
-        angles, vectors = np.linalg.eigh(time * (span[0] * fixed + span[1] * driven))
+        rows, parts, constants = generators(term)
+        angles, vectors = np.linalg.eigh(time * np.tensordot(span, parts, 1))
         unitary = vectors * np.exp(-1j * angles) @ vectors.conj().T
         return rows, unitary, time * float(constants @ span)
 

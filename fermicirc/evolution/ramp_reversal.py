@@ -1,4 +1,4 @@
-"""Continuing a ramp with `then`: a time of the opposite sign retraces it, as in an echo.
+"""Continuing a drive with `then`: a time of the opposite sign retraces it, as in an echo.
 
 After a ramp from s = 0 to 1 in time 2, `then(time=-1)` follows it from s = 1 back to s = 0.5.
 """
@@ -9,22 +9,23 @@ from dataclasses import dataclass, replace
 
 from qiskit.circuit import ParameterExpression
 
-from fermicirc.fermions.models import Drive, Model, drive_of
+from fermicirc.fermions.models import Model, drive_of
+from fermicirc.support.arrays import Array
 from fermicirc.trotter.schedule import Time
 
 _ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
-class _PartOfProfile:
+class PartOfProfile:
     """The ramp's `whole` profile, followed from s = `start` to s = `end`."""
 
-    whole: Callable[[float], float]
+    whole: Callable[[Array], Array]
     start: float
     end: float
 
-    def __call__(self, fraction: float) -> float:
-        return self.whole(self.start + (self.end - self.start) * fraction)
+    def __call__(self, fractions: Array) -> Array:
+        return self.whole(self.start + (self.end - self.start) * fractions)
 
 
 def retraced(model: Model, ratio: float) -> Model:
@@ -35,30 +36,33 @@ def retraced(model: Model, ratio: float) -> Model:
     """
     if (drive := drive_of(model)) is None:
         return model
-    if not isinstance(last := drive.profile, _PartOfProfile):
+    if not isinstance(last := drive.profile, PartOfProfile):
         if ratio > 0:
             return model
-        last = _PartOfProfile(last, 0.0, 1.0)
+        last = PartOfProfile(last, 0.0, 1.0)
     elif ratio > 0 and last.end > 1 - _ROUND_OFF:
-        return replace(model, __record__=Drive(drive.operator, last.whole))
+        return replace(model, __record__=replace(drive, profile=last.whole))
     end = last.end + (last.end - last.start) * ratio
     if not -_ROUND_OFF <= end <= 1 + _ROUND_OFF:
         raise ValueError(
             f"that time would retrace the ramp to s = {end:g}, outside 0 to 1; "
             "give a shorter time, or give then() the model to follow"
         )
-    profile = _PartOfProfile(last.whole, last.end, min(max(end, 0.0), 1.0))
-    return replace(model, __record__=Drive(drive.operator, profile))
+    profile = PartOfProfile(last.whole, last.end, min(max(end, 0.0), 1.0))
+    return replace(model, __record__=replace(drive, profile=profile))
 
 
 def ramp_note(before: Model, model: Model) -> str | None:
     """Return a phrase that says what `model` does with the ramp `before` it, if both are ramps."""
     if (drive := drive_of(model)) is None or (last := drive_of(before)) is None:
         return None
-    if isinstance(part := drive.profile, _PartOfProfile):
-        return f"follows the ramp from s = {part.start:.6g} to s = {round(part.end, 9):.6g}"
-    if drive.operator is last.operator:
-        return "runs the ramp again from its start; an echo takes no model, and minus the last time"
+    kind = "drive" if drive.source else "ramp"
+    if isinstance(part := drive.profile, PartOfProfile):
+        return f"follows the {kind} from s = {part.start:.6g} to s = {round(part.end, 9):.6g}"
+    if (drive.source or drive.operators) is (last.source or last.operators):
+        return (
+            f"runs the {kind} again from its start; an echo takes no model, and minus the last time"
+        )
     return None
 
 

@@ -59,6 +59,11 @@ class Tiling:
         """The Cartesian position of each site."""
         return self.coordinates @ np.array(self.vectors)
 
+    @property
+    def wave_vectors(self) -> Array:
+        """For each cell, k = 2π·cell/shape: the phase of a plane wave along each primitive vector."""
+        return 2 * np.pi * self.cells / np.array(self.shape)
+
     def bonds(self, shell: int) -> tuple[Array, Array]:
         """Return the nearest (shell 0) or next-nearest (1) pairs, and their windings.
 

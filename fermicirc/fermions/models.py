@@ -1,12 +1,15 @@
 """A model: a Hamiltonian, with the sites and spins that its modes stand for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
 
 from fermicirc.fermions.lattices import Lattice, require_sites, sublattices, tiling_of
 from fermicirc.fermions.operators import FermionOperator, require_operator
 from fermicirc.fermions.recognition import hops_of, lattice_under, mismatch
-from fermicirc.support.checks import finite, whole
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import whole
 from fermicirc.support.faces import record_of
 from fermicirc.support.tables import counted
 
@@ -18,14 +21,15 @@ _SPELLED_SITES = 40
 
 @dataclass(frozen=True)
 class Drive:
-    """The part of a Hamiltonian that is scaled by profile(elapsed time / total time)."""
+    """The part of a Hamiltonian that changes in time, Σ_k f_k(s)·operators[k].
 
-    operator: FermionOperator
-    profile: Callable[[float], float]
+    Here s is the elapsed time over the total time. `profile` takes an array of s, and returns a row
+    of the f_k for each. `source` is the user's function from a time to a model, if there is one.
+    """
 
-    def strength(self, fraction: float) -> float:
-        """Return the profile at that fraction of the time, checked to be finite and real."""
-        return finite(f"the ramp's profile at {fraction:g}", self.profile(fraction))
+    operators: tuple[FermionOperator, ...]
+    profile: Callable[[Array], Array]
+    source: "Callable[[float], Model] | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class Model:
             That library's observables are then read as interleaved too.
         from_interleaved: Whether its source numbered the modes as 2·site + spin. An initial circuit
             that does not state its own layout then gets a warning.
+        excludes_doublons: Whether no site may be doubly occupied, as in the t-J model.
 
     Raises:
         ValueError: If the Hamiltonian or the lattice does not fit `num_sites`.
@@ -63,6 +68,7 @@ class Model:
     notes: tuple[str, ...] = ()
     source_spins: str | None = field(default=None, compare=False, repr=False)
     from_interleaved: bool = field(default=False, compare=False, repr=False)
+    excludes_doublons: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_sites(whole("num_sites", self.num_sites))
@@ -154,42 +160,31 @@ def hamiltonian_at(model: Model, fraction: float) -> FermionOperator:
     """Return the Hamiltonian after that fraction of the evolution's time."""
     if (drive := drive_of(model)) is None:
         return model.hamiltonian
-    return model.hamiltonian + drive.strength(fraction) * drive.operator
+    strengths = drive.profile(np.array([fraction], dtype=float))[0].tolist()
+    return sum(
+        (f * one for f, one in zip(strengths, drive.operators, strict=True)), model.hamiltonian
+    )
 
 
 def parts_of(model: Model) -> list[FermionOperator]:
-    """Return the fixed part of the Hamiltonian, then the driven part if there is one."""
+    """Return the fixed part of the Hamiltonian, then each part that is driven."""
     drive = drive_of(model)
-    return [model.hamiltonian, *([drive.operator] if drive else [])]
+    return [model.hamiltonian, *(drive.operators if drive else ())]
 
 
-def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float) -> Model:
-    """Return a model whose Hamiltonian changes from one to another during the evolution.
+def with_parts(model: Model, parts: Sequence[FermionOperator], sites: int) -> Model:
+    """Return a model on so many `sites`, whose `parts` change in time as those of `model` do."""
+    drive = drive_of(model)
+    own = drive and Drive(tuple(parts[1:]), drive.profile)
+    return Model(parts[0], sites, spinful=model.spinful, __record__=own)
 
-        H(s) = H_start + profile(s)·(H_end - H_start),    s = elapsed time / total time
 
-    Args:
-        start: The model at s = 0, whose lattice and initial state are kept. If it was imported and
-            its hops form no regular lattice, the lattice of an `end` with more bonds is taken.
-        end: A model with the same sites and spins.
-        profile: A real function of s, which is s itself by default.
-
-    Returns:
-        A model whose `hamiltonian` is H_start, with the notes of both ends.
-
-    Raises:
-        ValueError: If the two models differ in sites or spins, or one is a ramp already.
-    """
-    if (start.num_sites, start.spinful) != (end.num_sites, end.spinful):
-        raise ValueError("a ramp needs two models with the same sites and spins")
-    if drive_of(start) or drive_of(end):
-        raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
-    drive = Drive(end.hamiltonian - start.hamiltonian, profile)
+def ramp_start(start: Model, end: Model) -> Model:
+    """Return `start` with the lattice and the notes that a ramp from it to `end` should have."""
     # An imported start may lack hops that the ramp turns on, and so show only part of the lattice.
     is_inferred = _notes_starting(start, _FOUND if start.lattice else _NO_FILLING)
     bonds = [len(one.lattice.edges) if one.lattice else 0 for one in (start, end)]
     if is_inferred and not tiling_of(start.lattice) and bonds[1] > bonds[0]:
         start = _moved_to(start, end.lattice, _notes_starting(end, _FOUND))
     later = (n for n in end.notes if "default state" not in n and not n.startswith(_FOUND))
-    name, notes = f"ramp from {start.name} to {end.name}", dict.fromkeys([*start.notes, *later])
-    return replace(start, name=name, __record__=drive, notes=tuple(notes))
+    return replace(start, notes=tuple(dict.fromkeys([*start.notes, *later])))

@@ -1,31 +1,26 @@
-"""The usual observables of a lattice model, by name.
+"""Reading the observables that a user asks for: operators by name, and the names of usual ones."""
 
-To add one, write a function from the evolution's models to named operators, and list it in `USUAL`.
-"""
-
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+import math
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from fermicirc.fermions.interop import OperatorLike, operator_for
-from fermicirc.fermions.lattices import sublattices
-from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas, to_majoranas
-from fermicirc.fermions.models import Model, no_lattice, parts_of
+from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas
 from fermicirc.fermions.occupation_products import is_real, most_modes_in_a_term, split_off_products
-from fermicirc.fermions.operators import FermionOperator, Term, blocks_of, from_blocks, products
-from fermicirc.support.checks import NotApplicableError, one_of
+from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks
+from fermicirc.fermions.usual_observables import USUAL, Evolving, structure_factors
+from fermicirc.fermions.usual_observables import Named as Named
+from fermicirc.support.checks import finite, one_of
 
 _Own: TypeAlias = Mapping[str, OperatorLike]
 Observables: TypeAlias = _Own | Sequence[str | _Own] | str | None
-_Named = dict[str, FermionOperator]
+# A number, or a multiple of pi, over a whole number.
+_COMPONENT = r"([-+]?)(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+|(?=pi))\*?(pi)?(?:/([1-9]\d*))?"
 
 
-def observables_for(
-    models: Sequence[Model], observables: Observables, *, any_keys: bool = False
-) -> _Named:
-    """Return the user's operators, and the usual ones named, for an evolution under `models`.
+def observables_for(evolution: Evolving, observables: Observables, *, any_keys: bool = False) -> Named:
+    """Return the user's operators, and the usual ones named.
 
     Names must be strings, which a record on disk can keep, unless `any_keys` is set.
     """
@@ -33,25 +28,45 @@ def observables_for(
         return {}
     is_list = isinstance(observables, Sequence) and not isinstance(observables, str)
     items: Any = observables if is_list else [observables]
-    found: _Named = {}
+    found: Named = {}
     for item in items:
-        for name, operator in _read(models, item, any_keys).items():
-            if found.get(name, operator) is not operator and found[name].terms != operator.terms:
+        for name, operator in _read(evolution, item, any_keys).items():
+            known = found.setdefault(name, operator)
+            if known is not operator and _content(known) != _content(operator):
                 raise ValueError(f"two different observables are named {name!r}; rename one")
-            found[name] = operator
     return found
 
 
-def _read(models: Sequence[Model], item: object, any_keys: bool) -> _Named:
+def _content(observable: object) -> object:
+    return observable.terms if isinstance(observable, FermionOperator) else None
+
+
+def under(observables: Named, hamiltonian: FermionOperator) -> dict[str, FermionOperator]:
+    """Return the operators of the observables while that Hamiltonian is in force."""
+    return {name: one(hamiltonian) if callable(one) else one for name, one in observables.items()}
+
+
+def _read(evolution: Evolving, item: object, any_keys: bool) -> Named:
     if isinstance(item, str):
+        text = item.lower().replace(" ", "").replace("π", "pi")
+        if at := re.fullmatch(r"structure[-_]factors?\(+(.*?),?\)+", text):
+            return structure_factors(evolution, list(map(_component, at[1].split(","))), f"({at[1]})")
         spelled = item.lower().replace("-", "_").replace("ization", "isation")
-        return USUAL[one_of("observable", spelled, USUAL)](models)
+        return USUAL[one_of("observable", spelled, USUAL)](evolution)
     if not isinstance(item, Mapping) or not (any_keys or all(isinstance(k, str) for k in item)):
         raise ValueError(
             'observables must map names to operators, such as {"n0": number(0)}, or list such '
             f"mappings and some of {', '.join(USUAL)}"
         )
-    return {name: _hermitian(name, operator_for(models[-1], one)) for name, one in item.items()}
+    return {name: _hermitian(name, operator_for(evolution.model, one)) for name, one in item.items()}
+
+
+def _component(text: str) -> float:
+    if not (match := re.fullmatch(_COMPONENT, text)):
+        raise ValueError(f"cannot read {text!r} in a wave vector; write it like 0, 1.57, pi or 2pi/3")
+    sign, factor, pi, divisor = match.groups()
+    value = float(sign + (factor or "1")) * (math.pi if pi else 1) / float(divisor or 1)
+    return finite("a wave vector", value)
 
 
 def _hermitian(name: str, operator: FermionOperator) -> FermionOperator:
@@ -66,91 +81,3 @@ def _hermitian(name: str, operator: FermionOperator) -> FermionOperator:
         short = operator = from_blocks(blocks_of(operator))
     hermitian_majoranas(short, f"the observable {name!r}")
     return operator
-
-
-def _staggered_magnetisation(models: Sequence[Model]) -> _Named:
-    """Return (1/N) Σ ±Sz_i, with + on the sublattice of site 0."""
-    model = _spinful(models[0], "staggered magnetisation")
-    return {"staggered_magnetisation": _staggered(model, (0.5, -0.5)) / model.num_sites}
-
-
-def _structure_factors(models: Sequence[Model]) -> _Named:
-    """Return (1/N) (Σ ±Sz_i)² and (1/N) (Σ ±n_i)², which on a grid are S(π, π, ...)."""
-    model = models[0]
-    weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
-    sums = {name: _staggered(model, by_spin) for name, by_spin in weights.items()}
-    return {f"{name}_structure_factor": s * s / model.num_sites for name, s in sums.items()}
-
-
-def _pair_correlations(models: Sequence[Model]) -> _Named:
-    """Return (Δ†_0 Δ_j + h.c.)/2 with Δ_j = a_j↓ a_j↑, for each site j other than 0."""
-    sites = _spinful(models[0], "pair correlations").num_sites
-    moves = {
-        site: products(list(np.array([[0], [sites], [sites + site], [site]])), (1, 1, 0, 0), 0.5)
-        for site in range(1, sites)
-    }
-    return {f"pair_correlation_0_{site}": move + move.adjoint() for site, move in moves.items()}
-
-
-def _bond_currents(models: Sequence[Model]) -> _Named:
-    """Return the particle current from i to j > i: i·h a†_i a_j + h.c. for each h a†_i a_j in H."""
-    sites = models[0].num_sites
-    currents = _currents(models[0].hamiltonian, sites)
-    for model in models:
-        fixed, *driven = (_currents(part, sites) for part in parts_of(model))
-        bonds = fixed.keys() | currents.keys()
-        changes = [fixed.get(b, 0) - currents.get(b, FermionOperator()) for b in bonds]
-        changes += [current for part in driven for current in part.values()]
-        if any(len(to_majoranas(change).coefficients) for change in changes):
-            raise NotApplicableError(
-                "the hops change during this evolution, and the currents with them; "
-                "give the operators that you mean as observables in Python"
-            )
-    if not currents:
-        raise NotApplicableError(f"{models[0].name} has no hops, and so no bond currents")
-    return {f"current_{i}_{j}": currents[i, j] for i, j in sorted(currents)}
-
-
-def _currents(hamiltonian: FermionOperator, sites: int) -> dict[tuple[int, int], FermionOperator]:
-    by_bond: dict[tuple[int, int], dict[Term, complex]] = defaultdict(dict)
-    for term, value in hamiltonian.terms.items():
-        gains: dict[int, int] = defaultdict(int)
-        for mode, creates in term:
-            gains[mode % sites] += 1 if creates else -1
-        moved = sorted(site for site, gain in gains.items() if gain)
-        # Pairing makes particles rather than moving them.
-        if not moved or sum(gains.values()) != 0:
-            continue
-        if len(moved) > 2:
-            raise NotApplicableError(
-                f"a term moves particles among the sites {moved}, so it belongs to no one bond; "
-                "give the currents that you mean as observables in Python"
-            )
-        by_bond[moved[0], moved[1]][term] = 1j * gains[moved[0]] * value
-    return {bond: FermionOperator(terms) for bond, terms in by_bond.items()}
-
-
-def _staggered(model: Model, by_spin: Sequence[float]) -> FermionOperator:
-    if model.lattice is None:
-        raise NotApplicableError(f"a staggered quantity needs a lattice, and {no_lattice(model)}")
-    if (odd := sublattices(model.lattice)) is None:
-        raise NotApplicableError(
-            f"the sites of {model.name} do not fall into two sublattices, so nothing is staggered "
-            "on it; give the operator that you mean as an observable in Python"
-        )
-    modes = np.arange(model.num_modes)
-    return products([modes, modes], (1, 0), np.outer(by_spin, 1 - 2 * odd).ravel())
-
-
-def _spinful(model: Model, wanted: str) -> Model:
-    if not model.spinful:
-        raise NotApplicableError(f"a spinless model has no {wanted}")
-    return model
-
-
-USUAL: dict[str, Callable[[Sequence[Model]], _Named]] = {
-    "staggered_magnetisation": _staggered_magnetisation,
-    "structure_factors": _structure_factors,
-    "bond_currents": _bond_currents,
-    "pair_correlations": _pair_correlations,
-}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fermicirc.fermions.amplitude_gates import VectorLike, gates_for
 from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, Definite, GateList
 from fermicirc.fermions.initial_circuits import read_circuit
 from fermicirc.fermions.lattices import sublattices
@@ -51,6 +52,7 @@ class State:
             superposition it is a basis state with the same conserved quantities.
         orbitals: The filled orbitals, if it is a Slater determinant.
         notes: What was assumed in reading it.
+        is_costly: Whether it is prepared amplitude by amplitude, so that results state the gates.
     """
 
     label: str
@@ -58,9 +60,10 @@ class State:
     orbitals: tuple[Orbitals, ...] = ()
     __record__: Dimers | Paired | GateList | None = field(default=None, compare=False, repr=False)
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    is_costly: bool = field(default=False, compare=False, repr=False)
 
 
-Initial = str | Sequence[int] | Array | State | CircuitLike | None
+Initial = str | Sequence[int] | Array | State | CircuitLike | VectorLike | None
 
 
 def initial_state(model: Model, initial: Initial = None) -> State:
@@ -76,6 +79,9 @@ def initial_state(model: Model, initial: Initial = None) -> State:
         return initial
     if isinstance(initial, CircuitLike):
         return _of_circuit(model, initial)
+    if isinstance(initial, VectorLike):
+        note = "The initial state vector is read in Jordan-Wigner, with qubit k as mode k."
+        return state_with(model, np.asarray(initial.data), "vector", note)
     if not isinstance(initial, str):
         bits = np.asarray(initial)
         if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
@@ -91,6 +97,22 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     codes = _named(model, text) if text in _NAMES else _spelled(model, text)
     bits = np.concatenate([codes & 1, codes >> 1]) if model.spinful else codes
     return State(text, bits.astype(np.uint8))
+
+
+def state_with(model: Model, amplitudes: Array, label: str, note: str) -> State:
+    """Return the state with these amplitudes, in whose index mode k is bit k."""
+    if amplitudes.shape != (2**model.num_modes,):
+        raise ValueError(
+            f"the initial state has the shape {amplitudes.shape}, and {model.num_modes} modes need "
+            f"a vector of 2^{model.num_modes} amplitudes"
+        )
+    if not abs(np.linalg.norm(amplitudes) - 1) < 1e-8:
+        raise ValueError(f"the initial state has the norm {np.linalg.norm(amplitudes):.9g}, not 1")
+    gates = gates_for(amplitudes)
+    if gates is None:
+        bits = [int(abs(amplitudes).argmax()) >> mode & 1 for mode in range(model.num_modes)]
+        return replace(initial_state(model, bits), notes=(note,))
+    return State(label, gates.likeliest_pattern, (), gates, (note,), is_costly=True)
 
 
 def dimers(
@@ -257,7 +279,7 @@ def _spelled(model: Model, text: str) -> Array:
     if not set(text) <= set(letters):
         raise ValueError(
             f"unknown initial state {shown}; give one of {', '.join(letters)} for each site, "
-            f"or a name: {', '.join(_NAMES)}"
+            f"or a name: {', '.join(_NAMES)} or, outside a model file, ground"
         )
     if len(text) != model.num_sites:
         raise ValueError(

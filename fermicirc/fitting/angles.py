@@ -41,6 +41,7 @@ def fitted(
     models: Sequence[Model],
     timetables: Sequence[Timetable],
     state: State,
+    origin: int,
     orders: Sequence[Formula],
     progress: Progress,
 ) -> Timetable:
@@ -50,17 +51,18 @@ def fitted(
         models: The model of each piece.
         timetables: The pieces in turn. The last has Trotter's angles, and is the one to beat.
         state: The initial state.
+        origin: So many of the first pieces only prepare a state, and have no error to make up for.
         orders: The orders of the terms to try, the most promising first.
         progress: Is told how far the fit is.
     """
     plain = timetables[-1]
     if len(timetables) > 1 or pattern_of(state) is None:
-        return _fitted(models, timetables, state, orders, progress)
+        return _fitted(models, timetables, state, origin, orders, progress)
     # Several encodings apply the terms in the same order, and a comparison asks for them all.
     sequences = tuple((*f.forward, -1, *(f.back or ())) for f in (plain.formula, *orders))
     key = (sequences, plain.formula.order, plain.time, plain.steps, state.label, pattern_of(state))
     if key not in (known := _FITS.setdefault(models[0], {})):
-        found = _fitted(models, timetables, state, orders, progress)
+        found = _fitted(models, timetables, state, origin, orders, progress)
         known[key] = orders.index(found.formula), found.fit
     return replace(plain, formula=orders[known[key][0]], fit=known[key][1])
 
@@ -69,6 +71,7 @@ def _fitted(
     models: Sequence[Model],
     timetables: Sequence[Timetable],
     state: State,
+    origin: int,
     orders: Sequence[Formula],
     progress: Progress,
 ) -> Timetable:
@@ -80,11 +83,11 @@ def _fitted(
             raise NotApplicableError("they are exact here")
         progress("solving patches exactly", 0, 0)
         patches = choose_patches(models, timetables, state)
-        training = [SolvedPatch(patch, timetables) for patch in patches[0]]
+        training = [SolvedPatch(patch, timetables, origin) for patch in patches[0]]
         checking = (
             training
             if patches[0] == patches[1]
-            else [SolvedPatch(one, timetables) for one in patches[1]]
+            else [SolvedPatch(one, timetables, origin) for one in patches[1]]
         )
     except NotApplicableError as reason:
         return replace(plain, fit=Fit(_KEPT.format(reason)))

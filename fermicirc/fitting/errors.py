@@ -72,23 +72,24 @@ class SolvedPatch:
     """A patch with its exact state after each step of the last of some `timetables`.
 
     `start` is the state that the circuits of the earlier ones leave, errors included, and
-    `previous_start` the state in which the last of those began.
+    `previous_start` the state in which the last of those began. Exact evolution starts from what
+    the first `origin` of them leave.
     """
 
-    def __init__(self, patch: Patch, timetables: Sequence[Timetable]) -> None:
+    def __init__(self, patch: Patch, timetables: Sequence[Timetable], origin: int = 0) -> None:
         self.patch, sites = patch, len(patch.sites)
         cuts = [patch.cut(timetable)[0] for timetable in timetables]
-        intervals = [Interval(_model_of(cut, patch), cut.time) for cut in cuts]
+        intervals = [Interval(_model_of(cut, patch), cut.time) for cut in cuts[origin:]]
         fractions = (np.arange(cuts[-1].steps) + 1) / cuts[-1].steps
         intervals[-1] = replace(intervals[-1], fractions=fractions.tolist())
         if exact.estimated_seconds(intervals, patch.sector) > _MOST_EXACT_SECONDS:
             raise NotApplicableError("solving a patch at every step would take too long")
-        self.start, *self._exact = exact.evolve(intervals, patch.sector, patch.state)
-        self.previous_start = self.start
+        starts = [patch.sector.vector(patch.state)]
         for earlier in timetables[:-1]:
             coefficients = earlier.fit.coefficients if earlier.fit else None
-            self.previous_start = self.start
-            self.start = self.circuit(earlier).states(self.start, coefficients)[-1]
+            starts.append(self.circuit(earlier).states(starts[-1], coefficients)[-1])
+        self.previous_start, self.start = starts[max(len(starts) - 2, 0)], starts[-1]
+        _, *self._exact = exact.evolve(intervals, patch.sector, starts[origin])
         rows, columns = patch.sector.axes
         filled = [np.tile(columns.filled(mode), rows.count) for mode in range(columns.size)]
         filled += [np.repeat(rows.filled(mode), columns.count) for mode in range(rows.size)]
@@ -108,17 +109,18 @@ class SolvedPatch:
         ways = [_grouped(formula.terms, order, features) for order in (formula.forward, back)]
         groups = {group: k for k, group in enumerate(dict.fromkeys(ways[0] + ways[1]))}
         spans = cut.time * np.array([cut.trotter_spans(step) for step in range(cut.steps)])
-        spans = spans.sum(axis=2) if formula.order == 1 else spans.reshape(cut.steps, -1, 2)
+        spans = spans.sum(axis=2) if formula.order == 1 else spans
+        # By traversal, term and part of H.
+        spans = spans.reshape(-1, *spans.shape[-2:])
         # Traversals alternate between the two ways, within a pass or from one to the next.
-        turns = [ways[turn % 2] for turn in range(spans.size // 2)]
+        turns = [ways[turn % 2] for turn in range(len(spans))]
         rows = [(groups[g], g[0], turn) for turn, way in enumerate(turns) for g in way]
         numbers, terms, traversals = np.array(rows, dtype=np.int64).reshape(-1, 3).T.copy()
-        ends = np.searchsorted(traversals, spans.shape[1] * np.arange(cut.steps + 1))
+        ends = np.searchsorted(traversals, len(spans) // cut.steps * np.arange(cut.steps + 1))
         steps = list(itertools.starmap(slice, itertools.pairwise(ends)))
-        table, durations = self._table(formula.terms, list(groups)), spans.reshape(-1, 2)
-        return PatchCircuit(
-            table, numbers, durations[traversals], features[terms], traversals, steps
-        )
+        table = self._table(formula.terms, list(groups))
+        durations = spans[traversals, terms % spans.shape[1]]
+        return PatchCircuit(table, numbers, durations, features[terms], traversals, steps)
 
     def errors(self, states: Sequence[Array]) -> Array:
         """Return each kind of error of the state after each step, by step."""
@@ -165,8 +167,8 @@ class SolvedPatch:
             parts = [
                 sparse.triu(self.patch.sector.matrix(each), format="csr") for each in operators
             ]
-            rows, columns = (abs(parts[0]) + abs(parts[1])).nonzero()
-            values = np.zeros((len(rows), 2), dtype=complex)
+            rows, columns = sum(map(abs, parts[1:]), abs(parts[0])).nonzero()
+            values = np.zeros((len(rows), len(parts)), dtype=complex)
             if len(rows):
                 values.T[:] = [part[rows, columns] for part in parts]
             order = np.lexsort(values.T)
@@ -199,8 +201,8 @@ def _grouped(terms: Terms, order: Sequence[int], features: Array) -> list[tuple[
 
 def _model_of(timetable: Timetable, patch: Patch) -> Model:
     terms, sites = timetable.formula.terms, len(patch.sites)
-    fixed, driven = (from_majoranas(terms.monomials, weights) for weights in terms.weights)
-    drive = timetable.drive and Drive(driven, timetable.drive.profile)
+    fixed, *driven = (from_majoranas(terms.monomials, weights) for weights in terms.weights)
+    drive = timetable.drive and Drive(tuple(driven), timetable.drive.profile)
     return Model(fixed, sites, spinful=len(patch.modes) > sites, __record__=drive)
 
 

@@ -18,7 +18,7 @@ class PairTable(NamedTuple):
     """The pairs of basis states of some terms, in runs that share a matrix element.
 
     Term k has the runs from `runs[k]` to `runs[k + 1]`. Run r has the `pairs` from `starts[r]` to
-    `starts[r + 1]`, and the fixed and the driven matrix element `elements[r]`.
+    `starts[r + 1]`, and the matrix element `elements[r]` in each part of H.
     """
 
     runs: Array
@@ -28,7 +28,10 @@ class PairTable(NamedTuple):
 
 
 @_compiled
-def _rotation(z: complex) -> tuple[float, complex, complex]:
+def _rotation(elements: Array, durations: Array, sign: int) -> tuple[float, complex, complex]:
+    z = 0j
+    for part in range(len(elements)):
+        z += sign * elements[part] * durations[part]
     size = abs(z)
     ratio = math.sin(size) / size if size else 1.0
     return math.cos(size), -1j * ratio * z, -1j * ratio * z.conjugate()
@@ -36,12 +39,11 @@ def _rotation(z: complex) -> tuple[float, complex, complex]:
 
 @_compiled
 def apply(vector: Array, table: PairTable, terms: Array, durations: Array) -> None:
-    """Apply each of `terms` in place, for its fixed and its driven duration."""
+    """Apply each of `terms` in place, for its duration in each part of H."""
     runs, starts, elements, pairs = table
     for k in range(len(terms)):
         for run in range(runs[terms[k]], runs[terms[k] + 1]):
-            z = elements[run, 0] * durations[k, 0] + elements[run, 1] * durations[k, 1]
-            stay, up, down = _rotation(z)
+            stay, up, down = _rotation(elements[run], durations[k], 1)
             for pair in range(starts[run], starts[run + 1]):
                 i, j = pairs[pair, 0], pairs[pair, 1]
                 a, b = vector[i], vector[j]
@@ -55,13 +57,12 @@ def undo(
     """Undo `apply` on the vector ψ and on the adjoint λ = ∂loss/∂ψ̄.
 
     For a term h, the loss changes with its duration at the rate 2·Im⟨λ|h|ψ⟩. That is added to
-    `slopes`, for the fixed and the driven part.
+    `slopes`, for each part of H.
     """
     runs, starts, elements, pairs = table
     for k in range(len(terms) - 1, -1, -1):
         for run in range(runs[terms[k]], runs[terms[k] + 1]):
-            z = elements[run, 0] * durations[k, 0] + elements[run, 1] * durations[k, 1]
-            stay, up, down = _rotation(-z)
+            stay, up, down = _rotation(elements[run], durations[k], -1)
             overlap = 0j
             for pair in range(starts[run], starts[run + 1]):
                 i, j = pairs[pair, 0], pairs[pair, 1]
@@ -71,5 +72,5 @@ def undo(
                 adjoint[i], adjoint[j] = stay * c + up * d, stay * d + down * c
             # A state that is paired with itself has been counted twice.
             overlap *= 1 if pairs[starts[run], 0] == pairs[starts[run], 1] else 2
-            slopes[k, 0] += (elements[run, 0] * overlap).imag
-            slopes[k, 1] += (elements[run, 1] * overlap).imag
+            for part in range(slopes.shape[1]):
+                slopes[k, part] += (elements[run, part] * overlap).imag

@@ -153,12 +153,11 @@ def estimated_seconds(intervals: Sequence[Interval], sector: Sector) -> float:
 
 
 def evolve(
-    intervals: Sequence[Interval], sector: Sector, state: State, progress: Progress = silent
+    intervals: Sequence[Interval], sector: Sector, state: State | Array, progress: Progress = silent
 ) -> Iterator[Array]:
     """Yield the initial vector, then the vector at each sampled time. Do not write to them."""
-    return propagate(
-        intervals, sector.vector(state), lambda part: hermitian_action(sector, part), progress
-    )
+    start = sector.vector(state) if isinstance(state, State) else state
+    return propagate(intervals, start, lambda part: hermitian_action(sector, part), progress)
 
 
 def hermitian_action(sector: Sector, operator: FermionOperator) -> Action:

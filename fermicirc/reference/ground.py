@@ -8,7 +8,7 @@ import numpy as np
 
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, blocks_of
+from fermicirc.fermions.operators import FermionOperator, blocks_of, products
 from fermicirc.fermions.states import Dimers, Initial, State, initial_state
 from fermicirc.reference import connectivity, exact, free
 from fermicirc.reference.lanczos import lowest_eigenvalue
@@ -36,8 +36,8 @@ def ground_energy(
     """Return the exact lowest energy among states with the conserved quantities of `initial`.
 
     Those quantities are the particles of each spin, their total, or only its parity. A Hamiltonian
-    may conserve more, as the t-J and Kondo models do. A warning then says if `initial` cannot reach
-    any state of the energy found. A quadratic model is solved from its one-particle levels, at any
+    may conserve more, as the Kondo model does. A warning then says if `initial` cannot reach any state
+    of the energy found. A model from `t_j` keeps to the states with no doubly occupied site. A quadratic model is solved from its one-particle levels, at any
     filling, and any other by the Lanczos method.
 
     Args:
@@ -57,6 +57,10 @@ def ground_energy(
     state, operator = initial_state(model, initial), model.hamiltonian
     exact.require_known(state)
     sector = conserved_sector([model], state)
+    if model.excludes_doublons and not reachable:
+        lowest, _ = _many_body_solver(model, state, True, progress)
+        allowed = allowed_states(model, sector)
+        return lowest(allowed if allowed is None else allowed.reshape(*(a.count for a in sector.acting_axes)))
     is_linked = connectivity.links_whole_sector(operator, sector)
     if not free.is_quadratic(operator):
         lowest, within = _many_body_solver(model, state, is_linked, progress)
@@ -86,6 +90,15 @@ def ground_energy(
             stacklevel=2,
         )
     return energy
+
+
+def allowed_states(model: Model, sector: Sector) -> Array | None:
+    """Return which basis states have no doubly occupied site, if the model allows only those."""
+    if not model.excludes_doublons:
+        return None
+    up = np.arange(model.num_sites)
+    doublons = products([up, up, up + len(up), up + len(up)], (1, 0, 1, 0), 1.0)
+    return sector.diagonal(doublons) < 0.5
 
 
 def _many_body_solver(

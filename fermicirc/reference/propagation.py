@@ -9,7 +9,7 @@ vanish quickly once k passes rt. For example, H = X has E = 0 and r = 1, and T_k
 and X for odd k. At t = 1, six terms give 0.54034 - 0.84147i·X, where the exact result is cos 1 - i
 sin 1·X = 0.54030 - 0.84147i·X.
 
-A ramp H = H_fixed + f(t)·H_driven is cut into pieces on which f is a polynomial to within
+A driven H = H_0 + Σ_k f_k(t)·H_k is cut into pieces on which each f_k is a polynomial to within
 round-off. On each piece, the Taylor coefficients of Ψ(t) follow from a recurrence (see `_taylor`).
 """
 
@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from scipy.special import jv
 
 from fermicirc.fermions.models import Drive, Model, drive_of, parts_of
@@ -29,7 +29,6 @@ from fermicirc.fermions.operators import FermionOperator
 from fermicirc.reference.actions import Action, Block, real_dot
 from fermicirc.reference.lanczos import Spectrum, estimated_spectrum
 from fermicirc.support.arrays import POWERS_OF_I, Array
-from fermicirc.support.parallel import in_parallel
 from fermicirc.support.progress import Progress
 
 # One series gives the state at several times, if they fit in this many bytes.
@@ -41,6 +40,13 @@ _CHEBYSHEV_REACH = 400
 _TAYLOR_REACH = 6
 _DEGREE = 8
 _MOST_PIECES = 100_000
+# Column k holds the Chebyshev polynomial T_k(2x - 1) in powers of x.
+_TO_POWERS = np.transpose(
+    [
+        np.pad(Chebyshev.basis(k, (0, 1)).convert(kind=Polynomial).coef, (0, _DEGREE - k))
+        for k in range(_DEGREE + 1)
+    ]
+)
 
 # Called with the fraction of an interval that is done.
 Report = Callable[[float], None]
@@ -50,12 +56,14 @@ Report = Callable[[float], None]
 class Interval:
     """An evolution under `model` for `time`, whose state is wanted at these `fractions` of it.
 
-    If the model is a ramp, it runs from its start to its end in that time.
+    If the model is driven, it runs from its start to its end in that time. An interval that
+    `is_factor` only multiplies the state by the model's operator.
     """
 
     model: Model
     time: float = 0.0
     fractions: Sequence[float] = ()
+    is_factor: bool = False
 
 
 def propagate(
@@ -77,12 +85,14 @@ def propagate(
         left -= len(interval.fractions)
         stops = [*interval.fractions, *([1.0] if left else [])]
         actions = [action_of(part) for part in parts_of(interval.model)]
-        if not interval.time or not state.size:
+        if interval.is_factor:
+            state = _times(actions[0], state)
+        if interval.is_factor or not interval.time or not state.size:
             yield from [state] * len(interval.fractions)
             continue
         state = state.reshape(actions[0].shape)
-        if drive := drive_of(interval.model):
-            states = _evolve_ramp(state, actions, drive, interval.time, stops, report)
+        if len(actions) > 1 and (drive := drive_of(interval.model)):
+            states = _evolve_driven(state, actions, drive, interval.time, stops, report)
         else:
             states = _evolve_fixed(state, actions[0], interval.time, stops, report)
         for reading in range(len(stops)):
@@ -93,11 +103,16 @@ def propagate(
     progress("exact evolution", 100, 100)
 
 
+def _times(action: Action, state: Array) -> Array:
+    parts = action.each(lambda block: block.of(state.reshape(action.shape)))
+    return np.concatenate(parts).reshape(state.shape)
+
+
 def vectors_held(interval: Interval, is_real: bool) -> int:
     """Return the most complex vectors in memory at once, the last one yielded included."""
-    if (drive := drive_of(interval.model)) is None:
+    if (drive := drive_of(interval.model)) is None or not drive.operators:
         return 3 if is_real else 4
-    profile = _fitted(drive, 0.0, 1.0, _NEGLIGIBLE)
+    profile = _fitted(drive, 0.0, 1.0, np.array([_NEGLIGIBLE]))
     return 6 + (_DEGREE if profile is None else len(profile) - 1)
 
 
@@ -200,7 +215,7 @@ def _assembled(planes: Array, phase: complex) -> Array:
     return state
 
 
-def _evolve_ramp(
+def _evolve_driven(
     state: Array,
     actions: Sequence[Action],
     drive: Drive,
@@ -208,7 +223,7 @@ def _evolve_ramp(
     stops: Sequence[float],
     report: Report,
 ) -> Iterator[Array]:
-    """Yield the state at each of `stops`, which are fractions of `time`, under a ramp."""
+    """Yield the state at each of `stops`, which are fractions of `time`, under a drive."""
     spectra = [estimated_spectrum(action) for action in actions]
     for span in itertools.pairwise([0.0, *stops]):
         for start, end, profile in _pieces(drive, span, time, spectra):
@@ -220,40 +235,41 @@ def _evolve_ramp(
 def _pieces(
     drive: Drive, span: tuple[float, float], time: float, spectra: Sequence[Spectrum]
 ) -> Iterator[tuple[float, float, Array]]:
-    """Yield the start, end and polynomial of each piece that one Taylor series can cover.
+    """Yield the start, end and polynomials of each piece that one Taylor series can cover.
 
-    The polynomial is the profile, in powers of the fraction of the piece that has passed.
+    Column k of the polynomials is f_k, in powers of the fraction of the piece that has passed.
     """
-    (fixed, driven), waiting, rough = spectra, [span] if span[0] != span[1] else [], 0
+    (fixed, *driven), waiting, rough = spectra, [span] if span[0] != span[1] else [], 0
+    radii, centres = np.array([(one.radius, abs(one.centre)) for one in driven]).T
     while waiting:
         start, end = waiting.pop()
         duration = abs((end - start) * time)
-        slack = 10 * _NEGLIGIBLE / max(duration * (driven.radius + abs(driven.centre)), 1e-100)
+        slack = 10 * _NEGLIGIBLE / np.maximum(duration * (radii + centres), 1e-100)
         profile = _fitted(drive, start, end, slack)
         if profile is None and end - start < 4 * np.spacing(end):
-            profile = np.array([drive.strength(start)])
+            profile = drive.profile(np.array([start]))
         if profile is None:
             if (rough := rough + 1) > _MOST_PIECES:
                 raise ValueError("the ramp's profile is too rough to follow; make it smoother")
             count = 2
         else:
-            angle = duration * (fixed.radius + driven.radius * abs(profile).sum())
+            angle = duration * (fixed.radius + abs(profile).sum(axis=0) @ radii)
             if (count := math.ceil(angle / _TAYLOR_REACH)) <= 1:
                 yield start, end, profile
                 continue
         waiting += [*itertools.pairwise(np.linspace(start, end, min(count, 16) + 1))][::-1]
 
 
-def _fitted(drive: Drive, start: float, end: float, slack: float) -> Array | None:
-    """Return a polynomial of low degree within `slack` of the profile, or None if there is none."""
+def _fitted(drive: Drive, start: float, end: float, slack: Array) -> Array | None:
+    """Return polynomials of low degree within `slack` of the f_k, or None if there are none."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, 17 + int(1000 * abs(end - start))))) / 2
-    points = np.clip(start + nodes * (end - start), min(start, end), max(start, end))
-    values = np.array([drive.strength(point) for point in points.tolist()])
-    slack = max(slack, _NEGLIGIBLE * abs(values).max())
-    series = Chebyshev.fit(nodes, values, _DEGREE, domain=(0, 1)).trim(slack / 4)
-    if abs(series(nodes) - values).max() > slack:
+    values = drive.profile(np.clip(start + nodes * (end - start), min(start, end), max(start, end)))
+    slack = np.maximum(slack, _NEGLIGIBLE * abs(values).max(axis=0))
+    series = chebyshev.chebfit(2 * nodes - 1, values, _DEGREE)
+    count = 1 + np.flatnonzero((abs(series) > slack / 4).any(axis=1)).max(initial=0)
+    if (abs(chebyshev.chebval(2 * nodes - 1, series[:count]).T - values) > slack).any():
         return None
-    return series.convert(kind=Polynomial).coef
+    return _TO_POWERS[:count, :count] @ series[:count]
 
 
 def _taylor(
@@ -264,32 +280,31 @@ def _taylor(
     time: float,
     report: Report,
 ) -> Array:
-    """Return the state at the end of one piece of a ramp, as the sum of its Taylor terms c[k].
+    """Return the state at the end of one piece of a drive, as the sum of its Taylor terms c[n].
 
-    (k + 1)·c[k+1] = -i·time·(H_fixed·c[k] + H_driven·Σ_j profile[j]·c[k-j])
+    (n + 1)·c[n+1] = -i·time·(H_0·c[n] + Σ_k H_k·Σ_j profile[j, k]·c[n-j])
     """
     terms, total, mixed = deque([state], len(profile)), state.copy(), np.empty_like(state)
     floor, quiet = _NEGLIGIBLE**2 * real_dot(state, state), 0
 
-    def mix(block: Block) -> None:
-        mixed[block.rows] = sum(f * c[block.rows] for f, c in zip(profile, terms, strict=False))
+    def mix(weights: Array, block: Block) -> None:
+        mixed[block.rows] = sum(f * c[block.rows] for f, c in zip(weights, terms, strict=False))
 
-    def advance(term: Array, factor: complex, blocks: tuple[Block, Block]) -> float:
-        rows = blocks[0].rows
-        image = blocks[0].of(terms[0]) - spectra[0].centre * terms[0][rows]
-        image += blocks[1].of(mixed) - spectra[1].centre * mixed[rows]
-        total[rows] += np.multiply(image, factor, out=term[rows])
-        return real_dot(term[rows], term[rows])
+    def add(term: Array, source: Array, centre: float, block: Block) -> None:
+        term[block.rows] += block.of(source) - centre * source[block.rows]
 
-    pairs = list(zip(actions[0].blocks, actions[1].blocks, strict=True))
     for order in itertools.count(1):
-        actions[0].each(mix)
-        term = np.empty_like(state)
-        size = sum(in_parallel(partial(advance, term, -1j * time / order), pairs))
+        term = np.zeros_like(state)
+        actions[0].each(partial(add, term, terms[0], spectra[0].centre))
+        for action, spectrum, weights in zip(actions[1:], spectra[1:], profile.T, strict=True):
+            action.each(partial(mix, weights))
+            action.each(partial(add, term, mixed, spectrum.centre))
+        term *= -1j * time / order
+        total += term
         terms.appendleft(term)
         report(order / (order + 20))
-        if (quiet := 0 if size > floor else quiet + 1) == len(profile):
+        if (quiet := 0 if real_dot(term, term) > floor else quiet + 1) == len(profile):
             break
-    mean = profile @ (1 / np.arange(1, len(profile) + 1))
-    total *= np.exp(-1j * time * (spectra[0].centre + mean * spectra[1].centre))
+    means = np.r_[1, (1 / np.arange(1, len(profile) + 1)) @ profile]
+    total *= np.exp(-1j * time * (means @ [spectrum.centre for spectrum in spectra]))
     return total

@@ -13,11 +13,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from fermicirc.fermions.conservation import conserved
 from fermicirc.fermions.gate_lists import Definite
-from fermicirc.fermions.models import Model, parts_of
+from fermicirc.fermions.models import Model
 from fermicirc.fermions.occupation_products import Product, split_off_products, values_of
 from fermicirc.fermions.operators import FermionOperator, blocks_of, is_diagonal
-from fermicirc.fermions.states import State, definite_quantities
+from fermicirc.fermions.states import State
 from fermicirc.reference.actions import Action, action_of, row_spans
 from fermicirc.reference.amplitudes import amplitudes
 from fermicirc.reference.occupation_strings import Strings, joined, strings_with
@@ -181,19 +182,7 @@ class Sector:
 
 def conserved_sector(models: Sequence[Model], state: State) -> Sector:
     """Return the smallest sector of particle number or parity that holds `state` at all times."""
-    model, parts = models[0], [part for model in models for part in parts_of(model)]
-    blocks = [codes for part in parts for codes, _ in blocks_of(part)]
-    change = np.concatenate([np.zeros(0), *(((codes & 1) * 2 - 1).sum(1) for codes in blocks)])
-    up_change = np.concatenate(
-        [np.zeros(0), *((((c & 1) * 2 - 1) * (c >> 1 < model.num_sites)).sum(1) for c in blocks)]
-    )
-    definite = definite_quantities(state, model.num_sites)
-    conserves_number = not change.any() and definite >= Definite.NUMBER
-    conserves_parity = not (change % 2).any() and definite >= Definite.PARITY
-    keeps_spins = not up_change.any() and definite == Definite.SPIN_NUMBERS
-    by_spin = model.spinful and conserves_number and keeps_spins
-    by_species = state.occupations.reshape(2 if by_spin else 1, -1)
-    particles = tuple(by_species.sum(axis=1).tolist())
-    return Sector(
-        (by_species.shape[1],) * len(by_species), particles, conserves_number, conserves_parity
-    )
+    total, *spins = conserved(models, state)
+    by_species = state.occupations.reshape(2 if min(spins) == Definite.NUMBER else 1, -1)
+    sizes, particles = (by_species.shape[1],) * len(by_species), by_species.sum(axis=1).tolist()
+    return Sector(sizes, tuple(particles), total == Definite.NUMBER, total >= Definite.PARITY)

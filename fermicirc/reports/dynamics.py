@@ -11,8 +11,7 @@ from fermicirc.reports.maps import Scale, colour_scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, sentence
 from fermicirc.support.arrays import Array
-from fermicirc.support.series import Series
-from fermicirc.tables.series import as_array
+from fermicirc.support.series import Series, as_array
 
 _CURVES = {
     "double_occupancy": "Double occupancy",

@@ -13,8 +13,8 @@ from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import Lattice, resized, tiling_of
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.quantities import NAMES, bonds_of
-from fermicirc.fermions.states import initial_state
 from fermicirc.reference import exact
+from fermicirc.reference.ground_states import resolved_state
 from fermicirc.reports.drawings import drawing
 from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
 from fermicirc.reports.plots import bars, curves
@@ -209,7 +209,7 @@ def _qubits(name: str, model: Model) -> float:
 
 
 def _exact_trace(model: Model, initial: Any, time: float) -> Trace:
-    state, fractions = initial_state(model, initial), np.linspace(0, 1, _EXACT_POINTS)
+    state, fractions = resolved_state(model, initial), np.linspace(0, 1, _EXACT_POINTS)
     intervals = [exact.Interval(model, time, fractions[1:].tolist())]
     sector = exact.solvable_sector([exact.Interval(model)], state)
     found = [sector.occupations(vector) for vector in exact.evolve(intervals, sector, state)]

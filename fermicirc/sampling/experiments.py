@@ -11,7 +11,6 @@ from qiskit.circuit import QuantumCircuit
 from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.observables import Observables
 from fermicirc.fermions.placements import OURS, our_metadata
-from fermicirc.fermions.states import pattern_of
 from fermicirc.formats.circuits import circuit_bytes, circuit_suffix
 from fermicirc.formats.counts_file import read_counts_file
 from fermicirc.sampling.analysis.consistency import checked_order
@@ -156,7 +155,7 @@ def experiment(
 def _for_export(record: Record, wanted: Measurements, circuits: Sequence[QuantumCircuit]) -> Record:
     """Add what is needed to read and to check counts that come from outside."""
     descriptions = (
-        replace(description, pattern=pattern_of(source.compiled.state))
+        replace(description, pattern=source.compiled.initial_pattern)
         for description, source in zip(record.descriptions, wanted.sources, strict=True)
     )
     settings = (

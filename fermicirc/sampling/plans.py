@@ -85,7 +85,7 @@ class Measurements:
                 compiled.require_runnable()
                 if check_stabilizers:
                     require_stabilizers(compiled.code)
-                own = observables_for(compiled.models, observables)
+                own = observables_for(compiled, observables)
             except ValueError as error:
                 if is_list:
                     error.args = (f"evolution {index} of the list: {error}",)
@@ -125,7 +125,9 @@ class Measurements:
             description = replace(description, checks=use, notes=(*description.notes, note))
         if mitigate:
             progress("folding circuits", 0, 1)
-            echoes, target = Echoes(compiled, self.device.target, *own[0]), self.device.target
+            at_start = next(readouts(compiled, [0], [], {}, (), measured)) if steps[0] else own[0]
+            at_start = at_start[0], replace(at_start[1], evolution=index)
+            echoes, target = Echoes(compiled, self.device.target, *at_start), self.device.target
             orbits = tuple(orbits_of(compiled))
             description = replace(description, orbits=orbits, echo_pattern=echoes.pattern)
             own += list(echoes.beside(own, steps))

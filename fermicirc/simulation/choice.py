@@ -75,9 +75,10 @@ def require_engine(task: Task, asked: Engine | None) -> None:
         remedy = f"the {fitting[0].name} method"
     else:
         remedy = "a smaller lattice (4x4 at half filling takes 3 GB), fewer particles"
-        for one in engines:
-            remedy += "" if one.obstacle(task) else f", the approximate {one.name} method"
         remedy += " or a quadratic model (u=0)"
+        able = [one for one in engines if not one.obstacle(task)]
+        if names := [one.name for one in [one for one in able if one.suits(task)] or able]:
+            remedy += f"; or for short times the approximate {' or '.join(names)} method"
     # An engine that does not apply is worth a mention only if it was asked for.
     errors = [error for error in obstacles if asked or isinstance(error, TooLargeError)]
     raise type(errors[0])(f"{', and '.join(map(str, errors))}; use {remedy}")
@@ -86,16 +87,13 @@ def require_engine(task: Task, asked: Engine | None) -> None:
 def engine_for_observables(
     task: Task, asked: Engine | None, observables: Mapping[str, FermionOperator]
 ) -> Engine | None:
-    """Return the engine asked for, or one on the modes if a product is too long for the qubits.
-
-    On qubits an observable is a sum of Pauli strings, and a product of k occupations has 2^k.
-    """
+    """Return the engine asked for, or one on the modes if a product is too long for the qubits."""
     for name, operator in observables.items():
         if (count := most_modes_in_a_term(split_off_products(operator)[1])) > MAX_MODES_IN_A_TERM:
-            if (asked := asked or engine_on_modes(task)) and not asked.runs_on_qubits:
+            if (asked := asked or engine_on_modes(task)) and asked.reads_long_products(task):
                 return asked
             raise TooLargeError(
-                f"the observable {name!r} is a product on {count} modes, and a method on qubits "
+                f"the observable {name!r} is a product on {count} modes, and this method "
                 f"reads at most {MAX_MODES_IN_A_TERM}; use the sector or the free method, or run"
             )
     return asked

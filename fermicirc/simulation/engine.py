@@ -58,18 +58,29 @@ class SimulationJob(NamedTuple):
     operators: OperatorsByTime
     progress: Progress
 
+    @classmethod
+    def of(
+        cls, compiled: Compiled, task: Task, steps: Sequence[int], operators: OperatorsByTime, progress: Progress
+    ) -> "SimulationJob":
+        """Return the job for `steps`. If they do not start with 0, its first reading is spare."""
+        if steps[0]:
+            steps, operators = [0, *steps], [operators[0], *operators]
+        return cls(compiled, task, steps, operators, progress)
+
 
 class Expectations(NamedTuple):
     """The expectation values at one time: of each n_j, each wanted operator and each stabilizer.
 
     `infidelity` takes the reference's state at that time and returns 1 - |⟨exact|circuit⟩|². Call
-    it before asking for the next time, since an engine may overwrite its state.
+    it before asking for the next time, since an engine may overwrite its state. `errors` are
+    those of the `values`, if the engine estimates them one by one.
     """
 
     occupations: Array
     values: Array
     stabilizers: Array
     infidelity: Callable[[Any], float] | None = None
+    errors: Array | None = None
 
 
 class ReferenceStates(NamedTuple):
@@ -85,14 +96,16 @@ class ReferenceStates(NamedTuple):
 
 
 class Approximation(NamedTuple):
-    """An engine's estimate, by time, of the infidelity that its own approximation has added.
+    """An engine's estimate, by time, of the largest error in an occupation.
 
     `cause` and `remedy` are clauses of the warning. An empty cause means that none is needed.
+    `weights` are those that a matrix product state had discarded by each time.
     """
 
     errors: Array
     cause: str = ""
     remedy: str = ""
+    weights: Array | None = None
 
 
 class EngineRun(NamedTuple):
@@ -121,6 +134,14 @@ class Engine(Protocol):
         """Return the error that says why it cannot run the task, or None. The caller adds a
         remedy and raises it. Nothing large may be allocated."""
 
+    def suits(self, task: Task) -> bool:
+        """Return whether an approximate engine is likely to converge on the task's lattice."""
+        return True
+
+    def reads_long_products(self, task: Task) -> bool:
+        """Return whether it takes a long product of occupations. On k qubits that is 2^k strings."""
+        return not self.runs_on_qubits
+
     def memory(self, task: Task) -> float:
         """Return roughly the bytes that it needs."""
 
@@ -136,3 +157,7 @@ class Engine(Protocol):
 
     def run(self, job: SimulationJob, reference: ReferenceStates | None) -> EngineRun:
         """Run the job. `reference` is None if the values will be compared with nothing."""
+
+    def approximate_reference(self, job: SimulationJob) -> EngineRun:
+        """Run the job with exp(-iHt) in place of its steps, or raise `NotApplicableError`."""
+        raise NotApplicableError(f"the {self.name} method has no reference of its own")

@@ -30,7 +30,7 @@ def noiseless_values(
     operators: OperatorsByTime,
     progress: Progress = silent,
 ) -> Noiseless:
-    """Return the occupations and the wanted `operators` after each of `steps`, the first being 0.
+    """Return the occupations and the wanted `operators` after each of `steps`.
 
     Nobody asked for these values, so a circuit that is too large or slow gives a reason and no
     error. No exact reference is computed.
@@ -43,8 +43,8 @@ def noiseless_values(
         return Noiseless(reason=f"they would take long; {remedy}")
     require_share(engine.memory(task))
     try:
-        run = engine.run(SimulationJob(compiled, task, steps, operators, progress), None)
-        found = [one[:2] for one in run.by_time]
+        run = engine.run(SimulationJob.of(compiled, task, steps, operators, progress), None)
+        found = [one[:2] for one in run.by_time][-len(steps) :]
     except NotApplicableError as error:
         return Noiseless(reason=str(error))
     return Noiseless(np.array([one[0] for one in found]), [one[1] for one in found])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.fermions.observables import Observables, observables_for
-from fermicirc.fermions.quantities import ENERGY, QUANTITIES, bonds_of
+from fermicirc.fermions.observables import Named, Observables, observables_for
 from fermicirc.simulation.choice import (
     chosen_engine,
     engine_for_observables,
@@ -19,16 +20,19 @@ from fermicirc.simulation.choice import (
     named_engine,
     require_engine,
 )
-from fermicirc.simulation.engine import Approximation, SimulationJob, Task
+from fermicirc.simulation.engine import Approximation, Engine, Expectations, SimulationJob, Task
+from fermicirc.simulation.engines import all_engines
+from fermicirc.simulation.wanted import WantedSeries
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import TooLargeError, whole
+from fermicirc.support.checks import NotApplicableError, TooLargeError, whole
 from fermicirc.support.progress import Progress, silent
+from fermicirc.support.references import Reference
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
-from fermicirc.support.series import Series, flattened
+from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.simulations import physics_tables, summary_table
-from fermicirc.tables.trust import UNTRUSTED_WEIGHT
+from fermicirc.tables.trust import UNTRUSTED_ERROR, UNTRUSTED_WEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,10 @@ class Simulation(HoldsSeries, Result):
     `spin` ((n↑ - n↓)/2) are time by site, and `double_occupancy` is the mean over sites; the last
     two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|². `method` names the one
     used.
+
+    An approximate method estimates its own `error` by time, as the largest in an occupation or in
+    a site's double occupancy. Each series then has errors too, named as those of `Estimates`. With
+    local, `trusted` is false and the values are NaN from the time at which `error` reaches 0.01.
 
     For mps, `discarded_weights` is the sum of the squared Schmidt values that had been cut away by
     each time, and `discarded_weight` is the last of them. `trusted` is false from the time at which
@@ -73,11 +81,25 @@ class Simulation(HoldsSeries, Result):
     __record__: Compiled = field(repr=False)
     discarded_weights: Array | None = None
     trusted: list[bool] = field(default_factory=list)
+    error: Array | None = None
+    _find_reference: Callable[[], Reference | None] | None = field(default=None, repr=False)
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The same series without Trotter error, by mps or local, where the `exact_` ones are None.
+
+        It is computed when it is first read, which may take several times as long as the circuit.
+        """
+        return self._find_reference() if self._find_reference else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain numbers, lists and dictionaries, with its `reference`."""
+        return {**plain(self), "reference": plain(self.reference)}
 
 
 @tables_of.register
 def _tables(result: Simulation) -> list[Table]:
-    return [*physics_tables([plain(result)]), summary_table([plain(result)])]
+    return [*physics_tables([content := result.to_dict()]), summary_table([content])]
 
 
 def simulate(
@@ -97,7 +119,8 @@ def simulate(
         method: "statevector" holds all the qubits, on Aer. "sector" holds only the states of the
             modes that the model and the initial state allow, whatever the encoding. "free" takes
             a quadratic model at any size. These are exact, and by default one that fits is chosen:
-            the first wherever it is quick. "mps" is a matrix product state, which is approximate.
+            the first wherever it is quick. "mps", a matrix product state for chains, and "local",
+            a sum over clusters for short times, are approximate and reach any size.
         bond_dimension: Where "mps" cuts the state. The result gives the weight discarded.
         samples: The state is read at the start and after at most this many steps.
         progress: Called with what is being done, the parts finished, and their number.
@@ -105,98 +128,103 @@ def simulate(
     asked, bond_dimension = named_engine(method), whole("bond_dimension", bond_dimension)
     compiled = compiled_of(evolution)
     compiled.require_runnable()
-    task = Task.of(compiled, bond_dimension)
-    require_engine(task, asked)
-    model, steps = compiled.model, compiled.sampled_steps(samples)
-    own = observables_for(compiled.models, observables, any_keys=True)
-    engine = chosen_engine(compiled, task, engine_for_observables(task, asked, own))
-    quantities = [q for q in QUANTITIES if not q.shots_only]
-    measured = [
-        q for q in quantities if not q.is_linear and q.applies(model.spinful, bonds_of(model))
-    ]
-    fixed = [*own.values(), *(quantity.operator(model) for quantity in measured)]
-    stops = [compiled.after(step) for step in steps]
-    operators = [[stop.hamiltonian, *fixed] for stop in stops]
+    require_engine(Task.of(compiled, bond_dimension), asked)
+    own = observables_for(compiled, observables, any_keys=True)
+    return simulated(compiled, compiled.sampled_steps(samples), own, asked, bond_dimension, progress)
 
-    job, notes = SimulationJob(compiled, task, steps, operators, progress), compiled.notes
+
+def simulated(
+    compiled: Compiled,
+    steps: Sequence[int],
+    observables: Named,
+    asked: Engine | None,
+    bond_dimension: int,
+    progress: Progress,
+) -> Simulation:
+    """Return the result of `simulate` after these `steps`, given checked arguments."""
+    task, wanted = Task.of(compiled, bond_dimension), WantedSeries(compiled, steps, observables)
+    engine = chosen_engine(compiled, task, engine_for_observables(task, asked, wanted.last))
+    job, notes = SimulationJob.of(compiled, task, steps, wanted.operators, progress), compiled.notes
     try:
-        reference = engine.reference(job)
+        states = engine.reference(job)
     except TooLargeError as error:
         notes.append(f"No exact values: {error}.")
-        reference = None
-    readings, own_notes, approximation = engine.run(job, reference)
-    notes += own_notes
-    times, errors = (
-        np.array([stop.time for stop in stops]),
-        approximation.errors if approximation else None,
-    )
-    trusted = [True] * len(times) if errors is None else (errors < UNTRUSTED_WEIGHT).tolist()
-    if approximation and approximation.cause:
-        notes.append(_warned(approximation, task, times, trusted))
-
-    occupations, values, stabilizers = [], [], []
-    exact_occupations, exact_values, infidelity = [], [], []
-    for reading, wanted in zip(readings, operators, strict=True):
-        occupations.append(reading.occupations)
-        values.append(reading.values.tolist())
-        stabilizers.append(reading.stabilizers)
-        if reference:
-            state = next(reference.states)
-            exact_occupations.append(reference.occupations(state))
-            exact_values.append([reference.expectation(operator, state) for operator in wanted])
-            if reading.infidelity:
-                infidelity.append(reading.infidelity(state))
+        states = None
+    run, readings, exact, infidelity = engine.run(job, states), [], [], []
+    for reading, operators in zip(run.by_time, job.operators, strict=True):
+        readings.append(reading._replace(infidelity=None))
+        if states:
+            state = next(states.states)
+            values = np.array([states.expectation(operator, state) for operator in operators])
+            exact.append(Expectations(states.occupations(state), values, np.zeros(0)))
+            infidelity += [reading.infidelity(state)] if reading.infidelity else []
             # The reference can then reuse its memory for the next state.
             del state
-
-    def by_name(occupations: list[Array], values: Sequence[Sequence[float]]) -> list[Array | None]:
-        """Return the series of the energy, then of each observable, then of each quantity."""
-        if not occupations:
-            return [None] * (1 + len(own) + len(quantities))
-        columns, bonds = list(np.array(values).T), bonds_of(model)
-        found = dict(zip(measured, columns[1 + len(own) :], strict=True)) | {
-            q: q.values(np.array(occupations), model.spinful, bonds)
-            for q in quantities
-            if q.is_linear and q.applies(model.spinful, bonds)
-        }
-        return [*columns[: 1 + len(own)], *map(found.get, quantities)]
-
-    names = [
-        (ENERGY, False),
-        *((name, True) for name in own),
-        *((q.name, False) for q in quantities),
-    ]
-    simulated = by_name(occupations, values)
-    series = [
-        Series(name, values, None, reference, is_observable)
-        for (name, is_observable), values, reference in zip(
-            names, simulated, by_name(exact_occupations, exact_values), strict=True
-        )
-    ]
+    own, last = run.approximation, slice(-len(steps), None)
+    weights = None if own is None or own.weights is None else own.weights[last]
+    trusted = [True] * len(steps) if own is None else _trusted(own)[last]
+    notes += run.notes
+    if own and own.cause:
+        warnings.warn(text := _warning(own, task, wanted.times, trusted), stacklevel=3)
+        notes.append(f"Warning: {text}.")
+    # Matrix product states keep their untrusted values, as programs written for 0.2 expect.
+    series = wanted.series(readings, own, trusted if weights is None else None)
+    if exact:
+        series = [replace(a, reference=b.values) for a, b in zip(series, wanted.series(exact), strict=True)]
     return with_series(
         Simulation,
         model=compiled.name,
         encoding=compiled.code.name,
         method=engine.name,
         qubits=compiled.code.num_qubits,
-        steps=compiled.steps,
+        steps=compiled.timed_steps,
         order=compiled.order,
         two_qubit_gates=compiled.cost.gates,
         two_qubit_depth=compiled.cost.depth,
-        times=times,
-        **flattened(series, reference="exact_"),
-        stabilizers=np.array(stabilizers),
-        infidelity=np.array(infidelity) if infidelity else None,
+        times=wanted.times,
+        **flattened(series, errors=own is not None, reference="exact_"),
+        stabilizers=np.array([reading.stabilizers for reading in readings[last]]),
+        infidelity=np.array(infidelity[last]) if infidelity else None,
         notes=notes,
-        discarded_weight=None if errors is None else float(errors[-1]),
-        discarded_weights=errors,
+        discarded_weight=None if weights is None else float(weights[-1]),
+        discarded_weights=weights,
         trusted=trusted,
+        error=own and own.errors[last],
         __record__=compiled,
+        _find_reference=None if states or not own else partial(_reference, engine.name, job, wanted),
     )
 
 
-def _warned(approximation: Approximation, task: Task, times: Array, trusted: list[bool]) -> str:
-    """Warn that the values are approximate, and return the same as a note for the result."""
+def _trusted(own: Approximation) -> list[bool]:
+    limits = (own.errors, UNTRUSTED_ERROR) if own.weights is None else (own.weights, UNTRUSTED_WEIGHT)
+    return list(np.logical_and.accumulate(limits[0] < limits[1]).tolist())
+
+
+def _reference(method: str, job: SimulationJob, wanted: WantedSeries) -> Reference | None:
+    try:
+        run = all_engines()[method].approximate_reference(job)
+    except NotApplicableError:
+        return None
+    assert (own := run.approximation)
+    trusted, reason = _trusted(own._replace(weights=None))[-len(wanted.times) :], None
+    if not all(trusted):
+        reason = (
+            f"There is no reference from time {wanted.times[trusted.index(False)]:g} on, where its "
+            f"error reaches {UNTRUSTED_ERROR:g}: {own.cause or 'the drive is too rough'}."
+        )
+    return with_series(
+        Reference,
+        method=method,
+        times=wanted.times,
+        error=own.errors[-len(trusted) :],
+        trusted=trusted,
+        reason=reason,
+        **flattened(wanted.series(list(run.by_time), own, trusted), errors=True),
+    )
+
+
+def _warning(approximation: Approximation, task: Task, times: Array, trusted: list[bool]) -> str:
+    """Return a sentence that says why and from when the values are approximate."""
     remedy = approximation.remedy
     if exact := engine_on_modes(task):
         remedy += f", or use the {exact.name} method, which is exact"
@@ -206,6 +234,4 @@ def _warned(approximation: Approximation, task: Task, times: Array, trusted: lis
             f"the values from time {times[trusted.index(False)]:g} on, when it had reached "
             f"{UNTRUSTED_WEIGHT:g}, are not trusted and are no answer"
         )
-    text = f"{approximation.cause}, so {verdict}; {remedy}"
-    warnings.warn(text, stacklevel=3)
-    return f"Warning: {text}."
+    return f"{approximation.cause}, so {verdict}; {remedy}"

@@ -21,7 +21,7 @@ from fermicirc.simulation.simulate import Simulation
 from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
 from fermicirc.support.results import HoldsSeries, with_series
-from fermicirc.support.series import Series, error_key, flattened
+from fermicirc.support.series import ByName, Series, error_key, flattened
 
 # A note that only some of the results have is repeated up to this many times.
 _MOST_SPECIAL_NOTES = 5
@@ -212,7 +212,7 @@ def _plain_means(results: Sequence[Any], keys: Sequence[str]) -> dict[str, Any]:
         if any(value is None for value in found):
             return None
         if isinstance(found[0], dict):
-            return {name: mean([value[name] for value in found]) for name in found[0]}
+            return ByName({name: mean([value[name] for value in found]) for name in found[0]})
         return np.mean(found, axis=0)
 
     return {key: mean([getattr(result, key) for result in results]) for key in keys}

@@ -9,7 +9,7 @@ from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import accuracy_report
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import initial_state
+from fermicirc.reference.ground_states import resolved_state
 from fermicirc.simulation.choice import named_engine, require_engine
 from fermicirc.simulation.engine import Task
 from fermicirc.simulation.simulate import simulate
@@ -41,7 +41,7 @@ class Case:
             ).rows[0]
         options = {key: settings.pop(key) for key in _SIMULATION_SETTINGS if key in settings}
         # What cannot be simulated is refused before it is compiled.
-        state = initial_state(self.model, settings.get("initial"))
+        state = resolved_state(self.model, settings.get("initial"))
         qubits = get_encoding(self.encoding, self.model, initial=state).num_qubits
         bond = whole("bond_dimension", options.get("bond_dimension", defaults.BOND_DIMENSION))
         task = Task(self.encoding, qubits, [self.model], state, bond)

@@ -15,7 +15,8 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.pieces import Request, restored
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import initial_state, model_notes
+from fermicirc.fermions.states import model_notes
+from fermicirc.reference.ground_states import resolved_state
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.studies.recommendation import recommend
 from fermicirc.studies.rehearsal import Rehearsal
@@ -164,7 +165,8 @@ def compare(
         accuracy,
         settings.get("accuracy_by", defaults.ACCURACY_BY),
     )
-    steps = request.checked().steps or 1
+    request = request.checked()
+    model, steps = request.model, request.steps or 1
     backend = load_backend(settings.get("backend"))
     given = {**settings, "order": order, "backend": backend}
     require_schedulable(model)
@@ -228,7 +230,7 @@ def _rehearsed(
 
 
 def _is_quick_to_fit(row: Cost, model: Model, settings: Mapping[str, Any]) -> bool:
-    sector = conserved_sector([model], initial_state(model, settings.get("initial")))
+    sector = conserved_sector([model], resolved_state(model, settings.get("initial")))
     is_plain = settings.get("formula", defaults.FORMULA) == defaults.FORMULA
     return is_plain and 0 < (row.fewest_steps or 0) * (sector.dimension + 5000) <= _QUICK_FIT
 

@@ -153,8 +153,8 @@ def _absorb(digest: Any, value: Any) -> None:
     elif isinstance(value, FermionOperator):
         _absorb(digest, blocks_of(value))
     elif isinstance(value, Drive):
-        points = np.linspace(0, 1, _PROFILE_POINTS).tolist()
-        _absorb(digest, [value.operator, list(map(value.strength, points))])
+        strengths = value.profile(np.linspace(0, 1, _PROFILE_POINTS))
+        _absorb(digest, [*value.operators, *strengths.T.tolist()])
     elif dataclasses.is_dataclass(value):
         _absorb(digest, _content(value))
     elif isinstance(value, QuantumCircuit):

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from fermicirc import __version__
+from fermicirc.fermions.drives import frozen
 from fermicirc.fermions.models import Model
 from fermicirc.studies.cases import Case, run_case
 from fermicirc.studies.clusters import empty_scheduler, require_same_version, require_version
@@ -25,6 +26,7 @@ from fermicirc.studies.comparison import chosen_encodings
 from fermicirc.studies.recommendation import rivals_in
 from fermicirc.studies.store import MADE_BY, load_result, make_store, save_result
 from fermicirc.studies.study import Study, SweepSettings
+from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
@@ -129,6 +131,7 @@ def sweep(
     if settings.get("backend") is not None:
         # Workers get the target alone: a real device's backend holds the account's token.
         settings["backend"] = Device.of(load_backend(settings["backend"])).named_target()
+    models = [frozen(model, settings.get("time", defaults.TIME)) for model in models]
     cases = [
         Case(task, model, name, count, settings)
         for model, count, name in itertools.product(models, counts, names)

@@ -50,7 +50,10 @@ def tables_of(result: Result) -> list[Table]:
 
 
 def plain(value: Any) -> Any:
-    """Return `value` with dataclasses, arrays and tuples converted to the types of JSON."""
+    """Return `value` with dataclasses, arrays and tuples converted to the types of JSON.
+
+    A complex number becomes [real, imaginary]. In an array, a row of NaN becomes None.
+    """
     if dataclasses.is_dataclass(value):
         fields = [field.name for field in dataclasses.fields(value)]
         names = vars(value) if isinstance(value, HoldsSeries) else fields
@@ -59,4 +62,10 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "c":
+            return plain(np.stack([value.real, value.imag], axis=-1))
+        if value.dtype.kind == "f" and np.isnan(value).any():
+            return None if np.isnan(value).all() and value.ndim < 2 else list(map(plain, value))
+        return value.tolist()
+    return [value.real, value.imag] if isinstance(value, complex) else value

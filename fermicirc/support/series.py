@@ -1,8 +1,13 @@
 """One shape for a quantity over time, and its keys in results and JSON."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+
+from fermicirc.support.arrays import Array
 
 Document = Mapping[str, Any]
 
@@ -31,6 +36,37 @@ class Series:
         return replace(self, values=values, errors=errors, reference=reference)
 
 
+def as_array(by_time: Any) -> Array:
+    """Return values by time as an array, with NaN at the times that have none."""
+    shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
+    return np.array([np.full(shape, np.nan) if e is None else e for e in by_time], dtype=float)
+
+
+class ByName(dict[str, Any]):
+    """Observables by name. Two more keys gather a family of them into one array, by time.
+
+    "momentum_distribution" is by mode, and "density_matrix" is the complex ⟨a†_i a_j⟩ by i and j.
+    """
+
+    def __init__(self, values: Mapping[str, Any], are_errors: bool = False) -> None:
+        super().__init__(values)
+        self._are_errors = are_errors
+
+    def __missing__(self, name: str) -> Array:
+        is_family = name in ("density_matrix", "momentum_distribution")
+        found = (re.fullmatch(rf"{name}(_imag)?((?:_\d+)+)", str(key)) for key in self if is_family)
+        members = [(m[0], 1j if m[1] else 1, [*map(int, m[2].split("_")[1:])]) for m in found if m]
+        if not members:
+            raise KeyError(name)
+        shape = np.max([index for *_, index in members], axis=0) + 1
+        array = np.zeros((len(self[members[0][0]]), *shape), complex if len(shape) > 1 else float)
+        for key, unit, index in members:
+            array[:, *index] += (values := unit * as_array(self[key]))
+            if index != index[::-1]:
+                array[:, *index[::-1]] += values if self._are_errors else values.conj()
+        return array
+
+
 def flattened(
     series: Iterable[Series], *, errors: bool = False, reference: str | None = None
 ) -> dict[str, Any]:
@@ -43,15 +79,15 @@ def flattened(
     own = [one for one in series if not one.is_observable]
     users = [one for one in series if one.is_observable]
     fields |= {one.name: one.values for one in own}
-    fields["observables"] = {one.name: one.values for one in users}
+    fields["observables"] = ByName({one.name: one.values for one in users})
     if errors:
         fields |= {error_key(one.name): one.errors for one in own}
-        fields["observable_errors"] = {one.name: one.errors for one in users}
+        fields["observable_errors"] = ByName({one.name: one.errors for one in users}, True)
     if reference:
         fields |= {reference + one.name: one.reference for one in own}
         is_known = any(one.reference is not None for one in series)
         fields[f"{reference}observables"] = (
-            {one.name: one.reference for one in users} if is_known else None
+            ByName({one.name: one.reference for one in users}) if is_known else None
         )
     return fields
 

@@ -39,7 +39,7 @@ def plan_from(
     ]
     is_new = not any(layout in (found.start, found.end) for found in known)
     fresh = list(_fresh(layout, problem, device, thorough=is_new))
-    if layout != (first := earlier[0].traversal.start):
+    if earlier and layout != (first := earlier[0].traversal.start):
         # What the piece would be on its own may end just here, and can then be run backwards.
         known += _fresh(first, problem, device)
     ways_back = [t for found in known if found.end == layout for t in found.returns(problem.terms)]

@@ -1,11 +1,10 @@
 """Series as tables that fit 80 columns: by site and time, and by name and time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fermicirc.support.series import Series
+from fermicirc.support.series import Series, as_array
 from fermicirc.support.tables import Table
 
 MOST_TIMES = 11
@@ -19,12 +18,6 @@ _LISTED_NAMES = 24
 def spread(count: int, most: int = MOST_TIMES) -> list[int]:
     """Return at most `most` evenly spaced indices, including the first and the last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
-
-
-def as_array(by_time: Sequence[Any]) -> np.ndarray:
-    """Return values by time as an array, with NaN at the times that have none."""
-    shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
-    return np.array([np.full(shape, np.nan) if e is None else e for e in by_time], dtype=float)
 
 
 def series_tables(

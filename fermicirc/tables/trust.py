@@ -1,4 +1,4 @@
-"""Which times of a simulation are results, once a matrix product state has been cut."""
+"""Which times of a simulation are results, once its method is approximate."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,8 @@ from fermicirc.support.series import Document
 
 # The discarded weight from which a time is not trusted. docs/simulation.md has the measurements.
 UNTRUSTED_WEIGHT = 0.01
+# The same for the estimated error of an occupation, where there is no such weight.
+UNTRUSTED_ERROR = 0.01
 
 
 def with_trust(result: Document) -> dict[str, Any]:

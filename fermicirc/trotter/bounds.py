@@ -57,7 +57,7 @@ _BOUNDS: WeakKeyDictionary[Formula, list[_Bound]] = WeakKeyDictionary()
 
 def has_bound(formula: Formula) -> bool:
     """Return whether the bound applies: to orders 1 and 2 of a Hamiltonian fixed in time."""
-    return formula.order <= 2 and not formula.terms.weights[1].any()
+    return formula.order <= 2 and not formula.terms.weights[1:].any()
 
 
 def require_accuracy(accuracy: object) -> float:

@@ -43,7 +43,7 @@ class IdleTerms:
 
 
 def unseen_rotations(formula: Formula, kind: PassKind, omitted: Omitted) -> set[int]:
-    """Return the angles, indexed as in `slopes`, of the diagonal terms that end a last pass."""
+    """Return the angles, indexed as in `timed_ops`, of the diagonal terms that end a last pass."""
     terms, later, unseen = formula.terms, Footprint(formula.terms), set[int]()
     for half in reversed(formula.halves(kind, omitted)):
         for index, clock in reversed(half.items()):

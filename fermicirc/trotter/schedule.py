@@ -36,8 +36,8 @@ from fermicirc.trotter.terms import Terms
 
 Time: TypeAlias = float | ParameterExpression
 
-# How long a term acts: a share of the total time, and that share times the drive's strength.
-Span: TypeAlias = tuple[float, float]
+# How long a term acts: a share of the total time, then that share times each strength of a drive.
+Span: TypeAlias = tuple[float, ...]
 Shares: TypeAlias = tuple[tuple[float, float], ...]
 
 MAX_ORDER = 10
@@ -80,7 +80,7 @@ class Pass:
     """A first-order step or a symmetric second-order one. Higher orders take several a step.
 
     `clocks` holds the duration for each `Clock`; a first-order step has only the first. Each is a
-    row of one span that all terms share, or with fitted angles of a span for each term.
+    row of one span that all terms share, or of a span for each term.
     """
 
     kind: PassKind
@@ -97,7 +97,7 @@ class Omitted:
     """The `terms` that each half of a pass leaves out (see `omissions`).
 
     `phases` has, for each rotation that becomes a global phase, the index of its angle as in
-    `slopes`, and the eigenvalue of its generator.
+    `timed_ops`, and the eigenvalue of its generator.
     """
 
     terms: tuple[frozenset[int], frozenset[int]] = (frozenset(), frozenset())
@@ -163,6 +163,16 @@ class Formula:
         last = leading(self.terms, self.forward[::-1])
         return leading(self.terms, self.forward) - last, last
 
+    @cached_property
+    def read_at_ends(self) -> list[int]:
+        """The terms for which a drive is read at the ends of a pass, and not at its centre.
+
+        A hop whose phase changes does not commute with itself at another time. Where two passes
+        merge it, both must therefore read it at the time when they meet.
+        """
+        changing = self.terms.owners[list(self.terms.changing_hops)].tolist()
+        return sorted(self._merged[0].intersection(changing)) if self.order > 1 else []
+
     def kind(self, index: int) -> PassKind:
         """Return the kind of a piece's pass of that index."""
         if self.order == 1:
@@ -201,7 +211,7 @@ class Formula:
 class Timetable:
     """The record behind a `Schedule`: a formula, repeated `steps` times to cover `time`.
 
-    `drive` is the part of a ramp's Hamiltonian that changes in time.
+    `drive` is the part of the Hamiltonian that changes in time.
     """
 
     formula: Formula
@@ -243,21 +253,28 @@ class Timetable:
         ]
 
     def trotter_spans(self, step: int) -> Array:
-        """Return Trotter's span for both halves of each pass of a step.
+        """Return Trotter's spans by pass, half and term; one term stands for all if it can.
 
-        A drive is read at the centre of each pass, which keeps the order of the formula.
+        A drive is read at the centre of each pass. Time then advances like one more term of the
+        splitting, which keeps the order of the formula.
         """
-        spans, elapsed = [], float(step)
-        for shares in self.shares:
-            centre = (elapsed + shares[0]) / self.steps
-            strength = self.drive.strength(centre) if self.drive else 0.0
-            spans.append([(share / self.steps, strength * share / self.steps) for share in shares])
-            elapsed += sum(shares)
-        return np.array(spans)
+        shares = np.array(self.shares)
+        spans = (shares / self.steps)[:, :, None, None]
+        if not self.drive:
+            return spans
+        ends = (step + np.r_[0, shares.cumsum()].clip(0, 1)) / self.steps
+        times = np.stack([ends[1::2]] * 2, axis=1)[:, :, None]
+        at_ends = self.formula.read_at_ends
+        if at_ends:
+            times = np.dstack([times, np.stack([ends[:-1:2], ends[2::2]], axis=1)])
+        strengths = np.c_[np.ones(times.size), self.drive.profile(times.ravel())]
+        spans = spans * strengths.reshape(*times.shape, -1)
+        is_at_ends = np.isin(np.arange(len(self.formula.terms.items)), at_ends)
+        return spans[:, :, is_at_ends.astype(int)] if at_ends else spans
 
     def _half_spans(self, step: int) -> Array:
-        """Return the spans of a step by pass, half and term; one term stands for all if it can."""
-        spans, count = self.trotter_spans(step)[:, :, None], len(self.shares)
+        """Return `trotter_spans` with any fitted factors."""
+        spans, count = self.trotter_spans(step), len(self.shares)
         if self.fit is None or self.fit.factors is None:
             return spans
         return spans * self.fit.factors[step * count : (step + 1) * count, :, :, None]
@@ -278,11 +295,13 @@ class Timetable:
         self, time: float, omissions: Iterable[Omitted] = ()
     ) -> Iterator[tuple[int, float]]:
         """Yield each rotation as it is applied: its row of `Terms.generators`, and its angle."""
-        terms = self.formula.terms
-        fixed, rates = terms.fixed.tolist(), terms.rates.T.tolist()
-        for term, (share, driven) in self.entries(omissions):
-            for row in terms.items[term].rotations:
-                yield row, fixed[row] + time * (share * rates[row][0] + driven * rates[row][1])
+        terms, omissions = self.formula.terms, iter(omissions)
+        for one_pass in self.passes():
+            fixed, rates = terms.angles(np.array(one_pass.clocks))
+            angles = (fixed + time * rates).tolist()
+            for half in self.formula.halves(one_pass.kind, next(omissions, NOTHING_OMITTED)):
+                for term, clock in half.items():
+                    yield from ((row, angles[clock][row]) for row in terms.items[term].rotations)
 
 
 @dataclass(frozen=True)
@@ -296,19 +315,11 @@ class Schedule:
 
     def __iter__(self) -> Iterator[tuple[FermionOperator, Time]]:
         for timetable in record_of(self):
-            for term, (share, driven) in timetable.entries():
-                operator = timetable.formula.terms.operator(term, (1, driven / share))
+            for term, span in timetable.entries():
+                operator = timetable.formula.terms.operator(term, np.divide(span, span[0]))
                 if operator.terms:
-                    yield operator, share * timetable.time
+                    yield operator, span[0] * timetable.time
 
 
 def _pass(kind: PassKind, *rows: Array) -> Pass:
     return Pass(kind, tuple(tuple(map(tuple, row.tolist())) for row in rows))
-
-
-def slopes(terms: Terms, clocks: Array) -> Array:
-    """Return the angle per unit time of rotation r for duration c, at index c·(rotations) + r."""
-    # No matrix product: where a ramp's two parts nearly cancel, the rounding must match that of
-    # `Timetable.rotations`, against which circuits are verified.
-    shares, driven = np.moveaxis(clocks if clocks.shape[1] == 1 else clocks[:, terms.owners], 2, 0)
-    return (shares * terms.rates[0] + driven * terms.rates[1]).ravel()

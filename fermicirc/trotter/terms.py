@@ -8,7 +8,7 @@ two rotations, and keeping them together conserves the particle number.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ from fermicirc.support.memory import require_memory
 
 MAX_MONOMIALS = 1_000_000
 _BYTES_PER_MONOMIAL = 7000
+_ROUND_OFF = 1e-15
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +46,14 @@ class Term:
 
 @dataclass(frozen=True)
 class Terms:
-    """H = Σ_m (weights[0, m] + drive·weights[1, m]) Γ_m, grouped into `items`.
+    """H = Σ_m Σ_k f_k·weights[k, m]·Γ_m, grouped into `items`, with f_0 = 1 and a drive's f_k.
 
     Evolving a term for a time τ is, in order, exp(-i·angle·Γ) for each of its rotations r, with
-    Γ = generators[r] and angle = fixed[r] + τ·(rates[0, r] + drive·rates[1, r]). A rotation has
-    either a fixed angle or a rate.
+    Γ = generators[r] and angle = fixed[r] + τ·Σ_k f_k·rates[k, r]. A rotation has either a fixed
+    angle or a rate.
+
+    A hop whose phase changes in time has angles that are not linear in the f_k. `changing_hops`
+    holds the first rotation of each such hop, with its complex amplitude in each part of H.
     """
 
     items: list[Term]
@@ -58,6 +62,24 @@ class Terms:
     generators: Array
     fixed: Array
     rates: Array
+    changing_hops: dict[int, Array] = field(default_factory=dict)
+
+    def angles(self, spans: Array) -> tuple[Array, Array]:
+        """Return the fixed angle and the angle per unit time, each by duration and rotation.
+
+        `spans` holds the τ·f_k by duration, term and k. One term may stand for all.
+        """
+        own = np.moveaxis(spans if spans.shape[1] == 1 else spans[:, self.owners], 2, 0)
+        # No matrix product, whose rounding could differ between equal terms.
+        rates = np.sum([part * rate for part, rate in zip(own, self.rates, strict=True)], axis=0)
+        fixed = np.tile(self.fixed, (len(spans), 1))
+        if self.changing_hops:
+            first = np.array(list(self.changing_hops))
+            amplitudes = np.transpose(list(self.changing_hops.values()))[:, None]
+            alpha = ((own if spans.shape[1] == 1 else own[..., first]) * amplitudes).sum(axis=0)
+            fixed[:, first], fixed[:, first + 3] = np.angle(alpha) / 2, -np.angle(alpha) / 2
+            rates[:, first + 1], rates[:, first + 2] = abs(alpha), -abs(alpha)
+        return fixed, rates
 
     @cached_property
     def diagonal(self) -> list[int]:
@@ -82,7 +104,7 @@ class Terms:
         return [rotation for index in indices for rotation in self.items[index].rotations]
 
     def operator(self, index: int, weights: Sequence[float] | Array) -> FermionOperator:
-        """Return the term, with the fixed and driven parts of H mixed by `weights`."""
+        """Return the term, with the parts of H mixed by `weights`."""
         members = list(self.items[index].members)
         return from_majoranas(self.monomials[members], np.array(weights) @ self.weights[:, members])
 
@@ -111,7 +133,7 @@ def model_terms(model: Model) -> Terms:
     """Group the monomials by the modes they flip, so that each term conserves what H does."""
     parts = require_schedulable(model)
     monomials, row = distinct_rows(stacked([part.monomials for part in parts]))
-    weights = np.zeros((2, len(monomials)))
+    weights = np.zeros((len(parts), len(monomials)))
     owner = np.repeat(np.arange(len(parts)), [len(part.coefficients) for part in parts])
     weights[owner, row] = np.concatenate([part.coefficients for part in parts])
     groups: dict[object, list[int]] = defaultdict(list)
@@ -131,66 +153,62 @@ def hop_terms(hops: Sequence[tuple[int, int, complex]]) -> Terms:
         kept = [kind for kind in range(4) if values[kind]]
         groups.append(list(range(len(rows), len(rows) + len(kept))))
         rows += [(2 * j + kind // 2, 2 * k + kind % 2) for kind in kept]
-        weights += [(values[kind], 0.0) for kind in kept]
-    return _terms(
-        np.array(rows, dtype=np.int32).reshape(-1, 2), np.reshape(weights, (-1, 2)).T, groups
-    )
+        weights += [values[kind] for kind in kept]
+    return _terms(np.array(rows, dtype=np.int32).reshape(-1, 2), np.array([weights]), groups)
 
 
 def rotation_terms(rotations: Sequence[tuple[int, int, float]]) -> Terms:
     """Return one term θ·i γ_m γ_n for each (m, n, θ) with m < n, in the order given."""
     rows = np.array([pair for *pair, _ in rotations], dtype=np.int32).reshape(-1, 2)
-    weights = np.array([[angle for *_, angle in rotations], [0.0] * len(rotations)])
+    weights = np.array([[angle for *_, angle in rotations]])
     return _terms(rows, weights, ([row] for row in range(len(rows))))
+
+
+def monomial_term(monomial: Sequence[int]) -> Terms:
+    """Return the single term Γ, the Hermitian product of these ascending Majoranas."""
+    return _terms(np.array([monomial], dtype=np.int32), np.ones((1, 1)), [[0]])
 
 
 def _terms(monomials: Array, weights: Array, groups: Iterable[list[int]]) -> Terms:
     rows, flip_sets = unpadded(monomials), unpadded(flipped_modes(monomials))
     items: list[Term] = []
-    extra: list[tuple[int, int, float, float, float]] = []
+    extra, changing = list[tuple[float, ...]](), dict[int, Array]()
     for members in groups:
         flips = flip_sets[members[0]]
         # Monomials that flip the same modes commute when their counts of d there have one parity.
         halves: tuple[list[int], list[int]] = ([], [])
         for member in members:
             halves[sum(m & 1 for m in rows[member] if m >> 1 in flips) % 2].append(member)
-        rotated = None
-        if all(halves):
-            rotated = _complex_hop([rows[member] for member in members], weights[:, members])
-        if rotated:
-            start = len(rows) + len(extra)
-            extra += rotated
+        is_hop = all(halves) and [len(rows[member]) for member in members] == [2] * 4
+        if is_hop and (alpha := _hop_amplitudes(weights[:, members])) is not None:
+            start, (c_j, c_k) = len(rows) + len(extra), rows[members[0]]
+            phase = float(np.angle(alpha[abs(alpha).argmax()]))
+            real, none = alpha * np.exp(-1j * phase), np.zeros(len(alpha))
+            if abs(real.imag).max() > _ROUND_OFF * abs(alpha).max():
+                # The phase is then only a mark, which tells these rotations from the timed ones.
+                changing[start], phase = alpha, 1.0
+            # A complex hop is a real hop between two phase shifts.
+            extra += [
+                (c_j, c_j + 1, phase / 2, *none),
+                (c_j, c_k + 1, 0.0, *real.real),
+                (c_j + 1, c_k, 0.0, *-real.real),
+                (c_j, c_j + 1, -phase / 2, *none),
+            ]
             items.append(Term(tuple(members), tuple(range(start, start + 4)), flips, flips))
             continue
         for half in filter(None, halves):
             modes = tuple(sorted({m >> 1 for member in half for m in rows[member]}))
             items.append(Term(tuple(half), tuple(half), flips, modes))
-    table = np.array(extra).reshape(-1, 5)
+    table = np.array(extra).reshape(-1, 3 + len(weights))
     generators = stacked([monomials, table[:, :2].astype(np.int32)])
     fixed = np.concatenate([np.zeros(len(rows)), table[:, 2]])
-    return Terms(items, monomials, weights, generators, fixed, np.hstack([weights, table[:, 3:].T]))
+    rates = np.hstack([weights, table[:, 3:].T])
+    return Terms(items, monomials, weights, generators, fixed, rates, changing)
 
 
-def _complex_hop(
-    rows: list[tuple[int, ...]], weights: Array
-) -> list[tuple[int, int, float, float, float]] | None:
-    """Return a hop with a phase as a real hop between two phase shifts; None for any other term.
-
-    Each of the four rotations is its two Majoranas, its fixed angle and its two rates.
-    """
-    if [len(row) for row in rows] != [2] * 4:
-        return None
+def _hop_amplitudes(weights: Array) -> Array | None:
+    """Return α/2 in each part of H, if four monomials are α a†_j a_k + h.c. and have no pairing."""
     cc, cd, dc, dd = weights.T
     alpha = cd + 1j * cc
-    phase = float(np.angle(alpha[abs(alpha).argmax()]))
-    real = alpha * np.exp(-1j * phase)
-    if max(abs(cc - dd).max(), abs(cd + dc).max(), abs(real.imag).max()) > 1e-15 * abs(alpha).max():
-        return None
-    c_j, c_k = rows[0]
-    fixed, driven = real.real.tolist()
-    return [
-        (c_j, c_j + 1, phase / 2, 0.0, 0.0),
-        (c_j, c_k + 1, 0.0, fixed, driven),
-        (c_j + 1, c_k, 0.0, -fixed, -driven),
-        (c_j, c_j + 1, -phase / 2, 0.0, 0.0),
-    ]
+    pairing = max(abs(cc - dd).max(), abs(cd + dc).max())
+    return alpha if pairing <= _ROUND_OFF * abs(alpha).max() else None

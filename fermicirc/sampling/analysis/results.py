@@ -23,7 +23,7 @@ from fermicirc.sampling.analysis.without_echo.mitigation import mitigated as wit
 from fermicirc.sampling.record import OCCUPATIONS, Description, Record
 from fermicirc.support.arrays import Array
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
-from fermicirc.support.series import flattened
+from fermicirc.support.series import ByName, flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.samples import samples_tables
 
@@ -228,7 +228,7 @@ def _ideal(stored: Mapping[str, Any]) -> dict[str, Any]:
     observables = {name: np.array(values) for name, values in stored.get("observables", {}).items()}
     return {
         **{f"ideal_{name}": np.array(stored[name]) if name in stored else None for name in NAMES},
-        "ideal_observables": observables if stored else None,
+        "ideal_observables": ByName(observables) if stored else None,
     }
 
 

@@ -1,14 +1,14 @@
 """What every way of executing circuits must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.fermions.operators import FermionOperator
+from fermicirc.fermions.observables import Named
 from fermicirc.sampling.executing.jobs import Job, Sampling
 from fermicirc.sampling.record import Record
 from fermicirc.sampling.record_file import RecordFile
@@ -21,7 +21,7 @@ class Source(NamedTuple):
 
     compiled: Compiled
     steps: Sequence[int]
-    observables: Mapping[str, FermionOperator]
+    observables: Named
 
 
 @dataclass(frozen=True)

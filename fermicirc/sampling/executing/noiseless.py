@@ -1,12 +1,13 @@
 """What a run on a simulator would give without noise, for the user to compare with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.fermions.operators import FermionOperator, number
+from fermicirc.fermions.observables import Named, under
+from fermicirc.fermions.operators import number
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity, bonds_of
 from fermicirc.simulation.noiseless import noiseless_values
 from fermicirc.support.progress import Progress
@@ -20,7 +21,7 @@ _MOST_CORRELATED_SITES = 9
 def ideal_series(
     compiled: Compiled,
     steps: Sequence[int],
-    observables: Mapping[str, FermionOperator],
+    observables: Named,
     progress: Progress,
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """Return each series as plain lists by its key in a result, or None and a note on why not."""
@@ -37,8 +38,9 @@ def ideal_series(
         for q in quantities
         if not (q.is_linear or (q.is_correlation and model.num_sites > _MOST_CORRELATED_SITES))
     }
-    fixed = [*observables.values(), *(one for table in tables.values() for one in table.flat)]
-    wanted = [[compiled.after(step).hamiltonian, *fixed] for step in steps]
+    fixed = [one for table in tables.values() for one in table.flat]
+    hamiltonians = (compiled.after(step).hamiltonian for step in steps)
+    wanted = [[now, *under(observables, now).values(), *fixed] for now in hamiltonians]
     found = noiseless_values(compiled, steps, wanted, progress)
     if found.occupations is None or found.values is None:
         return None, [f"No noiseless values: {found.reason}."]

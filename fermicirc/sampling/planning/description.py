@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.conservation import conserved
+from fermicirc.fermions.gate_lists import Definite
 from fermicirc.fermions.lattices import tiling_of
 from fermicirc.fermions.quantities import bonds_of
-from fermicirc.reference import exact
 from fermicirc.sampling.record import ConservedNumber, Description
 
 
@@ -17,8 +18,8 @@ def description_of(
     return Description(
         model=compiled.name,
         encoding=compiled.code.name,
-        initial=compiled.state.label,
-        steps=compiled.steps,
+        initial=compiled.initial_label,
+        steps=compiled.timed_steps,
         order=compiled.order,
         spinful=model.spinful,
         bonds=tuple(map(tuple, bonds_of(model).tolist())),
@@ -33,10 +34,13 @@ def description_of(
 
 def conserved_numbers(compiled: Compiled) -> tuple[ConservedNumber, ...]:
     """Return the particle numbers, or parities, that the state has and every piece conserves."""
-    sector = exact.conserved_sector(compiled.models, compiled.state)
-    size = sector.sizes[0]
+    (total, *spins), sites = conserved(compiled.models, compiled.state), compiled.model.num_sites
+    rules = {(0, compiled.model.num_modes): total}
+    if max(spins) > total or (max(spins) and min(spins) == total):
+        rules = dict(zip([(0, sites), (sites, 2 * sites)], spins, strict=True))
+    filled = compiled.state.occupations.tolist()
     return tuple(
-        ConservedNumber((size * index, size * (index + 1)), particles, not sector.conserves_number)
-        for index, particles in enumerate(sector.particles)
-        if sector.conserves_parity
+        ConservedNumber(modes, sum(filled[slice(*modes)]), kept == Definite.PARITY)
+        for modes, kept in rules.items()
+        if kept
     )

@@ -7,7 +7,7 @@ measure, circuits that measure Pauli strings qubit by qubit.
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
@@ -21,6 +21,7 @@ from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.measuring import before_measuring
+from fermicirc.fermions.observables import Named, under
 from fermicirc.fermions.occupation_products import split_off_products
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.sampling.planning.bases import MeasurementBasis, Monomial, TermGrouping, grouped
@@ -104,7 +105,7 @@ def readouts(
     compiled: Compiled,
     steps: Sequence[int],
     energy_steps: Sequence[int],
-    observables: Mapping[str, FermionOperator],
+    observables: Named,
     conserved: Sequence[ConservedNumber],
     stabilizers: bool | str,
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
@@ -128,18 +129,17 @@ def readouts(
             return exposed_checks(code.stabilizers)
         return unencoding or [], code.stabilizers if stabilizers else needed[:0]
 
-    split = {name: split_off_products(operator) for name, operator in observables.items()}
-    short = {name: operator for name, (operator, _) in split.items()}
-    products = {name: long for name, (_, long) in split.items() if long}
-
     @lru_cache(2)
-    def grouping(energy: FermionOperator | None) -> TermGrouping:
-        extra = {} if energy is None else {_ENERGY: energy}
-        return grouped(dict([*extra.items(), *short.items()]), may_rotate)
+    def grouping(*operators: tuple[str | None, FermionOperator]) -> TermGrouping:
+        return grouped(dict(operators), may_rotate)
 
     for index, step in enumerate(steps):
         now = compiled.after(step)
-        groups = grouping(now.hamiltonian if step in energy_steps else None)
+        operators = under(observables, hamiltonian := now.hamiltonian)
+        split = {name: split_off_products(operator) for name, operator in operators.items()}
+        products = {name: long for name, (_, long) in split.items() if long}
+        energy = [(_ENERGY, hamiltonian)] * (step in energy_steps)
+        groups = grouping(*energy, *((name, short) for name, (short, _) in split.items()))
         for circuit, setting in itertools.chain(
             (
                 _in_modes(now, basis, checks, stabilizers in (True, EXPOSED))

@@ -27,6 +27,8 @@ from fermicirc.synthesis.gates.lowering import GateSet, lowered
 from fermicirc.synthesis.gates.ops import inverse, moved
 from fermicirc.synthesis.preparation.stabilizers import pattern_ops
 
+NO_INFIDELITY = "No infidelity: the state has too many amplitudes or qubits to read."
+
 
 def aer_result(circuits: list[QuantumCircuit], **options: Any) -> Any:
     """Run each circuit once on an `AerSimulator` with these options, and return its result."""
@@ -72,7 +74,7 @@ class AerRecording:
             size = DECODING_BYTES * len(self._states) * len(steps)
             require_memory(size, f"comparing {len(steps)} states", "take fewer samples")
         elif reference:
-            self.notes = ["No infidelity: the state has too many amplitudes or qubits to read."]
+            self.notes = [NO_INFIDELITY]
         self._bit = np.full(compiled.hardware.width, -1)
         self._bit[compiled.active_wires] = np.arange(task.qubits)
         self.circuit = QuantumCircuit(task.qubits)

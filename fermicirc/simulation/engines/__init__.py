@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fermicirc.simulation.engine import Engine
 
 # The exact engines go from the most general to the most specialized, which is also the quickest.
-METHODS = ("statevector", "sector", "free", "mps")
+METHODS = ("statevector", "sector", "free", "mps", "local")
 
 
 def all_engines() -> dict[str, "Engine"]:

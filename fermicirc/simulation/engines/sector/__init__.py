@@ -4,7 +4,7 @@ The gates are rewritten as rotations of the modes, and applied to a vector with 
 particles or a fixed parity. The cost therefore depends on no encoding and no layout. Half-filled
 4x3 has C(12, 6)² = 853,776 such states, against 2²⁴ amplitudes in the smallest encoding.
 
-Read `vector` next. It numbers the states through `basis` and runs the loops in `kernels`.
+The package `vectors` does the work.
 """
 
 import itertools
@@ -99,7 +99,7 @@ def _amplitudes(
     `report` is told the step that has been reached.
     """
     # Numba is slow to load, so it is loaded only now.
-    from fermicirc.simulation.engines.sector.vector import SectorVector
+    from fermicirc.simulation.vectors.vector import SectorVector
 
     circuit = ModeCircuit(compiled)
     start = SparseState.fixed_by(circuit.mode_map.initial_stabilizers(), compiled.model.num_modes)

@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 
 from fermicirc.reference.exact import Sector
-from fermicirc.simulation.engines.sector import kernels
-from fermicirc.simulation.engines.sector.basis import TERMS_A_TABLE, StringBasis, axes_of
 from fermicirc.simulation.rotations.grouping import commuting_groups
 from fermicirc.simulation.rotations.mode_map import LeakageError
 from fermicirc.simulation.rotations.paulis import Rotation
 from fermicirc.simulation.simd import aligned_rows, in_threads
+from fermicirc.simulation.vectors import kernels
+from fermicirc.simulation.vectors.basis import TERMS_A_TABLE, StringBasis, axes_of
 from fermicirc.support.arrays import Array
 
 # A weight that leaves the sector by round-off alone is below this.

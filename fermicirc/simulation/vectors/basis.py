@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from fermicirc.reference.exact import Sector
-from fermicirc.simulation.engines.sector import kernels
+from fermicirc.simulation.vectors import kernels
 from fermicirc.support.arrays import Array
 
 # A table of angles has two entries to the power of this many terms.

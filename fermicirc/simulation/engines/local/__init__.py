@@ -1,0 +1,154 @@
+"""The local engine: a linked-cluster expansion, which reaches large lattices at short times.
+
+In a short time each site feels only those near it. Its values therefore follow from exact solutions
+of small clusters (Rigol, Bryant and Singh, arXiv:cond-mat/0611102), whose sum converges quickly
+until the light cone outgrows them. The order rises until the values settle or the clusters get too
+large, and the change in the last orders is the estimate of the error.
+
+Read `clusters` next, then `dynamics` and `expansion`.
+"""
+
+import numpy as np
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.lattices import tiling_of
+from fermicirc.fermions.models import parts_of
+from fermicirc.fermions.states import Dimers, pattern_of
+from fermicirc.simulation.engine import (
+    Approximation,
+    Engine,
+    EngineRun,
+    Expectations,
+    Obstacle,
+    ReferenceStates,
+    SimulationJob,
+    Task,
+)
+from fermicirc.simulation.engines.local.clusters import Boxes
+from fermicirc.simulation.engines.local.dynamics import (
+    Dynamics,
+    Gates,
+    Hamiltonians,
+    weighted_monomials,
+)
+from fermicirc.simulation.engines.local.expansion import Expansion
+from fermicirc.simulation.references import any_reference, gaussian_reference
+from fermicirc.simulation.rotations.mode_terms import Monomial, TermCircuit
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.faces import record_of
+from fermicirc.tables.trust import UNTRUSTED_ERROR
+
+# The largest cluster: its basis states with both spins conserved and otherwise, and its sites.
+MOST_STATES, MOST_LISTED_STATES, MOST_SITES = 1_000_000, 200_000, 30
+_CONVERGED = 1e-4
+# An order may change little by chance, so this share of the change before it counts too.
+_SHARE_OF_EARLIER = 0.1
+# Clusters with more states than this are not followed to times whose error is still above that.
+_MANY_STATES, _HOPELESS = 50_000, 0.15
+_BYTES = 2**29
+
+
+class _LocalEngine(Engine):
+    name, is_exact, runs_on_qubits = "local", False, False
+
+    def reads_long_products(self, task: Task) -> bool:
+        return False
+
+    def suits(self, task: Task) -> bool:
+        tiling = tiling_of(task.models[0].lattice)
+        return tiling is not None and sum(side > 2 for side in tiling.shape) > 1
+
+    def obstacle(self, task: Task) -> Obstacle:
+        if tiling_of(task.models[0].lattice) is None:
+            need = "a regular lattice, such as a grid"
+        elif pattern_of(task.state) is None and not isinstance(record_of(task.state), Dimers):
+            need = "an initial state that is a pattern or dimers"
+        elif not task.sector.conserves_parity:
+            need = "terms that conserve the parity of the particle number"
+        else:
+            return None
+        return NotApplicableError(f"the local method needs {need}")
+
+    def memory(self, task: Task) -> float:
+        return _BYTES
+
+    def seconds(self, compiled: Compiled, task: Task, readings: int) -> float:
+        # This is only the scaling. No choice rests on it.
+        return 0.2 * compiled.model.num_sites * compiled.steps
+
+    def reference(self, job: SimulationJob) -> ReferenceStates:
+        return any_reference(job) if job.task.why_not_free else gaussian_reference(job)
+
+    def run(self, job: SimulationJob, reference: ReferenceStates | None) -> EngineRun:
+        circuit = TermCircuit(job.compiled, job.task.sector)
+        gates = Gates(list(circuit.slices(job.steps)), job.compiled.model.num_sites)
+        return _expanded(job, circuit, gates)
+
+    def approximate_reference(self, job: SimulationJob) -> EngineRun:
+        exact = Hamiltonians(job.compiled.intervals(job.steps), job.compiled.model.num_sites)
+        return _expanded(job, TermCircuit(job.compiled, job.task.sector), exact)
+
+
+ENGINE: Engine = _LocalEngine()
+
+
+def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> EngineRun:
+    tiling, times = tiling_of(job.task.models[0].lattice), len(job.steps)
+    assert tiling
+    boxes, expansion = Boxes(tiling, job.task.state), Expansion(job, circuit, dynamics)
+    needed = _lowest_order(job, boxes, expansion.others)
+    # By order: the largest change of a local quantity, and the change of each operator.
+    changes, error, sites = list[Array](), np.ones((times, 1)), 0
+    found: list[tuple[Array, Array]] = []
+    for order in range(boxes.whole + 1):
+        factors = boxes.of_order(order)
+        sectors = list(map(expansion.sector_of, factors))
+        states, largest = max(one.dimension for one in sectors), max(map(int.bit_count, factors))
+        if states > (MOST_STATES if len(sectors[0].sizes) == 2 else MOST_LISTED_STATES) or largest > MOST_SITES:
+            break
+        if states > _MANY_STATES and order < boxes.whole:
+            times = max(int((error[:, 0] < _HOPELESS).sum()), 1)
+        sites = largest
+        found.append(expansion.summed(factors, times, f"solving clusters of up to {sites} sites"))
+        (local, values), (old_local, old_values) = found[-1], found[max(order - 1, 0)]
+        change = np.c_[abs(local - old_local[:times]).max(axis=1), abs(values - old_values[:times])]
+        changes.append(np.maximum.accumulate(change, axis=0) + (not order))
+        error = np.maximum(changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times])
+        error *= order < boxes.whole
+        if order >= needed and error[-1, 0] < _CONVERGED:
+            break
+    if len(found) <= needed:
+        raise NotApplicableError(
+            "the local method cannot hold every term of the model and of the observables in a "
+            "cluster that is small enough to solve; leave out long products, or use mps"
+        )
+    missing = [(0, len(job.steps) - times), (0, 0)]
+    local, values, error = (np.pad(one, missing, constant_values=np.nan) for one in (*found[-1], error))
+    ones, modes = np.ones(len(job.compiled.code.stabilizers)), len(circuit.pattern)
+    readings = (
+        Expectations(n[:modes], own, ones, None, errors[1:])
+        for n, own, errors in zip(local, values, error, strict=True)
+    )
+    notes, cause = [f"The local method summed clusters of up to {sites} sites."], ""
+    if not error[-1, 0] < UNTRUSTED_ERROR:
+        cause = f"the error of the sum over clusters of up to {sites} sites keeps growing"
+    return EngineRun(readings, notes, Approximation(error[:, 0], cause, "take a shorter time"))
+
+
+def _lowest_order(job: SimulationJob, boxes: Boxes, observed: list[Monomial]) -> int:
+    """Return the first order that holds every term, but those whose mean vanishes when far apart.
+
+    That is so for a term that moves particles of a conserved kind between just two sites.
+    """
+    count, has_spins = job.compiled.model.num_sites, len(job.task.sector.sizes) == 2
+
+    def vanishes(row: Monomial) -> bool:
+        sites = {(index >> 1) % count for index in row}
+        flips = sum(index ^ 1 not in row and (index >> 1) % count == min(sites) for index in row)
+        return len(sites) == 2 and (flips % 2 == 1 or (has_spins and flips > 0))
+
+    parts = (part for model in job.task.models for part in parts_of(model))
+    rows = [row for part in parts for row, _ in weighted_monomials(part)]
+    rows += [row for row in observed if not vanishes(row)]
+    return max(map(boxes.order_of, {frozenset((i >> 1) % count for i in row) for row in rows}), default=0)

@@ -1,0 +1,195 @@
+"""The mps engine: a matrix product state, which is approximate and suits long chains.
+
+With TeNPy installed it holds the sites, with their particle numbers conserved, and applies the
+gates as rotations of the modes (`chain`). Without it, Aer holds the qubits (`on_aer`). Either keeps
+the largest `bond_dimension` Schmidt values after each gate. The squares of the others, summed over
+the gates so far, are the discarded weight. While that is small it estimates the infidelity that the
+truncation has added; it is not a bound.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.gate_lists import GateList
+from fermicirc.fermions.models import parts_of
+from fermicirc.fermions.operators import blocks_of, number
+from fermicirc.simulation.aer.recording import NO_INFIDELITY
+from fermicirc.simulation.costs import MATRIX_PRODUCT_SECONDS, MPS_BYTES, beyond_memory
+from fermicirc.simulation.engine import (
+    Approximation,
+    Engine,
+    EngineRun,
+    Expectations,
+    Obstacle,
+    ReferenceStates,
+    SimulationJob,
+    Task,
+)
+from fermicirc.simulation.engines.mps import on_aer
+from fermicirc.simulation.engines.mps.fine_steps import fine_steps
+from fermicirc.simulation.references import any_reference, gaussian_reference
+from fermicirc.simulation.rotations.mode_map import LeakageError
+from fermicirc.simulation.rotations.mode_terms import ModeTerm, TermCircuit
+from fermicirc.support.arrays import Array
+from fermicirc.support.checks import NotApplicableError, TooLargeError
+from fermicirc.support.faces import record_of
+
+MAX_QUBITS = 400
+# The amplitudes that are read for the infidelity.
+_MOST_AMPLITUDES = 200_000
+# The ladder operators of a term, and so the sites that one gate may act on.
+_MOST_SITES = 4
+_HARMLESS_WEIGHT = 1e-10
+_NO_TENPY = 'TeNPy is not installed (pip install "fermicirc[mps]")'
+
+
+class _MatrixProductEngine(Engine):
+    name, is_exact = "mps", False
+    runs_on_qubits = True
+
+    def reads_long_products(self, task: Task) -> bool:
+        return not _why_on_aer(task)
+
+    def suits(self, task: Task) -> bool:
+        # The entanglement across a cut grows with the number of terms that cross it.
+        return _layout(task)[1] <= _MOST_SITES
+
+    def obstacle(self, task: Task) -> Obstacle:
+        work = f"{task.encoding} on {task.qubits} qubits"
+        if task.qubits > MAX_QUBITS and (reason := _why_on_aer(task)):
+            return TooLargeError(f"{work} is past the mps limit of {MAX_QUBITS}, since {reason}")
+        return beyond_memory(self.memory(task), f"{work}, at this bond dimension,")
+
+    def memory(self, task: Task) -> float:
+        return MPS_BYTES * (task.qubits + 16) * _widest_bond(task) ** 2
+
+    def seconds(self, compiled: Compiled, task: Task, readings: int) -> float:
+        # This is only the scaling, one product of full bonds for each gate. No choice rests on it.
+        return MATRIX_PRODUCT_SECONDS * compiled.cost.gates * (2 * _widest_bond(task)) ** 3
+
+    def reference(self, job: SimulationJob) -> ReferenceStates:
+        # A vector that is too long to give the infidelity has no merit over a Gaussian state.
+        if not job.task.why_not_free and job.task.sector.dimension > _MOST_AMPLITUDES:
+            return gaussian_reference(job)
+        return any_reference(job)
+
+    def run(self, job: SimulationJob, reference: ReferenceStates | None) -> EngineRun:
+        if not (reason := _why_on_aer(job.task)):
+            circuit = TermCircuit(job.compiled, job.task.sector)
+            try:
+                return _on_sites(job, circuit, ((one, 0) for one in circuit.slices(job.steps)), reference)
+            except LeakageError as error:
+                reason = f"the circuit cannot be followed on the modes: {error}"
+                if job.task.qubits > MAX_QUBITS:
+                    raise NotApplicableError(reason) from None
+        readings, notes, weights = on_aer.run(job, reference, _MOST_AMPLITUDES)
+        slow = f"This ran on Aer, since {reason}. On TeNPy it is many times quicker, and gives a reference."
+        return _with_weights(job, readings, [*notes, slow], weights, weights)
+
+    def approximate_reference(self, job: SimulationJob) -> EngineRun:
+        if reason := _why_on_aer(job.task):
+            raise NotApplicableError(reason)
+        circuit = TermCircuit(job.compiled, job.task.sector)
+        return _on_sites(job, circuit, fine_steps(job.compiled.intervals(job.steps)), None)
+
+
+ENGINE: Engine = _MatrixProductEngine()
+
+
+def _why_on_aer(task: Task) -> str:
+    """Return why the sites cannot be held on TeNPy, or nothing if they can."""
+    if find_spec("tenpy") is None:
+        return _NO_TENPY
+    if isinstance(record_of(task.state), GateList) or not task.sector.conserves_parity:
+        return "the gates do not all conserve the parity of the particle number"
+    if any(len(sites) > _MOST_SITES for sites in _supports(task)):
+        return f"a term acts on more than {_MOST_SITES} sites"
+    return ""
+
+
+def _supports(task: Task) -> set[tuple[int, ...]]:
+    """Return the sites of each term."""
+    blocks = (b for model in task.models for part in parts_of(model) for b, _ in blocks_of(part))
+    rows = (row for codes in blocks for row in ((codes >> 1) % task.models[0].num_sites).tolist())
+    return {tuple(sorted(set(row))) for row in rows}
+
+
+def _layout(task: Task) -> tuple[Array, int]:
+    """Return an order of the sites that keeps the terms short, and the span of the longest."""
+    count = task.models[0].num_sites
+    pairs = [pair for sites in _supports(task) for pair in itertools.combinations(sites, 2)]
+    ends = np.array(sorted(pairs), dtype=np.int32).reshape(-1, 2).T
+    graph = sparse.csr_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
+    orders = [np.arange(count), reverse_cuthill_mckee(graph)]
+    lengths = [np.ptp(np.argsort(order)[ends], axis=0) for order in orders]
+    best = int(lengths[1].sum() < lengths[0].sum())
+    return orders[best], int(lengths[best].max(initial=0))
+
+
+def _widest_bond(task: Task) -> int:
+    return min(task.bond_dimension, 1 << task.qubits // 2)
+
+
+def _on_sites(
+    job: SimulationJob,
+    circuit: TermCircuit,
+    slices: Iterable[tuple[Sequence[ModeTerm], float]],
+    reference: ReferenceStates | None,
+) -> EngineRun:
+    """Prepare the circuit's state and apply the `slices`, each with the error of its steps."""
+    from fermicirc.simulation.engines.mps.chain import Chain
+    from fermicirc.simulation.engines.mps.readings import Reader
+
+    task, stabilizers = job.task, np.ones(len(job.compiled.code.stabilizers))
+    chain = Chain(task.sector, _layout(task)[0], circuit.pattern, task.bond_dimension)
+    reader, numbers = Reader(chain, task.sector), list(map(number, range(len(circuit.pattern))))
+    compares = reference and reference.in_sector and task.sector.dimension <= _MOST_AMPLITUDES
+    readings, weights, errors = [], [], []
+    for index, (terms, step_error) in enumerate(itertools.chain([(circuit.preparation, 0)], slices)):
+        chain.apply(terms, partial(_report, job, index))
+        found = np.split(reader.values([*numbers, *job.operators[index]]), [len(numbers)])
+        infidelity = partial(_infidelity, reader.amplitudes()) if compares else None
+        readings.append(Expectations(*found, stabilizers, infidelity))
+        weights.append(chain.discarded)
+        errors.append(step_error + _truncation_error(chain.lost))
+        DEBUG.append((chain.discarded, chain.lost.copy(), step_error))
+    notes = [NO_INFIDELITY] * bool(reference and not compares)
+    return _with_weights(job, iter(readings), notes, np.array(weights), np.array(errors))
+
+DEBUG = []
+
+def _truncation_error(lost: Array) -> float:
+    return float((lost**2).max())
+
+
+def _report(job: SimulationJob, index: int, share: float) -> None:
+    done = max(index - 1 + share, 0) / (len(job.steps) - 1)
+    job.progress("evolving a matrix product state", int(100 * done), 100)
+
+
+def _infidelity(state: Array, exact: Array) -> float:
+    return max(0.0, 1 - float(abs(np.vdot(exact, state))) ** 2)
+
+
+def _with_weights(
+    job: SimulationJob,
+    readings: Iterator[Expectations],
+    notes: list[str],
+    weights: Array,
+    errors: Array,
+) -> EngineRun:
+    task = job.task
+    cause, bond = "", f"bond dimension of {task.bond_dimension}"
+    if weights[-1] <= _HARMLESS_WEIGHT:
+        notes = [*notes, f"The {bond} cut nothing away in {task.encoding}."]
+    else:
+        cause = f"the {bond} discarded a weight of {weights[-1]:.2g} in {task.encoding}"
+    own = Approximation(errors, cause, "raise it until they settle", weights)
+    return EngineRun(readings, notes, own)
