@@ -32,7 +32,7 @@ from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, wit
 from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.simulations import physics_tables, summary_table
-from fermicirc.tables.trust import UNTRUSTED_ERROR, UNTRUSTED_WEIGHT
+from fermicirc.tables.trust import UNTRUSTED_ERROR, UNTRUSTED_MPS_ERROR, UNTRUSTED_WEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,8 +196,10 @@ def simulated(
 
 
 def _trusted(own: Approximation) -> list[bool]:
-    limits = (own.errors, UNTRUSTED_ERROR) if own.weights is None else (own.weights, UNTRUSTED_WEIGHT)
-    return list(np.logical_and.accumulate(limits[0] < limits[1]).tolist())
+    is_good = own.errors < UNTRUSTED_ERROR
+    if own.weights is not None:
+        is_good = (own.weights < UNTRUSTED_WEIGHT) & (own.errors < UNTRUSTED_MPS_ERROR)
+    return list(np.logical_and.accumulate(is_good).tolist())
 
 
 def _reference(method: str, job: SimulationJob, wanted: WantedSeries) -> Reference | None:
@@ -231,7 +233,6 @@ def _warning(approximation: Approximation, task: Task, times: Array, trusted: li
     verdict = "the values are approximate"
     if not all(trusted):
         verdict = (
-            f"the values from time {times[trusted.index(False)]:g} on, when it had reached "
-            f"{UNTRUSTED_WEIGHT:g}, are not trusted and are no answer"
+            f"the values from time {times[trusted.index(False)]:g} on are not trusted and are no answer"
         )
     return f"{approximation.cause}, so {verdict}; {remedy}"

@@ -8,8 +8,8 @@ from fermicirc.support.series import Document
 
 # The discarded weight from which a time is not trusted. docs/simulation.md has the measurements.
 UNTRUSTED_WEIGHT = 0.01
-# The same for the estimated error of an occupation, where there is no such weight.
-UNTRUSTED_ERROR = 0.01
+# The same for the estimated error of an occupation: without such a weight, and beside it.
+UNTRUSTED_ERROR, UNTRUSTED_MPS_ERROR = 0.01, 0.03
 
 
 def with_trust(result: Document) -> dict[str, Any]:

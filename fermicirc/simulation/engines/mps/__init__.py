@@ -5,6 +5,9 @@ gates as rotations of the modes (`chain`). Without it, Aer holds the qubits (`on
 the largest `bond_dimension` Schmidt values after each gate. The squares of the others, summed over
 the gates so far, are the discarded weight. While that is small it estimates the infidelity that the
 truncation has added; it is not a bound.
+
+Successive cuts of one bond tend to remove the same states, so their norms add, and not their
+squares. The square of the largest such sum is the estimate of the error in an occupation.
 """
 
 import itertools
@@ -44,9 +47,11 @@ from fermicirc.support.faces import record_of
 MAX_QUBITS = 400
 # The amplitudes that are read for the infidelity.
 _MOST_AMPLITUDES = 200_000
-# The ladder operators of a term, and so the sites that one gate may act on.
+# The sites of one gate, and the span of a term on a lattice that is still like a chain.
 _MOST_SITES = 4
 _HARMLESS_WEIGHT = 1e-10
+# Aer does not tell its cuts by bond. Errors of up to so many times the weight have been seen.
+_ERROR_ON_AER = 3
 _NO_TENPY = 'TeNPy is not installed (pip install "fermicirc[mps]")'
 
 
@@ -91,7 +96,7 @@ class _MatrixProductEngine(Engine):
                     raise NotApplicableError(reason) from None
         readings, notes, weights = on_aer.run(job, reference, _MOST_AMPLITUDES)
         slow = f"This ran on Aer, since {reason}. On TeNPy it is many times quicker, and gives a reference."
-        return _with_weights(job, readings, [*notes, slow], weights, weights)
+        return _with_weights(job, readings, [*notes, slow], weights, _ERROR_ON_AER * weights)
 
     def approximate_reference(self, job: SimulationJob) -> EngineRun:
         if reason := _why_on_aer(job.task):
@@ -158,15 +163,9 @@ def _on_sites(
         infidelity = partial(_infidelity, reader.amplitudes()) if compares else None
         readings.append(Expectations(*found, stabilizers, infidelity))
         weights.append(chain.discarded)
-        errors.append(step_error + _truncation_error(chain.lost))
-        DEBUG.append((chain.discarded, chain.lost.copy(), step_error))
+        errors.append(step_error + chain.lost.max() ** 2)
     notes = [NO_INFIDELITY] * bool(reference and not compares)
     return _with_weights(job, iter(readings), notes, np.array(weights), np.array(errors))
-
-DEBUG = []
-
-def _truncation_error(lost: Array) -> float:
-    return float((lost**2).max())
 
 
 def _report(job: SimulationJob, index: int, share: float) -> None:

@@ -24,9 +24,9 @@ from fermicirc.trotter.layers import earliest_layers, moving_layers
 from fermicirc.trotter.schedule import Formula, Timetable
 from fermicirc.trotter.terms import Terms, model_terms
 
-_TOLERANCE = 2e-4
+_TOLERANCE = 4e-4
 # The order, the name, the passes in a step, and c_p.
-_FORMULAS = ((2, "suzuki", 1, 0.02), (4, "blanes-moan", 6, 1e-5))
+_FORMULAS = ((2, "suzuki", 1, 0.07), (4, "blanes-moan", 6, 3.5e-5))
 # Beyond this Λτ the error no longer follows a power. A jump in a drive gets no more steps than this.
 _LONGEST_STEP, _MOST_REFINEMENT = 2.5, 30
 _DRIVE_POINTS = 2001
