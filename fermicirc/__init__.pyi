@@ -7,7 +7,11 @@ from .encodings.registry import register_encoding as register_encoding
 from .evolution.accuracy import TrotterError as TrotterError
 from .evolution.compiler import trotterize as trotterize
 from .evolution.core import Evolution as Evolution
+from .evolution.responses import Response as Response
+from .evolution.responses import response as response
 from .evolution.verification import Verification as Verification
+from .fermions.correlated import kanamori as kanamori
+from .fermions.correlated import t_j as t_j
 from .fermions.drives import driven as driven
 from .fermions.drives import ramp as ramp
 from .fermions.hubbard import hubbard as hubbard
@@ -38,6 +42,7 @@ from .sampling.analysis.results import Samples as Samples
 from .sampling.executing.jobs import Job as Job
 from .sampling.experiments import Experiment as Experiment
 from .sampling.experiments import experiment as experiment
+from .sampling.forecasts import Forecast as Forecast
 from .sampling.runs import fetch as fetch
 from .sampling.runs import run as run
 from .simulation.simulate import Simulation as Simulation
@@ -46,7 +51,11 @@ from .studies.averages import average as average
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import Cost as Cost
 from .studies.comparison import compare as compare
+from .studies.spectra import Spectrum as Spectrum
+from .studies.spectra import spectrum as spectrum
 from .studies.sweeps import Sweep as Sweep
 from .studies.sweeps import sweep as sweep
+from .support.references import Reference as Reference
+from .support.responses import Responses as Responses
 
 __version__: str

@@ -34,7 +34,7 @@ from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_new_folder, require_writable, write_atomically
 from fermicirc.support.progress import Progress
-from fermicirc.support.results import plain
+from fermicirc.support.results import plain, tables_of
 
 _MOST_LISTED_MODES = 16
 
@@ -174,6 +174,7 @@ def run(
     name: str,
     record: Path | None,
     export: Path | None,
+    forecast: bool,
     yes: bool,
     account: str | None,
     output: Path | None,
@@ -184,17 +185,26 @@ def run(
     """Sample an evolution, and ask for confirmation first if that may cost money."""
 
     def confirm(job: Job) -> bool:
-        terminal.say(f"{job}.", stderr=True)
+        terminal.say(*job.forecast.splitlines(), f"{job}.", stderr=True)
         return yes or terminal.confirmed("Submit?")
 
     if output:
         _require_apart(output, record)
-    if export:
+    rate = settings.pop("error_rate") if forecast else None
+    if export or forecast:
         of_execution = "dynamical_decoupling", "noise", "error_rate", "coherent_error"
-        unused = {key: settings.pop(key) for key in of_execution}
-        for key, value in (unused | {"record": record, "output": output}).items():
-            if value:
-                raise ValueError(f"--export runs nothing, so leave out --{key.replace('_', '-')}")
+        unused = {key: settings.pop(key, None) for key in of_execution} | {
+            "record": record,
+            "output": output,
+        }
+        if forecast:
+            # The command for the run itself need only lose this flag.
+            unused = {key: unused[key] for key in ("coherent_error", "output")} | {"export": export}
+            settings["reference"] = None
+        for key in (key for key, value in unused.items() if value):
+            flag = "--forecast" if forecast else "--export"
+            raise ValueError(f"{flag} runs nothing, so leave out --{key.replace('_', '-')}")
+    if export:
         require_new_folder(export)
     if account is not None:
         if not (options.backend or "").strip().lower().startswith("ibm_"):
@@ -203,9 +213,15 @@ def run(
         options = replace(options, backend=device)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=True)
-        if export:
+        if export or forecast:
             plan = experiment(evolution, progress=progress, **settings)
+        if export:
             plan.export(export)
+        expected = forecast and plan.forecast(error_rate=rate)
+    if expected and as_json:
+        return print(document("forecast", expected.to_dict()), end="")
+    if expected:
+        return terminal.show(tables_of(expected))
     if export:
         return _exported(plan, export, as_json)
     with _interrupt_explained():

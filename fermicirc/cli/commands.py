@@ -1,5 +1,6 @@
 """The commands and their own options. Each loads the library only when it runs."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,7 +45,8 @@ def _actions() -> Any:
 
 
 def _names(listed: str | None) -> list[str] | None:
-    return None if listed is None else [name.strip() for name in listed.split(",")]
+    """Split a list at the commas that are outside brackets."""
+    return None if listed is None else [name.strip() for name in re.split(r",(?![^(]*\))", listed)]
 
 
 def _print_version(wanted: bool) -> None:
@@ -221,6 +223,13 @@ def run(
         Path | None,
         text(shown="FOLDER", help="Run nothing: write the circuits as QASM, with the record."),
     ] = None,
+    forecast: Annotated[
+        bool, Option("--forecast", help="Run nothing: estimate the shots kept and the errors.")
+    ] = False,
+    reference: Annotated[
+        str | None,
+        text(shown="METHOD", help="Also find the values without noise: exact, mps or local."),
+    ] = None,
     yes: Annotated[bool, Option("--yes", help="Submit to a real device without asking.")] = False,
     account: Account = None,
     output: ReportPath = None,
@@ -230,7 +239,19 @@ def run(
     if checks is not None and check_stabilizers:
         raise ValueError("give --checks or --check-stabilizers, not both")
     _actions().run(
-        *(model, circuit, encoding, record, export, yes, account, output, as_json, context.obj),
+        *(
+            model,
+            circuit,
+            encoding,
+            record,
+            export,
+            forecast,
+            yes,
+            account,
+            output,
+            as_json,
+            context.obj,
+        ),
         shots=shots,
         samples=samples,
         energy=energy,
@@ -242,6 +263,7 @@ def run(
         error_rate=error_rate,
         coherent_error=coherent_error,
         mitigate=mitigate,
+        reference=reference,
         seed=seed,
     )
 

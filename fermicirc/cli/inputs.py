@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
+from inspect import signature
 from typing import Any, TypeVar
 
 from fermicirc.cli.options import EVERY_AXIS, CircuitOptions, ModelOptions
 from fermicirc.fermions import lattices
+from fermicirc.fermions.correlated import kanamori, t_j
 from fermicirc.fermions.drives import ramp
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.models import Model
@@ -17,7 +19,8 @@ from fermicirc.support.checks import one_of, whole
 _Item = TypeVar("_Item")
 _TILINGS = {kind: getattr(lattices, kind) for kind in ("triangular", "honeycomb", "kagome")}
 _FILE_ONLY = ("spins", "axes", "electrons", "cutoff")
-_LATTICE_ONLY = ("t2", "v", "flux", "pairing")
+_LATTICE_ONLY = ("t2", "v", "flux", "pairing", "j", "orbitals", "hamiltonian")
+_MODELS: dict[str, Callable[..., Model]] = {"hubbard": hubbard, "t-j": t_j, "kanamori": kanamori}
 
 
 def listed(flag: str, text: str | None, kind: Callable[[str], _Item]) -> list[_Item] | None:
@@ -67,7 +70,7 @@ def models_of(options: ModelOptions) -> list[Model]:
 
     def build(lattice: lattices.Lattice | None, u: float | None) -> Model:
         if lattice and options.model is None:
-            return hubbard(lattice, u=u, **given)
+            return _named_model(lattice, **given, **({} if u is None else {"u": u}))
         return read_model(options.model or "", lattice=lattice, u=u, **given)
 
     shapes = listed("--lattice", options.lattice, str)
@@ -79,6 +82,15 @@ def models_of(options: ModelOptions) -> list[Model]:
             start = options.ramp_from_u
             models.append(model if start is None else ramp(build(lattice, start), model))
     return models
+
+
+def _named_model(lattice: lattices.Lattice, hamiltonian: str = "hubbard", **values: Any) -> Model:
+    name = one_of(
+        "Hamiltonian", hamiltonian.lower().replace("_", "-").replace("tj", "t-j"), _MODELS
+    )
+    if unused := [key for key in values if key not in signature(_MODELS[name]).parameters]:
+        raise ValueError(f"--{unused[0]} does not go with --hamiltonian {name}")
+    return _MODELS[name](lattice, **values)
 
 
 def encoding_settings(options: ModelOptions) -> dict[str, Any]:

@@ -44,7 +44,8 @@ Observe = Annotated[
     text(
         "--observe",
         shown="LIST",
-        help="Any of staggered_magnetisation, structure_factors, bond_currents, pair_correlations.",
+        help="Any of staggered_magnetisation, structure_factors, structure_factors(pi/2,0), "
+        "bond_currents, pair_correlations, density_matrix, momentum_distribution, return_probability.",
     ),
 ]
 OneEncoding = Annotated[
@@ -81,6 +82,10 @@ class ModelOptions:
         Path | None,
         text(shown="FILE", help="TOML, CSV edges or matrix, FCIDUMP, Wannier90, OpenFermion."),
     ] = None
+    hamiltonian: Annotated[
+        str | None,
+        text(shown="NAME", help="On a --lattice: hubbard, t-j or kanamori. [default: hubbard]"),
+    ] = None
     periodic: Annotated[
         str | None, text(shown="[AXES]", help="Such as x, y or xy; every axis if none is named.")
     ] = None
@@ -100,6 +105,16 @@ class ModelOptions:
     v: Annotated[float | None, number("--v", help="Neighbour repulsion.")] = None
     flux: Annotated[float | None, number(help="Flux quanta per unit cell, such as 1/3.")] = None
     pairing: Annotated[complex | None, number(kind=complex, help="Pairing amplitude.")] = None
+    j: Annotated[
+        float | None,
+        number(
+            "--j",
+            help=f"Exchange in t-j, or Hund's coupling. [default: {defaults.EXCHANGE}, {defaults.HUND}]",
+        ),
+    ] = None
+    orbitals: Annotated[
+        int | None, text(shown="N", help=f"Of an atom in kanamori. [default: {defaults.ORBITALS}]")
+    ] = None
     ramp_from_u: Annotated[float | None, number(help="Ramp U linearly from this value to --u.")] = (
         None
     )
@@ -125,7 +140,8 @@ class ModelOptions:
         str | None,
         text(
             shown="STATE",
-            help="u, d, 2 or 0 a site, or neel, alternating, empty, slater, singlets, triplets.",
+            help="u, d, 2 or 0 a site, or neel, alternating, empty, slater, singlets, triplets, "
+            "ground.",
         ),
     ] = None
     ordering: Annotated[

@@ -20,19 +20,27 @@ ACCURACY = 1e-3
 _ORDER = 2
 
 
-def kicked(compiled: Compiled, operator: FermionOperator, angle: Time, steps: int | None) -> Compiled:
+def kicked(
+    compiled: Compiled, operator: FermionOperator, angle: Time, steps: int | None
+) -> Compiled:
     """Return `compiled`, then exp(-i·angle·operator); see `Evolution.kick`."""
     hermitian_majoranas(operator, "the operator of a kick")
     is_symbolic = isinstance(angle, ParameterExpression)
     angle = angle if is_symbolic else finite("angle", angle)
     steps = 1 if steps is None and is_symbolic else steps
     request = Request(_model_of(compiled, operator), angle, steps, _ORDER)
-    *earlier, last = continued(compiled, replace(request, accuracy=ACCURACY if steps is None else None)).pieces
+    *earlier, last = continued(
+        compiled, replace(request, accuracy=ACCURACY if steps is None else None)
+    ).pieces
     return replace(compiled, pieces=(*earlier, replace(last, is_kick=True)))
 
 
 def kicked_at_start(
-    compiled: Compiled, monomial: list[int], angle: float, operator: FermionOperator, is_factor: bool
+    compiled: Compiled,
+    monomial: list[int],
+    angle: float,
+    operator: FermionOperator,
+    is_factor: bool,
 ) -> Compiled:
     """Return `compiled` with exp(-i·angle·Γ) as the last part of its preparation.
 

@@ -60,7 +60,9 @@ def gates_for(amplitudes: Array) -> GateList | None:
             continue
         if relation >> count:
             sums += [GateRotation("Y", (qubit,), math.pi / 2)]
-        sums += [r for k in range(qubit) if relation >> k & 1 for r in controlled_pauli("X", k, qubit)]
+        sums += [
+            r for k in range(qubit) if relation >> k & 1 for r in controlled_pauli("X", k, qubit)
+        ]
     values = np.zeros(2 ** len(free), dtype=complex)
     values[sum((support >> qubit & 1) << k for k, qubit in enumerate(free))] = amplitudes[support]
     phase = float(np.angle(values[abs(values).argmax()]))

@@ -93,7 +93,7 @@ def hubbard(
         shells.append(("t2", t2, *next_nearest(lattice)))
 
     def amplitudes_of(name: str, value: Values, pairs: Array) -> Array:
-        values = _bond_values(name, value, lattice, pairs)
+        values = bond_values(name, value, lattice, pairs)
         backwards = -values if name == "pairing" else values.conj()
         if isinstance(value, Mapping) or np.ndim(value) or (values == backwards).all():
             return values
@@ -119,7 +119,7 @@ def hubbard(
     if not spinless:
         hamiltonian += _densities(sites, sites + count, repulsion)
     energies = _site_values("epsilon", epsilon, lattice)
-    neighbour_repulsion = _bond_values("v", v, lattice, bonds)
+    neighbour_repulsion = bond_values("v", v, lattice, bonds)
     for offset in offsets:
         hamiltonian += relabelled(further, sites + offset)
         hamiltonian += products([sites + offset] * 2, (1, 0), energies)
@@ -216,7 +216,8 @@ def _site_values(name: str, value: Values, lattice: Lattice) -> Array:
     return _numbers(name, value, lattice.num_sites, "site")
 
 
-def _bond_values(name: str, value: Values, lattice: Lattice, pairs: Array) -> Array:
+def bond_values(name: str, value: Values, lattice: Lattice, pairs: Array) -> Array:
+    """Return the parameter `name` on each of `pairs`, from a number, a sequence or a mapping."""
     if not isinstance(value, Mapping):
         return _numbers(name, value, len(pairs), "bond")
     site = _site_index(lattice)
@@ -245,7 +246,7 @@ def _numbers(name: str, value: object, count: int, unit: str) -> Array:
         raise ValueError(f"only t may be a matrix; give {name} as one value, or one per {unit}")
     if array.shape not in ((), (count,)):
         raise ValueError(f"{name} has {array.size} values; give one, or one per {unit} ({count})")
-    if name in ("u", "epsilon", "v") and np.iscomplex(array).any():
+    if name in ("u", "epsilon", "v", "j") and np.iscomplex(array).any():
         raise ValueError(f"{name} must be real, or the Hamiltonian is not Hermitian")
     return np.broadcast_to(array.astype(complex), count)
 

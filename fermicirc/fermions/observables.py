@@ -19,7 +19,9 @@ Observables: TypeAlias = _Own | Sequence[str | _Own] | str | None
 _COMPONENT = r"([-+]?)(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+|(?=pi))\*?(pi)?(?:/([1-9]\d*))?"
 
 
-def observables_for(evolution: Evolving, observables: Observables, *, any_keys: bool = False) -> Named:
+def observables_for(
+    evolution: Evolving, observables: Observables, *, any_keys: bool = False
+) -> Named:
     """Return the user's operators, and the usual ones named.
 
     Names must be strings, which a record on disk can keep, unless `any_keys` is set.
@@ -50,7 +52,9 @@ def _read(evolution: Evolving, item: object, any_keys: bool) -> Named:
     if isinstance(item, str):
         text = item.lower().replace(" ", "").replace("π", "pi")
         if at := re.fullmatch(r"structure[-_]factors?\(+(.*?),?\)+", text):
-            return structure_factors(evolution, list(map(_component, at[1].split(","))), f"({at[1]})")
+            return structure_factors(
+                evolution, list(map(_component, at[1].split(","))), f"({at[1]})"
+            )
         spelled = item.lower().replace("-", "_").replace("ization", "isation")
         return USUAL[one_of("observable", spelled, USUAL)](evolution)
     if not isinstance(item, Mapping) or not (any_keys or all(isinstance(k, str) for k in item)):
@@ -58,12 +62,16 @@ def _read(evolution: Evolving, item: object, any_keys: bool) -> Named:
             'observables must map names to operators, such as {"n0": number(0)}, or list such '
             f"mappings and some of {', '.join(USUAL)}"
         )
-    return {name: _hermitian(name, operator_for(evolution.model, one)) for name, one in item.items()}
+    return {
+        name: _hermitian(name, operator_for(evolution.model, one)) for name, one in item.items()
+    }
 
 
 def _component(text: str) -> float:
     if not (match := re.fullmatch(_COMPONENT, text)):
-        raise ValueError(f"cannot read {text!r} in a wave vector; write it like 0, 1.57, pi or 2pi/3")
+        raise ValueError(
+            f"cannot read {text!r} in a wave vector; write it like 0, 1.57, pi or 2pi/3"
+        )
     sign, factor, pi, divisor = match.groups()
     value = float(sign + (factor or "1")) * (math.pi if pi else 1) / float(divisor or 1)
     return finite("a wave vector", value)

@@ -47,13 +47,17 @@ def _staggered_magnetisation(evolution: Evolving) -> Named:
     return {"staggered_magnetisation": _wave(_signs(model), (0.5, -0.5)) / model.num_sites}
 
 
-def structure_factors(evolution: Evolving, q: Sequence[float] | None = None, label: str = "") -> Named:
+def structure_factors(
+    evolution: Evolving, q: Sequence[float] | None = None, label: str = ""
+) -> Named:
     """Return (1/N) |Σ exp(iq·r_i) Sz_i|², and the same of n_i. By default the signs are staggered."""
     model = evolution.models[0]
     if q is None:
         waves = [_signs(model)]
     elif len(q) != (positions := regular(model, "a structure factor").positions).shape[1]:
-        raise ValueError(f"{label} needs one number for each of the lattice's {positions.shape[1]} axes")
+        raise ValueError(
+            f"{label} needs one number for each of the lattice's {positions.shape[1]} axes"
+        )
     else:
         waves = [wave(positions @ q).round(15) for wave in (np.cos, np.sin)]
     weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
@@ -83,7 +87,9 @@ def _bond_currents(evolution: Evolving) -> Named:
     if not (bonds := sorted(set(itertools.chain(*currents)))):
         raise NotApplicableError(f"{evolution.model.name} has no hops, and so no bond currents")
     return {
-        f"current_{i}_{j}": currents[0][i, j] if len(parts) == 1 else partial(_current, (i, j), sites)
+        f"current_{i}_{j}": currents[0][i, j]
+        if len(parts) == 1
+        else partial(_current, (i, j), sites)
         for i, j in bonds
     }
 
@@ -131,13 +137,21 @@ def _momentum_distribution(evolution: Evolving) -> Named:
     model, found = evolution.model, Named()
     tiling = regular(model, "a momentum distribution")
     count, per_cell = len(tiling.cells), len(tiling.basis)
-    require_memory(600 * model.num_modes * count**2, "the momentum distribution", "use a smaller lattice")
+    require_memory(
+        600 * model.num_modes * count**2, "the momentum distribution", "use a smaller lattice"
+    )
     first, second = np.indices((count, count)).reshape(2, -1)
     for mode in range(model.num_modes):
         spin, site = divmod(mode, model.num_sites)
-        phases = (tiling.cells[first] - tiling.cells[second]) @ tiling.wave_vectors[site // per_cell]
-        ends = [spin * model.num_sites + per_cell * cell + site % per_cell for cell in (first, second)]
-        found[f"momentum_distribution_{mode}"] = products(ends, (1, 0), np.exp(1j * phases).round(15) / count)
+        phases = (tiling.cells[first] - tiling.cells[second]) @ tiling.wave_vectors[
+            site // per_cell
+        ]
+        ends = [
+            spin * model.num_sites + per_cell * cell + site % per_cell for cell in (first, second)
+        ]
+        found[f"momentum_distribution_{mode}"] = products(
+            ends, (1, 0), np.exp(1j * phases).round(15) / count
+        )
     return found
 
 

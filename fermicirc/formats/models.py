@@ -42,7 +42,7 @@ _FORMATS = (
         "a TOML model description",
         parse_description,
         (".toml",),
-        r"version *=|\[ *(lattice|hubbard) *\]",
+        r"version *=|\[ *(lattice|hubbard|t_j|kanamori) *\]",
         16 * _MIB,
     ),
     _Format(

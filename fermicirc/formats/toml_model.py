@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fermicirc.fermions.correlated import kanamori, t_j
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import (
     Lattice,
@@ -28,9 +29,21 @@ from fermicirc.support.checks import one_of
 VERSION = 1
 
 _KEYS = {
-    "": ("version", "name", "spinless", "initial", "lattice", "hubbard", "terms"),
+    "": (
+        "version",
+        "name",
+        "spinless",
+        "initial",
+        "lattice",
+        "hubbard",
+        "t_j",
+        "kanamori",
+        "terms",
+    ),
     "lattice": ("kind", "shape", "periodic", "sites", "edges"),
     "hubbard": ("t", "u", "epsilon", "t2", "v", "flux", "pairing"),
+    "t_j": ("t", "j", "epsilon", "t2", "flux"),
+    "kanamori": ("orbitals", "t", "u", "j", "u_prime", "epsilon"),
     "terms": ("operators", "coefficient", "add_conjugate"),
 }
 _PLANAR = {"triangular": triangular, "honeycomb": honeycomb, "kagome": kagome}
@@ -84,21 +97,27 @@ def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -
     names = lattice.site_names or range(lattice.num_sites)
     sites: _Sites = {str(site): (site, number) for number, site in enumerate(names)}
     terms = document.get("terms", list, [])
-    if "hubbard" in document.entries:
-        table = _table(text, "hubbard", document.get("hubbard", dict))
-        model = hubbard(lattice, spinless=spinless, **_parameters(table, sites, spinless))
+    if kinds := [kind for kind in ("hubbard", "t_j", "kanamori") if kind in document.entries]:
+        model = _named_model(document, kinds, lattice, sites, spinless)
+        if model.num_sites > len(sites):
+            # Each orbital is a site of its own, which terms name by its number.
+            sites, given = {str(site): (site, site) for site in range(model.num_sites)}, None
         name = f"{name}: {model.name}{', with further terms' if terms else ''}"
     elif terms:
         model = Model(FermionOperator(), lattice.num_sites, spinful=not spinless, lattice=lattice)
     else:
-        raise ValueError("there is no Hamiltonian; add a [hubbard] table or [[terms]]")
+        raise ValueError(
+            "there is no Hamiltonian; add a [hubbard] table or [[terms]], or [t_j] or [kanamori]"
+        )
     model = replace(
         model,
         hamiltonian=model.hamiltonian + _explicit_terms(text, terms, sites, spinless),
         name=document.get("name", str, name),
     )
     # A file that lists only sites leaves the bonds to its terms.
-    is_bare = bool(terms) and not len(lattice.edges) and lattice.num_sites > 1
+    is_bare = (
+        bool(terms) and not len(lattice.edges) and "kanamori" not in kinds and lattice.num_sites > 1
+    )
     if given is not None:
         model = with_lattice(model, replace(given, site_names=lattice.site_names))
     elif is_bare:
@@ -110,6 +129,29 @@ def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -
     elif is_bare:
         model = half_filled(model)
     return model
+
+
+def _named_model(
+    document: _TomlTable, kinds: list[str], lattice: Lattice, sites: _Sites, spinless: bool
+) -> Model:
+    if len(kinds) > 1:
+        raise ValueError(f"there are tables for both {kinds[0]} and {kinds[1]}; keep one")
+    table = _table(document.text, kinds[0], document.get(kinds[0], dict))
+    if kinds == ["hubbard"]:
+        return hubbard(lattice, spinless=spinless, **_parameters(table, sites, spinless))
+    if spinless:
+        raise ValueError(f"the model {kinds[0]} has two spins; remove spinless")
+    if kinds == ["t_j"]:
+        return t_j(lattice, **_parameters(table, sites, spinless))
+    values = {}
+    for key, value in table.entries.items():
+        with table.at(key):
+            values[key] = value if key == "orbitals" else _numbers(value)
+    return kanamori(lattice, **values)
+
+
+def _numbers(value: object) -> Any:
+    return list(map(_numbers, value)) if isinstance(value, list) else _number(value)
 
 
 def _document(text: str) -> dict[str, Any]:
@@ -136,7 +178,7 @@ def _table(text: str, title: str, entries: dict[str, Any]) -> _TomlTable:
             if key in table.entries:
                 raise ValueError("the key is given twice, in different case; keep one")
             for home, keys in _KEYS.items():
-                if key in keys and home != title:
+                if key in keys and key not in _KEYS[title]:
                     place = f"under [{home}]" if home else "above the first table"
                     raise ValueError(f"the key is misplaced; move it {place}")
             table.entries[one_of("key", key, _KEYS[title])] = value
@@ -211,7 +253,7 @@ def _site_labels(labels: Iterable[Any]) -> set[Any]:
 
 
 def _parameters(table: _TomlTable, sites: _Sites, spinless: bool) -> dict[str, Any]:
-    on_bonds = ("t", "t2", "v", "pairing") if spinless else ("t", "t2", "v")
+    on_bonds = ("t", "t2", "v", "j", *["pairing"] * spinless)
     parameters: dict[str, Any] = {}
     for key, value in table.entries.items():
         with table.at(key):

@@ -60,7 +60,9 @@ def ground_energy(
     if model.excludes_doublons and not reachable:
         lowest, _ = _many_body_solver(model, state, True, progress)
         allowed = allowed_states(model, sector)
-        return lowest(allowed if allowed is None else allowed.reshape(*(a.count for a in sector.acting_axes)))
+        return lowest(
+            allowed if allowed is None else allowed.reshape(*(a.count for a in sector.acting_axes))
+        )
     is_linked = connectivity.links_whole_sector(operator, sector)
     if not free.is_quadratic(operator):
         lowest, within = _many_body_solver(model, state, is_linked, progress)
@@ -98,7 +100,9 @@ def allowed_states(model: Model, sector: Sector) -> Array | None:
         return None
     up = np.arange(model.num_sites)
     doublons = products([up, up, up + len(up), up + len(up)], (1, 0, 1, 0), 1.0)
-    return sector.diagonal(doublons) < 0.5
+    if not (allowed := sector.diagonal(doublons) < 0.5).any():
+        raise ValueError("the t-J model holds at most one electron a site, and this state has more")
+    return allowed
 
 
 def _many_body_solver(

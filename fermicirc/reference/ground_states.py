@@ -21,10 +21,22 @@ _FOUND: WeakKeyDictionary[Model, State] = WeakKeyDictionary()
 def resolved_state(model: Model, initial: Initial) -> State:
     """Return `initial_state`, and for "ground" the lowest state of H at time 0."""
     if not (isinstance(initial, str) and initial.strip().lower() == "ground"):
-        return initial_state(model, initial)
+        return _allowed(model, initial_state(model, initial))
     if model not in _FOUND:
         _FOUND[model] = _ground_state(replace(model, __record__=None))
     return _FOUND[model]
+
+
+def _allowed(model: Model, state: State) -> State:
+    """Refuse a state with a doubly occupied site, if the model has none."""
+    if model.excludes_doublons:
+        filled = state.occupations.reshape(2, -1)
+        if filled.all(axis=0).any() or (state.orbitals and filled.any(axis=1).all()):
+            raise ValueError(
+                f"the state {state.label!r} has doubly occupied sites, which the t-J model "
+                'excludes; start from a pattern of u, d and 0, from dimers or from "ground"'
+            )
+    return state
 
 
 def _ground_state(model: Model) -> State:

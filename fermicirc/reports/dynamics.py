@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fermicirc.fermions.quantities import ENERGY
+from fermicirc.fermions.quantities import ENERGY, NAMES
 from fermicirc.reports.maps import Scale, colour_scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, sentence
 from fermicirc.support.arrays import Array
-from fermicirc.support.series import Series, as_array
+from fermicirc.support.series import Document, Series, as_array, series_in
 
 _CURVES = {
     "double_occupancy": "Double occupancy",
@@ -62,6 +62,12 @@ class Trace:
         return Trace(label, self.times, known)
 
 
+def reference_traces(result: Document) -> list[Trace]:
+    """Return the trace of a result's reference, if it has one."""
+    own = result.get("reference")
+    return [Trace("reference", own["times"], series_in(own, NAMES))] if own else []
+
+
 def site_panels(trace: Trace, positions: Array | None, bonds: Array) -> list[Panel]:
     """Map charge and spin by site against time, and on the lattice if it spans a plane."""
     sentences, maps, frames = [], [], []
@@ -98,7 +104,7 @@ def curve_panels(
                 # Rounded, or a conserved value would be drawn as its round-off.
                 columns = ((p if p.ndim == 1 else p[:, 0]).round(_DECIMALS) for p in parts)
                 lines[trace.label] = [trace.clock, *columns]
-        dots = bool(lines.keys() & {"exact", "noiseless"})
+        dots = bool(lines.keys() & {"exact", "noiseless", "reference"})
         drawn = curves(
             title, traces[-1].clock_name, "", lines, dots=dots, untrusted_from=untrusted_from
         )

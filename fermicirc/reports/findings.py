@@ -8,24 +8,35 @@ from fermicirc.reports import sections as extra
 from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
 from fermicirc.reports.shots import list_report, samples_report
+from fermicirc.reports.spectra import responses_report, spectrum_report
 from fermicirc.sampling.analysis.results import Samples
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.studies.comparison import Comparison, Cost, compare
 from fermicirc.studies.recommendation import recommend, verdicts_of
+from fermicirc.studies.spectra import Spectrum
 from fermicirc.studies.store import MADE_BY
 from fermicirc.studies.study import Study
 from fermicirc.studies.sweeps import Sweep
 from fermicirc.support.faces import record_of
+from fermicirc.support.responses import Responses
 from fermicirc.support.results import tables_of
 from fermicirc.support.tables import Table
 from fermicirc.tables.costs import cost_tables
 from fermicirc.tables.flat import cost_rows, simulation_rows
 
+Reportable = (
+    Comparison | Simulation | Samples | Sweep | Responses | Spectrum | Sequence[Samples | None]
+)
+
 
 def report_of(
-    result: Comparison | Simulation | Samples | Sweep | Sequence[Samples | None],
+    result: Reportable,
 ) -> Report:
     """Return the report of a result. A single result is reported as a sweep of one model."""
+    if isinstance(result, Responses):
+        return responses_report(result)
+    if isinstance(result, Spectrum):
+        return spectrum_report(result)
     if isinstance(result, Samples):
         return samples_report(result)
     if isinstance(result, list) and {Samples} == {type(one) for one in result if one is not None}:
@@ -42,7 +53,9 @@ def report_of(
         model = replace(compiled.model, name=result.model)
         result = Sweep("simulate", rows, [], 0, Study([model], settings, [rows]))
     if not isinstance(result, Sweep):
-        raise ValueError("a report needs the result of compare, simulate, run, fetch or sweep")
+        raise ValueError(
+            "a report needs the result of compare, simulate, run, fetch, sweep or spectrum"
+        )
     return _of_comparisons(result) if result.task == "compare" else _of_simulations(result)
 
 

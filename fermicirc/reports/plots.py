@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 # By label: x and y, and optionally the errors of y.
 Curves = Mapping[str, Sequence[Any]]
 _MARKERS = "osD^v<>Ph*"
-_REFERENCES = {"exact": "-", "bound": "--"}
+_REFERENCES = {"exact": "-", "bound": "--", "reference": "--"}
 _ESTIMATES = {"raw": ("#8a929e", "x"), "filtered": ("#1f6fb4", "o"), "mitigated": ("#d95f02", "s")}
+_ESTIMATES |= {"circuit": _ESTIMATES["filtered"], "Trotter": ("#1b9e77", "^")}
 _MOST_TICKS = 8
 _MOST_MARKERS = 16
 
@@ -41,11 +42,12 @@ def curves(
     log: str = "",
     dots: bool = False,
     untrusted_from: float | None = None,
+    bands: bool = False,
 ) -> Panel:
     """Plot labelled curves.
 
     `log` names the logarithmic axes. With `dots`, curves that have markers are not joined by lines.
-    The plot is shaded to the right of `untrusted_from`.
+    The plot is shaded to the right of `untrusted_from`. With `bands`, errors are shaded and not bars.
     """
 
     def draw(axes: Axes) -> None:
@@ -62,7 +64,11 @@ def curves(
                 # So that nobody takes the straight pieces between few points for values.
                 options |= {"marker": ".", "markersize": 4}
             axes.plot(x, y, label=label, **options)
-            if errors:
+            if errors and bands:
+                axes.fill_between(
+                    x, y - errors[0], y + errors[0], color=options["color"], alpha=0.2, lw=0
+                )
+            elif errors:
                 axes.errorbar(x, y, errors[0], fmt="none", ecolor=options["color"], elinewidth=1)
         if untrusted_from is not None:
             left, right = axes.get_xlim()

@@ -16,7 +16,7 @@ from fermicirc.fermions.quantities import NAMES, bonds_of
 from fermicirc.reference import exact
 from fermicirc.reference.ground_states import resolved_state
 from fermicirc.reports.drawings import drawing
-from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
+from fermicirc.reports.dynamics import Trace, curve_panels, reference_traces, site_panels
 from fermicirc.reports.plots import bars, curves
 from fermicirc.reports.report import Panel, Section
 from fermicirc.simulation.simulate import simulate
@@ -115,7 +115,9 @@ def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) ->
     tiling = tiling_of(model.lattice)
     positions = tiling.positions if tiling else None
     panels = site_panels(main, positions, bonds_of(model))
-    panels += curve_panels([exact_values, *fine, *traces], main)
+    panels += curve_panels(
+        [exact_values, *reference_traces(most_trusted(results)), *fine, *traces], main
+    )
     errors = {
         trace.label: (trace.clock[1:count], result["infidelity"][1:count])
         for trace, result in zip(traces, results, strict=True)
@@ -160,7 +162,9 @@ def dynamics_sections(
     first = results[0]
     text += f"Circuits of order {first['order']}, simulated gate by gate without noise."
     if not all(all(result["trusted"]) for result in results):
-        text += " Times at which mps had cut away too much are not trusted, and are left out."
+        text += (
+            " Times at which the method's own error is too large are not trusted, and are left out."
+        )
     if not small or settings.get("is_chain"):
         return [Section("Dynamics", text, panels=dynamics_panels(results, model))]
     is_fitted = options.get("formula") == FITTED

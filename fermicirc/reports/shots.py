@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from fermicirc.fermions.quantities import NAMES
-from fermicirc.reports.dynamics import Trace, curve_panels, site_panels
+from fermicirc.reports.dynamics import Trace, curve_panels, reference_traces, site_panels
 from fermicirc.reports.maps import Scale, lattice_frames, time_map
 from fermicirc.reports.plots import curves
 from fermicirc.reports.report import Panel, Report, Section
@@ -16,7 +16,7 @@ from fermicirc.support.faces import record_of
 from fermicirc.support.results import tables_of
 from fermicirc.support.series import Document, series_in
 from fermicirc.tables.flat import sample_rows
-from fermicirc.tables.samples import list_table, trusted_times
+from fermicirc.tables.samples import error_parts, list_table, trusted_times
 
 _MOST_CURVES = 8
 _FIRING = (
@@ -47,9 +47,16 @@ def samples_report(samples: Samples) -> Report:
         return site_panels(shown, positions, np.array(own.bonds, dtype=int))
 
     def over_time() -> list[Panel]:
+        every = [*reference_traces(content), *traces.values()]
+        errors = {label: (best.clock, values) for label, values in error_parts(content).items()}
         kept = {"filtered": (best.clock, samples.kept_share)}
         return [
-            *curve_panels(list(traces.values()), mapped, _first_untrusted(content, best)),
+            *curve_panels(every, mapped, _first_untrusted(content, best)),
+            *(
+                [curves("RMS error of the occupations", best.clock_name, "", errors)]
+                if errors
+                else []
+            ),
             curves("Share of shots kept", best.clock_name, "", kept),
         ]
 

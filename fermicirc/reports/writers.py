@@ -9,12 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from fermicirc.formats.documents import document, provenance
-from fermicirc.reports.findings import report_of
+from fermicirc.reports.findings import Reportable, report_of
 from fermicirc.reports.report import Panel, Report
-from fermicirc.sampling.analysis.results import Samples
-from fermicirc.simulation.simulate import Simulation
-from fermicirc.studies.comparison import Comparison
-from fermicirc.studies.sweeps import Sweep
 from fermicirc.support.checks import one_of
 from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
@@ -26,13 +22,13 @@ _DRAWING = threading.Lock()
 
 
 def write_report(
-    result: Comparison | Simulation | Samples | Sweep | Sequence[Samples],
+    result: Reportable,
     path: str | os.PathLike[str],
 ) -> None:
     """Write a result as a page, a table or a picture, atomically.
 
     Args:
-        result: From `compare`, `simulate`, `run`, `fetch`, `average` or `sweep`.
+        result: From `compare`, `simulate`, `run`, `fetch`, `average`, `sweep` or `spectrum`.
         path: Its suffix gives the format: .html (one self-contained page), .md, .csv, .json,
             .png, .svg or .pdf.
     """

@@ -2,13 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypedDict, TypeVar, Unpack, overload
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypedDict, TypeVar, Unpack, overload
 
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.core import Evolution
+from fermicirc.evolution.responses import Response
 from fermicirc.fermions.observables import Observables
 from fermicirc.fermions.placements import OURS, our_metadata
 from fermicirc.formats.circuits import circuit_bytes, circuit_suffix
@@ -16,14 +18,19 @@ from fermicirc.formats.counts_file import read_counts_file
 from fermicirc.sampling.analysis.consistency import checked_order
 from fermicirc.sampling.analysis.outside_counts import circuit_names, read_outside_counts
 from fermicirc.sampling.analysis.results import Samples, analyse
+from fermicirc.sampling.executing.executor import Circuits
+from fermicirc.sampling.executing.noiseless import reference_method, with_references
+from fermicirc.sampling.forecasts import forecasts, worst_of
 from fermicirc.sampling.plans import Measurements
 from fermicirc.sampling.record import Record
 from fermicirc.sampling.record_file import Destination, RecordFile, record_text, require_free
 from fermicirc.support import defaults
+from fermicirc.support.backends import distinct_circuits
 from fermicirc.support.checks import whole
 from fermicirc.support.files import new_folder
 from fermicirc.support.memory import require_memory
 from fermicirc.support.progress import Progress, silent
+from fermicirc.support.responses import Responses
 
 RECORD_NAME = "record.json"
 _BYTES_A_GATE = 140
@@ -31,20 +38,63 @@ _KEEP_FOLDS = "The folded circuits and the echoes are assumed to have run with a
 _Result = TypeVar("_Result", covariant=True)
 
 
+class _Plan(NamedTuple):
+    """What an experiment needs to build its circuits, and to forecast their results."""
+
+    wanted: Measurements
+    circuits: Circuits
+    record: Record
+    progress: Progress
+
+    def named_circuits(self) -> Iterator[QuantumCircuit]:
+        """Build the circuits one by one."""
+        names = circuit_names(self.record)
+        for done, (circuit, name) in enumerate(zip(self.circuits, names, strict=True)):
+            self.progress("building circuits", done, len(names))
+            # Where the evolution leaves its modes does not hold for a circuit that rotates them.
+            origin = {
+                k: v for k, v in our_metadata(circuit).items() if k in ("encoding", "backend")
+            }
+            circuit.name, circuit.metadata = name, {"shots": self.record.shots_a_copy, OURS: origin}
+            yield circuit
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment(Generic[_Result]):
     """The circuits of a run, to execute on any machine, and the analysis of their counts.
 
     Attributes:
-        circuits: The measured circuits, native to the evolution's backend if it has one. Each ends
-            by measuring into its register `meas`. Those of twirling and mitigation have
-            spare gates on purpose, so another compiler must not optimise them.
         shots: The shots to take of each circuit.
     """
 
-    circuits: list[QuantumCircuit] = field(repr=False)
     shots: list[int] = field(repr=False)
     __record__: RecordFile = field(repr=False)
+    _plan: _Plan = field(repr=False)
+
+    @cached_property
+    def circuits(self) -> list[QuantumCircuit]:
+        """The measured circuits, native to the evolution's backend if it has one.
+
+        Each ends by measuring into its register `meas`. Those of twirling and mitigation have spare
+        gates on purpose, so another compiler must not optimise them.
+        """
+        size = _BYTES_A_GATE * sum(map(len, self._plan.circuits.typical))
+        remedy = "export them, or take fewer steps, samples or observables"
+        require_memory(size, "holding the circuits", remedy)
+        return list(self._plan.named_circuits())
+
+    def forecast(self, *, error_rate: float | None = None) -> Any:
+        """Estimate by time the shots kept, the errors and where trust will end, at any size.
+
+        Args:
+            error_rate: The error of each two-qubit gate, for a backend with no calibration.
+
+        Returns:
+            A `Forecast`, or for a list of evolutions a list of them.
+        """
+        wanted, circuits, record, progress = self._plan
+        found = forecasts(wanted, circuits, record, error_rate, progress)
+        return found if wanted.is_list else worst_of(found)
 
     def analyse(
         self,
@@ -78,16 +128,16 @@ class Experiment(Generic[_Result]):
             folder: It must not exist yet, or be empty. An interrupt leaves nothing in it.
             format: "qasm2", "qasm3" or "qpy"; by default the oldest OpenQASM that holds them all.
         """
-        suffix, format = circuit_suffix(self.circuits, format)
+        suffix, format = circuit_suffix(distinct_circuits(self._plan.circuits.typical)[0], format)
         record = self.__record__.record
         with new_folder(folder) as place:
-            for circuit in self.circuits:
+            for circuit in self._plan.named_circuits():
                 content = circuit_bytes(circuit, None, format, False)
                 (place / f"{circuit.name}{suffix}").write_bytes(content)
             (place / RECORD_NAME).write_text(record_text(record), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"<Experiment of {len(self.circuits)} circuits and {sum(self.shots):,} shots>"
+        return f"<Experiment of {len(self.shots)} circuits and {sum(self.shots):,} shots>"
 
 
 class PlanOptions(TypedDict, total=False):
@@ -100,6 +150,7 @@ class PlanOptions(TypedDict, total=False):
     check_stabilizers: bool | str
     twirling: bool
     mitigate: bool
+    reference: str | None
     seed: int | None
     record: Destination
     progress: Progress
@@ -111,8 +162,10 @@ def experiment(evolution: Evolution, **options: Unpack[PlanOptions]) -> Experime
 def experiment(
     evolution: Sequence[Evolution], **options: Unpack[PlanOptions]
 ) -> Experiment[list[Samples]]: ...
+@overload
+def experiment(evolution: Response, **options: Unpack[PlanOptions]) -> Experiment[Responses]: ...
 def experiment(
-    evolution: Evolution | Sequence[Evolution],
+    evolution: Evolution | Sequence[Evolution] | Response,
     *,
     shots: int = defaults.SHOTS,
     samples: int = defaults.MEASURED_SAMPLES,
@@ -121,6 +174,7 @@ def experiment(
     check_stabilizers: bool | str = False,
     twirling: bool = False,
     mitigate: bool = False,
+    reference: str | None = None,
     seed: int | None = None,
     record: Destination = False,
     progress: Progress = silent,
@@ -135,21 +189,14 @@ def experiment(
     """
     wanted = Measurements.of(evolution, samples, energy, observables, check_stabilizers)
     shots, seed = whole("shots", shots, 2), None if seed is None else whole("seed", seed, 0)
+    method = reference_method(reference)
     require_free(record)
     planned, content = wanted.planned(mitigate, twirling, shots, seed, progress)
-    size = _BYTES_A_GATE * sum(map(len, planned.typical))
-    require_memory(size, "holding the circuits", "take fewer steps, samples or observables")
-    circuits, shots = list[QuantumCircuit](), content.shots_a_copy
-    for circuit in planned:
-        progress("building circuits", len(circuits), len(content.settings))
-        circuits.append(circuit)
-    content = _for_export(content, wanted, circuits).with_notes(*[_KEEP_FOLDS] * mitigate)
-    for circuit, name in zip(circuits, circuit_names(content), strict=True):
-        # Where the evolution leaves its modes does not hold for a circuit that rotates them.
-        origin = {k: v for k, v in our_metadata(circuit).items() if k in ("encoding", "backend")}
-        circuit.name, circuit.metadata = name, {"shots": shots, OURS: origin}
+    content = _for_export(content, wanted, planned.typical).with_notes(*[_KEEP_FOLDS] * mitigate)
+    content = with_references(content, wanted.sources, method, progress)
     file = RecordFile.create(content, record, str(content.execution.job_id))
-    return Experiment(circuits, [shots] * len(circuits), file)
+    shots_each = [content.shots_a_copy] * len(content.settings)
+    return Experiment(shots_each, file, _Plan(wanted, planned, content, progress))
 
 
 def _for_export(record: Record, wanted: Measurements, circuits: Sequence[QuantumCircuit]) -> Record:

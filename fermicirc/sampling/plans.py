@@ -14,6 +14,7 @@ from qiskit.circuit import QuantumCircuit
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.evolution.hardware import Hardware
+from fermicirc.evolution.responses import Response, response_parts
 from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.sampling.executing.executor import Circuits, Source
 from fermicirc.sampling.planning.checks import with_near_bits
@@ -33,6 +34,7 @@ from fermicirc.sampling.record import CheckUse, Description, Execution, Record, 
 from fermicirc.support.backends import is_remote, load_backend
 from fermicirc.support.checks import one_of
 from fermicirc.support.progress import Progress, in_turn, silent
+from fermicirc.support.responses import ResponseLabels
 from fermicirc.synthesis.devices.calibration import Device
 
 ENERGY_TIMES = ("final", "all", "none")
@@ -54,6 +56,7 @@ class Measurements:
         is_list: Whether they came as a list.
         energy: When the energy is measured.
         check_stabilizers: Whether the stabilizers are measured too, or "free" or "local".
+        response: If they are the kicked evolutions of a response, how to add them up.
     """
 
     sources: Sequence[Source]
@@ -61,11 +64,12 @@ class Measurements:
     is_list: bool
     energy: str
     check_stabilizers: bool | str
+    response: ResponseLabels | None = None
 
     @classmethod
     def of(
         cls,
-        evolutions: Evolution | Sequence[Evolution],
+        evolutions: Evolution | Sequence[Evolution] | Response,
         samples: int,
         energy: str,
         observables: Observables,
@@ -78,6 +82,10 @@ class Measurements:
         else:
             check_stabilizers = bool(check_stabilizers)
         given: Any = evolutions if is_list else [evolutions]
+        labels, energy = None, one_of("energy", energy, ENERGY_TIMES)
+        if isinstance(evolutions, Response):
+            labels, kicked = response_parts(evolutions, observables)
+            given, energy = [Evolution(one.compiled) for one in kicked], "none"
         sources = []
         for index, evolution in enumerate(given):
             try:
@@ -85,7 +93,9 @@ class Measurements:
                 compiled.require_runnable()
                 if check_stabilizers:
                     require_stabilizers(compiled.code)
-                own = observables_for(compiled, observables)
+                own = (
+                    kicked[index].observables if labels else observables_for(compiled, observables)
+                )
             except ValueError as error:
                 if is_list:
                     error.args = (f"evolution {index} of the list: {error}",)
@@ -94,9 +104,7 @@ class Measurements:
         if not sources:
             raise ValueError("the list of evolutions is empty")
         device = _common_device([source.compiled for source in sources])
-        return cls(
-            sources, device, is_list, one_of("energy", energy, ENERGY_TIMES), check_stabilizers
-        )
+        return cls(sources, device, is_list, energy, check_stabilizers, labels)
 
     def _checks(self, compiled: Compiled, mitigate: bool) -> tuple[bool | str, CheckUse]:
         """Return which stabilizers to measure, and how they filter. Mitigation takes free ones."""
@@ -176,7 +184,8 @@ class Measurements:
             str(uuid.uuid4()), None, None, self.device.name, False, False, None, taken, seed, None
         )
         counts = (None,) * len(settings)
-        record = Record(tuple(descriptions), execution, settings, counts, self.is_list)
+        is_list = self.is_list or self.response is not None
+        record = Record(tuple(descriptions), execution, settings, counts, is_list, self.response)
         rounded = [f"Twirling rounded {shots:,} shots up to {taken:,}."] * (taken != shots)
         return Circuits(builders, typical), record.with_notes(*rounded)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Final, Literal, NamedTuple
 
 from fermicirc.fermions.occupation_products import Product
+from fermicirc.support.responses import ResponseLabels
 
 # What a circuit measures: modes, modes rotated in pairs, or Pauli strings, which hide the particle
 # number. The last two calibrate the readout, with every qubit prepared in 0 or in 1.
@@ -130,6 +131,7 @@ class Description:
         echo_pattern: With mitigation, the occupations from which the echoes start and to which
             they return.
         checks: How the stabilizers filter the shots.
+        reference: If it was asked for, the evolution without Trotter error, as a plain `Reference`.
     """
 
     model: str
@@ -151,6 +153,7 @@ class Description:
     pattern: tuple[int, ...] | None = None
     echo_pattern: tuple[int, ...] | None = None
     checks: CheckUse = "whole"
+    reference: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -214,6 +217,7 @@ class Record:
         settings: What each circuit measures.
         counts: The counts of each circuit, or None for a circuit that has none yet.
         is_list: Whether the user gave a list of evolutions, and so gets a list of results.
+        response: If the evolutions are the kicked ones of a response, how to add them up.
     """
 
     descriptions: tuple[Description, ...]
@@ -221,6 +225,7 @@ class Record:
     settings: tuple[Setting, ...]
     counts: tuple[Counts | None, ...]
     is_list: bool = False
+    response: ResponseLabels | None = None
 
     @property
     def description(self) -> Description:
@@ -318,6 +323,8 @@ class Record:
             own,
             times=tuple(own.times[index] for index in kept),
             energy_times=tuple(places[index] for index in own.energy_times if index in places),
+            ideal=_at_times(own.ideal, kept),
+            reference=_at_times(own.reference, kept),
         )
         settings = tuple(
             replace(one, time_index=places.get(one.time_index)) for one, _ in finished.values()
@@ -330,6 +337,13 @@ class Record:
         execution = replace(self.execution, jobs=tuple(job for job in jobs if job.circuits))
         part = Record((description,), execution, settings, (None,) * len(settings))
         return part.with_counts([found for _, found in finished.values()]).with_notes(*notes)
+
+
+def _at_times(content: Any, indices: Sequence[int]) -> Any:
+    """Return plain series, nested in dictionaries, at some of their times."""
+    if isinstance(content, Mapping):
+        return {key: _at_times(value, indices) for key, value in content.items()}
+    return [content[index] for index in indices] if isinstance(content, list) else content
 
 
 def originals(settings: Sequence[Setting]) -> list[int]:

@@ -1,7 +1,7 @@
 """A run's record as JSON: writing it, and reading every version that was ever written.
 
 Version 2 holds one evolution in one job. Version 3 adds several of either, long products of
-occupations, counts from outside, twirled copies and echoes. A record is written in the lowest
+occupations, counts from outside, twirled copies, echoes and responses. A record is written in the lowest
 version that can hold it, so that older releases open it where they can.
 """
 
@@ -24,6 +24,7 @@ from fermicirc.sampling.record import (
     Setting,
     originals,
 )
+from fermicirc.support.responses import ResponseLabels
 
 FORMAT = "fermicirc-run"
 LATEST_VERSION = 3
@@ -43,6 +44,8 @@ _VERSION_3_DEFAULTS: Json = {
     "escapes_twirl": False,
     "near": (),
     "checks": "whole",
+    "reference": None,
+    "response": None,
 }
 _DEFAULTS: Json = _VERSION_3_DEFAULTS | {"orbits": None, "fold": "none"}
 _CALIBRATION_KEYS = ("basis", "bits", "wires", "twirl", "flips")
@@ -64,6 +67,7 @@ def as_json(record: Record) -> Json:
     is_new = any(_VERSION_3_DEFAULTS.keys() & part for part in (execution, *settings))
     header = {"format": FORMAT, "version": 3 if is_new or jobs or record.is_list else 2}
     content: Json = header | ({"evolutions": descriptions} if record.is_list else descriptions[0])
+    content |= {"response": vars(record.response)} if record.response else {}
     content |= execution | {"settings": settings, "counts": record.counts if is_done else None}
     for job in jobs:
         # Counts stay with their job until those of all jobs are there.
@@ -121,7 +125,11 @@ def _record(content: Json) -> Record:
         raise _WrongValueError(f"it has counts for {len(counts)} of {len(settings)} circuits")
     if {setting.evolution for setting in settings} != set(range(len(descriptions))) or not settings:
         raise _WrongValueError("its settings do not match its evolutions")
-    record = Record(descriptions, execution, settings, counts or (None,) * len(settings), is_list)
+    counts, response = (
+        counts or (None,) * len(settings),
+        _field(content, "response", ResponseLabels | None),
+    )
+    record = Record(descriptions, execution, settings, counts, is_list, response)
     return _with_jobs(record, content) if "jobs" in content else record
 
 

@@ -8,13 +8,16 @@ from datetime import UTC, datetime
 from typing import Any, Unpack, overload
 
 from fermicirc.evolution.core import Evolution
+from fermicirc.evolution.responses import Response
 from fermicirc.fermions.observables import Observables
 from fermicirc.sampling.analysis.results import Samples, analyse
 from fermicirc.sampling.executing import jobs, samplers
 from fermicirc.sampling.executing.choice import executor_for
 from fermicirc.sampling.executing.ibm.tracking import JobTracker
 from fermicirc.sampling.executing.jobs import Job, Sampling
+from fermicirc.sampling.executing.noiseless import reference_method, with_references
 from fermicirc.sampling.experiments import PlanOptions, with_outside_counts
+from fermicirc.sampling.forecasts import forecasts, worst_of
 from fermicirc.sampling.plans import Measurements
 from fermicirc.sampling.record import Record
 from fermicirc.sampling.record_file import RecordFile, require_free
@@ -24,6 +27,7 @@ from fermicirc.support.backends import is_remote
 from fermicirc.support.checks import finite, whole
 from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
+from fermicirc.support.responses import Responses
 
 
 class _RunOptions(PlanOptions, total=False):
@@ -38,8 +42,10 @@ class _RunOptions(PlanOptions, total=False):
 def run(evolution: Evolution, **options: Unpack[_RunOptions]) -> Samples: ...
 @overload
 def run(evolution: Sequence[Evolution], **options: Unpack[_RunOptions]) -> list[Samples]: ...
+@overload
+def run(evolution: Response, **options: Unpack[_RunOptions]) -> Responses: ...
 def run(
-    evolution: Evolution | Sequence[Evolution],
+    evolution: Evolution | Sequence[Evolution] | Response,
     *,
     shots: int = defaults.SHOTS,
     samples: int = defaults.MEASURED_SAMPLES,
@@ -52,6 +58,7 @@ def run(
     error_rate: float | None = None,
     coherent_error: float = 0.0,
     mitigate: bool = False,
+    reference: str | None = None,
     seed: int | None = None,
     record: str | os.PathLike[str] | bool = False,
     confirm: bool | Callable[[Job], bool] = False,
@@ -62,6 +69,7 @@ def run(
     Args:
         evolution: From `trotterize`, with a numeric time and its preparation. A list of them, all
             for one backend, is run as one job with one record and one calibration of the readout.
+            So is a `response`, which gives `Responses`.
         shots: For each circuit. Its twirled copies share them, which may round them up.
         samples: At most this many evenly spaced steps are measured, and time 0.
         energy: When to measure it: at the "final" time, at "all" or at "none".
@@ -78,10 +86,13 @@ def run(
         coherent_error: Simulate an RZZ by this angle after each two-qubit gate, beside other noise.
         mitigate: Twirl, also run each circuit with more noise, and extrapolate every value to no
             noise. Circuits with a known answer test the result. It takes 1.3 times the shots.
+        reference: Also find the values without noise, and those without Trotter error, by this
+            method: "exact", "mps" or "local". The record keeps them, and reports draw them.
         seed: Makes the twirls and a simulation repeatable.
         record: A new file for the run's record, or True for a name made from the job's id. A real
             device always gets one, which is written before the job is sent.
-        confirm: A real device needs True, or a function that is shown the job and approves it.
+        confirm: A real device needs True, or a function that is shown the job, with its forecast,
+            and approves it.
         progress: Called with what is being done, the parts finished and their number.
 
     Returns:
@@ -89,6 +100,7 @@ def run(
         evolutions, a list of those.
     """
     wanted = Measurements.of(evolution, samples, energy, observables, check_stabilizers)
+    method = reference_method(reference)
     seed = None if seed is None else whole("seed", seed, 0)
     sampling = Sampling(
         whole("shots", shots, 2),
@@ -117,8 +129,14 @@ def run(
     content, name = content.with_execution(is_remote=remote, noise=noise), content.execution.job_id
     executor = executor_for(device.backend)(device, circuits, sampling, progress, wanted.sources)
     content, job = executor.prepare(content)
-    if remote and not (confirm(job) if callable(confirm) else confirm):
-        raise ValueError(f"not submitted, since it was not confirmed: {job}")
+    content = with_references(content, wanted.sources, method, progress)
+    if remote and (callable(confirm) or not confirm):
+        found = forecasts(wanted, circuits, content, None, progress)
+        job = replace(job, forecast=str(worst_of(found)))
+        if not (callable(confirm) and confirm(job)):
+            # Whoever was asked has seen the forecast already.
+            unseen = "" if callable(confirm) else f"\n\n{job.forecast}"
+            raise ValueError(f"not submitted, since it was not confirmed: {job}{unseen}")
     if job.warnings and not callable(confirm):
         warnings.warn("; and ".join(job.warnings), stacklevel=2)
 

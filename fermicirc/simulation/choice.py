@@ -137,6 +137,19 @@ def chosen_trajectories(
     compiled: Compiled, circuits: Sequence[QuantumCircuit], shots: Sequence[int]
 ) -> list[Trajectories]:
     """Return how each circuit's `shots` are sampled. Refuse what would not fit or finish."""
+    plans, seconds, mode_maps = [], 0.0, mode_maps_of(compiled)
+    for circuit, own in zip(circuits, shots, strict=True):
+        plans.append(_trajectories(circuit, mode_maps))
+        if (seconds := seconds + own * plans[-1].seconds) > costs.MAX_SECONDS:
+            raise costs.too_long(
+                f"sampling {compiled.model.num_modes} modes with Pauli noise",
+                "use a smaller lattice, or fewer shots, steps or samples",
+            )
+    return plans
+
+
+def mode_maps_of(compiled: Compiled) -> Callable[[], list[ModeMap]]:
+    """Return a function that gives the maps to the modes which a measured circuit may need."""
 
     @cache
     def mode_maps() -> list[ModeMap]:
@@ -149,15 +162,7 @@ def chosen_trajectories(
             maps.append(ModeMap(reader, compiled.start))
         return maps
 
-    plans, seconds = [], 0.0
-    for circuit, own in zip(circuits, shots, strict=True):
-        plans.append(_trajectories(circuit, mode_maps))
-        if (seconds := seconds + own * plans[-1].seconds) > costs.MAX_SECONDS:
-            raise costs.too_long(
-                f"sampling {compiled.model.num_modes} modes with Pauli noise",
-                "use a smaller lattice, or fewer shots, steps or samples",
-            )
-    return plans
+    return mode_maps
 
 
 def _trajectories(circuit: QuantumCircuit, mode_maps: Callable[[], list[ModeMap]]) -> Trajectories:

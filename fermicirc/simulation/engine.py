@@ -60,7 +60,12 @@ class SimulationJob(NamedTuple):
 
     @classmethod
     def of(
-        cls, compiled: Compiled, task: Task, steps: Sequence[int], operators: OperatorsByTime, progress: Progress
+        cls,
+        compiled: Compiled,
+        task: Task,
+        steps: Sequence[int],
+        operators: OperatorsByTime,
+        progress: Progress,
     ) -> "SimulationJob":
         """Return the job for `steps`. If they do not start with 0, its first reading is spare."""
         if steps[0]:

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
+from fermicirc.evolution.responses import Response, response_parts
 from fermicirc.fermions.observables import Named, Observables, observables_for
 from fermicirc.simulation.choice import (
     chosen_engine,
@@ -26,8 +27,9 @@ from fermicirc.simulation.wanted import WantedSeries
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError, TooLargeError, whole
-from fermicirc.support.progress import Progress, silent
+from fermicirc.support.progress import Progress, in_turn, silent
 from fermicirc.support.references import Reference
+from fermicirc.support.responses import Responses, responses_of
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
 from fermicirc.support.series import flattened
 from fermicirc.support.tables import Table
@@ -102,19 +104,32 @@ def _tables(result: Simulation) -> list[Table]:
     return [*physics_tables([content := result.to_dict()]), summary_table([content])]
 
 
+class _Options(TypedDict, total=False):
+    method: str | None
+    bond_dimension: int
+    samples: int
+    progress: Progress
+
+
+@overload
 def simulate(
-    evolution: Evolution,
+    evolution: Evolution, *, observables: Observables = None, **options: Unpack[_Options]
+) -> Simulation: ...
+@overload
+def simulate(evolution: Response, **options: Unpack[_Options]) -> Responses: ...
+def simulate(
+    evolution: Evolution | Response,
     *,
     observables: Observables = None,
     method: str | None = defaults.METHOD,
     bond_dimension: int = defaults.BOND_DIMENSION,
     samples: int = defaults.SIMULATED_SAMPLES,
     progress: Progress = silent,
-) -> Simulation:
+) -> Simulation | Responses:
     """Run the emitted gates once without noise, beside exact evolution.
 
     Args:
-        evolution: From `trotterize`.
+        evolution: From `trotterize`, or from `response`, which gives `Responses`.
         observables: Hermitian fermionic operators by name, to read besides the usual quantities.
         method: "statevector" holds all the qubits, on Aer. "sector" holds only the states of the
             modes that the model and the initial state allow, whatever the encoding. "free" takes
@@ -126,11 +141,20 @@ def simulate(
         progress: Called with what is being done, the parts finished, and their number.
     """
     asked, bond_dimension = named_engine(method), whole("bond_dimension", bond_dimension)
+    if isinstance(evolution, Response):
+        (labels, kicked), parts = response_parts(evolution, observables), []
+        for index, report in in_turn("simulating kicked evolutions", len(kicked), progress):
+            compiled, own = kicked[index]
+            steps = compiled.sampled_steps(samples)
+            parts.append(simulated(compiled, steps, own, asked, bond_dimension, report))
+        return responses_of(labels, parts)
     compiled = compiled_of(evolution)
     compiled.require_runnable()
     require_engine(Task.of(compiled, bond_dimension), asked)
     own = observables_for(compiled, observables, any_keys=True)
-    return simulated(compiled, compiled.sampled_steps(samples), own, asked, bond_dimension, progress)
+    return simulated(
+        compiled, compiled.sampled_steps(samples), own, asked, bond_dimension, progress
+    )
 
 
 def simulated(
@@ -170,7 +194,10 @@ def simulated(
     # Matrix product states keep their untrusted values, as programs written for 0.2 expect.
     series = wanted.series(readings, own, trusted if weights is None else None)
     if exact:
-        series = [replace(a, reference=b.values) for a, b in zip(series, wanted.series(exact), strict=True)]
+        series = [
+            replace(a, reference=b.values)
+            for a, b in zip(series, wanted.series(exact), strict=True)
+        ]
     return with_series(
         Simulation,
         model=compiled.name,
@@ -191,7 +218,9 @@ def simulated(
         trusted=trusted,
         error=own and own.errors[last],
         __record__=compiled,
-        _find_reference=None if states or not own else partial(_reference, engine.name, job, wanted),
+        _find_reference=None
+        if states or not own
+        else partial(_reference, engine.name, job, wanted),
     )
 
 
@@ -232,7 +261,5 @@ def _warning(approximation: Approximation, task: Task, times: Array, trusted: li
         remedy += f", or use the {exact.name} method, which is exact"
     verdict = "the values are approximate"
     if not all(trusted):
-        verdict = (
-            f"the values from time {times[trusted.index(False)]:g} on are not trusted and are no answer"
-        )
+        verdict = f"the values from time {times[trusted.index(False)]:g} on are not trusted and are no answer"
     return f"{approximation.cause}, so {verdict}; {remedy}"

@@ -48,7 +48,10 @@ class WantedSeries:
         readings = readings[-len(self.times) :]
         blank = np.where(trusted or [True] * len(readings), 0, np.nan)[:, None]
         occupations, values = (np.array([one[k] for one in readings]) + blank for k in (0, 1))
-        every, errors = self._by_name(occupations, values), [None] * len(self._names + self._quantities)
+        every, errors = (
+            self._by_name(occupations, values),
+            [None] * len(self._names + self._quantities),
+        )
         if approximation:
             error = approximation.errors[-len(readings) :, None] + blank
             sizes = np.array([list(map(_sizes, own)) for own in self.operators])
@@ -67,7 +70,9 @@ class WantedSeries:
         count, model = len(self._names), self._model
         found = dict(zip(self._measured, values.T[count:], strict=True))
         # The errors of the two spins may add up in their difference too.
-        signs = np.repeat([[1, 1], [1, -1]], model.num_sites, axis=1)[: 1 + as_errors, : model.num_modes]
+        signs = np.repeat([[1, 1], [1, -1]], model.num_sites, axis=1)[
+            : 1 + as_errors, : model.num_modes
+        ]
         for quantity in (q for q in self._quantities if q.is_linear and self._applies(q)):
             each = [quantity.values(occupations * s, model.spinful, bonds_of(model)) for s in signs]
             found[quantity] = np.abs(each).max(axis=0) if as_errors else each[0]

@@ -11,6 +11,7 @@ from giving too small an error.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -20,7 +21,8 @@ from fermicirc.sampling.analysis.results import Estimates, Mitigated, Samples, m
 from fermicirc.simulation.simulate import Simulation
 from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
-from fermicirc.support.results import HoldsSeries, with_series
+from fermicirc.support.references import Reference, reference_from
+from fermicirc.support.results import HoldsSeries, plain, with_series
 from fermicirc.support.series import ByName, Series, error_key, flattened
 
 # A note that only some of the results have is repeated up to this many times.
@@ -119,6 +121,7 @@ def _of_samples(results: Sequence[Samples]) -> Samples:
                 Estimates, **flattened(_means([r.raw for r in results]), errors=True)
             ),
             "mitigated": mitigated,
+            "reference": _mean_reference(results),
             "notes": notes,
             "_shots": (),
         },
@@ -146,8 +149,16 @@ def _of_simulations(results: Sequence[Simulation]) -> MeanSimulation:
     first = results[0]
     series = [
         Series(one.name, _stacked(one.values), _stacked(one.errors), None, one.is_observable)
-        for one in _means(results)
+        for one in _means(results, with_own_errors=False)
     ]
+    # What an approximate method gets wrong need not average out.
+    for one, *every in zip(
+        series, *(_series_of(r, first.observables) for r in results), strict=True
+    ):
+        if one.errors is not None:
+            own = np.mean([0 * one.errors if s.errors is None else s.errors for s in every], axis=0)
+            np.hypot(one.errors, own, out=one.errors)
+    errors = [one.error for one in results if one.error is not None]
     weights = [one.discarded_weights for one in results if one.discarded_weights is not None]
     most_discarded = np.max(weights, axis=0) if weights else None
     stabilizers = [result.stabilizers for result in results]
@@ -157,7 +168,7 @@ def _of_simulations(results: Sequence[Simulation]) -> MeanSimulation:
     references = [key for key in vars(first) if key.startswith("exact_")]
     return with_series(
         MeanSimulation,
-        **vars(first)
+        **{key: value for key, value in vars(first).items() if key != "reference"}
         | flattened(series, errors=True)
         | _plain_means(results, [*references, "infidelity"])
         | _labels(results, ("encoding", "method"))
@@ -167,10 +178,25 @@ def _of_simulations(results: Sequence[Simulation]) -> MeanSimulation:
             "stabilizers": np.min(stabilizers, axis=0),
             "discarded_weights": most_discarded,
             "discarded_weight": None if most_discarded is None else float(most_discarded[-1]),
+            "error": np.mean(errors, axis=0) if errors else None,
+            "_find_reference": partial(_mean_reference, results),
             "trusted": np.all([result.trusted for result in results], axis=0).tolist(),
             "notes": _notes(results),
         },
     )
+
+
+def _mean_reference(results: Sequence[Samples | Simulation]) -> Reference | None:
+    """Return the mean of the references and of their errors, which leave out the scatter."""
+    if len(every := [one.reference for one in results if one.reference]) < len(results):
+        return None
+    worst = min(every, key=lambda one: sum(one.trusted))
+    keys = [
+        key
+        for key in vars(worst)
+        if all(isinstance(vars(one).get(key), np.ndarray | dict) for one in every)
+    ]
+    return reference_from(plain(worst) | plain(_plain_means(every, keys)))
 
 
 def _series_of(result: Any, observables: Iterable[str] | None = None) -> list[Series]:

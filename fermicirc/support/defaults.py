@@ -16,6 +16,9 @@ ORDERING = "cheapest"
 
 HOPPING = 1.0
 REPULSION = 4.0
+EXCHANGE = 0.4
+HUND = 0.5
+ORBITALS = 2
 
 # By default the simulator picks an exact method that fits in memory.
 METHOD = None

@@ -36,6 +36,11 @@ class Series:
         return replace(self, values=values, errors=errors, reference=reference)
 
 
+def spread(count: int, most: int = 11) -> list[int]:
+    """Return at most `most` evenly spaced indices, including the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
+
+
 def as_array(by_time: Any) -> Array:
     """Return values by time as an array, with NaN at the times that have none."""
     shape = next((np.shape(entry) for entry in by_time if entry is not None), ())
@@ -104,6 +109,12 @@ def series_in(document: Document, names: Iterable[str], reference: str = "exact_
         Series(str(name), values, errors.get(name), known.get(name), True)
         for name, values in (document.get("observables") or {}).items()
     ]
+
+
+def beside_reference(document: Document) -> Document:
+    """Return a result with the series of its `reference` beside its own, under that prefix."""
+    own = document.get("reference") or {}
+    return {**document, **{f"reference_{key}": value for key, value in own.items()}}
 
 
 def error_key(name: str) -> str:

@@ -41,6 +41,8 @@ def simulation_rows(results: Sequence[Document]) -> Table:
                         line |= _cells(series, part, index, prefix)
                         if not prefix:
                             line |= _cells(series, series.errors, index, "", "_error")
+            if result.get("error"):
+                line |= {"trusted": result["trusted"][index], **_reference_cells(result, index)}
             if result["method"] == "mps" or result["discarded_weights"]:
                 weights = result["discarded_weights"]
                 line["trusted"] = result["trusted"][index]
@@ -58,6 +60,14 @@ def _cells(series: Series, part: Any, index: int, prefix: str, suffix: str = "")
         return {f"{start}{place}{suffix}": value for place, value in enumerate(entry)}
     is_taken = series.is_observable and _OUR_COLUMN.fullmatch(series.name)
     return {f"{prefix}{'observable_' if is_taken else ''}{series.name}{suffix}": entry}
+
+
+def _reference_cells(result: Document, index: int) -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    for series in series_in(result.get("reference") or {}, NAMES):
+        cells |= _cells(series, series.values, index, "reference_")
+        cells |= _cells(series, series.errors, index, "reference_", "_error")
+    return cells
 
 
 def sample_rows(*results: Document) -> Table:
@@ -84,7 +94,7 @@ def _rows_of(samples: Document) -> list[dict[str, Any]]:
             for series in every:
                 line |= _cells(series, series.values, index, prefix)
                 line |= _cells(series, series.errors, index, prefix, "_error")
-        lines.append(line)
+        lines.append(line | _reference_cells(samples, index))
     return lines
 
 

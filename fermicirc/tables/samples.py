@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from fermicirc.fermions.quantities import ENERGY, NAMES
-from fermicirc.support.series import Document, Series, series_in
+from fermicirc.support.arrays import Array
+from fermicirc.support.series import Document, Series, as_array, series_in
 from fermicirc.support.tables import Table
 from fermicirc.tables.series import entry_of, series_tables
 
@@ -33,8 +36,13 @@ def samples_tables(samples: Document) -> list[Table]:
     )
     notes = ["Spin corr. is ⟨Sz Sz⟩ averaged over bonds.", *_NOISE_NOTES.get(samples["noise"], ())]
     summary = Table(title, ["time", "kept", *columns], lines, [*notes, *samples["notes"]])
+    errors = [_error_table(samples)] if samples.get("reference") else []
     if not samples["mitigated"]:
-        return [*series_tables(samples["times"], both[0], "filtered", "noiseless"), summary]
+        return [
+            *series_tables(samples["times"], both[0], "filtered", "noiseless"),
+            summary,
+            *errors,
+        ]
     # The noiseless values stand at the top level, and belong to these series too.
     best = series_in({**samples, **samples["mitigated"]}, NAMES, "ideal_")
     times, label = trusted_times(samples)
@@ -42,7 +50,42 @@ def samples_tables(samples: Document) -> list[Table]:
         *series_tables(times, [one.until(len(times)) for one in best], label, "noiseless"),
         summary,
         _mitigated_table(samples, {s.name: s for s in best if not s.is_observable}),
+        *errors,
     ]
+
+
+def error_parts(samples: Document) -> dict[str, Array]:
+    """Return by time the RMS of the Trotter error and of the noise, if the run has a reference."""
+    if not samples.get("reference"):
+        return {}
+    ideal, best = (
+        as_array(samples["ideal_occupations"]),
+        "mitigated" if samples["mitigated"] else "filtered",
+    )
+    sources = {"Trotter error": samples["reference"], "raw noise": samples["raw"]}
+    sources[f"{best} noise"] = samples["mitigated"] or samples
+    return {
+        label: np.sqrt(
+            np.mean((as_array(own["occupations"]).reshape(len(ideal), -1) - ideal) ** 2, axis=1)
+        )
+        for label, own in sources.items()
+    }
+
+
+def _error_table(samples: Document) -> Table:
+    parts, reference = error_parts(samples), samples["reference"]
+    lines = [
+        [f"{time:.3g}", *(None if np.isnan(value) else value for value in values), error]
+        for time, error, *values in zip(
+            samples["times"], reference["error"], *(p.tolist() for p in parts.values()), strict=True
+        )
+    ]
+    note = (
+        f"Trotter error lies between the reference ({reference['method']}) and the noiseless "
+        "circuit, and noise between that and the shots. The last column is the reference's own error."
+    )
+    notes = [note, *filter(None, [reference["reason"]])]
+    return Table("RMS error of the occupations", ["time", *parts, "reference"], lines, notes)
 
 
 def list_table(results: Sequence[Document | None]) -> Table:

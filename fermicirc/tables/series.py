@@ -4,20 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermicirc.support.series import Series, as_array
+from fermicirc.support.series import Series, as_array, spread
 from fermicirc.support.tables import Table
 
-MOST_TIMES = 11
 _BY_SITE = {"charge": "Charge by site", "spin": "Spin ⟨Sz⟩ by site"}
 _SPELLED_SITES = 10
 _STRIP_SITES = 68
 _LISTED_TIMES = 4
 _LISTED_NAMES = 24
-
-
-def spread(count: int, most: int = MOST_TIMES) -> list[int]:
-    """Return at most `most` evenly spaced indices, including the first and the last."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def series_tables(
@@ -58,7 +52,7 @@ def site_map(title: str, times: Sequence[float], series: Series, reference: str)
         notes.append(f"A digit a site, from 0 for {_decimal(low, 2)} to 9 for {_decimal(high, 2)}.")
         notes += [f"The page and the JSON have all {sites} sites."] * (sites > _STRIP_SITES)
     if series.errors is not None:
-        notes.append(f"Standard errors are at most {np.nanmax(as_array(series.errors)):.2g}.")
+        notes.append(f"Errors are at most {np.nanmax(as_array(series.errors)):.2g}.")
     if series.reference is not None and (known := as_array(series.reference)).ndim == 2:
         notes.append(f"At most {np.nanmax(abs(values - known)):.2g} from the {reference} values.")
     lines = [[f"{times[k]:.3g}", *row] for k, row in zip(rows, cells, strict=True)]

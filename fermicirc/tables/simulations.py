@@ -7,9 +7,9 @@ import numpy as np
 
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.fermions.quantities import NAMES
-from fermicirc.support.series import Document, series_in
+from fermicirc.support.series import Document, beside_reference, series_in, spread
 from fermicirc.support.tables import Table
-from fermicirc.tables.series import series_tables, spread
+from fermicirc.tables.series import series_tables
 from fermicirc.tables.trust import most_trusted, trusted_part
 
 _UNTRUSTED = "untrusted"
@@ -33,6 +33,10 @@ def summary_table(results: Sequence[Document]) -> Table:
         lines.append(
             ("exact", None, None, None, None, _rounded(first["exact_energy"][-1]), None, None)
         )
+    notes = [f"{r['encoding']}: {_own_error(r)}" for r in results if r.get("error")]
+    if reference := first.get("reference"):
+        lines.append(("reference", None, None, None, None, reference["energy"][-1], None, None))
+        notes += [f"Reference: {_own_error(reference)}", *filter(None, [reference["reason"]])]
     columns = (
         "encoding",
         "qubits",
@@ -47,12 +51,18 @@ def summary_table(results: Sequence[Document]) -> Table:
         "Gates and depth count two-qubit gates, with the preparation. Infidelity is the distance "
         "from the exact state, 1 - |⟨exact|circuit⟩|². Stabilizer is the lowest value seen.",
         _methods(results),
+        *notes,
         *dict.fromkeys(note for result in results for note in result["notes"]),
         *(f"{r['encoding']}: {accuracy_note(r['accuracy'])}" for r in results if "accuracy" in r),
     ]
     notes += [ERROR_MEANT] if "accuracy" in first else []
     title = f"{first['model']}: order {first['order']}, at time {first['times'][-1]:g}"
     return Table(title, columns, lines, notes)
+
+
+def _own_error(result: Document) -> str:
+    last = max(sum(result["trusted"]) - 1, 0)
+    return f"up to time {result['times'][last]:g} an occupation errs by at most about {result['error'][last]:.1g}."
 
 
 def _at_the_end(result: Document) -> tuple[float, float | None, float | None]:
@@ -68,8 +78,11 @@ def physics_tables(results: Sequence[Document]) -> list[Table]:
     first = most_trusted(results)
     count, source = sum(first["trusted"]), f"in {first['encoding']}"
     source += "" if all(first["trusted"]) else ", while trusted"
-    every = [series.until(count) for series in series_in(first, NAMES)]
-    shown = series_tables(first["times"][:count], every, source) if count else []
+    name = "reference" if first.get("reference") else "exact"
+    every = [
+        series.until(count) for series in series_in(beside_reference(first), NAMES, f"{name}_")
+    ]
+    shown = series_tables(first["times"][:count], every, source, name) if count else []
     return [*shown, *([_occupation_table(results)] if len(results) > 1 else [])]
 
 

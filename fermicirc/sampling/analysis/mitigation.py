@@ -168,7 +168,7 @@ def _by_time(
 ) -> tuple[list[Series], list[AtOneTime]]:
     """Return the raw series, which name the points, and each time's part in a mean of `runs`."""
     scaled, rng = with_scaled_readout(circuits), np.random.default_rng(0)
-    description = replace(description, checks=_best_use(description, scaled))
+    description = replace(description, checks=best_use(description, scaled))
     real, echo = (
         list(_points_shots(description, [r for r in scaled if r.setting.is_echo == is_echo], rng))
         for is_echo in (False, True)
@@ -208,7 +208,7 @@ def _by_time(
     return series[RAW], by_time
 
 
-def _best_use(description: Description, circuits: Sequence[CircuitOutcomes]) -> CheckUse:
+def best_use(description: Description, circuits: Sequence[CircuitOutcomes]) -> CheckUse:
     """Return how mitigation uses the stabilizers: on whole shots, unless that leaves too few."""
     last = of_occupations(description, [r for r in circuits if not r.setting.is_for_mitigation])[-1]
     share = last.filtered(description.conserved).shots / last.shots

@@ -226,13 +226,18 @@ def quantity_series(
 
 def symmetrised(description: Description, circuits: Sequence[CircuitOutcomes]) -> list[Series]:
     """Return the quantities that are linear in the occupations, averaged over the symmetries."""
-    labels = np.array(description.orbits)
-    together = labels[:, None] == labels[: len(labels) // 2]
-    means, shots = together / together.sum(axis=0), []
+    means, shots = orbit_means(description), []
     for outcomes in of_occupations(description, circuits):
         occupied = outcomes.levelled_occupations
         shots.append((np.c_[occupied, 1 - occupied] @ means, outcomes))
     return _quantities(description, shots, [q for q in QUANTITIES if q.is_linear])
+
+
+def orbit_means(description: Description) -> Array:
+    """Return the matrix from each n and each 1 - n to the means of those that symmetry equates."""
+    labels = np.array(description.orbits)
+    together = labels[:, None] == labels[: len(labels) // 2]
+    return np.asarray(together / together.sum(axis=0))
 
 
 def of_occupations(

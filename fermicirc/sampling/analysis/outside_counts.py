@@ -79,7 +79,7 @@ def read_outside_counts(
             bits = _bits(key, setting, is_decimal, name)
             summed[bits[::-1] if order == "first" else bits] += _amount(amount, name)
         counts.append({bits: amount for bits, amount in summed.items() if amount})
-    scaled, shot_notes = _as_shots(counts, taken, record.execution.shots, names)
+    scaled, shot_notes = _as_shots(counts, taken, record.shots_a_copy, names)
     is_open = all(are_rows) and bit_order is None
     return OutsideCounts(scaled, order, is_open, isinstance(given, Mapping), notes + shot_notes)
 

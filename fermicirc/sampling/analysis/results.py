@@ -22,8 +22,10 @@ from fermicirc.sampling.analysis.outcomes import (
 from fermicirc.sampling.analysis.without_echo.mitigation import mitigated as without_echo
 from fermicirc.sampling.record import OCCUPATIONS, Description, Record
 from fermicirc.support.arrays import Array
+from fermicirc.support.references import Reference, reference_from
+from fermicirc.support.responses import Responses, responses_of
 from fermicirc.support.results import HoldsSeries, Result, plain, tables_of, with_series
-from fermicirc.support.series import ByName, flattened
+from fermicirc.support.series import ByName, as_array, flattened
 from fermicirc.support.tables import Table
 from fermicirc.tables.samples import samples_tables
 
@@ -128,6 +130,8 @@ class Samples(Estimates, Result):
         ideal_occupations: On a simulator, what the same circuits give without noise, where that is
             quick to compute. So are the other `ideal_` series.
         notes: What was assumed or left out, such as terms that could not be post-selected.
+        reference: The evolution without Trotter error, if a method was named for it. The `ideal_`
+            series then come from that method too, on any backend.
         realisations: How many results this is the `average` of.
     """
 
@@ -154,6 +158,7 @@ class Samples(Estimates, Result):
     notes: list[str]
     __record__: Record = field(repr=False)
     realisations: int = 1
+    reference: Reference | None = None
 
 
 @tables_of.register
@@ -161,7 +166,7 @@ def _tables(result: Samples) -> list[Table]:
     return samples_tables(plain(result))
 
 
-def analyse(record: Record, path: str | None) -> Samples | list[Samples | None]:
+def analyse(record: Record, path: str | None) -> Samples | list[Samples | None] | Responses:
     """Return the result of a record, or a list of results. `path` is its file, if it has one.
 
     Times that lack counts are left out, and an evolution in a list that has none gives None.
@@ -171,6 +176,10 @@ def analyse(record: Record, path: str | None) -> Samples | list[Samples | None]:
     ).by_evolution()
     finished = (part if part.has_counts() else part.finished_part() for part in parts)
     results = [_samples(part, path) if part else None for part in finished]
+    if record.response:
+        if len({one and tuple(one.times) for one in results}) > 1:
+            raise ValueError("a response needs the counts of all its evolutions at the same times")
+        return responses_of(record.response, results)
     return results if record.is_list else cast(Samples, results[0])
 
 
@@ -202,6 +211,7 @@ def _samples(record: Record, path: str | None) -> Samples:
         mitigated=mitigated_mean([record]) if is_mitigated else None,
         **_ideal(description.ideal or {}),
         notes=[*description.notes, *_notes(description, filtered), *untested],
+        reference=reference_from(description.reference) if description.reference else None,
         _shots=kept_shots,
         __record__=record,
     )
@@ -225,9 +235,9 @@ def mitigated_mean(records: Sequence[Record]) -> Mitigated:
 
 
 def _ideal(stored: Mapping[str, Any]) -> dict[str, Any]:
-    observables = {name: np.array(values) for name, values in stored.get("observables", {}).items()}
+    observables = {name: as_array(values) for name, values in stored.get("observables", {}).items()}
     return {
-        **{f"ideal_{name}": np.array(stored[name]) if name in stored else None for name in NAMES},
+        **{f"ideal_{name}": as_array(stored[name]) if stored.get(name) else None for name in NAMES},
         "ideal_observables": ByName(observables) if stored else None,
     }
 

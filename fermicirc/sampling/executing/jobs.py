@@ -61,6 +61,7 @@ class Job:
 
     A run that is too large for one request is sent as several `jobs`, and the other numbers are
     then for them all. `warnings` says why it may have to wait, such as a device that is offline.
+    `forecast` is the text of `Experiment.forecast`, for a user who is asked to confirm.
     """
 
     backend: str
@@ -70,6 +71,7 @@ class Job:
     seconds: float
     jobs: int = 1
     warnings: tuple[str, ...] = ()
+    forecast: str = ""
 
     @property
     def max_seconds(self) -> int:
@@ -98,12 +100,10 @@ def require_decoupling(device: Device) -> None:
 
 def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sampling) -> Job:
     """Return the job of these circuits. Refuse gates that the device lacks, or too large a job."""
-    distinct, repeats = distinct_circuits(circuits)
+    distinct, shots = distinct_circuits(circuits)[0], sampling.shots
     for circuit in distinct:
         device.require_native(circuit)
-    shots = sampling.shots
-    each = [_seconds(device, circuit, shots) for circuit in distinct]
-    seconds = _LOADING_SECONDS + float(np.dot(each, repeats))
+    seconds = device_seconds(device, circuits, shots)
     limits = [("executions", len(circuits) * shots, MAX_EXECUTIONS)]
     if is_from_ibm(device.backend):
         limits += [("seconds", math.ceil(seconds), MAX_SECONDS), *_gate_limits(circuits)]
@@ -117,6 +117,13 @@ def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sa
             )
     gates = max(circuit.num_nonlocal_gates() for circuit in distinct)
     return Job(device.name, len(circuits), shots, gates, seconds)
+
+
+def device_seconds(device: Device, circuits: Sequence[QuantumCircuit], shots: int) -> float:
+    """Return the estimated time that a job of these circuits takes on the device."""
+    distinct, repeats = distinct_circuits(circuits)
+    each = [_seconds(device, circuit, shots) for circuit in distinct]
+    return _LOADING_SECONDS + float(np.dot(each, repeats))
 
 
 def combined(parts: Sequence[Job]) -> Job:

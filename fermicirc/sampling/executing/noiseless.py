@@ -1,6 +1,7 @@
-"""What a run on a simulator would give without noise, for the user to compare with."""
+"""What a run would give without noise, and without Trotter error, for the user to compare with."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,22 @@ import numpy as np
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.observables import Named, under
 from fermicirc.fermions.operators import number
-from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity, bonds_of
+from fermicirc.fermions.quantities import ENERGY, NAMES, QUANTITIES, Quantity, bonds_of
+from fermicirc.sampling.executing.executor import Source
+from fermicirc.sampling.record import Record
+from fermicirc.simulation.choice import named_engine
 from fermicirc.simulation.noiseless import noiseless_values
-from fermicirc.support.progress import Progress
+from fermicirc.simulation.simulate import simulated
+from fermicirc.support import defaults
+from fermicirc.support.checks import NotApplicableError, one_of
+from fermicirc.support.progress import Progress, in_turn
 from fermicirc.support.results import plain
 from fermicirc.support.series import Series, flattened
+from fermicirc.tables.trust import trusted_part
 
 # A correlation takes an operator for each pair of sites.
 _MOST_CORRELATED_SITES = 9
+_NO_VALUES = "No noiseless values"
 
 
 def ideal_series(
@@ -43,7 +52,7 @@ def ideal_series(
     wanted = [[now, *under(observables, now).values(), *fixed] for now in hamiltonians]
     found = noiseless_values(compiled, steps, wanted, progress)
     if found.occupations is None or found.values is None:
-        return None, [f"No noiseless values: {found.reason}."]
+        return None, [f"{_NO_VALUES}: {found.reason}."]
     columns = iter(np.transpose(found.values))
     series = [Series(ENERGY, next(columns))]
     series += [Series(name, next(columns), is_observable=True) for name in observables]
@@ -57,3 +66,42 @@ def ideal_series(
         if q.is_linear
     ]
     return plain(flattened(series)), []
+
+
+def reference_method(reference: object) -> str | None:
+    """Return the method that `reference` names, or None for no reference."""
+    if reference is None or reference is False:
+        return None
+    return one_of(
+        "reference", "exact" if reference is True else reference, ("exact", "mps", "local")
+    )
+
+
+def with_references(
+    record: Record, sources: Sequence[Source], method: str | None, progress: Progress
+) -> Record:
+    """Return the record with each evolution's reference, and its noiseless values if it lacks them."""
+    if method is None:
+        return record
+    engine, descriptions = named_engine(None if method == "exact" else method), []
+    for index, report in in_turn("finding references", len(sources), progress):
+        result = simulated(*sources[index], engine, defaults.BOND_DIMENSION, report)
+        content, old = trusted_part(result.to_dict()), record.descriptions[index]
+        reference, notes = content["reference"], [n for n in old.notes if _NO_VALUES not in n]
+        keys = [key for key in (*NAMES, "observables") if key in content]
+        if result.exact_energy is not None:
+            count = len(result.times)
+            reference = {"method": "exact", "times": content["times"], "error": [0.0] * count}
+            reference |= {"trusted": [True] * count, "reason": None}
+            reference |= {key: content[f"exact_{key}"] for key in keys}
+        if reference is None:
+            raise NotApplicableError(f"there is no reference. {' '.join(result.notes)}")
+        if result.error is not None and old.ideal is None:
+            error = result.error[result.trusted].max()
+            notes.append(
+                f"The noiseless values are from the {method} method, to about {error:.1g}."
+            )
+            notes += [note for note in result.notes if "no answer" in note]
+        ideal = old.ideal or {key: content[key] for key in keys}
+        descriptions.append(replace(old, ideal=ideal, reference=reference, notes=tuple(notes)))
+    return replace(record, descriptions=tuple(descriptions))

@@ -10,7 +10,7 @@ occupations, one for the hops 0-1 and 2-3, and one for the hop 1-2.
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -96,7 +96,7 @@ def grouped(
                 hopping += terms
             else:
                 diagonal += terms
-    return TermGrouping([MeasurementBasis(diagonal), *_first_fit(hopping)], rest)
+    return TermGrouping([MeasurementBasis(diagonal), *_first_fit(_in_few_angles(hopping))], rest)
 
 
 def _by_modes(
@@ -146,16 +146,44 @@ def _as_hops(
     ]
 
 
+def _in_few_angles(terms: list[HopProduct]) -> list[HopProduct]:
+    """Write T(θ) as cos θ·T(0) + sin θ·T(π/2) on each pair that is wanted at over two angles."""
+    angles = Counter(hop[:2] for hop in {hop for term in terms for hop in term.hops})
+    split = []
+    for term in terms:
+        if angles[(hop := term.hops[0])[:2]] <= 2 or hop.angle in (0, QUARTER_TURN):
+            split.append(term)
+            continue
+        for angle, share in ((0, math.cos(hop.angle)), (QUARTER_TURN, math.sin(hop.angle))):
+            split.append(
+                term._replace(weight=share * term.weight, hops=(hop._replace(angle=angle),))
+            )
+    return split
+
+
 def _first_fit(terms: list[HopProduct]) -> list[MeasurementBasis]:
-    """Put each term in the first basis that can take it.
+    """Put each term in the first basis that can take it, with those on the most modes first.
 
-    Terms on the most modes go first. Hops of equal length follow each other, as they share gates.
+    Hops of equal length follow each other, as they share gates. Where all pairs of n modes are
+    wanted, a round-robin tournament may need fewer circuits: n for each of the two angles.
     """
+    longest = 1 + max((term.hops[0].second - term.hops[0].first for term in terms), default=0)
 
-    def rank(term: HopProduct) -> tuple[int, int, int]:
+    def by_length(term: HopProduct) -> tuple[float, ...]:
         first, second, _ = term.hops[0]
         return -2 * len(term.hops) - len(term.modes), second - first, first
 
+    def by_round(term: HopProduct) -> tuple[float, ...]:
+        first, second, angle = term.hops[0]
+        return by_length(term)[0], angle, (first + second) % longest
+
+    ranks = [by_length, *[by_round] * (len({term.hops for term in terms}) > longest**2 / 2 > 8)]
+    return min((_packed(terms, rank) for rank in ranks), key=len)
+
+
+def _packed(
+    terms: list[HopProduct], rank: Callable[[HopProduct], tuple[float, ...]]
+) -> list[MeasurementBasis]:
     bases: list[MeasurementBasis] = []
     for term in sorted(terms, key=rank):
         needs = dict(_needs(term))

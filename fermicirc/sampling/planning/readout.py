@@ -145,7 +145,7 @@ def readouts(
                 _in_modes(now, basis, checks, stabilizers in (True, EXPOSED))
                 for basis in groups.bases
             ),
-            _in_paulis(now, groups.rest),
+            _in_paulis(now, groups.rest, conserved),
         ):
             own = products if setting.basis == OCCUPATIONS else {}
             yield circuit, replace(setting, time_index=index, products=own)
@@ -214,26 +214,44 @@ def _in_modes(
 
 
 def _in_paulis(
-    compiled: Compiled, rest: Sequence[tuple[Hashable, Monomial, float]]
+    compiled: Compiled,
+    rest: Sequence[tuple[Hashable, Monomial, float]],
+    conserved: Sequence[ConservedNumber],
 ) -> Iterator[tuple[QuantumCircuit, Setting]]:
-    """Yield a circuit for each group of Pauli strings that commute qubit by qubit."""
+    """Yield a circuit for each group of Pauli strings that commute qubit by qubit.
+
+    One that leaves alone the qubits of all the `conserved` modes can still be filtered on those.
+    """
     if not rest:
         return
-    names, monomials, values = zip(*rest, strict=True)
-    strings = compiled.end.layout.images(compiled.code, padded([list(m) for m in monomials]))
-    task = f"grouping {len(rest):,} terms"
-    require_memory(4 * len(rest) ** 2 * strings.num_qubits, task, "measure fewer of them")
+    by_monomial = defaultdict(list)
+    for name, monomial, value in rest:
+        by_monomial[monomial].append((name, value))
+    code, layout, users = compiled.code, compiled.end.layout, list(by_monomial.values())
+    strings, parities = layout.images(code, padded(list(by_monomial))), code.parities[layout.roles]
+    counted = [word for rule in conserved for word in parities[slice(*rule.modes)].words()]
+    task = f"grouping {len(users):,} terms"
+    require_memory(4 * len(users) ** 2 * strings.num_qubits, task, "measure fewer of them")
     # Each string carries its own number through Qiskit's grouping, as its coefficient.
-    numbered = PauliSum(strings, np.arange(1.0, len(rest) + 1)).to_sparse_pauli_op()
+    numbered = PauliSum(strings, np.arange(1.0, len(users) + 1)).to_sparse_pauli_op()
     for group in numbered.group_commuting(qubit_wise=True):
         rows = abs(group.coeffs).round().astype(int) - 1
         ops = to_z({q: letter for word in strings[rows].words() for q, letter in word.items()})
-        circuit, wires, terms = _measuring(compiled, ops, [], conjugated(strings[rows], ops), False)
+        can_count = (
+            counted
+            and parities.is_diagonal
+            and {op[0] for op in ops}.isdisjoint(itertools.chain(*counted))
+        )
+        read = Paulis.stack(
+            [conjugated(strings[rows], ops), parities if can_count else parities[:0]]
+        )
+        circuit, wires, terms = _measuring(compiled, ops, [], read, False)
         sums = [
-            (names[row], (bits, sign * values[row]))
-            for row, (bits, sign) in zip(rows, terms, strict=True)
+            (name, (bits, sign * value))
+            for row, (bits, sign) in zip(rows, terms, strict=False)
+            for name, value in users[row]
         ]
-        yield circuit, _setting(PAULIS, wires, [], [], sums)
+        yield circuit, _setting(PAIRS if can_count else PAULIS, wires, terms[len(rows) :], [], sums)
 
 
 def _measuring(

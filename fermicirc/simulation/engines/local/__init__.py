@@ -41,11 +41,12 @@ from fermicirc.tables.trust import UNTRUSTED_ERROR
 
 # The largest cluster: its basis states with both spins conserved and otherwise, and its sites.
 MOST_STATES, MOST_LISTED_STATES, MOST_SITES = 1_000_000, 200_000, 30
-_CONVERGED = 1e-4
-# An order may change little by chance, so this share of the change before it counts too.
-_SHARE_OF_EARLIER = 0.1
+_CONVERGED = 5e-5
+# The error is taken as these shares of the last change and, as that may be small by chance, of the
+# one before. Against exact solutions they err on the safe side.
+_SHARE_OF_LAST, _SHARE_OF_EARLIER = 0.5, 0.04
 # Clusters with more states than this are not followed to times whose error is still above that.
-_MANY_STATES, _HOPELESS = 50_000, 0.15
+_MANY_STATES, _HOPELESS = 50_000, 0.1
 _BYTES = 2**29
 
 
@@ -105,7 +106,10 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
         factors = boxes.of_order(order)
         sectors = list(map(expansion.sector_of, factors))
         states, largest = max(one.dimension for one in sectors), max(map(int.bit_count, factors))
-        if states > (MOST_STATES if len(sectors[0].sizes) == 2 else MOST_LISTED_STATES) or largest > MOST_SITES:
+        if (
+            states > (MOST_STATES if len(sectors[0].sizes) == 2 else MOST_LISTED_STATES)
+            or largest > MOST_SITES
+        ):
             break
         if states > _MANY_STATES and order < boxes.whole:
             times = max(int((error[:, 0] < _HOPELESS).sum()), 1)
@@ -114,7 +118,9 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
         (local, values), (old_local, old_values) = found[-1], found[max(order - 1, 0)]
         change = np.c_[abs(local - old_local[:times]).max(axis=1), abs(values - old_values[:times])]
         changes.append(np.maximum.accumulate(change, axis=0) + (not order))
-        error = np.maximum(changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times])
+        error = np.maximum(
+            _SHARE_OF_LAST * changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times]
+        )
         error *= order < boxes.whole
         if order >= needed and error[-1, 0] < _CONVERGED:
             break
@@ -124,7 +130,9 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
             "cluster that is small enough to solve; leave out long products, or use mps"
         )
     missing = [(0, len(job.steps) - times), (0, 0)]
-    local, values, error = (np.pad(one, missing, constant_values=np.nan) for one in (*found[-1], error))
+    local, values, error = (
+        np.pad(one, missing, constant_values=np.nan) for one in (*found[-1], error)
+    )
     ones, modes = np.ones(len(job.compiled.code.stabilizers)), len(circuit.pattern)
     readings = (
         Expectations(n[:modes], own, ones, None, errors[1:])
@@ -151,4 +159,6 @@ def _lowest_order(job: SimulationJob, boxes: Boxes, observed: list[Monomial]) ->
     parts = (part for model in job.task.models for part in parts_of(model))
     rows = [row for part in parts for row, _ in weighted_monomials(part)]
     rows += [row for row in observed if not vanishes(row)]
-    return max(map(boxes.order_of, {frozenset((i >> 1) % count for i in row) for row in rows}), default=0)
+    return max(
+        map(boxes.order_of, {frozenset((i >> 1) % count for i in row) for row in rows}), default=0
+    )

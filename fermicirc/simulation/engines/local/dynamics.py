@@ -94,7 +94,9 @@ class Hamiltonians(Dynamics):
         self._intervals, self._parts = intervals, list[list[tuple[Weighted, BySite]]]()
         for interval in intervals:
             parts = [weighted_monomials(part) for part in parts_of(interval.model)]
-            indices = (BySite(([i >> 1 for i in row] for row, _ in own), num_sites) for own in parts)
+            indices = (
+                BySite(([i >> 1 for i in row] for row, _ in own), num_sites) for own in parts
+            )
             self._parts.append(list(zip(parts, indices, strict=True)))
 
     def cut(self, cluster: Cluster) -> tuple[tuple[Weighted, ...], ...]:
@@ -108,7 +110,9 @@ class Hamiltonians(Dynamics):
 
         return tuple(tuple(of_part(*part) for part in parts) for parts in self._parts)
 
-    def states(self, cut: Sequence[Sequence[Weighted]], sector: Sector, vector: Any) -> Iterator[Array]:
+    def states(
+        self, cut: Sequence[Sequence[Weighted]], sector: Sector, vector: Any
+    ) -> Iterator[Array]:
         sites = sum(sector.sizes) // (1 + self._intervals[0].model.spinful)
         intervals = [
             replace(one, model=with_parts(one.model, list(map(as_operator, parts)), sites))

@@ -49,20 +49,27 @@ class Expansion:
         self._sites, modes = job.compiled.model.num_sites, len(circuit.pattern)
         self._preparation = Gates([circuit.preparation], self._sites)
         in_dimers = {mode for term in circuit.preparation for mode in term.modes}
-        self._parities = [(2.0 * n - 1) * (m not in in_dimers) for m, n in enumerate(circuit.pattern)]
+        self._parities = [
+            (2.0 * n - 1) * (m not in in_dimers) for m, n in enumerate(circuit.pattern)
+        ]
         distinct = {one: k for k, one in enumerate(dict.fromkeys(itertools.chain(*job.operators)))}
         self._wanted = [[distinct[one] for one in own] for own in job.operators]
         self._form, self._pairs, rest = _quadratic_forms(list(distinct), modes, self._sites)
         self._rest, self.others = rest, [row for _, row, _ in rest]
         self._rest_index = BySite(([i >> 1 for i in row] for row in self.others), self._sites)
         self._pair_index = BySite(self._pairs[:, :1].tolist(), self._sites)
-        self._known, self._by_box = dict[Hashable, _Solution](), dict[int, tuple[_Solution, list[list[int]]]]()
+        self._known, self._by_box = (
+            dict[Hashable, _Solution](),
+            dict[int, tuple[_Solution, list[list[int]]]](),
+        )
 
     def sector_of(self, box: int) -> Sector:
         """Return the sector that holds a cluster's state."""
         whole, modes = self._job.task.sector, self._cluster(box).modes
         runs = np.array(self._pattern)[modes].reshape(len(whole.sizes), -1)
-        return replace(whole, sizes=(runs.shape[1],) * len(runs), particles=tuple(runs.sum(1).tolist()))
+        return replace(
+            whole, sizes=(runs.shape[1],) * len(runs), particles=tuple(runs.sum(1).tolist())
+        )
 
     def _cluster(self, box: int) -> Cluster:
         return Cluster(box, self._sites, self._parities)
@@ -72,7 +79,10 @@ class Expansion:
 
         The local quantities are the occupations, then any double occupancies.
         """
-        means, connected = np.zeros((times, len(self._pattern))), np.zeros((times, len(self._pairs)))
+        means, connected = (
+            np.zeros((times, len(self._pattern))),
+            np.zeros((times, len(self._pairs))),
+        )
         others, place = np.zeros((times, self._form.shape[0])), np.full(len(self._pattern), -1)
         for done, (box, factor) in enumerate(factors.items()):
             self._job.progress(title, done, len(factors))
@@ -95,7 +105,9 @@ class Expansion:
         by_time = [row[own] for row, own in zip(values, self._wanted, strict=False)]
         return np.c_[(1 + means) / 2, doubles], np.array(by_time)
 
-    def _solution(self, box: int, cluster: Cluster, times: int) -> tuple[_Solution, list[list[int]]]:
+    def _solution(
+        self, box: int, cluster: Cluster, times: int
+    ) -> tuple[_Solution, list[list[int]]]:
         """Return a cluster's values, and for each time the operators that its `others` belong to."""
         parts = defaultdict(list)
         for owner, row, weight in map(self._rest.__getitem__, self._rest_index.touching(cluster)):

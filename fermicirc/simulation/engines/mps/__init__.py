@@ -12,6 +12,7 @@ squares. The square of the largest such sum is the estimate of the error in an o
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
@@ -89,7 +90,9 @@ class _MatrixProductEngine(Engine):
         if not (reason := _why_on_aer(job.task)):
             circuit = TermCircuit(job.compiled, job.task.sector)
             try:
-                return _on_sites(job, circuit, ((one, 0) for one in circuit.slices(job.steps)), reference)
+                return _on_sites(
+                    job, circuit, ((one, 0) for one in circuit.slices(job.steps)), reference
+                )
             except LeakageError as error:
                 reason = f"the circuit cannot be followed on the modes: {error}"
                 if job.task.qubits > MAX_QUBITS:
@@ -101,6 +104,8 @@ class _MatrixProductEngine(Engine):
     def approximate_reference(self, job: SimulationJob) -> EngineRun:
         if reason := _why_on_aer(job.task):
             raise NotApplicableError(reason)
+        # Its many short steps cut more often, and it must be better than what it is to check.
+        job = job._replace(task=replace(job.task, bond_dimension=2 * job.task.bond_dimension))
         circuit = TermCircuit(job.compiled, job.task.sector)
         return _on_sites(job, circuit, fine_steps(job.compiled.intervals(job.steps)), None)
 
@@ -157,7 +162,9 @@ def _on_sites(
     reader, numbers = Reader(chain, task.sector), list(map(number, range(len(circuit.pattern))))
     compares = reference and reference.in_sector and task.sector.dimension <= _MOST_AMPLITUDES
     readings, weights, errors = [], [], []
-    for index, (terms, step_error) in enumerate(itertools.chain([(circuit.preparation, 0)], slices)):
+    for index, (terms, step_error) in enumerate(
+        itertools.chain([(circuit.preparation, 0)], slices)
+    ):
         chain.apply(terms, partial(_report, job, index))
         found = np.split(reader.values([*numbers, *job.operators[index]]), [len(numbers)])
         infidelity = partial(_infidelity, reader.amplitudes()) if compares else None

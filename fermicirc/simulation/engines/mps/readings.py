@@ -39,9 +39,17 @@ class Reader:
 
     def _products_of(self, operator: FermionOperator) -> Iterator[tuple[complex, _Product]]:
         short, long = split_off_products(operator)
-        spins, sites, places = self._chain.spins, len(self._chain.places), self._chain.places.tolist()
-        for codes, weight in zip(*(part.tolist() for part in self._sector.terms(short)), strict=True):
-            ladders = [(places[(c >> 1) % sites], (c >> 1) // sites, c & 1) for c in codes if c >= 0]
+        spins, sites, places = (
+            self._chain.spins,
+            len(self._chain.places),
+            self._chain.places.tolist(),
+        )
+        for codes, weight in zip(
+            *(part.tolist() for part in self._sector.terms(short)), strict=True
+        ):
+            ladders = [
+                (places[(c >> 1) % sites], (c >> 1) // sites, c & 1) for c in codes if c >= 0
+            ]
             matrices = {place: np.eye(self._size) for place, _, _ in sorted(ladders)}
             for place, spin, creates in ladders:
                 own = lowering(spin, spins).T if creates else lowering(spin, spins)
@@ -54,12 +62,18 @@ class Reader:
             factors: dict[int, list[Array]] = defaultdict(lambda: [np.ones(2)] * spins)
             for mode, values in by_mode.items():
                 factors[places[mode % sites]][mode // sites] = values
-            matrices = {place: np.diag(reduce(np.kron, factors[place])) for place in sorted(factors)}
+            matrices = {
+                place: np.diag(reduce(np.kron, factors[place])) for place in sorted(factors)
+            }
             if all(matrix.any() for matrix in matrices.values()):
                 yield _as_product(weight, matrices, [False] * len(matrices))
 
     def _means(self, products: set[_Product]) -> dict[_Product, complex]:
-        chain, means, starts = self._chain, {(): 1 + 0j} if () in products else {}, defaultdict(list)
+        chain, means, starts = (
+            self._chain,
+            {(): 1 + 0j} if () in products else {},
+            defaultdict(list),
+        )
         for product in sorted(filter(None, products)):
             starts[product[0][0]].append(product)
         # Each environment comes with the products that it serves, and their factors done so far.
@@ -98,7 +112,9 @@ class Reader:
         occupied, middle = np.transpose(filled), len(chain.tensors) // 2
         states, tensors = chain.site_states(occupied), [one.to_ndarray() for one in chain.tensors]
         left = _contracted(tensors[:middle], states.T[:middle], len(states))
-        right = _contracted([one.T for one in tensors[middle:][::-1]], states.T[middle:][::-1], len(states))
+        right = _contracted(
+            [one.T for one in tensors[middle:][::-1]], states.T[middle:][::-1], len(states)
+        )
         vector = sum(a[left[1]] * b[right[1]] for a, b in zip(left[0].T, right[0].T, strict=True))
         # The sector has the modes in another order, and each exchange of two particles is a sign.
         along = (chain.spins * chain.places + np.arange(chain.spins)[:, None]).ravel()

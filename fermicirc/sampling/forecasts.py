@@ -1,0 +1,266 @@
+"""What a run will give, estimated from its gates and the calibration before anything is paid for.
+
+The circuits that measure the occupations are sampled under Pauli noise with a stand-in for the
+state (see `simulation/stand_ins.py`), and filtered as real shots are. The error of an occupation
+has two parts, the bias b that the filter leaves and the shot noise σ:
+
+    filtered     √(b² + σ²)
+    mitigated    √((0.35·b)² + (1.6·σ/s²)²)
+
+In the second, σ is that after averaging over the symmetries, and s is the share of its signal that
+the echo keeps. The two factors are typical of the estimator on simulated runs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fermicirc.fermions.states import Dimers, State
+from fermicirc.sampling.analysis.mitigation import (
+    FEWEST_SHOTS,
+    LARGEST_ERROR,
+    LEAST_SURVIVAL,
+    best_use,
+)
+from fermicirc.sampling.analysis.noise_levels import scrambled
+from fermicirc.sampling.analysis.outcomes import CircuitOutcomes, orbit_means
+from fermicirc.sampling.decoding import bits_with
+from fermicirc.sampling.executing.executor import Circuits
+from fermicirc.sampling.executing.jobs import device_seconds
+from fermicirc.sampling.plans import Measurements
+from fermicirc.sampling.record import OCCUPATIONS, CheckUse, Description, Record
+from fermicirc.simulation.choice import mode_maps_of
+from fermicirc.simulation.pauli_noise import checked_error_rate
+from fermicirc.simulation.stand_ins import EXACT, FROZEN, KINDS, MEAN_FIELD, StandIns
+from fermicirc.support.arrays import Array
+from fermicirc.support.faces import record_of
+from fermicirc.support.progress import Progress
+from fermicirc.support.results import Result, tables_of
+from fermicirc.support.tables import Table
+
+BIAS_LEFT, SHOT_NOISE_GROWTH = 0.35, 1.6
+# An error bar is typically so many times the real error.
+_BAR_OVER_ERROR = 1.2
+# The time of one core for the shots of a forecast, and for those of one evolution in a long list.
+_SECONDS, _LEAST_SECONDS = 16.0, 1.0
+# With fewer of the stand-in's shots past the filter, the bias is taken from all of them.
+_FEWEST_KEPT = 30
+_STATES = {
+    EXACT: "The model is small, so the state itself was sampled.",
+    MEAN_FIELD: "A mean-field state stands in for the real one, so expect a factor of two.",
+    FROZEN: "Errors were taken only to flip bits of a rough state, so these figures are rough too.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast(Result):
+    """What to expect of a run, by time. The errors are RMS over the occupations.
+
+    They are measured from the values of the circuit without noise, so they leave out Trotter error.
+
+    Attributes:
+        model: The model's name.
+        backend: The backend's name.
+        times: The times at which the state will be measured.
+        kept_share: The share of the shots that will pass the filter.
+        errors: Bias and shot noise together, after filtering and any mitigation. None where no
+            shot is expected to pass.
+        raw_errors: The same from every shot, unmitigated.
+        shot_errors: The shot noise alone, after filtering. More shots reduce only this part.
+        trusted: With mitigation, whether the result will be trusted. Without, whether the errors
+            stay below 0.05.
+        seconds: The time on the device, without its queue; None if it has no calibration.
+        notes: What was assumed.
+    """
+
+    model: str
+    backend: str
+    times: list[float]
+    kept_share: list[float]
+    errors: list[float | None]
+    raw_errors: list[float]
+    shot_errors: list[float | None]
+    trusted: list[bool]
+    seconds: float | None
+    notes: list[str]
+
+
+@tables_of.register
+def _tables(forecast: Forecast) -> list[Table]:
+    parts = forecast.times, forecast.kept_share, forecast.raw_errors, forecast.errors
+    rows = [
+        [f"{time:.3g}", f"{share:.1%}", *errors, "yes" if is_trusted else "no"]
+        for time, share, *errors, is_trusted in zip(
+            *parts, forecast.shot_errors, forecast.trusted, strict=True
+        )
+    ]
+    columns = ["time", "kept", "raw error", "error", "shot noise", "trusted"]
+    seconds = [f"It takes about {s:,.0f} s of device time." for s in [forecast.seconds] if s]
+    title = f"Forecast for {forecast.model} on {forecast.backend}"
+    return [Table(title, columns, rows, [*seconds, *forecast.notes])]
+
+
+class _Sampled(NamedTuple):
+    """A stand-in's shots of one circuit: all, those in which something erred, and noiseless ones."""
+
+    kind: str
+    noisy: CircuitOutcomes
+    erred: CircuitOutcomes
+    clean: CircuitOutcomes
+
+
+def forecasts(
+    wanted: Measurements,
+    circuits: Circuits,
+    record: Record,
+    error_rate: float | None,
+    progress: Progress,
+) -> list[Forecast]:
+    """Return a forecast for each evolution of a planned run."""
+    device, rng = wanted.device, np.random.default_rng(0)
+    is_calibrated = any(error for _, error in (device.links or {}).values())
+    if error_rate is not None and is_calibrated:
+        raise ValueError(f"{device.name} has noise of its own; leave out error_rate")
+    noise = device.target if is_calibrated else checked_error_rate(error_rate or 0.0)
+    width = max(source.compiled.hardware.width for source in wanted.sources)
+    misread = device.misreadings if is_calibrated else np.zeros((width, 2))
+    if record.settings[0].twirl is not None:
+        misread = np.tile(misread.mean(axis=1, keepdims=True), 2)
+    needed = [
+        index
+        for index, one in enumerate(record.settings)
+        if one.basis == OCCUPATIONS and one.fold == "none" and not one.twirl
+    ]
+    seconds = max(_SECONDS / len(needed), _LEAST_SECONDS * len(wanted.sources) / len(needed))
+    makers = [
+        StandIns(mode_maps_of(s.compiled), noise, misread, seconds, rng) for s in wanted.sources
+    ]
+    sampled: list[list[_Sampled]] = [[] for _ in makers]
+    for done, index in enumerate(needed):
+        progress("forecasting", done, len(needed))
+        setting = record.settings[index]
+        flips = np.isin(np.arange(setting.bits), setting.flips)
+        patterns = _patterns(wanted.sources[setting.evolution].compiled.state, rng)
+        if setting.is_echo:
+            patterns[:] = record.descriptions[setting.evolution].echo_pattern
+        blank = rng.integers(2, size=(len(patterns), setting.bits), dtype=np.uint8)
+        shots = makers[setting.evolution].shots(
+            circuits.typical[index], bits_with(setting, patterns, blank) ^ flips
+        )
+        every = (shots.noisy, shots.noisy[shots.erred], shots.clean)
+        outcomes = (CircuitOutcomes(setting, bits ^ flips, np.ones(len(bits))) for bits in every)
+        sampled[setting.evolution].append(_Sampled(shots.kind, *outcomes))
+    source = (
+        f"an error of {error_rate:g} on each two-qubit gate" if error_rate else "shot noise alone"
+    )
+    source = (
+        "the calibration, as Pauli channels; a real device is worse" if is_calibrated else source
+    )
+    total = device_seconds(device, circuits.typical, record.shots_a_copy) if is_calibrated else None
+    return [
+        _forecast(record, description, own, device.name, total, f"The noise is {source}.")
+        for description, own in zip(record.descriptions, sampled, strict=True)
+    ]
+
+
+def worst_of(found: Sequence[Forecast]) -> Forecast:
+    """Return the forecast with the largest last error, to stand for all the evolutions of a run."""
+    return max(found, key=lambda one: np.inf if one.errors[-1] is None else one.errors[-1])
+
+
+def _patterns(state: State, rng: np.random.Generator) -> Array:
+    """Return some occupations that the initial state may show."""
+    patterns = np.tile(state.occupations, (1000, 1))
+    if isinstance(dimers := record_of(state), Dimers):
+        by_spin = patterns.reshape(len(patterns), 2, -1)
+        by_spin[:, :, dimers.pairs] ^= rng.integers(
+            2, size=(len(patterns), 1, len(dimers.pairs), 1), dtype=np.uint8
+        )
+    return patterns
+
+
+def _forecast(
+    record: Record,
+    description: Description,
+    sampled: Sequence[_Sampled],
+    backend: str,
+    seconds: float | None,
+    note: str,
+) -> Forecast:
+    shots, is_mitigated = record.execution.shots, description.orbits is not None
+    plain, echoes = (
+        [one for one in sampled if one.noisy.setting.is_echo == e] for e in (False, True)
+    )
+    use = (
+        best_use(description, [one.noisy for one in plain]) if is_mitigated else description.checks
+    )
+    rows, is_trusted = [], not any(one.escapes_twirl for one in record.settings if is_mitigated)
+    for index, one in enumerate(plain):
+        _, *raw = _errors(one, description, None, shots)
+        share, bias, noise = _errors(one, description, description.checks, shots)
+        error: float = np.hypot(bias, noise)
+        bar = error
+        if is_mitigated:
+            _, bias, left = _errors(one, description, use, shots)
+            occupied = one.noisy.occupied
+            averaged = np.c_[occupied, 1 - occupied] @ orbit_means(description)
+            left = min(left, raw[1]) * np.sqrt(averaged.var(0).sum() / (occupied.var(0).sum() or 1))
+            survival = _survival(echoes[index], description, use)
+            error = np.hypot(BIAS_LEFT * bias, SHOT_NOISE_GROWTH * left / max(survival, 0.3) ** 2)
+            bar = _BAR_OVER_ERROR * error
+            is_trusted &= survival >= LEAST_SURVIVAL and shots >= FEWEST_SHOTS
+        is_trusted &= bar <= LARGEST_ERROR
+        error, noise = (float(value) if np.isfinite(value) else None for value in (error, noise))  # type: ignore[assignment]
+        rows.append((share, error, float(np.hypot(*raw)), noise, bool(is_trusted)))
+    kind = max((one.kind for one in plain), key=KINDS.index)
+    treated = "filtering and mitigation" if is_mitigated else "filtering"
+    notes = [
+        f"Errors are RMS over the occupations, after {treated}, without Trotter error.",
+        note,
+        _STATES[kind],
+    ]
+    columns = map(list, zip(*rows, strict=True))
+    return Forecast(description.model, backend, list(description.times), *columns, seconds, notes)  # type: ignore[call-arg]
+
+
+def _errors(
+    sampled: _Sampled, description: Description, use: CheckUse | None, shots: int
+) -> tuple[float, float, float]:
+    """Return the share of shots kept, the RMS bias and the RMS shot noise. None filters nothing.
+
+    Only shots in which something erred bring a bias, so the others add no noise to its estimate.
+    """
+    kept, erred = (
+        one.filtered(description.conserved, use) if use else one
+        for one in (sampled.noisy, sampled.erred)
+    )
+    share, counts = kept.shots / sampled.noisy.shots, kept.kept_modes.sum(axis=0)
+    if use and counts.min() < _FEWEST_KEPT:
+        _, bias, noise = _errors(sampled, description, None, shots)
+        return share, bias, noise / share**0.5 if share * shots >= 2 else np.inf
+    clean = sampled.clean.occupied
+    misses = (erred.occupied - clean.mean(axis=0)) * erred.kept_modes
+    unsure = (misses**2).sum(axis=0) + erred.kept_modes.sum(axis=0) ** 2 * clean.var(axis=0) / (
+        len(clean) - 1
+    )
+    bias = max(np.mean((misses.sum(axis=0) ** 2 - unsure) / counts**2), 0) ** 0.5
+    means = (kept.occupied * kept.kept_modes).sum(axis=0) / counts
+    noise = np.mean(means * (1 - means) / counts) ** 0.5 * (sampled.noisy.shots / shots) ** 0.5
+    return share, float(bias), float(noise) if share * shots >= 2 else np.inf
+
+
+def _survival(echo: _Sampled, description: Description, use: CheckUse) -> float:
+    """Return the share of its signal that the echo keeps, as mitigation will measure it."""
+    kept, rules = echo.noisy.filtered(description.conserved, use), description.conserved
+    if kept.shots < _FEWEST_KEPT or use == "local":
+        kept, rules = kept if kept.shots >= _FEWEST_KEPT else echo.noisy, ()
+    lost = scrambled(kept.setting, rules, 1000, np.random.default_rng(0))
+    wrong = [
+        one.weights
+        @ ((one.occupied != description.echo_pattern) * one.kept_modes).mean(1)
+        / one.shots
+        for one in (kept, lost)
+    ]
+    return float(1 - wrong[0] / (wrong[1] or 1))
