@@ -70,7 +70,7 @@ def models_of(options: ModelOptions) -> list[Model]:
 
     def build(lattice: lattices.Lattice | None, u: float | None) -> Model:
         if lattice and options.model is None:
-            return _named_model(lattice, **given, **({} if u is None else {"u": u}))
+            return _named_model(lattice, given | ({} if u is None else {"u": u}))
         return read_model(options.model or "", lattice=lattice, u=u, **given)
 
     shapes = listed("--lattice", options.lattice, str)
@@ -84,7 +84,8 @@ def models_of(options: ModelOptions) -> list[Model]:
     return models
 
 
-def _named_model(lattice: lattices.Lattice, hamiltonian: str = "hubbard", **values: Any) -> Model:
+def _named_model(lattice: lattices.Lattice, values: dict[str, Any]) -> Model:
+    hamiltonian = values.pop("hamiltonian", "hubbard")
     name = one_of(
         "Hamiltonian", hamiltonian.lower().replace("_", "-").replace("tj", "t-j"), _MODELS
     )

@@ -45,7 +45,8 @@ Observe = Annotated[
         "--observe",
         shown="LIST",
         help="Any of staggered_magnetisation, structure_factors, structure_factors(pi/2,0), "
-        "bond_currents, pair_correlations, density_matrix, momentum_distribution, return_probability.",
+        "bond_currents, pair_correlations, density_matrix, momentum_distribution, "
+        "return_probability.",
     ),
 ]
 OneEncoding = Annotated[
@@ -109,7 +110,7 @@ class ModelOptions:
         float | None,
         number(
             "--j",
-            help=f"Exchange in t-j, or Hund's coupling. [default: {defaults.EXCHANGE}, {defaults.HUND}]",
+            help=f"J of t-j or kanamori. [default: {defaults.EXCHANGE}, {defaults.HUND}]",
         ),
     ] = None
     orbitals: Annotated[

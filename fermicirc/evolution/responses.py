@@ -271,16 +271,14 @@ def _weighted(operators: list[FermionOperator], weight: complex) -> Named:
 
 
 def _note(is_odd: bool, kicked: list[Compiled]) -> str:
-    kept = np.array([conserved(one.models, one.state) for one in kicked]).max(axis=0)
-    least = np.array([conserved(one.models, one.state) for one in kicked]).min(axis=0)
-    left = [
-        f"the {'number' if low == Definite.NUMBER else 'parity'} of {name}"
-        if low
-        else f"{name} after some kicks"
-        for name, low, high in zip(_PARTICLES, least, kept, strict=True)
-        if high
-    ]
+    left = []
+    every = np.transpose([conserved(one.models, one.state) for one in kicked])
+    for name, kept in zip(_PARTICLES, every, strict=True):
+        quantity = "number" if kept.max() == Definite.NUMBER else "parity"
+        after = " after some kicks" * bool(kept.min() < kept.max())
+        left += [f"the {quantity} of {name}{after}"] * bool(kept.max())
+    formula = "-i⟨{A(t), B}⟩" if is_odd else "-i⟨[A(t), B]⟩"
     return (
-        f"The responses are {'-i⟨{A(t), B}⟩' if is_odd else '-i⟨[A(t), B]⟩'}, from "
-        f"{counted(len(kicked), 'kicked evolution')}. Left to filter shots on: {', '.join(left) or 'nothing'}."
+        f"The responses are {formula}, from {counted(len(kicked), 'kicked evolution')}. "
+        f"Left to filter shots on: {', '.join(left) or 'nothing'}."
     )

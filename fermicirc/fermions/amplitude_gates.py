@@ -54,8 +54,8 @@ def gates_for(amplitudes: Array) -> GateList | None:
     known = EchelonForm[int](xor)
     known.add((1 << len(support)) - 1, 1 << count)
     for qubit in range(count):
-        values = int.from_bytes(np.packbits(support >> qubit & 1, bitorder="little"), "little")
-        if (relation := known.add(values, 1 << qubit)) is None:
+        column = int.from_bytes(np.packbits(support >> qubit & 1, bitorder="little"), "little")
+        if (relation := known.add(column, 1 << qubit)) is None:
             free.append(qubit)
             continue
         if relation >> count:

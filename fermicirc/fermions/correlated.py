@@ -31,10 +31,10 @@ def t_j(
 ) -> Model:
     """Return the t-J model, in which no site is doubly occupied.
 
-        H = -Σ (t ã†_iσ ã_jσ + h.c.) + J Σ (S_i·S_j - n_i n_j/4) + ε Σ n_i,    ã_iσ = a_iσ (1 - n_i,-σ)
+        H = -Σ (t ã†_iσ ã_jσ + h.c.) + J Σ (S_i·S_j - n_i n_j/4) + ε Σ n_i
 
-    The sums over i and j run over the bonds. The default state is half filled, so that nothing
-    hops; give `initial` a pattern with holes, such as "udu0".
+    Here ã_iσ = a_iσ (1 - n_i,-σ), and the sums over i and j run over the bonds. The default state
+    is half filled, so that nothing hops; give `initial` a pattern with holes, such as "udu0".
 
     Args:
         lattice: As for `hubbard`, which also says how to give a value for each bond or site.

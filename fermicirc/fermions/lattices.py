@@ -61,7 +61,7 @@ class Tiling:
 
     @property
     def wave_vectors(self) -> Array:
-        """For each cell, k = 2π·cell/shape: the phase of a plane wave along each primitive vector."""
+        """For each cell, k = 2π·cell/shape, a plane wave's phase along each primitive vector."""
         return 2 * np.pi * self.cells / np.array(self.shape)
 
     def bonds(self, shell: int) -> tuple[Array, Array]:

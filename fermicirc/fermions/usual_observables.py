@@ -50,7 +50,7 @@ def _staggered_magnetisation(evolution: Evolving) -> Named:
 def structure_factors(
     evolution: Evolving, q: Sequence[float] | None = None, label: str = ""
 ) -> Named:
-    """Return (1/N) |Σ exp(iq·r_i) Sz_i|², and the same of n_i. By default the signs are staggered."""
+    """Return (1/N) |Σ exp(iq·r_i) Sz_i|², and the same of n_i. By default it is staggered."""
     model = evolution.models[0]
     if q is None:
         waves = [_signs(model)]
@@ -119,7 +119,7 @@ def _currents(hamiltonian: FermionOperator, sites: int) -> dict[tuple[int, int],
 
 
 def _density_matrix(evolution: Evolving) -> Named:
-    """Return the two parts of ⟨a†_i a_j⟩ for i ≤ j, but for those that spin conservation makes 0."""
+    """Return the two parts of ⟨a†_i a_j⟩ for i ≤ j, except where spin conservation gives 0."""
     model, found = evolution.model, Named()
     require_memory(4000 * model.num_modes**2, "the density matrix", "use a smaller lattice")
     keeps_spins = Definite.NOTHING not in conserved(evolution.models, evolution.state)[1:]

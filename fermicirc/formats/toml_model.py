@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -132,16 +132,16 @@ def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -
 
 
 def _named_model(
-    document: _TomlTable, kinds: list[str], lattice: Lattice, sites: _Sites, spinless: bool
+    document: _TomlTable, kinds: Sequence[str], lattice: Lattice, sites: _Sites, spinless: bool
 ) -> Model:
     if len(kinds) > 1:
         raise ValueError(f"there are tables for both {kinds[0]} and {kinds[1]}; keep one")
     table = _table(document.text, kinds[0], document.get(kinds[0], dict))
-    if kinds == ["hubbard"]:
+    if kinds[0] == "hubbard":
         return hubbard(lattice, spinless=spinless, **_parameters(table, sites, spinless))
     if spinless:
         raise ValueError(f"the model {kinds[0]} has two spins; remove spinless")
-    if kinds == ["t_j"]:
+    if kinds[0] == "t_j":
         return t_j(lattice, **_parameters(table, sites, spinless))
     values = {}
     for key, value in table.entries.items():

@@ -36,9 +36,10 @@ def ground_energy(
     """Return the exact lowest energy among states with the conserved quantities of `initial`.
 
     Those quantities are the particles of each spin, their total, or only its parity. A Hamiltonian
-    may conserve more, as the Kondo model does. A warning then says if `initial` cannot reach any state
-    of the energy found. A model from `t_j` keeps to the states with no doubly occupied site. A quadratic model is solved from its one-particle levels, at any
-    filling, and any other by the Lanczos method.
+    may conserve more, as the Kondo model does. A warning then says if `initial` cannot reach any
+    state of the energy found. A model from `t_j` keeps to the states with no doubly occupied site.
+    A quadratic model is solved from its one-particle levels, at any filling, and any other by the
+    Lanczos method.
 
     Args:
         model: The model. For a ramp, its Hamiltonian at the start is meant.

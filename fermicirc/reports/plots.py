@@ -47,7 +47,7 @@ def curves(
     """Plot labelled curves.
 
     `log` names the logarithmic axes. With `dots`, curves that have markers are not joined by lines.
-    The plot is shaded to the right of `untrusted_from`. With `bands`, errors are shaded and not bars.
+    The plot is shaded to the right of `untrusted_from`. With `bands`, errors are shaded too.
     """
 
     def draw(axes: Axes) -> None:

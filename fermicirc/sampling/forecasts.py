@@ -11,6 +11,7 @@ In the second, σ is that after averaging over the symmetries, and s is the shar
 the echo keeps. The two factors are typical of the estimator on simulated runs.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -103,7 +104,7 @@ def _tables(forecast: Forecast) -> list[Table]:
 
 
 class _Sampled(NamedTuple):
-    """A stand-in's shots of one circuit: all, those in which something erred, and noiseless ones."""
+    """A stand-in's shots of one circuit: all, those with an error, and noiseless ones."""
 
     kind: str
     noisy: CircuitOutcomes
@@ -133,7 +134,7 @@ def forecasts(
         for index, one in enumerate(record.settings)
         if one.basis == OCCUPATIONS and one.fold == "none" and not one.twirl
     ]
-    seconds = max(_SECONDS / len(needed), _LEAST_SECONDS * len(wanted.sources) / len(needed))
+    seconds = max(_SECONDS, _LEAST_SECONDS * len(wanted.sources)) / len(needed)
     makers = [
         StandIns(mode_maps_of(s.compiled), noise, misread, seconds, rng) for s in wanted.sources
     ]
@@ -152,15 +153,14 @@ def forecasts(
         every = (shots.noisy, shots.noisy[shots.erred], shots.clean)
         outcomes = (CircuitOutcomes(setting, bits ^ flips, np.ones(len(bits))) for bits in every)
         sampled[setting.evolution].append(_Sampled(shots.kind, *outcomes))
-    source = (
-        f"an error of {error_rate:g} on each two-qubit gate" if error_rate else "shot noise alone"
-    )
-    source = (
-        "the calibration, as Pauli channels; a real device is worse" if is_calibrated else source
-    )
+    note = f"{device.name} has no calibration, so only shot noise is counted; give an error rate."
+    if is_calibrated:
+        note = "The noise is the calibration's, as Pauli channels. A real device has more."
+    elif error_rate is not None:
+        note = f"The only noise is an error of {error_rate:g} on each two-qubit gate."
     total = device_seconds(device, circuits.typical, record.shots_a_copy) if is_calibrated else None
     return [
-        _forecast(record, description, own, device.name, total, f"The noise is {source}.")
+        _forecast(record, description, own, device.name, total, note)
         for description, own in zip(record.descriptions, sampled, strict=True)
     ]
 
@@ -196,24 +196,23 @@ def _forecast(
     use = (
         best_use(description, [one.noisy for one in plain]) if is_mitigated else description.checks
     )
-    rows, is_trusted = [], not any(one.escapes_twirl for one in record.settings if is_mitigated)
-    for index, one in enumerate(plain):
-        _, *raw = _errors(one, description, None, shots)
-        share, bias, noise = _errors(one, description, description.checks, shots)
-        error: float = np.hypot(bias, noise)
-        bar = error
-        if is_mitigated:
-            _, bias, left = _errors(one, description, use, shots)
-            occupied = one.noisy.occupied
+    raw, filtered = (
+        [_errors(one, description, own, shots) for one in plain]
+        for own in (None, description.checks)
+    )
+    errors = np.array([one.total for one in filtered])
+    is_good = errors <= LARGEST_ERROR
+    if is_mitigated:
+        survival = np.array([_survival(echo, description, use) for echo in echoes])
+        for index, one in enumerate(plain):
+            own, occupied = _errors(one, description, use, shots), one.noisy.occupied
             averaged = np.c_[occupied, 1 - occupied] @ orbit_means(description)
-            left = min(left, raw[1]) * np.sqrt(averaged.var(0).sum() / (occupied.var(0).sum() or 1))
-            survival = _survival(echoes[index], description, use)
-            error = np.hypot(BIAS_LEFT * bias, SHOT_NOISE_GROWTH * left / max(survival, 0.3) ** 2)
-            bar = _BAR_OVER_ERROR * error
-            is_trusted &= survival >= LEAST_SURVIVAL and shots >= FEWEST_SHOTS
-        is_trusted &= bar <= LARGEST_ERROR
-        error, noise = (float(value) if np.isfinite(value) else None for value in (error, noise))  # type: ignore[assignment]
-        rows.append((share, error, float(np.hypot(*raw)), noise, bool(is_trusted)))
+            # Where the filter keeps few shots, mitigation leans on the raw ones.
+            noise = min(own.noise, raw[index].noise) / max(survival[index], 0.3) ** 2
+            noise *= np.sqrt(averaged.var(axis=0).sum() / (occupied.var(axis=0).sum() or 1))
+            errors[index] = np.hypot(BIAS_LEFT * own.bias, SHOT_NOISE_GROWTH * noise)
+        is_good = (_BAR_OVER_ERROR * errors <= LARGEST_ERROR) & (survival >= LEAST_SURVIVAL)
+        is_good &= shots >= FEWEST_SHOTS and not any(one.escapes_twirl for one in record.settings)
     kind = max((one.kind for one in plain), key=KINDS.index)
     treated = "filtering and mitigation" if is_mitigated else "filtering"
     notes = [
@@ -221,14 +220,36 @@ def _forecast(
         note,
         _STATES[kind],
     ]
-    columns = map(list, zip(*rows, strict=True))
-    return Forecast(description.model, backend, list(description.times), *columns, seconds, notes)  # type: ignore[call-arg]
+    return Forecast(
+        description.model,
+        backend,
+        list(description.times),
+        [one.share for one in filtered],
+        [error if error < np.inf else None for error in errors.tolist()],
+        [one.total for one in raw],
+        [one.noise if one.noise < np.inf else None for one in filtered],
+        np.logical_and.accumulate(is_good).tolist(),
+        seconds,
+        notes,
+    )
+
+
+class _Errors(NamedTuple):
+    """The `share` of shots kept, and the RMS `bias` and shot `noise` of the occupations."""
+
+    share: float
+    bias: float
+    noise: float
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.bias, self.noise)
 
 
 def _errors(
     sampled: _Sampled, description: Description, use: CheckUse | None, shots: int
-) -> tuple[float, float, float]:
-    """Return the share of shots kept, the RMS bias and the RMS shot noise. None filters nothing.
+) -> _Errors:
+    """Return the errors that so many `shots` will have. A `use` of None filters nothing.
 
     Only shots in which something erred bring a bias, so the others add no noise to its estimate.
     """
@@ -239,7 +260,7 @@ def _errors(
     share, counts = kept.shots / sampled.noisy.shots, kept.kept_modes.sum(axis=0)
     if use and counts.min() < _FEWEST_KEPT:
         _, bias, noise = _errors(sampled, description, None, shots)
-        return share, bias, noise / share**0.5 if share * shots >= 2 else np.inf
+        return _Errors(share, bias, noise / share**0.5 if share * shots >= 2 else np.inf)
     clean = sampled.clean.occupied
     misses = (erred.occupied - clean.mean(axis=0)) * erred.kept_modes
     unsure = (misses**2).sum(axis=0) + erred.kept_modes.sum(axis=0) ** 2 * clean.var(axis=0) / (
@@ -248,7 +269,7 @@ def _errors(
     bias = max(np.mean((misses.sum(axis=0) ** 2 - unsure) / counts**2), 0) ** 0.5
     means = (kept.occupied * kept.kept_modes).sum(axis=0) / counts
     noise = np.mean(means * (1 - means) / counts) ** 0.5 * (sampled.noisy.shots / shots) ** 0.5
-    return share, float(bias), float(noise) if share * shots >= 2 else np.inf
+    return _Errors(share, float(bias), float(noise) if share * shots >= 2 else np.inf)
 
 
 def _survival(echo: _Sampled, description: Description, use: CheckUse) -> float:

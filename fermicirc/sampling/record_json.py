@@ -1,8 +1,8 @@
 """A run's record as JSON: writing it, and reading every version that was ever written.
 
 Version 2 holds one evolution in one job. Version 3 adds several of either, long products of
-occupations, counts from outside, twirled copies, echoes and responses. A record is written in the lowest
-version that can hold it, so that older releases open it where they can.
+occupations, counts from outside, twirled copies, echoes and responses. A record is written in the
+lowest version that can hold it, so that older releases open it where they can.
 """
 
 import itertools

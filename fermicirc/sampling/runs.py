@@ -24,7 +24,7 @@ from fermicirc.sampling.record_file import RecordFile, require_free
 from fermicirc.simulation.pauli_noise import checked_error_rate
 from fermicirc.support import defaults
 from fermicirc.support.backends import is_remote
-from fermicirc.support.checks import finite, whole
+from fermicirc.support.checks import NotApplicableError, finite, whole
 from fermicirc.support.files import require_writable
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.responses import Responses
@@ -131,8 +131,11 @@ def run(
     content, job = executor.prepare(content)
     content = with_references(content, wanted.sources, method, progress)
     if remote and (callable(confirm) or not confirm):
-        found = forecasts(wanted, circuits, content, None, progress)
-        job = replace(job, forecast=str(worst_of(found)))
+        try:
+            forecast = str(worst_of(forecasts(wanted, circuits, content, None, progress)))
+        except NotApplicableError as reason:
+            forecast = f"There is no forecast: {reason}."
+        job = replace(job, forecast=forecast)
         if not (callable(confirm) and confirm(job)):
             # Whoever was asked has seen the forecast already.
             unseen = "" if callable(confirm) else f"\n\n{job.forecast}"

@@ -144,7 +144,7 @@ class Engine(Protocol):
         return True
 
     def reads_long_products(self, task: Task) -> bool:
-        """Return whether it takes a long product of occupations. On k qubits that is 2^k strings."""
+        """Return whether it takes a product of k occupations, which is 2^k Pauli strings."""
         return not self.runs_on_qubits
 
     def memory(self, task: Task) -> float:

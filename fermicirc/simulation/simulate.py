@@ -236,7 +236,8 @@ def _reference(method: str, job: SimulationJob, wanted: WantedSeries) -> Referen
         run = all_engines()[method].approximate_reference(job)
     except NotApplicableError:
         return None
-    assert (own := run.approximation)
+    own = run.approximation
+    assert own
     trusted, reason = _trusted(own._replace(weights=None))[-len(wanted.times) :], None
     if not all(trusted):
         reason = (
@@ -261,5 +262,6 @@ def _warning(approximation: Approximation, task: Task, times: Array, trusted: li
         remedy += f", or use the {exact.name} method, which is exact"
     verdict = "the values are approximate"
     if not all(trusted):
-        verdict = f"the values from time {times[trusted.index(False)]:g} on are not trusted and are no answer"
+        end = times[trusted.index(False)]
+        verdict = f"the values from time {end:g} on are not trusted and are no answer"
     return f"{approximation.cause}, so {verdict}; {remedy}"

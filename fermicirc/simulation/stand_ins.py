@@ -133,7 +133,7 @@ class StandIns:
 
     @collection_paused()
     def shots(self, circuit: QuantumCircuit, at_start: Array) -> Shots:
-        """Sample a circuit. `at_start` holds shots of the initial state, for when all else fails."""
+        """Sample a circuit. `at_start` holds shots of the initial state, as a last resort."""
         instructions, reader = (
             timed_instructions(circuit, self.noise),
             GateReader(circuit.num_qubits),
@@ -160,7 +160,10 @@ class StandIns:
                 bits = plan.results(reversals, self.rng).T ^ flips.T
             else:
                 bits = self.rng.choice(clean, flips.shape[1]) ^ flips.T
-            is_misread = self.rng.random(bits.shape) < self.misread[errors.measured_qubits, bits]
+            is_misread = (
+                self.rng.random(bits.shape)
+                < self.misread[np.array(errors.measured_qubits), bits.astype(int)]
+            )
             noisy.append(bits ^ is_misread)
             erred.append(reversals.any(axis=0) | flips.any(axis=0) | is_misread.any(axis=1))
         return Shots(kind, np.concatenate(noisy), np.concatenate(erred), clean)

@@ -1,6 +1,7 @@
 """The operators that a simulation reads at each time, and the series that their values make."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -48,17 +49,15 @@ class WantedSeries:
         readings = readings[-len(self.times) :]
         blank = np.where(trusted or [True] * len(readings), 0, np.nan)[:, None]
         occupations, values = (np.array([one[k] for one in readings]) + blank for k in (0, 1))
-        every, errors = (
-            self._by_name(occupations, values),
-            [None] * len(self._names + self._quantities),
-        )
+        every = self._by_name(occupations, values)
+        errors: list[Any] = [None] * len(every)
         if approximation:
             error = approximation.errors[-len(readings) :, None] + blank
             sizes = np.array([list(map(_sizes, own)) for own in self.operators])
             if readings[0].errors is None:
                 own = error * sizes[..., 0]
             else:
-                own = np.maximum([one.errors for one in readings], error * sizes[..., 1])
+                own = np.maximum(np.array([one.errors for one in readings]), error * sizes[..., 1])
             errors = self._by_name(error + 0 * occupations, own, as_errors=True)
         names = [*self._names, *(quantity.name for quantity in self._quantities)]
         return [
@@ -66,7 +65,7 @@ class WantedSeries:
             for index, parts in enumerate(zip(names, every, errors, strict=True))
         ]
 
-    def _by_name(self, occupations: Array, values: Array, as_errors: bool = False) -> list:  # type: ignore[type-arg]
+    def _by_name(self, occupations: Array, values: Array, as_errors: bool = False) -> list[Any]:
         count, model = len(self._names), self._model
         found = dict(zip(self._measured, values.T[count:], strict=True))
         # The errors of the two spins may add up in their difference too.
@@ -80,7 +79,7 @@ class WantedSeries:
 
 
 def _sizes(operator: FermionOperator) -> tuple[float, float]:
-    """Return the sum and the largest of the sizes of an operator's terms, where n has the size 1."""
+    """Return the sum and the largest of the sizes of the terms, where n has the size 1."""
     short, products = split_off_products(operator)
     expansion = to_majoranas(short)
     sizes = 2 * abs(expansion.coefficients[(expansion.monomials >= 0).any(axis=1)])

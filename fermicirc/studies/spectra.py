@@ -34,7 +34,7 @@ class SpectrumValues:
     Attributes:
         values: By the name of each response.
         errors: Their errors.
-        by_wave_vector: A(k, ω) or S(q, ω) by frequency and wave vector, if the responses have those.
+        by_wave_vector: A(k, ω) or S(q, ω) by frequency and wave vector, if there are any.
         wave_vector_errors: Their errors.
     """
 
@@ -133,9 +133,9 @@ def spectrum(
         return SpectrumValues(by_name[0], by_name[1], waves[0], waves[1])
 
     notes = [
-        f"The {window} window over a time of {duration:g} gives a resolution of {width / duration:.3g}. "
-        f"Any weight beyond ±{limit:.3g} is folded back into that range.",
-        "The initial state is taken to be stationary. If it is not, this is the response at time 0 only.",
+        f"The {window} window over a time of {duration:g} gives a resolution of "
+        f"{width / duration:.3g}. Any weight beyond ±{limit:.3g} is folded back into that range.",
+        "The initial state is taken to be stationary. Otherwise these are no lines of H.",
     ]
     if len(times) < len(result.times):
         notes.append(f"The times after {duration:g} are not trusted, and were left out.")

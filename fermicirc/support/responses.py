@@ -108,7 +108,7 @@ class Responses(ResponseValues, Result):
 
     @cached_property
     def reference(self) -> ResponseValues | None:
-        """The responses without Trotter error from each evolution's `reference`, if they have one."""
+        """The responses without Trotter error by mps or local, as for a `Simulation`."""
         return _summed(self._parts[0], [part.reference for part in self._parts[1]])
 
     def to_dict(self) -> dict[str, Any]:
@@ -134,7 +134,8 @@ def _tables(result: Responses) -> list[Table]:
     more = [f"The CSV and the JSON have all {len(result.responses)}."] * (
         len(names) < len(result.responses)
     )
-    title = f"{result.model}: {result.encoding}, {result.source}{', mitigated' * bool(result.mitigated)}"
+    title = f"{result.model}: {result.encoding}, {result.source}"
+    title += ", mitigated" * bool(result.mitigated)
     return [Table(title, columns, lines, [*more, *result.notes])]
 
 
@@ -176,12 +177,13 @@ def _summed(
 
     def gathered(key: str) -> Array | None:
         """Return the values by evolution, real or imaginary part, time and response."""
-        if not all(every := [getattr(part, key, None) for part in parts]):
+        every: list[Any] = [getattr(part, key, None) for part in parts]
+        if not all(every):
             return None
         names = list(map(part_names, range(count + len(labels.wave_vectors))))
         table = np.array(
             [[[as_array(own[name]) for name in pair] for pair in names] for own in every]
-        )  # type: ignore[index]
+        )
         return table.transpose(0, 2, 3, 1)
 
     if (values := gathered(f"{prefix}observables")) is None:

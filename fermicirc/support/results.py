@@ -66,6 +66,7 @@ def plain(value: Any) -> Any:
         if value.dtype.kind == "c":
             return plain(np.stack([value.real, value.imag], axis=-1))
         if value.dtype.kind == "f" and np.isnan(value).any():
-            return None if np.isnan(value).all() and value.ndim < 2 else list(map(plain, value))
+            is_row = np.isnan(value).all() and value.ndim < 2
+            return None if is_row else list(map(plain, np.asarray(value)))
         return value.tolist()
     return [value.real, value.imag] if isinstance(value, complex) else value

@@ -66,9 +66,9 @@ class ByName(dict[str, Any]):
         shape = np.max([index for *_, index in members], axis=0) + 1
         array = np.zeros((len(self[members[0][0]]), *shape), complex if len(shape) > 1 else float)
         for key, unit, index in members:
-            array[:, *index] += (values := unit * as_array(self[key]))
+            array.T[*index[::-1]] += (values := unit * as_array(self[key]))
             if index != index[::-1]:
-                array[:, *index[::-1]] += values if self._are_errors else values.conj()
+                array.T[*index] += values if self._are_errors else values.conj()
         return array
 
 

@@ -82,7 +82,7 @@ def _error_table(samples: Document) -> Table:
     ]
     note = (
         f"Trotter error lies between the reference ({reference['method']}) and the noiseless "
-        "circuit, and noise between that and the shots. The last column is the reference's own error."
+        "circuit, and noise between that and the shots. Last is the reference's own error."
     )
     notes = [note, *filter(None, [reference["reason"]])]
     return Table("RMS error of the occupations", ["time", *parts, "reference"], lines, notes)

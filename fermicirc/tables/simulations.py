@@ -62,7 +62,8 @@ def summary_table(results: Sequence[Document]) -> Table:
 
 def _own_error(result: Document) -> str:
     last = max(sum(result["trusted"]) - 1, 0)
-    return f"up to time {result['times'][last]:g} an occupation errs by at most about {result['error'][last]:.1g}."
+    time, error = result["times"][last], result["error"][last]
+    return f"up to time {time:g}, the method moves an occupation by at most about {error:.1g}."
 
 
 def _at_the_end(result: Document) -> tuple[float, float | None, float | None]:

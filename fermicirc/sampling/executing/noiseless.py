@@ -80,7 +80,7 @@ def reference_method(reference: object) -> str | None:
 def with_references(
     record: Record, sources: Sequence[Source], method: str | None, progress: Progress
 ) -> Record:
-    """Return the record with each evolution's reference, and its noiseless values if it lacks them."""
+    """Return the record with each evolution's reference, and any noiseless values that it lacks."""
     if method is None:
         return record
     engine, descriptions = named_engine(None if method == "exact" else method), []

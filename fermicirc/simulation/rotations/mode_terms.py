@@ -24,7 +24,7 @@ Monomial = tuple[int, ...]
 
 
 class ModeTerm(NamedTuple):
-    """The `rotations` exp(-i·angle·Γ), in order, where each monomial Γ acts on just these `modes`."""
+    """The `rotations` exp(-i·angle·Γ), in order, whose monomials Γ act on just these `modes`."""
 
     modes: tuple[int, ...]
     rotations: tuple[tuple[Monomial, float], ...]

@@ -51,7 +51,7 @@ class Boxes:
             if sum(extents) <= order:
                 slabs = (self._slabs(axis, extent + 1) for axis, extent in enumerate(extents))
                 boxes.update(reduce(and_, each) for each in itertools.product(*slabs))
-        factors, holding = dict[int, int](), defaultdict(list)
+        factors, holding = dict[int, int](), defaultdict[int, list[int]](list)
         for box in sorted(boxes - {0}, key=lambda box: (-box.bit_count(), box)):
             larger = (other for other in holding[box.bit_length() - 1] if other & box == box)
             if factor := 1 - sum(map(factors.__getitem__, larger)):

@@ -73,7 +73,7 @@ class Gates(Dynamics):
 
 
 def _in_layers(terms: Sequence[ModeTerm], cluster: Cluster) -> Weighted:
-    """Return the terms' rotations on the cluster, in an order that commuting gates do not change."""
+    """Return the terms' rotations on the cluster, sorted as far as they commute."""
     flipped, touched, layered = defaultdict[int, int](int), defaultdict[int, int](int), []
     for _, rotations in terms:
         parts = [(*cluster.cut(row), angle) for row, angle in rotations]

@@ -108,7 +108,7 @@ class Expansion:
     def _solution(
         self, box: int, cluster: Cluster, times: int
     ) -> tuple[_Solution, list[list[int]]]:
-        """Return a cluster's values, and for each time the operators that its `others` belong to."""
+        """Return a cluster's values, and for each time the operators that own its `others`."""
         parts = defaultdict(list)
         for owner, row, weight in map(self._rest.__getitem__, self._rest_index.touching(cluster)):
             if own := cluster.inside(row):

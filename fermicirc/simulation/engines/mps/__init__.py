@@ -98,7 +98,7 @@ class _MatrixProductEngine(Engine):
                 if job.task.qubits > MAX_QUBITS:
                     raise NotApplicableError(reason) from None
         readings, notes, weights = on_aer.run(job, reference, _MOST_AMPLITUDES)
-        slow = f"This ran on Aer, since {reason}. On TeNPy it is many times quicker, and gives a reference."
+        slow = f"This ran on Aer, since {reason}. TeNPy is far quicker, and gives a reference."
         return _with_weights(job, readings, [*notes, slow], weights, _ERROR_ON_AER * weights)
 
     def approximate_reference(self, job: SimulationJob) -> EngineRun:
@@ -166,9 +166,11 @@ def _on_sites(
         itertools.chain([(circuit.preparation, 0)], slices)
     ):
         chain.apply(terms, partial(_report, job, index))
-        found = np.split(reader.values([*numbers, *job.operators[index]]), [len(numbers)])
+        occupations, values = np.split(
+            reader.values([*numbers, *job.operators[index]]), [len(numbers)]
+        )
         infidelity = partial(_infidelity, reader.amplitudes()) if compares else None
-        readings.append(Expectations(*found, stabilizers, infidelity))
+        readings.append(Expectations(occupations, values, stabilizers, infidelity))
         weights.append(chain.discarded)
         errors.append(step_error + chain.lost.max() ** 2)
     notes = [NO_INFIDELITY] * bool(reference and not compares)

@@ -100,7 +100,11 @@ class Chain:
 
         A term joins the first gate on its sites that no later one keeps it from.
         """
-        gates, last, on_place = list[list[Any]](), defaultdict[int, int](int), defaultdict(list)
+        gates, last, on_place = (
+            list[list[Any]](),
+            defaultdict[int, int](int),
+            defaultdict[int, list[int]](list),
+        )
         count, place_of = len(self.places), self.places.tolist()
         for modes, rotations in terms:
             places = {place_of[mode % count] for mode in modes}

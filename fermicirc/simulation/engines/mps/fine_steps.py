@@ -27,7 +27,7 @@ from fermicirc.trotter.terms import Terms, model_terms
 _TOLERANCE = 4e-4
 # The order, the name, the passes in a step, and c_p.
 _FORMULAS = ((2, "suzuki", 1, 0.07), (4, "blanes-moan", 6, 3.5e-5))
-# Beyond this Λτ the error no longer follows a power. A jump in a drive gets no more steps than this.
+# Beyond this Λτ the error no longer follows a power. A drive shortens the steps at most so much.
 _LONGEST_STEP, _MOST_REFINEMENT = 2.5, 30
 _DRIVE_POINTS = 2001
 
@@ -71,7 +71,7 @@ def _scales(terms: Terms, drive: Drive | None, time: float) -> tuple[float, floa
 def _cheapest(
     scale: float, strength: float, duration: float, total: float
 ) -> tuple[int, str, int, float]:
-    """Return the order, the name and the steps of the shortest formula that will do, and its error."""
+    """Return the order, name, steps and error of the shortest formula that will do."""
     options = []
     for order, name, passes, factor in _FORMULAS:
         longest = min((_TOLERANCE / (factor * scale * total or 1)) ** (1 / order), _LONGEST_STEP)

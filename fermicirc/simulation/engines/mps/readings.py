@@ -69,11 +69,8 @@ class Reader:
                 yield _as_product(weight, matrices, [False] * len(matrices))
 
     def _means(self, products: set[_Product]) -> dict[_Product, complex]:
-        chain, means, starts = (
-            self._chain,
-            {(): 1 + 0j} if () in products else {},
-            defaultdict(list),
-        )
+        chain, starts = self._chain, defaultdict(list)
+        means: dict[_Product, complex] = {(): 1}
         for product in sorted(filter(None, products)):
             starts[product[0][0]].append(product)
         # Each environment comes with the products that it serves, and their factors done so far.
@@ -83,7 +80,7 @@ class Reader:
             kets += [(tensor.scale_axis(chain.values[place] ** 2, 0), starts[place], 0)]
             bra, waiting = tensor.conj(), []
             for ket, own, done in kets:
-                ending, onward = list[_Product](), defaultdict(list)
+                ending, onward = list[_Product](), defaultdict[Any, list[_Product]](list)
                 for product in own:
                     if product[done][0] > place:
                         onward[None, product[done - 1][2]].append(product)
