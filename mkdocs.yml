@@ -55,6 +55,9 @@ nav:
       - how-to/spin-charge.md
       - how-to/variational.md
       - how-to/greens-function.md
+      - how-to/laser-pulse.md
+      - how-to/long-chain.md
+      - how-to/large-lattice.md
       - how-to/disorder.md
       - how-to/diagonalization.md
       - how-to/another-machine.md
@@ -67,6 +70,7 @@ nav:
       - states.md
       - ground-energy.md
       - evolutions.md
+      - responses.md
       - fitting.md
       - simulation.md
       - devices.md
@@ -91,6 +95,7 @@ nav:
       - benchmarks/noise.md
       - benchmarks/mitigation.md
       - benchmarks/simulation.md
+      - benchmarks/large.md
       - benchmarks/speed.md
   - Development:
       - contributing.md

@@ -156,7 +156,8 @@ class Compiled:
     `prepares`. `starts_in_default` is true if the user named no initial state.
 
     The first `origin` pieces belong to the preparation too, so the clock starts after them. Steps
-    are numbered through all the pieces, these and the kicks included.
+    are numbered through all the pieces, these and the kicks included. If it `is_probed`, the last
+    of them is the kick of a response, which has the notes.
     """
 
     code: Code
@@ -166,6 +167,7 @@ class Compiled:
     pieces: tuple[Piece, ...]
     starts_in_default: bool = False
     origin: int = 0
+    is_probed: bool = False
 
     @property
     def timed(self) -> list[Piece]:
@@ -206,6 +208,8 @@ class Compiled:
     @property
     def notes(self) -> list[str]:
         """What was assumed about the user's input."""
+        if self.is_probed:
+            return []
         first, *later = self.models
         notes = model_notes(first, None if self.starts_in_default else self.state)
         notes += [note for model in later for note in model_notes(model, self.state)]

@@ -52,7 +52,8 @@ def kicked_at_start(
     plan = plan_from(pieces[origin].start, problem, 1, [], hardware.coupled_device)
     timetable, model = Timetable(plan.formula, angle, 1, 1), _model_of(compiled, operator)
     kick = Piece(model, Program(plan, hardware), timetable, is_kick=True, is_factor=is_factor)
-    return replace(compiled, pieces=(*pieces[:origin], kick, *pieces[origin:]), origin=origin + 1)
+    pieces = (*pieces[:origin], kick, *pieces[origin:])
+    return replace(compiled, pieces=pieces, origin=origin + 1, is_probed=True)
 
 
 def _model_of(compiled: Compiled, operator: FermionOperator) -> Model:

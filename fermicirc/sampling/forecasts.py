@@ -159,6 +159,7 @@ def forecasts(
     elif error_rate is not None:
         note = f"The only noise is an error of {error_rate:g} on each two-qubit gate."
     total = device_seconds(device, circuits.typical, record.shots_a_copy) if is_calibrated else None
+    note += " The errors of a response are a few times larger." * bool(record.response)
     return [
         _forecast(record, description, own, device.name, total, note)
         for description, own in zip(record.descriptions, sampled, strict=True)

@@ -144,7 +144,7 @@ def responses_of(labels: ResponseLabels, parts: Sequence[Any]) -> Responses:
     first, is_run = parts[0], hasattr(parts[0], "raw")
     own = _summed(labels, parts)
     assert own
-    # Notes that every evolution has are the model's. Of the others, only warnings are worth having.
+    # The evolutions differ only in their kicks, so one's notes stand for all.
     notes = [note for part in parts for note in part.notes if part is first or "Warning" in note]
     mitigated = [part.mitigated for part in parts if is_run and part.mitigated]
     notes += [reason for one in mitigated for reason in one.reasons if reason][:1]

@@ -19,7 +19,7 @@ def wave_label(vector: Any) -> str:
 
 def _by_label(content: Document, own: Document, named: str, waves: str) -> dict[str, Any]:
     """Return the series of each name and then of each wave vector, by time or frequency."""
-    labels = [f"k={wave_label(vector)}" for vector in content["wave_vectors"] or ()]
+    labels = [f"at {wave_label(vector)}" for vector in content["wave_vectors"] or ()]
     return dict(own[named]) | dict(zip(labels, zip(*own[waves] or (), strict=True), strict=True))
 
 
