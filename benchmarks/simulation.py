@@ -2,11 +2,9 @@
 
 import multiprocessing
 import resource
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import numpy as np
 from speed import ENCODINGS, seconds
 
 import fermicirc as fc
@@ -123,31 +121,4 @@ def pauli_noise():
         yield [label, str(steps), str(len(compiled_of(evolution).active_wires)), f"{spent:.0f}"]
 
 
-def long_chain():
-    """30 sites as a matrix product state. So early, the end sites cannot tell 30 sites from 12"""
-    yield [
-        "bond dimension",
-        "discarded weight",
-        "energy",
-        "n↑, site 14",
-        "error at site 0",
-        "seconds",
-    ]
-    short = fc.simulate(quench((12,)), method="sector", samples=1).occupations[-1, 0]
-    for bond in (8, 16, 32, 64):
-        results = []
-        run = partial(fc.simulate, quench((30,)), method="mps", bond_dimension=bond, samples=1)
-        with warnings.catch_warnings(action="ignore"):
-            spent = seconds(lambda run=run, results=results: results.append(run()), 1)
-        (result,) = results
-        yield [
-            str(bond),
-            f"{result.discarded_weight:.1e}",
-            f"{result.energy[-1]:.5f}",
-            f"{result.occupations[-1, 14]:.6f}",
-            f"{np.abs(result.occupations[-1, 0] - short):.0e}",
-            f"{spent:.1f}",
-        ]
-
-
-TABLES = (beside_ffsim, sector_growth, wide_lattices, half_filled_4x4, pauli_noise, long_chain)
+TABLES = (beside_ffsim, sector_growth, wide_lattices, half_filled_4x4, pauli_noise)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fermicirc.fermions.quantities import NAMES
-from fermicirc.support.series import Document
+from fermicirc.support.series import Document, error_key
 
 # The discarded weight from which a time is not trusted. docs/simulation.md has the measurements.
 UNTRUSTED_WEIGHT = 0.01
@@ -50,5 +50,10 @@ def trusted_part(result: Document) -> dict[str, Any]:
     return {
         **result,
         **{name: kept(result.get(name)) for name in (*NAMES, "infidelity", "stabilizers")},
-        "observables": {name: kept(values) for name, values in result["observables"].items()},
+        **{key: kept(result[key]) for key in map(error_key, NAMES) if key in result},
+        **{
+            key: {name: kept(values) for name, values in result[key].items()}
+            for key in ("observables", "observable_errors")
+            if key in result
+        },
     }

@@ -119,24 +119,28 @@ def _why_on_aer(task: Task) -> str:
         return _NO_TENPY
     if isinstance(record_of(task.state), GateList) or not task.sector.conserves_parity:
         return "the gates do not all conserve the parity of the particle number"
-    if any(len(sites) > _MOST_SITES for sites in _supports(task)):
+    if any(
+        (np.count_nonzero(sites[:, 1:] - sites[:, :-1], axis=1) >= _MOST_SITES).any()
+        for sites in _supports(task)
+    ):
         return f"a term acts on more than {_MOST_SITES} sites"
     return ""
 
 
-def _supports(task: Task) -> set[tuple[int, ...]]:
-    """Return the sites of each term."""
-    blocks = (b for model in task.models for part in parts_of(model) for b, _ in blocks_of(part))
-    rows = (row for codes in blocks for row in ((codes >> 1) % task.models[0].num_sites).tolist())
-    return {tuple(sorted(set(row))) for row in rows}
+def _supports(task: Task) -> Iterator[Array]:
+    """Yield for each length of term the sites of each, in ascending order and with repeats."""
+    for part in (part for model in task.models for part in parts_of(model)):
+        yield from (
+            np.sort((codes >> 1) % task.models[0].num_sites) for codes, _ in blocks_of(part)
+        )
 
 
 def _layout(task: Task) -> tuple[Array, int]:
     """Return an order of the sites that keeps the terms short, and the span of the longest."""
-    count = task.models[0].num_sites
-    pairs = [pair for sites in _supports(task) for pair in itertools.combinations(sites, 2)]
-    ends = np.array(sorted(pairs), dtype=np.int32).reshape(-1, 2).T
-    graph = sparse.csr_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
+    count, pairs = task.models[0].num_sites, [np.zeros((2, 0), dtype=np.int32)]
+    pairs += [np.array(pair) for sites in _supports(task) for pair in itertools.pairwise(sites.T)]
+    ends = np.hstack(pairs)
+    graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
     orders = [np.arange(count), reverse_cuthill_mckee(graph)]
     lengths = [np.ptp(np.argsort(order)[ends], axis=0) for order in orders]
     best = int(lengths[1].sum() < lengths[0].sum())
@@ -172,7 +176,7 @@ def _on_sites(
         infidelity = partial(_infidelity, reader.amplitudes()) if compares else None
         readings.append(Expectations(occupations, values, stabilizers, infidelity))
         weights.append(chain.discarded)
-        errors.append(step_error + chain.lost.max() ** 2)
+        errors.append(min(step_error + chain.lost.max() ** 2, 1))
     notes = [NO_INFIDELITY] * bool(reference and not compares)
     return _with_weights(job, iter(readings), notes, np.array(weights), np.array(errors))
 
