@@ -8,6 +8,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir, redirect_stdout
+from functools import partial
 from io import StringIO
 from pathlib import Path
 from unittest.mock import patch
@@ -40,14 +41,17 @@ def _timed(work):
     return work(), time.perf_counter() - start
 
 
-def _tenpy(bond):
+def _tenpy(bond, readings):
     from tenpy import MPS, FermiHubbardChain, TEBDEngine
 
     model = FermiHubbardChain({"L": 30, "t": 1.0, "U": 4.0, "cons_N": "N", "cons_Sz": "Sz"})
     state = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
     cuts = {"chi_max": bond, "svd_min": 1e-8}
-    TEBDEngine(state, model, {"order": 2, "dt": 0.1, "N_steps": 10, "trunc_params": cuts}).run()
-    return state.expectation_value("Nu")
+    steps = {"order": 2, "dt": 0.1, "N_steps": 10 // readings, "trunc_params": cuts}
+    engine = TEBDEngine(state, model, steps)
+    for _ in range(readings):
+        engine.run()
+        state.expectation_value("Nu")
 
 
 def beside_tenpy():
@@ -55,18 +59,15 @@ def beside_tenpy():
     yield ["bond dimension", "TeNPy's TEBD", "jw", "slowest encoding", "largest ratio"]
     model = fc.hubbard(fc.grid(30))
     for bond in (64, 256):
-        theirs, ours = seconds(lambda bond=bond: _tenpy(bond)), {}
+        theirs, ours = [seconds(partial(_tenpy, bond, n)) for n in (1, 10)], {}
         for name in ENCODINGS:
-            evolution = fc.trotterize(model, name)
-            ours[name] = [
-                _timed(
-                    lambda n=n: fc.simulate(evolution, method="mps", bond_dimension=bond, samples=n)
-                )[1]
-                for n in (1, 10)
-            ]
+            run = partial(
+                fc.simulate, fc.trotterize(model, name), method="mps", bond_dimension=bond
+            )
+            ours[name] = [seconds(partial(run, samples=n), 2) for n in (1, 10)]
         slowest = np.max(list(ours.values()), axis=0)
-        cells = (f"{last:.1f} ({every:.1f})" for last, every in (ours["jw"], slowest))
-        yield [str(bond), f"{theirs:.1f}", *cells, "{:.1f} ({:.1f})".format(*slowest / theirs)]
+        cells = (f"{last:.1f} ({every:.1f})" for last, every in (theirs, ours["jw"], slowest))
+        yield [str(bond), *cells, "{:.1f} ({:.1f})".format(*slowest / theirs)]
 
 
 def _reference(model, method, total, steps, bond=128):
@@ -188,7 +189,7 @@ def estimates():
 
 
 def _forecast_cases():
-    """Runs that no constant of the forecast was chosen on."""
+    """Other runs than those to which the factors of the forecast were fitted."""
     grid, hubbard = fc.grid, fc.hubbard
     yield "chain of 5, kingston", hubbard(grid(5), u=3), "jw", {"backend": "fake_kingston"}, {}
     yield (
@@ -250,7 +251,7 @@ def forecasts():
             real = np.sqrt(np.mean(np.square(misses), axis=(0, 2)))
             plan = fc.experiment(evolution, mitigate=mitigate, seed=1, **options)
             every = [forecast := plan.forecast(error_rate=rate)]
-            if not mitigate and "itself" in forecast.notes[-1]:
+            if not mitigate and "itself" in forecast.notes[-1] and "ground" not in label:
                 with patch.object(stand_ins, "MOST_EXACT_BITS", -1):
                     every.append(plan.forecast(error_rate=rate))
             for one in every:

@@ -1,8 +1,12 @@
 """Small models that between them reach every branch of the encodings and of synthesis."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 import fermicirc as fc
+from fermicirc.fermions.observables import observables_for
+from fermicirc.fermions.states import initial_state, pattern_of
 from fermicirc.support.checks import NotApplicableError
 
 ENCODINGS = fc.encoding_names()
@@ -81,3 +85,10 @@ PAIRS = [
     for label, model in MODELS.items()
     if not name.startswith("compact") or serves(name, model)
 ]
+
+
+def observables_of(model, names):
+    """The operators that these names stand for, in an evolution under the model."""
+    state = initial_state(model)
+    still = {"models": [model], "timed_models": [model], "initial_pattern": pattern_of(state)}
+    return observables_for(SimpleNamespace(model=model, state=state, **still), names)

@@ -59,6 +59,11 @@ def only_loopback(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
 
 
+@pytest.fixture
+def without_tenpy(monkeypatch):
+    monkeypatch.setattr("fermicirc.simulation.engines.mps.find_spec", lambda name: None)
+
+
 @pytest.fixture(scope="session")
 def fez():
     return load_backend("fake_fez")

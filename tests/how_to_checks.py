@@ -1,5 +1,8 @@
 """What each how-to page computes, held against ffsim or dense matrices."""
 
+import json
+from pathlib import Path
+
 import fock
 import numpy as np
 import oracle
@@ -53,14 +56,38 @@ def variational(page):
 
 
 def greens_function(page):
-    matrix, lowest, ground = _ground_state(page["model"])
-    levels, vectors = np.linalg.eigh(matrix)
-    lower = fock.lowering(0, 8)
-    added, removed = (abs(vectors.conj().T @ (o @ ground)) ** 2 for o in (lower.T, lower))
-    phases = np.exp(-1j * np.outer(page["times"], levels - lowest))
-    assert page["green"] == pytest.approx(
-        -1j * (phases @ added + phases.conj() @ removed), abs=0.03
-    )
+    matrix, result = fock.matrix(page["model"].hamiltonian, 4), page["result"]
+    inside = np.eye(16)[:, [0b0101, 0b0110, 0b1001, 0b1010]]
+    lowest, ground = (part.T[0] for part in np.linalg.eigh(inside.T @ matrix @ inside))
+    (levels, vectors), lower = np.linalg.eigh(matrix), fock.lowering(0, 4)
+    added, removed = (abs(vectors.conj().T @ (o @ inside @ ground)) ** 2 for o in (lower.T, lower))
+    phases = np.exp(-1j * np.outer(result.times, levels - lowest))
+    exact = fc.simulate(page["green"]).exact_responses["impurity"]
+    assert exact == pytest.approx(-1j * (phases @ added + phases.conj() @ removed), abs=1e-9)
+    spectrum = page["spectrum"]
+    misses = abs(spectrum.values["impurity"] - spectrum.ideal.values["impurity"])
+    assert misses.max() < 0.04 and np.mean(misses < 2 * spectrum.errors["impurity"]) > 0.7
+
+
+def laser_pulse(page):
+    result, (_, _, state) = page["result"], _ground_state(page["lit"](0))
+    for time in np.arange(0.005, 4, 0.01):
+        state = expm_multiply(-0.01j * fock.sparse_matrix(page["lit"](time).hamiltonian, 8), state)
+    doubles = np.bitwise_count(np.arange(256) & np.arange(256) >> 4) / 4
+    assert result.exact_double_occupancy[-1] == pytest.approx(abs(state) ** 2 @ doubles, abs=1e-4)
+    assert result.double_occupancy == pytest.approx(result.exact_double_occupancy, abs=0.01)
+    assert result.double_occupancy[-1] > 2 * result.double_occupancy[0]
+    assert result.observables["pair_correlation_0_1"][-1] < 0
+
+
+def whole_way(page):
+    """Run at a small size, where the stored reference is exact."""
+    (path,) = Path().glob("*/record.json")
+    record, true = json.loads(path.read_text()), fc.simulate(page["evolution"], samples=4)
+    assert record["ideal"]["occupations"] == pytest.approx(true.occupations, abs=1e-6)
+    assert record["reference"]["occupations"] == pytest.approx(true.exact_occupations, abs=1e-6)
+    assert len(list(path.parent.glob("*.qasm"))) == len(page["plan"].shots)
+    assert all(page["forecast"].trusted) and any("fitted for" in n for n in record["notes"])
 
 
 def mitigation(page):
@@ -140,4 +167,7 @@ CHECKS = {
     "spin-charge.md": spin_charge,
     "variational.md": variational,
     "greens-function.md": greens_function,
+    "laser-pulse.md": laser_pulse,
+    "long-chain.md": whole_way,
+    "large-lattice.md": whole_way,
 }

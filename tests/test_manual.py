@@ -19,7 +19,16 @@ SLOW_PAGES = (
     "fitting.md",
     "how-to/mitigation.md",
     "how-to/disorder.md",
+    "how-to/greens-function.md",
+    "how-to/laser-pulse.md",
+    "how-to/long-chain.md",
+    "how-to/large-lattice.md",
 )
+# The benchmarks run these two pages at their full size.
+SMALLER = {
+    "long-chain.md": {"grid(60)": "grid(4)"},
+    "large-lattice.md": {"grid(6, 6)": "grid(3, 2)", "--lattice 6x6": "--lattice 3x2"},
+}
 # Installing and testing are what CI itself does.
 SETUP = ("make ", "python3 -m venv ", "pip install ", ". .venv/", "pytest", "python benchmarks/")
 
@@ -42,6 +51,8 @@ def test_examples_run(page, cli, ibm, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "__main__"}
     for language, code in blocks_of(page):
+        for large, small in SMALLER.get(page.name, {}).items():
+            code = code.replace(large, small)
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
             continue

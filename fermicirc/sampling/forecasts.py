@@ -5,10 +5,11 @@ state (see `simulation/stand_ins.py`), and filtered as real shots are. The error
 has two parts, the bias b that the filter leaves and the shot noise σ:
 
     filtered     √(b² + σ²)
-    mitigated    √((0.35·b)² + (1.6·σ/s²)²)
+    mitigated    √((0.3·b)² + σ² + (1.6·r·σ/s²)²)
 
 In the second, σ is that after averaging over the symmetries, and s is the share of its signal that
-the echo keeps. The two factors are typical of the estimator on simulated runs.
+the echo keeps. The estimator corrects only a bias that it can resolve, so r rises from 0 to 1 as the
+raw bias passes 2σ. The factors are fitted to simulated runs.
 """
 
 import math
@@ -18,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.sampling.analysis.mitigation import (
     FEWEST_SHOTS,
@@ -41,9 +43,9 @@ from fermicirc.support.progress import Progress
 from fermicirc.support.results import Result, tables_of
 from fermicirc.support.tables import Table
 
-BIAS_LEFT, SHOT_NOISE_GROWTH = 0.35, 1.6
-# An error bar is typically so many times the real error.
-_BAR_OVER_ERROR = 1.2
+BIAS_LEFT, SHOT_NOISE_ADDED = 0.3, 1.6
+# An error bar, which decides on trust, has about these shares of the error and of the raw bias.
+_BAR_OVER_ERROR, _BAR_OVER_BIAS = 1.4, 0.25
 # The time of one core for the shots of a forecast, and for those of one evolution in a long list.
 _SECONDS, _LEAST_SECONDS = 16.0, 1.0
 # With fewer of the stand-in's shots past the filter, the bias is taken from all of them.
@@ -136,7 +138,15 @@ def forecasts(
     ]
     seconds = max(_SECONDS, _LEAST_SECONDS * len(wanted.sources)) / len(needed)
     makers = [
-        StandIns(mode_maps_of(s.compiled), noise, misread, seconds, rng) for s in wanted.sources
+        # The gates of a user's circuit need not be those of any mean field.
+        StandIns(
+            list if isinstance(record_of(one.state), GateList) else mode_maps_of(one),
+            noise,
+            misread,
+            seconds,
+            rng,
+        )
+        for one in (source.compiled for source in wanted.sources)
     ]
     sampled: list[list[_Sampled]] = [[] for _ in makers]
     for done, index in enumerate(needed):
@@ -209,10 +219,13 @@ def _forecast(
             own, occupied = _errors(one, description, use, shots), one.noisy.occupied
             averaged = np.c_[occupied, 1 - occupied] @ orbit_means(description)
             # Where the filter keeps few shots, mitigation leans on the raw ones.
-            noise = min(own.noise, raw[index].noise) / max(survival[index], 0.3) ** 2
+            noise = min(own.noise, raw[index].noise)
             noise *= np.sqrt(averaged.var(axis=0).sum() / (occupied.var(axis=0).sum() or 1))
-            errors[index] = np.hypot(BIAS_LEFT * own.bias, SHOT_NOISE_GROWTH * noise)
-        is_good = (_BAR_OVER_ERROR * errors <= LARGEST_ERROR) & (survival >= LEAST_SURVIVAL)
+            resolved = raw[index].bias / (math.hypot(raw[index].bias, 2 * noise) or 1)
+            added = SHOT_NOISE_ADDED * resolved * noise / max(survival[index], 0.3) ** 2
+            errors[index] = math.hypot(BIAS_LEFT * own.bias, noise, added)
+        bars = np.hypot(_BAR_OVER_ERROR * errors, [_BAR_OVER_BIAS * one.bias for one in raw])
+        is_good = (bars <= LARGEST_ERROR) & (survival >= LEAST_SURVIVAL)
         is_good &= shots >= FEWEST_SHOTS and not any(one.escapes_twirl for one in record.settings)
     kind = max((one.kind for one in plain), key=KINDS.index)
     treated = "filtering and mitigation" if is_mitigated else "filtering"

@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,13 +53,10 @@ class MeanField:
     ) -> None:
         # Row m of the first is Majorana m as it is now. Their products give ⟨iγ_m γ_n⟩.
         now, weighted = np.eye(2 * mode_map.num_modes), initial_covariance(mode_map)
-        terms = {
-            pauli: _hartree_terms(pauli, mode_map) for pauli in {one.pauli for one in rotations}
-        }
         # For each quadratic rotation: its origin, and the mode whose sign it takes, or else -1.
         origins, quadratic = list[tuple[int, int]](), list[Rotation]()
         for index, (pauli, angle) in enumerate(rotations):
-            for pair, axis, sign, modes in terms[pauli]:
+            for pair, axis, sign, modes in _hartree_terms(pauli, mode_map):
                 mean = math.prod(weighted[2 * mode] @ now[2 * mode + 1] for mode in modes)
                 for matrix in (now, weighted):
                     rotate_rows(matrix, *pair, sign * angle * mean)
@@ -84,6 +82,7 @@ class MeanField:
         )
 
 
+@lru_cache(2**15)
 def _hartree_terms(
     pauli: Pauli, mode_map: ModeMap
 ) -> list[tuple[tuple[int, int], Pauli, int, list[int]]]:

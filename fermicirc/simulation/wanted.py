@@ -79,8 +79,8 @@ class WantedSeries:
 
 
 def _sizes(operator: FermionOperator) -> tuple[float, float]:
-    """Return the sum and the largest of the sizes of the terms, where n has the size 1."""
+    """Return the sizes of the terms, added and added in quadrature. That of n is 1."""
     short, products = split_off_products(operator)
     expansion = to_majoranas(short)
     sizes = 2 * abs(expansion.coefficients[(expansion.monomials >= 0).any(axis=1)])
-    return float(sizes.sum()) + 2 * len(products), float(sizes.max(initial=0))
+    return float(sizes.sum()) + 2 * len(products), float(np.linalg.norm(sizes))

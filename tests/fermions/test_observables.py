@@ -1,15 +1,15 @@
 import fock
 import numpy as np
 import pytest
+from cases import observables_of
 
 import fermicirc as fc
-from fermicirc.fermions.observables import observables_for
 
 RING = fc.hubbard(fc.grid(3, periodic=True), t=np.exp(0.4j), v=0.7)
 
 
 def matrices(model, name):
-    found = observables_for([model], name)
+    found = observables_of(model, name)
     return {key: fock.matrix(operator, model.num_modes) for key, operator in found.items()}
 
 
@@ -52,20 +52,54 @@ CHAIN = fc.hubbard(fc.grid(3))
     [
         ([fc.hubbard(fc.triangular(2, 2))], "structure_factors", "two sublattices"),
         ([fc.hubbard(fc.grid(3), spinless=True)], "pair_correlations", "spinless"),
-        ([CHAIN, fc.hubbard(fc.grid(3), t=2)], "bond_currents", "hops change"),
-        ([fc.ramp(CHAIN, fc.hubbard(fc.grid(3), t=2))], "bond_currents", "hops change"),
+        ([CHAIN], "structure_factors(pi, 0)", "lattice's 1 axes"),
+        ([CHAIN], "structure_factors(2pie)", "cannot read '2pie'"),
+        ([fc.kanamori(fc.grid(2))], "momentum_distribution", "needs a regular lattice"),
         ([CHAIN], "curents", "bond_currents"),
         ([CHAIN], [fc.number(0)], "map names to operators"),
     ],
 )
 def test_what_has_no_one_meaning_is_refused(models, name, message):
     with pytest.raises(ValueError, match=message):
-        observables_for(models, name)
+        observables_of(models[0], name)
 
 
-def test_currents_outlast_a_change_of_repulsion():
-    models = [fc.ramp(CHAIN, fc.hubbard(fc.grid(3), u=1)), CHAIN]
-    assert list(observables_for(models, "bond_currents")) == ["current_0_1", "current_1_2"]
+def test_currents_follow_the_hops_of_each_piece():
+    first = fc.trotterize(CHAIN, steps=1, initial="2u0")
+    same, doubled = (first.then(fc.hubbard(fc.grid(3), t=t), time=0.0) for t in (1, 2))
+    before, after = (
+        fc.simulate(one, observables="bond_currents").observables["current_0_1"]
+        for one in (same, doubled)
+    )
+    assert after == pytest.approx(before * [1, 1, 2]) and abs(after[-1]) > 0.01
+
+
+def test_all_pairs_take_few_circuits_and_are_filtered():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(7), t=1j, u=0), time=0.5, steps=1)
+    names = ["density_matrix", "momentum_distribution", "return_probability"]
+    options = {"observables": names, "energy": "none", "shots": 2000}
+    assert len(fc.experiment(evolution, **options).shots) <= 2 * (1 + 2 * 7)
+    samples, true = (
+        fc.run(evolution, error_rate=0.0, seed=1, **options),
+        fc.simulate(evolution, observables=names),
+    )
+    assert not any("not filtered" in note for note in samples.notes)
+    for name in names:
+        miss = samples.observables[name] - true.observables[name]
+        bars = np.array(samples.observable_errors[name])
+        assert (abs(miss.real) <= 5 * bars.real + 1e-9).all()
+        assert (abs(miss.imag) <= 5 * bars.imag + 1e-9).all()
+
+
+def test_the_return_probability_of_a_dimer(cli):
+    command = "simulate --lattice 2 --u 0 -e jw --steps 4 --json --observe"
+    (result,) = cli(f"{command} return_probability,structure_factors(pi/2)")["results"]
+    assert result["observables"]["return_probability"] == pytest.approx(
+        np.cos(result["times"]) ** 4
+    )
+    assert result["observables"]["spin_structure_factor(pi/2)"][0] == pytest.approx(0.25)
+    with pytest.raises(ValueError, match="a pattern of occupations"):
+        fc.simulate(fc.trotterize(CHAIN, initial="singlets"), observables="return_probability")
 
 
 def test_names_and_operators_share_a_list():

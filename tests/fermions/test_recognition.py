@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import openfermion as of
 import pytest
+from cases import observables_of
 from chemistry import H3, one_body, solved, two_body
 from model_files import assert_same, read
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel
@@ -13,8 +14,8 @@ from qiskit_nature.second_q.hamiltonians import lattices as nature
 from scipy.linalg import expm
 
 import fermicirc as fc
-from fermicirc.fermions.observables import USUAL, observables_for
 from fermicirc.fermions.states import initial_state
+from fermicirc.fermions.usual_observables import USUAL
 from fermicirc.formats.toml_model import parse_description
 from fermicirc.support.checks import NotApplicableError
 
@@ -72,7 +73,7 @@ def test_states_and_observables_are_those_of_hubbard(source, shape):
     for name in (None, "neel", "singlets"):
         found, wanted = (initial_state(one, name).occupations for one in (model, ours))
         np.testing.assert_array_equal(found, wanted)
-    found, wanted = (observables_for([one], list(USUAL)) for one in (model, ours))
+    found, wanted = (observables_of(one, list(USUAL)) for one in (model, ours))
     assert list(found) == list(wanted)
     for name, operator in found.items():
         assert_same(*(fc.Model(one, model.num_sites) for one in (operator, wanted[name])))
@@ -173,7 +174,7 @@ def test_a_molecule_has_no_lattice(atoms, spin):
     with pytest.raises(NotApplicableError, match="has none; give one as lattice="):
         fc.get_encoding("compact", model)
     with pytest.raises(NotApplicableError, match="has none; give one as lattice="):
-        observables_for([model], "structure_factors")
+        observables_of(model, "structure_factors")
 
 
 def test_spins_read_as_sites_make_no_lattice():

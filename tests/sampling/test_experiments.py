@@ -332,3 +332,9 @@ def test_a_damaged_file_of_counts_is_refused(case, text, cause, tmp_path):
     (tmp_path / "c").write_text(text)
     with pytest.raises(ValueError, match=cause):
         case[0].analyse(tmp_path / "c")
+
+
+def test_probabilities_of_twirled_copies_take_the_shots_of_a_copy():
+    plan = fc.experiment(fc.trotterize(MODEL, steps=1), twirling=True, shots=2000, energy="none")
+    counts = counts_of(plan, noisy())
+    assert plan.analyse(shares(counts)).shots == plan.analyse(counts).shots == 2000

@@ -72,7 +72,7 @@ def test_idle_qubits_do_not_confuse_aer():
 
 
 @pytest.mark.parametrize(("name", "basis"), [("jw", "ecr"), ("lsfs", "rzz")])
-def test_matrix_product_state_agrees_with_the_statevector(name, basis):
+def test_matrix_product_state_agrees_with_the_statevector(name, basis, without_tenpy):
     evolution = fc.trotterize(cases.MODELS["3x2"], name, steps=3, order=1, basis=basis)
     plain, mps = (fc.simulate(evolution, method=method) for method in ("statevector", "mps"))
     assert np.allclose(mps.occupations, plain.occupations, atol=1e-7)

@@ -11,7 +11,10 @@ import fermicirc as fc
 from fermicirc.reports.findings import report_of
 from fermicirc.tables.trust import UNTRUSTED_WEIGHT
 
-pytestmark = pytest.mark.filterwarnings("ignore:the bond dimension")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:the bond dimension"),
+    pytest.mark.usefixtures("without_tenpy"),
+]
 SQUARE = fc.hubbard(fc.grid(2, 2))
 OBSERVABLES = {"both": fc.number(0) * fc.number(5)}
 
@@ -34,7 +37,7 @@ def cut(name="jw", bond_dimension=8, **options):
     ],
 )
 def test_trusted_times_are_close_to_the_statevector(name, options):
-    with pytest.warns(UserWarning, match=r"from time 0\.\d on, .* are not trusted"):
+    with pytest.warns(UserWarning, match=r"from time 0\.\d on are not trusted"):
         result = cut(name, **options)
     options = {key: value for key, value in options.items() if key != "bond_dimension"}
     whole = fc.simulate(fc.trotterize(SQUARE, name, **options), method="statevector")

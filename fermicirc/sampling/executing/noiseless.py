@@ -86,7 +86,7 @@ def with_references(
     engine, descriptions = named_engine(None if method == "exact" else method), []
     for index, report in in_turn("finding references", len(sources), progress):
         result = simulated(*sources[index], engine, defaults.BOND_DIMENSION, report)
-        content, old = trusted_part(result.to_dict()), record.descriptions[index]
+        content, old = result.to_dict(), record.descriptions[index]
         reference, notes = content["reference"], [n for n in old.notes if _NO_VALUES not in n]
         keys = [key for key in (*NAMES, "observables") if key in content]
         if result.exact_energy is not None:
@@ -102,6 +102,6 @@ def with_references(
                 f"The noiseless values are from the {method} method, to about {error:.1g}."
             )
             notes += [note for note in result.notes if "no answer" in note]
-        ideal = old.ideal or {key: content[key] for key in keys}
+        ideal = old.ideal or {key: trusted_part(content)[key] for key in keys}
         descriptions.append(replace(old, ideal=ideal, reference=reference, notes=tuple(notes)))
     return replace(record, descriptions=tuple(descriptions))

@@ -175,7 +175,7 @@ def test_mitigation_filters_locally_where_few_whole_shots_pass(rate, use):
     evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3), spinless=True), "af", time=0.5, steps=2)
     options = {"shots": 400, "samples": 1, "energy": "none", "seed": 1}
     record = record_of(fc.run(evolution, mitigate=True, error_rate=rate, **options))
-    assert mitigation._best_use(record.description, outcomes_of(record)) == use
+    assert mitigation.best_use(record.description, outcomes_of(record)) == use
 
 
 def test_a_bad_qubit_shows_where_the_checks_fire(cli):

@@ -237,7 +237,7 @@ def test_the_default_is_aer_where_quick_and_then_exact():
 
 def test_refusals_name_what_would_fit():
     evolution = fc.trotterize(fc.hubbard(fc.grid(5, 5)), steps=1)
-    with pytest.raises(TooLargeError, match=r"50 qubits.*10\^13 states.*approximate mps method"):
+    with pytest.raises(TooLargeError, match=r"50 qubits.*10\^13 states.*approximate local method"):
         fc.simulate(evolution)
     assert "too large" in noiseless_values(compiled_of(evolution), [0, 1], [[], []]).reason
     evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3)), "af", steps=1)

@@ -14,6 +14,7 @@ from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.lattices import tiling_of
 from fermicirc.fermions.models import parts_of
 from fermicirc.fermions.states import Dimers, pattern_of
+from fermicirc.reference import exact
 from fermicirc.simulation.engine import (
     Approximation,
     Engine,
@@ -35,7 +36,7 @@ from fermicirc.simulation.engines.local.expansion import Expansion
 from fermicirc.simulation.references import any_reference, gaussian_reference
 from fermicirc.simulation.rotations.mode_terms import Monomial, TermCircuit
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.checks import NotApplicableError, TooLargeError
 from fermicirc.support.faces import record_of
 from fermicirc.tables.trust import UNTRUSTED_ERROR
 
@@ -48,6 +49,8 @@ _SHARE_OF_LAST, _SHARE_OF_EARLIER = 0.5, 0.04
 # Clusters with more states than this are not followed to times whose error is still above that.
 _MANY_STATES, _HOPELESS = 50_000, 0.1
 _BYTES = 2**29
+# Whoever asks for this method does not want to wait longer for the exact answer.
+_EXACT_SECONDS = 60
 
 
 class _LocalEngine(Engine):
@@ -79,7 +82,15 @@ class _LocalEngine(Engine):
         return 0.2 * compiled.model.num_sites * compiled.steps
 
     def reference(self, job: SimulationJob) -> ReferenceStates:
-        return any_reference(job) if job.task.why_not_free else gaussian_reference(job)
+        if not job.task.why_not_free:
+            return gaussian_reference(job)
+        intervals = job.compiled.intervals(job.steps)
+        if (
+            exact.estimated_seconds(intervals, exact.listable_sector(intervals, job.task.state))
+            > _EXACT_SECONDS
+        ):
+            raise TooLargeError("they would take long; the sector method gives them")
+        return any_reference(job)
 
     def run(self, job: SimulationJob, reference: ReferenceStates | None) -> EngineRun:
         circuit = TermCircuit(job.compiled, job.task.sector)
@@ -87,8 +98,8 @@ class _LocalEngine(Engine):
         return _expanded(job, circuit, gates)
 
     def approximate_reference(self, job: SimulationJob) -> EngineRun:
-        exact = Hamiltonians(job.compiled.intervals(job.steps), job.compiled.model.num_sites)
-        return _expanded(job, TermCircuit(job.compiled, job.task.sector), exact)
+        dynamics = Hamiltonians(job.compiled.intervals(job.steps), job.compiled.model.num_sites)
+        return _expanded(job, TermCircuit(job.compiled, job.task.sector), dynamics)
 
 
 ENGINE: Engine = _LocalEngine()
