@@ -80,4 +80,4 @@ def test_the_t_j_and_kanamori_models():
     hund = fc.trotterize(fc.kanamori(fc.grid(2), j=0.7), steps=3, initial="uudd")
     for samples in fc.run([doped, hund], **NOISY):
         best = samples.mitigated
-        assert share_within_two_bars(best.spin, best.spin_errors, samples.ideal_spin) > 0.8
+        assert (abs(best.spin - samples.ideal_spin) <= 4 * np.array(best.spin_errors) + 1e-9).all()

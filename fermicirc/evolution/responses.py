@@ -14,7 +14,7 @@ Neither needs an ancilla or a controlled evolution.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -233,31 +233,28 @@ def _times_parity(compiled: Compiled, row: tuple[int, ...]) -> tuple[list[int], 
         raise NotApplicableError("the parity of the particle number must be definite at all times")
     still = replace(model, hamiltonian=FermionOperator(), __record__=None)
     kept = conserved([still, *compiled.models[: compiled.origin]], state)
-    sites, count, options = model.num_sites, model.num_modes, []
-    sets = [
-        own
-        for own, is_kept in zip(
-            (range(count), range(sites), range(sites, count)), kept, strict=True
-        )
-        if is_kept
-    ]
-    sets += [range(i >> 1, (i >> 1) + 1) for i in row if compiled.initial_pattern]
+    sites, count, layout = model.num_sites, model.num_modes, compiled.pieces[compiled.origin].start
+
+    def letters(monomial: Sequence[int]) -> set[tuple[int, int]]:
+        return set(layout.images(compiled.code, np.array([monomial])).words()[0].items())
+
+    spins = range(count), range(sites), range(sites, count)
+    sets = [set(modes) for modes, is_kept in zip(spins, kept, strict=True) if is_kept]
+    if compiled.initial_pattern:
+        # Every occupation is then definite, so the whole Jordan-Wigner string can cancel.
+        own, parities = letters(row), compiled.code.parities[layout.roles].words()
+        string = {mode for mode, word in enumerate(parities) if word.items() <= own}
+        sets += [string | {index >> 1} for index in row]
+    options = []
     for modes in sets:
-        pairs = range(2 * modes.start, 2 * modes.stop)
-        if sum(index in pairs for index in row) % 2:
-            axis = sorted(set(row) ^ set(pairs))
+        pairs = {2 * mode + is_d for mode in modes for is_d in (0, 1)}
+        if len(pairs.intersection(row)) % 2:
+            axis = sorted(pairs.symmetric_difference(row))
             # Γ·Π(i·c·d) = i^turns·M, and each i·c·d is 2n - 1.
             turns = 2 * sum(a > b for a in row for b in pairs)
-            turns += sum(
-                s * len(m) * (len(m) - 1) // 2 for s, m in ((1, row), (1, pairs), (-1, axis))
-            )
-            empty = len(modes) - int(state.occupations[modes].sum())
-            (word,) = (
-                compiled.pieces[compiled.origin]
-                .start.images(compiled.code, np.array([axis]))
-                .words()
-            )
-            options.append((len(word), axis, (-1) ** ((turns + 1) // 2 + empty & 1)))
+            turns += math.comb(len(row), 2) + math.comb(len(pairs), 2) - math.comb(len(axis), 2)
+            empty = len(modes) - int(state.occupations[list(modes)].sum())
+            options.append((len(letters(axis)), axis, (-1) ** ((turns + 1) // 2 + empty & 1)))
     return min(options)[1:]
 
 

@@ -82,6 +82,8 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     if isinstance(initial, VectorLike):
         note = "The initial state vector is read in Jordan-Wigner, with qubit k as mode k."
         return state_with(model, np.asarray(initial.data), "vector", note)
+    if hasattr(initial, "circuit"):
+        raise ValueError("only trotterize starts from an evolution; here, give its circuit")
     if not isinstance(initial, str):
         bits = np.asarray(initial)
         if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
@@ -279,7 +281,7 @@ def _spelled(model: Model, text: str) -> Array:
     if not set(text) <= set(letters):
         raise ValueError(
             f"unknown initial state {shown}; give one of {', '.join(letters)} for each site, "
-            f"or a name: {', '.join(_NAMES)} or, outside a model file, ground"
+            f"or a name: {', '.join(_NAMES)}, or as the start of an evolution ground"
         )
     if len(text) != model.num_sites:
         raise ValueError(

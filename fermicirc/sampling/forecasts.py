@@ -8,13 +8,14 @@ has two parts, the bias b that the filter leaves and the shot noise σ:
     mitigated    √((0.3·b)² + σ² + (1.6·r·σ/s²)²)
 
 In the second, σ is that after averaging over the symmetries, and s is the share of its signal that
-the echo keeps. The estimator corrects only a bias that it can resolve, so r rises from 0 to 1 as the
-raw bias passes 2σ. The factors are fitted to simulated runs.
+the echo keeps. The estimator corrects only a bias that it can resolve, so r rises from 0 to 1 as
+the raw bias passes 2σ. The factors are fitted to simulated runs.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ from fermicirc.sampling.decoding import bits_with
 from fermicirc.sampling.executing.executor import Circuits
 from fermicirc.sampling.executing.jobs import device_seconds
 from fermicirc.sampling.plans import Measurements
-from fermicirc.sampling.record import OCCUPATIONS, CheckUse, Description, Record
+from fermicirc.sampling.record import OCCUPATIONS, CheckUse, Description, Record, Setting
 from fermicirc.simulation.choice import mode_maps_of
 from fermicirc.simulation.pauli_noise import checked_error_rate
 from fermicirc.simulation.stand_ins import EXACT, FROZEN, KINDS, MEAN_FIELD, StandIns
@@ -50,6 +51,7 @@ _BAR_OVER_ERROR, _BAR_OVER_BIAS = 1.4, 0.25
 _SECONDS, _LEAST_SECONDS = 16.0, 1.0
 # With fewer of the stand-in's shots past the filter, the bias is taken from all of them.
 _FEWEST_KEPT = 30
+_MADE_UP_SHOTS = 2000
 _STATES = {
     EXACT: "The model is small, so the state itself was sampled.",
     MEAN_FIELD: "A mean-field state stands in for the real one, so expect a factor of two.",
@@ -153,13 +155,9 @@ def forecasts(
         progress("forecasting", done, len(needed))
         setting = record.settings[index]
         flips = np.isin(np.arange(setting.bits), setting.flips)
-        patterns = _patterns(wanted.sources[setting.evolution].compiled.state, rng)
-        if setting.is_echo:
-            patterns[:] = record.descriptions[setting.evolution].echo_pattern
-        blank = rng.integers(2, size=(len(patterns), setting.bits), dtype=np.uint8)
-        shots = makers[setting.evolution].shots(
-            circuits.typical[index], bits_with(setting, patterns, blank) ^ flips
-        )
+        state = wanted.sources[setting.evolution].compiled.state
+        frozen = partial(_made_up, record.descriptions[setting.evolution], setting, state, rng)
+        shots = makers[setting.evolution].shots(circuits.typical[index], frozen)
         every = (shots.noisy, shots.noisy[shots.erred], shots.clean)
         outcomes = (CircuitOutcomes(setting, bits ^ flips, np.ones(len(bits))) for bits in every)
         sampled[setting.evolution].append(_Sampled(shots.kind, *outcomes))
@@ -181,15 +179,32 @@ def worst_of(found: Sequence[Forecast]) -> Forecast:
     return max(found, key=lambda one: np.inf if one.errors[-1] is None else one.errors[-1])
 
 
-def _patterns(state: State, rng: np.random.Generator) -> Array:
-    """Return some occupations that the initial state may show."""
-    patterns = np.tile(state.occupations, (1000, 1))
-    if isinstance(dimers := record_of(state), Dimers):
-        by_spin = patterns.reshape(len(patterns), 2, -1)
-        by_spin[:, :, dimers.pairs] ^= rng.integers(
-            2, size=(len(patterns), 1, len(dimers.pairs), 1), dtype=np.uint8
-        )
-    return patterns
+def _made_up(
+    description: Description,
+    setting: Setting,
+    state: State,
+    rng: np.random.Generator,
+    means: Array | None,
+) -> Array:
+    """Return the bits of shots with these mean occupations, or else with the initial ones."""
+    if setting.is_echo:
+        means = np.array(description.echo_pattern)
+    elif means is None:
+        means = state.occupations.astype(float)
+        if isinstance(dimers := record_of(state), Dimers):
+            means.reshape(2, -1)[:, dimers.pairs] = 0.5
+    # Systematic sampling: evenly spaced marks on the running sum give the exact particle number.
+    by_spin = np.tile(means.clip(0, 1).reshape(1 + description.spinful, -1), (_MADE_UP_SHOTS, 1, 1))
+    order = rng.random(by_spin.shape).argsort()
+    start = rng.random((_MADE_UP_SHOTS, 1))
+    sums = np.take_along_axis(by_spin, order, 2).reshape(_MADE_UP_SHOTS, -1).cumsum(axis=1)
+    np.put_along_axis(
+        by_spin, order, np.diff(np.floor(sums + start), prepend=0).reshape(order.shape), 2
+    )
+    blank = rng.integers(2, size=(_MADE_UP_SHOTS, setting.bits), dtype=np.uint8)
+    bits = bits_with(setting, by_spin.reshape(_MADE_UP_SHOTS, -1).astype(np.uint8), blank)
+    good = CircuitOutcomes(setting, bits, np.ones(len(bits))).filtered(description.conserved)
+    return np.asarray(good.bits ^ np.isin(np.arange(setting.bits), setting.flips))
 
 
 def _forecast(

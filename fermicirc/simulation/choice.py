@@ -75,7 +75,7 @@ def require_engine(task: Task, asked: Engine | None) -> None:
         remedy = f"the {fitting[0].name} method"
     else:
         remedy = "a smaller lattice (4x4 at half filling takes 3 GB), fewer particles"
-        remedy += " or a quadratic model (u=0)"
+        remedy += " or a quadratic model (u=0)" * task.sector.conserves_parity
         able = [one for one in engines if not one.obstacle(task)]
         if names := [one.name for one in [one for one in able if one.suits(task)] or able]:
             remedy += f"; or for short times the approximate {' or '.join(names)} method"

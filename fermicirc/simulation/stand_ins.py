@@ -6,7 +6,7 @@ that fits the time is used:
 
     exact        the state itself, for a small model
     mean field   a Gaussian state, in which each interaction acts as its Hartree potential
-    frozen       a few shots without noise, of which errors only flip bits
+    frozen       made-up shots with the right mean occupations, of which errors only flip bits
 """
 
 import math
@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from fermicirc.simulation.noise.gaussian_trajectories import GaussianTrajectories
+from fermicirc.simulation.noise.gaussian_trajectories import GaussianTrajectories, shot_seconds
 from fermicirc.simulation.noise.pauli_channels import Noise, PauliErrors, timed_instructions
 from fermicirc.simulation.noise.vector_trajectories import VectorTrajectories, reached_flips
 from fermicirc.simulation.rotations.clifford_frame import GateReader
@@ -33,53 +33,50 @@ from fermicirc.trotter.givens import rotate_rows
 
 EXACT, MEAN_FIELD, FROZEN = KINDS = ("exact", "mean field", "frozen")
 MOST_EXACT_BITS = 14
-_MOST_SHOTS, _FEWEST_SHOTS, _FROZEN_SHOTS, _FEWEST_FROZEN = 20_000, 200, 4000, 16
+_MOST_SHOTS, _FEWEST_SHOTS, _FROZEN_SHOTS = 20_000, 300, 4000
 _FEWEST_EXACT_SHOTS = 1000
 _BATCH_BYTES = 2**26
 
 
 class MeanField:
-    """Gaussian trajectories in which z = 2n - 1 is replaced by its mean wherever it must be.
+    """The rotations of a circuit, with z = 2n - 1 replaced by its mean wherever it must be.
 
     A product z_j·z_k becomes ⟨z_j⟩·z_k + z_j·⟨z_k⟩, and a hop times z_k becomes the hop times
     ⟨z_k⟩. The means are those of the same circuit without noise. Other interactions are left out.
 
     In a pure mean field a signal would oscillate for ever. As in Hubbard's alloy analogy, each shot
     therefore adds to each ⟨z⟩ of a potential its standard deviation, with a random sign.
+
+    Attributes:
+        rotations: The quadratic rotations.
+        occupations: The mean occupations after them, without those fluctuations.
     """
 
-    def __init__(
-        self, rotations: Sequence[Rotation], measured: Sequence[Pauli], mode_map: ModeMap
-    ) -> None:
+    def __init__(self, rotations: Sequence[Rotation], mode_map: ModeMap) -> None:
         # Row m of the first is Majorana m as it is now. Their products give ⟨iγ_m γ_n⟩.
         now, weighted = np.eye(2 * mode_map.num_modes), initial_covariance(mode_map)
         # For each quadratic rotation: its origin, and the mode whose sign it takes, or else -1.
-        origins, quadratic = list[tuple[int, int]](), list[Rotation]()
+        origins, self.rotations = list[tuple[int, int]](), list[Rotation]()
         for index, (pauli, angle) in enumerate(rotations):
             for pair, axis, sign, modes in _hartree_terms(pauli, mode_map):
                 mean = math.prod(weighted[2 * mode] @ now[2 * mode + 1] for mode in modes)
                 for matrix in (now, weighted):
                     rotate_rows(matrix, *pair, sign * angle * mean)
-                quadratic.append(Rotation(axis, sign * angle * mean))
+                self.rotations.append(Rotation(axis, sign * angle * mean))
                 origins.append((index, -1))
                 if modes and pair[0] ^ 1 == pair[1]:
                     spread = math.sqrt(max(1 - mean**2, 0))
-                    quadratic.append(Rotation(axis, sign * angle * spread))
+                    self.rotations.append(Rotation(axis, sign * angle * spread))
                     origins.append((index, modes[0]))
-        self._origins, self._modes = (
-            np.array(origins, dtype=int).reshape(-1, 2).T,
-            mode_map.num_modes,
-        )
-        self._trajectories = GaussianTrajectories(quadratic, measured, mode_map)
-        self.seconds = self._trajectories.seconds
+        self._origins = np.array(origins, dtype=int).reshape(-1, 2).T
+        self.mode_map = mode_map
+        self.occupations = (1 + np.einsum("mk,mk->m", weighted[::2], now[1::2])) / 2
 
-    def results(self, reversals: Array, rng: np.random.Generator) -> Array:
-        """Return the bits as string by shot, given `reversals` as rotation by shot."""
-        signs = rng.integers(2, size=(self._modes + 1, reversals.shape[1]), dtype=np.uint8)
+    def reversals(self, original: Array, rng: np.random.Generator) -> Array:
+        """Return which of the quadratic rotations each shot reverses, given the circuit's own."""
+        signs = rng.integers(2, size=(len(self.occupations) + 1, original.shape[1]), dtype=np.uint8)
         signs[-1] = 0
-        return self._trajectories.results(
-            reversals[self._origins[0]] ^ signs[self._origins[1]], rng
-        )
+        return np.asarray(original[self._origins[0]] ^ signs[self._origins[1]])
 
 
 @lru_cache(2**15)
@@ -131,55 +128,58 @@ class StandIns:
     rng: np.random.Generator
 
     @collection_paused()
-    def shots(self, circuit: QuantumCircuit, at_start: Array) -> Shots:
-        """Sample a circuit. `at_start` holds shots of the initial state, as a last resort."""
-        instructions, reader = (
-            timed_instructions(circuit, self.noise),
-            GateReader(circuit.num_qubits),
-        )
-        rotations, errors = reader.follow(instructions), PauliErrors(instructions, self.noise)
-        plan = self._plan(rotations, [reader.readouts[bit] for bit in sorted(reader.readouts)])
-        count = min(int(self.seconds / 1.5 / plan.seconds), _MOST_SHOTS) if plan else 0
-        clean, kind = (
-            at_start,
-            FROZEN
-            if count < _FEWEST_SHOTS
-            else MEAN_FIELD
-            if isinstance(plan, MeanField)
-            else EXACT,
-        )
+    def shots(self, circuit: QuantumCircuit, frozen: Callable[[Array | None], Array]) -> Shots:
+        """Sample a circuit. `frozen` makes up shots, from any mean occupations that are known."""
+        instructions = timed_instructions(circuit, self.noise)
+        reader, errors = GateReader(circuit.num_qubits), PauliErrors(instructions, self.noise)
+        rotations, rng = reader.follow(instructions), self.rng
+        measured = [reader.readouts[bit] for bit in sorted(reader.readouts)]
+        plan: VectorTrajectories | GaussianTrajectories | None = self._exact(rotations, measured)
+        field = None if plan else self._mean_field(rotations)
+        if (
+            field
+            and shot_seconds(2 * len(field.occupations), len(field.rotations)) * _FEWEST_SHOTS
+            <= self.seconds
+        ):
+            with suppress(NotApplicableError):
+                plan = GaussianTrajectories(field.rotations, measured, field.mode_map)
+
+        def results(reversals: Array) -> Array:
+            if plan is None:
+                return np.asarray(rng.choice(clean, reversals.shape[1]))
+            return plan.results(field.reversals(reversals, rng) if field else reversals, rng).T
+
         if plan:
-            shape = len(rotations), max(count // 2, _FEWEST_FROZEN)
-            clean = plan.results(np.zeros(shape, dtype=np.uint8), self.rng).T
-        count = _FROZEN_SHOTS if kind == FROZEN else count
-        batch, noisy, erred = max(_BATCH_BYTES // errors.records, 64), [], []
+            count = min(int(self.seconds / 1.5 / plan.seconds), _MOST_SHOTS)
+            clean = results(np.zeros((len(rotations), count // 2), dtype=np.uint8))
+        else:
+            count, clean = _FROZEN_SHOTS, frozen(field.occupations if field else None)
+        batch, noisy, erred = max(_BATCH_BYTES // errors.records, 256), [], []
         for done in range(0, count, batch):
-            reversals, flips = errors.draw(min(batch, count - done), self.rng)
-            if plan and kind != FROZEN:
-                bits = plan.results(reversals, self.rng).T ^ flips.T
-            else:
-                bits = self.rng.choice(clean, flips.shape[1]) ^ flips.T
-            is_misread = (
-                self.rng.random(bits.shape)
-                < self.misread[np.array(errors.measured_qubits), bits.astype(int)]
-            )
+            reversals, flips = errors.draw(min(batch, count - done), rng)
+            bits = results(reversals) ^ flips.T
+            chances = self.misread[np.array(errors.measured_qubits), bits.astype(int)]
+            is_misread = rng.random(bits.shape) < chances
             noisy.append(bits ^ is_misread)
             erred.append(reversals.any(axis=0) | flips.any(axis=0) | is_misread.any(axis=1))
+        kind = FROZEN if plan is None else MEAN_FIELD if field else EXACT
         return Shots(kind, np.concatenate(noisy), np.concatenate(erred), clean)
 
-    def _plan(
+    def _exact(
         self, rotations: Sequence[Rotation], measured: Sequence[Pauli]
-    ) -> VectorTrajectories | MeanField | None:
-        if len(reached_flips(rotations)) <= MOST_EXACT_BITS:
-            exact = VectorTrajectories(rotations, measured)
-            if exact.seconds * _FEWEST_EXACT_SHOTS <= self.seconds:
-                return exact
+    ) -> VectorTrajectories | None:
+        if len(reached_flips(rotations)) > MOST_EXACT_BITS:
+            return None
+        plan = VectorTrajectories(rotations, measured)
+        return plan if plan.seconds * _FEWEST_EXACT_SHOTS <= self.seconds else None
+
+    def _mean_field(self, rotations: Sequence[Rotation]) -> MeanField | None:
         axes = {rotation.pauli for rotation in rotations}
 
         def left_out(mode_map: ModeMap) -> int:
             return sum(not _hartree_terms(axis, mode_map) for axis in axes)
 
-        for mode_map in sorted(self.mode_maps(), key=left_out):
-            with suppress(NotApplicableError):
-                return MeanField(rotations, measured, mode_map)
+        with suppress(NotApplicableError):
+            for mode_map in sorted(self.mode_maps(), key=left_out)[:1]:
+                return MeanField(rotations, mode_map)
         return None

@@ -17,6 +17,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from fermicirc import __version__
+from fermicirc.fermions.amplitude_gates import VectorLike
 from fermicirc.fermions.lattices import graph
 from fermicirc.fermions.models import Drive, Model, has_found_lattice
 from fermicirc.fermions.operators import FermionOperator, blocks_of
@@ -152,6 +153,8 @@ def _absorb(digest: Any, value: Any) -> None:
         digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
     elif isinstance(value, FermionOperator):
         _absorb(digest, blocks_of(value))
+    elif isinstance(value, VectorLike):
+        _absorb(digest, np.asarray(value.data))
     elif isinstance(value, Drive):
         strengths = value.profile(np.linspace(0, 1, _PROFILE_POINTS))
         _absorb(digest, [*value.operators, *strengths.T.tolist()])

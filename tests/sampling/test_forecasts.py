@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import qasm2
 from qiskit_aer import AerSimulator
 
 import fermicirc as fc
@@ -116,10 +117,9 @@ def test_a_reference_separates_trotter_error_from_noise():
 def test_an_export_keeps_its_reference_for_fetch(cli, monkeypatch):
     monkeypatch.setattr(local, "MOST_SITES", 4)
     cli(
-        "run --lattice 16 --time 1.5 --steps 3 --energy none --shots 50 --reference local --export x"
+        "run --lattice 16 --time 1.5 --steps 3 --energy none --shots 50",
+        *("--reference", "local", "--export", "x"),
     )
-    from qiskit import qasm2
-
     simulator = AerSimulator(
         method="matrix_product_state", matrix_product_state_max_bond_dimension=4
     )

@@ -15,7 +15,7 @@ DIMER = fc.hubbard(fc.grid(2), u=[4.0, 0.0], epsilon=[-1.5, 0.0])
 
 
 def lines_of(model, operator):
-    """The energies above the half-filled ground state that the operator reaches, and their weights."""
+    """The energies above the half-filled ground state, and the weights that the operator gives."""
     count, matrix = model.num_sites, fock.matrix(model.hamiltonian, model.num_modes)
     states = np.arange(4**count)
     inside = (np.bitwise_count(states % 2**count) == count // 2) & (
@@ -125,5 +125,11 @@ def test_what_has_no_response_or_spectrum():
         fc.run(asked, observables="bond_currents")
     with pytest.raises(ValueError, match="4 or more trusted times"):
         fc.spectrum(fc.simulate(asked, samples=2))
-    with pytest.raises(ValueError, match="within ±9.4"):
+    with pytest.raises(ValueError, match=r"within ±9\.4"):
         fc.spectrum(fc.simulate(asked), frequencies=[20])
+
+
+def test_adding_a_particle_to_a_pattern_takes_no_string():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(12)), steps=2, prepare="unitary")
+    unkicked = fc.trotterize(evolution.model, steps=2, prepare="none").two_qubit_gates
+    assert fc.response(evolution, fc.creation(17)).two_qubit_gates <= unkicked

@@ -105,3 +105,14 @@ def test_the_same_gates_with_other_spins_are_another_case(tmp_path):
 
     assert first_occupations("blocked") == pytest.approx([1, 1, 0, 0])
     assert first_occupations("interleaved") == pytest.approx([1, 0, 1, 0])
+
+
+def test_long_vectors_are_told_apart(tmp_path):
+    from qiskit.quantum_info import Statevector
+
+    model, options = fc.hubbard(fc.grid(6)), {"steps": [1], "workers": 0, "store": tmp_path}
+    for index in (65, 66):
+        result = fc.sweep(
+            "compare", [model], "jw", initial=Statevector.from_int(index, 4096), **options
+        )
+        assert result.resumed == 0

@@ -34,6 +34,11 @@ from fermicirc.support.binary import EchelonForm
 _NOT_IN_PAIRS = "it measures in a basis that is not Gaussian"
 
 
+def shot_seconds(size: int, rotations: int) -> float:
+    """Return the estimated time of one shot, for `size` Majoranas."""
+    return GIVENS_SECONDS * 4 * size * rotations + COLLAPSE_SECONDS * size**3 / 6
+
+
 class GaussianTrajectories:
     """Samples the `measured` strings after `rotations`, of which each shot reverses its own set.
 
@@ -75,8 +80,7 @@ class GaussianTrajectories:
         self._ends, self._angles = np.argsort(indices)[ends], angles
         rank = np.argsort(self._pairs)
         self._waits = padded([rank[own].tolist() for own in waits]).astype(np.int64)
-        size = len(covariance)
-        self.seconds = GIVENS_SECONDS * 4 * size * len(angles) + COLLAPSE_SECONDS * size**3 / 6
+        self.seconds = shot_seconds(len(covariance), len(angles))
 
     def results(self, reversals: Array, rng: np.random.Generator) -> Array:
         """Return the bits as string by shot, given `reversals` as rotation by shot."""

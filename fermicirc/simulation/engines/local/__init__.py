@@ -32,7 +32,7 @@ from fermicirc.simulation.engines.local.dynamics import (
     Hamiltonians,
     weighted_monomials,
 )
-from fermicirc.simulation.engines.local.expansion import Expansion
+from fermicirc.simulation.engines.local.expansion import Expansion, Sums
 from fermicirc.simulation.references import any_reference, gaussian_reference
 from fermicirc.simulation.rotations.mode_terms import Monomial, TermCircuit
 from fermicirc.support.arrays import Array
@@ -48,6 +48,8 @@ _CONVERGED = 5e-5
 _SHARE_OF_LAST, _SHARE_OF_EARLIER = 0.5, 0.04
 # Clusters with more states than this are not followed to times whose error is still above that.
 _MANY_STATES, _HOPELESS = 50_000, 0.1
+# The connected ⟨z·z⟩ of sites that share no cluster, in units of the error of an occupation.
+_DISTANT_CORRELATION = 8
 _BYTES = 2**29
 # Whoever asks for this method does not want to wait longer for the exact answer.
 _EXACT_SECONDS = 60
@@ -112,7 +114,7 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
     needed = _lowest_order(job, boxes, expansion.others)
     # By order: the largest change of a local quantity, and the change of each operator.
     changes, error, sites = list[Array](), np.ones((times, 1)), 0
-    found: list[tuple[Array, Array]] = []
+    found: list[Sums] = []
     for order in range(boxes.whole + 1):
         factors = boxes.of_order(order)
         sectors = list(map(expansion.sector_of, factors))
@@ -126,12 +128,13 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
             times = max(int((error[:, 0] < _HOPELESS).sum()), 1)
         sites = largest
         found.append(expansion.summed(factors, times, f"solving clusters of up to {sites} sites"))
-        (local, values), (old_local, old_values) = found[-1], found[max(order - 1, 0)]
+        (local, values, apart), (old_local, old_values, _) = found[-1], found[max(order - 1, 0)]
         change = np.c_[abs(local - old_local[:times]).max(axis=1), abs(values - old_values[:times])]
         changes.append(np.maximum.accumulate(change, axis=0) + (not order))
         error = np.maximum(
             _SHARE_OF_LAST * changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times]
         )
+        error[:, 1:] += _DISTANT_CORRELATION * apart * error[:, :1]
         error *= order < boxes.whole
         if order >= needed and error[-1, 0] < _CONVERGED:
             break
@@ -142,7 +145,7 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
         )
     missing = [(0, len(job.steps) - times), (0, 0)]
     local, values, error = (
-        np.pad(one, missing, constant_values=np.nan) for one in (*found[-1], error)
+        np.pad(one, missing, constant_values=np.nan) for one in (*found[-1][:2], error)
     )
     ones, modes = np.ones(len(job.compiled.code.stabilizers)), len(circuit.pattern)
     readings = (

@@ -37,6 +37,20 @@ class _Solution(NamedTuple):
     others: list[list[float]]
 
 
+class Sums(NamedTuple):
+    """The expansion at one order, by time.
+
+    Attributes:
+        local: The occupations, then any double occupancies.
+        values: Those of the job's operators.
+        apart: For each operator, the summed size of its products z·z that no cluster holds.
+    """
+
+    local: Array
+    values: Array
+    apart: Array
+
+
 class Expansion:
     """The occupations, each site's double occupancy and the job's operators, from clusters.
 
@@ -74,16 +88,14 @@ class Expansion:
     def _cluster(self, box: int) -> Cluster:
         return Cluster(box, self._sites, self._parities)
 
-    def summed(self, factors: dict[int, int], times: int, title: str) -> tuple[Array, Array]:
-        """Return, at the first `times`, the local quantities and the values of the operators.
-
-        The local quantities are the occupations, then any double occupancies.
-        """
+    def summed(self, factors: dict[int, int], times: int, title: str) -> Sums:
+        """Return the sums over these clusters, at the first `times`."""
         means, connected = (
             np.zeros((times, len(self._pattern))),
             np.zeros((times, len(self._pairs))),
         )
         others, place = np.zeros((times, self._form.shape[0])), np.full(len(self._pattern), -1)
+        is_apart = np.ones(len(self._pairs), dtype=bool)
         for done, (box, factor) in enumerate(factors.items()):
             self._job.progress(title, done, len(factors))
             cluster = self._cluster(box)
@@ -95,15 +107,18 @@ class Expansion:
             near = np.array(self._pair_index.touching(cluster), dtype=int)
             near = near[place[self._pairs[near, 1]] >= 0]
             connected[:, near] += factor * solution.connected[:times, *place[self._pairs[near].T]]
-            place[cluster.modes] = -1
+            place[cluster.modes], is_apart[near] = -1, False
             for row, own, values in zip(others, owners, solution.others, strict=False):
                 row[own] += factor * np.array(values)
         products = connected + means[:, self._pairs].prod(axis=2)
         values = others + np.c_[np.ones(times), means, products] @ self._form.T
         on_site = products[:, : len(self._pattern) - self._sites]
         doubles = (1 + means[:, : on_site.shape[1]] + means[:, self._sites :] + on_site) / 4
-        by_time = [row[own] for row, own in zip(values, self._wanted, strict=False)]
-        return np.c_[(1 + means) / 2, doubles], np.array(by_time)
+        wanted = np.array(self._wanted[:times])
+        apart = abs(self._form[:, 1 + len(self._pattern) :]) @ is_apart
+        return Sums(
+            np.c_[(1 + means) / 2, doubles], np.take_along_axis(values, wanted, 1), apart[wanted]
+        )
 
     def _solution(
         self, box: int, cluster: Cluster, times: int
