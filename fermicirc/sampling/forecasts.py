@@ -37,7 +37,7 @@ from fermicirc.sampling.plans import Measurements
 from fermicirc.sampling.record import OCCUPATIONS, CheckUse, Description, Record, Setting
 from fermicirc.simulation.choice import mode_maps_of
 from fermicirc.simulation.pauli_noise import checked_error_rate
-from fermicirc.simulation.stand_ins import EXACT, FROZEN, KINDS, MEAN_FIELD, StandIns
+from fermicirc.simulation.stand_ins import EXACT, FROZEN, KINDS, MEAN_FIELD, MeanOfBits, StandIns
 from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
 from fermicirc.support.progress import Progress
@@ -184,12 +184,19 @@ def _made_up(
     setting: Setting,
     state: State,
     rng: np.random.Generator,
-    means: Array | None,
+    mean_of: MeanOfBits | None,
 ) -> Array:
-    """Return the bits of shots with these mean occupations, or else with the initial ones."""
+    """Return the bits of shots with the right mean occupations, or else with the initial ones."""
+    flips = np.isin(np.arange(setting.bits), setting.flips)
     if setting.is_echo:
         means = np.array(description.echo_pattern)
-    elif means is None:
+    elif mean_of:
+        signs = [
+            sign * (-1) ** flips[list(bits)].sum() * mean_of(bits)
+            for bits, sign in setting.parities
+        ]
+        means = (1 - np.array(signs)) / 2
+    else:
         means = state.occupations.astype(float)
         if isinstance(dimers := record_of(state), Dimers):
             means.reshape(2, -1)[:, dimers.pairs] = 0.5
@@ -204,7 +211,7 @@ def _made_up(
     blank = rng.integers(2, size=(_MADE_UP_SHOTS, setting.bits), dtype=np.uint8)
     bits = bits_with(setting, by_spin.reshape(_MADE_UP_SHOTS, -1).astype(np.uint8), blank)
     good = CircuitOutcomes(setting, bits, np.ones(len(bits))).filtered(description.conserved)
-    return np.asarray(good.bits ^ np.isin(np.arange(setting.bits), setting.flips))
+    return np.asarray((good.bits if len(good.bits) else bits) ^ flips)
 
 
 def _forecast(

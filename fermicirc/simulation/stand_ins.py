@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from fermicirc.simulation.noise.vector_trajectories import VectorTrajectories, r
 from fermicirc.simulation.rotations.clifford_frame import GateReader
 from fermicirc.simulation.rotations.gaussian import initial_covariance
 from fermicirc.simulation.rotations.mode_map import ModeMap
-from fermicirc.simulation.rotations.paulis import Pauli, Rotation, majoranas, monomial
+from fermicirc.simulation.rotations.paulis import Pauli, Rotation, majoranas, monomial, product
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.memory import collection_paused
@@ -36,6 +36,8 @@ MOST_EXACT_BITS = 14
 _MOST_SHOTS, _FEWEST_SHOTS, _FROZEN_SHOTS = 20_000, 300, 4000
 _FEWEST_EXACT_SHOTS = 1000
 _BATCH_BYTES = 2**26
+# Gives the mean of the product of Z on some measured bits.
+MeanOfBits = Callable[[Sequence[int]], float]
 
 
 class MeanField:
@@ -49,7 +51,7 @@ class MeanField:
 
     Attributes:
         rotations: The quadratic rotations.
-        occupations: The mean occupations after them, without those fluctuations.
+        mode_map: The map from their axes to the modes.
     """
 
     def __init__(self, rotations: Sequence[Rotation], mode_map: ModeMap) -> None:
@@ -69,12 +71,19 @@ class MeanField:
                     self.rotations.append(Rotation(axis, sign * angle * spread))
                     origins.append((index, modes[0]))
         self._origins = np.array(origins, dtype=int).reshape(-1, 2).T
-        self.mode_map = mode_map
-        self.occupations = (1 + np.einsum("mk,mk->m", weighted[::2], now[1::2])) / 2
+        self.mode_map, self._rows = mode_map, (weighted, now)
+
+    def mean(self, measured: Sequence[Pauli], bits: Sequence[int]) -> float:
+        """Return the mean of a product of `measured` strings without fluctuations, if it is a z."""
+        terms = _hartree_terms(product(measured[bit] for bit in bits), self.mode_map)
+        weighted, now = self._rows
+        return float(sum(s * weighted[m] @ now[n] for (m, n), _, s, others in terms if not others))
 
     def reversals(self, original: Array, rng: np.random.Generator) -> Array:
         """Return which of the quadratic rotations each shot reverses, given the circuit's own."""
-        signs = rng.integers(2, size=(len(self.occupations) + 1, original.shape[1]), dtype=np.uint8)
+        signs = rng.integers(
+            2, size=(self.mode_map.num_modes + 1, original.shape[1]), dtype=np.uint8
+        )
         signs[-1] = 0
         return np.asarray(original[self._origins[0]] ^ signs[self._origins[1]])
 
@@ -128,8 +137,8 @@ class StandIns:
     rng: np.random.Generator
 
     @collection_paused()
-    def shots(self, circuit: QuantumCircuit, frozen: Callable[[Array | None], Array]) -> Shots:
-        """Sample a circuit. `frozen` makes up shots, from any mean occupations that are known."""
+    def shots(self, circuit: QuantumCircuit, frozen: Callable[[MeanOfBits | None], Array]) -> Shots:
+        """Sample a circuit. `frozen` makes up shots, from the means if those are known."""
         instructions = timed_instructions(circuit, self.noise)
         reader, errors = GateReader(circuit.num_qubits), PauliErrors(instructions, self.noise)
         rotations, rng = reader.follow(instructions), self.rng
@@ -138,7 +147,7 @@ class StandIns:
         field = None if plan else self._mean_field(rotations)
         if (
             field
-            and shot_seconds(2 * len(field.occupations), len(field.rotations)) * _FEWEST_SHOTS
+            and shot_seconds(2 * field.mode_map.num_modes, len(field.rotations)) * _FEWEST_SHOTS
             <= self.seconds
         ):
             with suppress(NotApplicableError):
@@ -153,7 +162,7 @@ class StandIns:
             count = min(int(self.seconds / 1.5 / plan.seconds), _MOST_SHOTS)
             clean = results(np.zeros((len(rotations), count // 2), dtype=np.uint8))
         else:
-            count, clean = _FROZEN_SHOTS, frozen(field.occupations if field else None)
+            count, clean = _FROZEN_SHOTS, frozen(partial(field.mean, measured) if field else None)
         batch, noisy, erred = max(_BATCH_BYTES // errors.records, 256), [], []
         for done in range(0, count, batch):
             reversals, flips = errors.draw(min(batch, count - done), rng)

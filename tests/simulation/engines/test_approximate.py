@@ -100,7 +100,13 @@ def test_without_tenpy_aer_runs_and_a_note_names_it(without_tenpy):
     [
         (fc.hubbard(fc.grid(3, 3), u=6, v=1), "compact", "ud0d2u0ud", 0.4, 8),
         (fc.hubbard(fc.grid(4, 2), epsilon=RANDOM.uniform(-3, 3, 8)), "jw", None, 0.6, 6),
-        (fc.hubbard(fc.grid(8, periodic=True), t2=0.3), "bk", "singlets", 0.8, 6),
+        (
+            fc.hubbard(fc.grid(8, periodic=True), t2=0.3, epsilon=[1, 0] * 4),
+            "bk",
+            "singlets",
+            0.8,
+            6,
+        ),
         (fc.hubbard(fc.grid(5, 5), spinless=True, t=1j), "af", None, 0.6, 9),
     ],
 )

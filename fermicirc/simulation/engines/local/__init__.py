@@ -128,13 +128,19 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
             times = max(int((error[:, 0] < _HOPELESS).sum()), 1)
         sites = largest
         found.append(expansion.summed(factors, times, f"solving clusters of up to {sites} sites"))
-        (local, values, apart), (old_local, old_values, _) = found[-1], found[max(order - 1, 0)]
-        change = np.c_[abs(local - old_local[:times]).max(axis=1), abs(values - old_values[:times])]
-        changes.append(np.maximum.accumulate(change, axis=0) + (not order))
+        now, old = found[-1], found[max(order - 1, 0)]
+        local, values, connected = (
+            abs(new - was[:times]) for new, was in zip(now[:3], old, strict=False)
+        )
+        # The changes of many correlations can cancel in their sum by chance.
+        change = np.c_[local.max(axis=1), np.maximum(values, expansion.effect_of(connected))]
+        # Single cells say nothing of their own error, once time has passed.
+        change[1:] += not order
+        changes.append(np.maximum.accumulate(change, axis=0))
         error = np.maximum(
             _SHARE_OF_LAST * changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times]
         )
-        error[:, 1:] += _DISTANT_CORRELATION * apart * error[:, :1]
+        error[:, 1:] += expansion.effect_of(_DISTANT_CORRELATION * error[:, :1] * now.is_apart)
         error *= order < boxes.whole
         if order >= needed and error[-1, 0] < _CONVERGED:
             break

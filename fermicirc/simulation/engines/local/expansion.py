@@ -43,12 +43,14 @@ class Sums(NamedTuple):
     Attributes:
         local: The occupations, then any double occupancies.
         values: Those of the job's operators.
-        apart: For each operator, the summed size of its products z·z that no cluster holds.
+        connected: The connected part of each product z·z in them.
+        is_apart: Whether no cluster holds that product.
     """
 
     local: Array
     values: Array
-    apart: Array
+    connected: Array
+    is_apart: Array
 
 
 class Expansion:
@@ -114,11 +116,16 @@ class Expansion:
         values = others + np.c_[np.ones(times), means, products] @ self._form.T
         on_site = products[:, : len(self._pattern) - self._sites]
         doubles = (1 + means[:, : on_site.shape[1]] + means[:, self._sites :] + on_site) / 4
-        wanted = np.array(self._wanted[:times])
-        apart = abs(self._form[:, 1 + len(self._pattern) :]) @ is_apart
         return Sums(
-            np.c_[(1 + means) / 2, doubles], np.take_along_axis(values, wanted, 1), apart[wanted]
+            np.c_[(1 + means) / 2, doubles], self._wanted_among(values), connected, is_apart
         )
+
+    def effect_of(self, errors: Array) -> Array:
+        """Return by time how far errors in the `connected` parts can move each of the `values`."""
+        return self._wanted_among(errors @ abs(self._form[:, 1 + len(self._pattern) :]).T)
+
+    def _wanted_among(self, values: Array) -> Array:
+        return np.take_along_axis(values, np.array(self._wanted[: len(values)]), 1)
 
     def _solution(
         self, box: int, cluster: Cluster, times: int
