@@ -48,7 +48,7 @@ BIAS_LEFT, SHOT_NOISE_ADDED = 0.3, 1.6
 # An error bar, which decides on trust, has about these shares of the error and of the raw bias.
 _BAR_OVER_ERROR, _BAR_OVER_BIAS = 1.4, 0.25
 # The time of one core for the shots of a forecast, and for those of one evolution in a long list.
-_SECONDS, _LEAST_SECONDS = 16.0, 1.0
+_SECONDS, _LEAST_SECONDS = 32.0, 1.0
 # With fewer of the stand-in's shots past the filter, the bias is taken from all of them.
 _FEWEST_KEPT = 30
 _MADE_UP_SHOTS = 2000
@@ -320,4 +320,5 @@ def _survival(echo: _Sampled, description: Description, use: CheckUse) -> float:
         / one.shots
         for one in (kept, lost)
     ]
-    return float(1 - wrong[0] / (wrong[1] or 1))
+    # Where errors only flip bits, the reversed rotations are missing, which do about as much harm.
+    return float(max(1 - wrong[0] / (wrong[1] or 1), 0) ** (1 + (echo.kind == FROZEN)))

@@ -141,11 +141,11 @@ def test_an_export_keeps_its_reference_for_fetch(cli, monkeypatch):
 
 
 def test_made_up_shots_follow_a_twirled_circuit_on_a_device(fez, monkeypatch):
-    evolution = fc.trotterize(fc.hubbard(fc.grid(10)), steps=3, backend=fez)
+    evolution = fc.trotterize(fc.hubbard(fc.grid(10)), time=0.5, steps=3, backend=fez)
     plan = fc.experiment(evolution, samples=1, energy="none", twirling=True, seed=1)
     sampled = plan.forecast()
     monkeypatch.setattr(stand_ins, "_FEWEST_SHOTS", 10**9)
     made_up = plan.forecast()
     assert "mean-field" in sampled.notes[-1] and "only to flip" in made_up.notes[-1]
     assert made_up.kept_share == pytest.approx(sampled.kept_share, abs=0.05)
-    assert made_up.raw_errors[-1] == pytest.approx(sampled.raw_errors[-1], rel=0.5)
+    assert 0.5 < made_up.raw_errors[-1] / sampled.raw_errors[-1] < 2

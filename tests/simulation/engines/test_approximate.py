@@ -40,7 +40,11 @@ def assert_within_errors(found, true, prefix):
         misses = abs(values - getattr(true, prefix + "observables")[name])
         assert (misses <= found.observable_errors[name] + 1e-9)[good].all()
     # An estimate that is far too large would be of no use.
-    miss = abs(found.occupations - getattr(true, prefix + "occupations"))[good][-1].max()
+    miss = max(
+        abs(getattr(found, name) - getattr(true, prefix + name))[good][-1].max()
+        for name in ("occupations", "double_occupancy")
+        if getattr(found, name) is not None
+    )
     assert miss > 1e-6 and found.error[good][-1] < 50 * miss
 
 
