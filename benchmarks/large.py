@@ -80,7 +80,7 @@ def _reference(model, method, total, steps, bond=128):
 def chain_of_60():
     """The reference of a chain of 60 at U = -2, after steps of 0.25"""
     yield ["time", "bond dimension", "n↑ at the centre", "its `error`", "seconds", "peak MiB"]
-    for total, bond in ((2, 128), (3, 384)):
+    for total, bond in ((2, 128), (3, 256)):
         model = fc.hubbard(fc.grid(60), u=-2.0)
         reference, _, _, spent, peak = _fresh(_reference, model, "mps", total, 4 * total, bond)
         value, error = reference.occupations[-1, 30], reference.error[-1]

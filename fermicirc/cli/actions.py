@@ -190,21 +190,17 @@ def run(
 
     if output:
         _require_apart(output, record)
-    rate = settings.pop("error_rate") if forecast else None
+    if forecast:
+        # What only the run itself needs is ignored, so that its command need only lose this flag.
+        _require_unused(
+            "--forecast", export=export, output=output, coherent_error=settings["coherent_error"]
+        )
+        settings["reference"] = None
     if export or forecast:
-        of_execution = "dynamical_decoupling", "noise", "error_rate", "coherent_error"
-        unused = {key: settings.pop(key, None) for key in of_execution} | {
-            "record": record,
-            "output": output,
-        }
-        if forecast:
-            # The command for the run itself need only lose this flag.
-            unused = {key: unused[key] for key in ("coherent_error", "output")} | {"export": export}
-            settings["reference"] = None
-        for key in (key for key, value in unused.items() if value):
-            flag = "--forecast" if forecast else "--export"
-            raise ValueError(f"{flag} runs nothing, so leave out --{key.replace('_', '-')}")
+        keys = "dynamical_decoupling", "noise", "error_rate", "coherent_error"
+        of_execution = {key: settings.pop(key) for key in keys}
     if export:
+        _require_unused("--export", **of_execution, record=record, output=output)
         require_new_folder(export)
     if account is not None:
         if not (options.backend or "").strip().lower().startswith("ibm_"):
@@ -217,7 +213,7 @@ def run(
             plan = experiment(evolution, progress=progress, **settings)
         if export:
             plan.export(export)
-        expected = forecast and plan.forecast(error_rate=rate)
+        expected = forecast and plan.forecast(error_rate=of_execution["error_rate"])
     if expected and as_json:
         return print(document("forecast", expected.to_dict()), end="")
     if expected:
@@ -233,6 +229,11 @@ def run(
             **settings,
         )
     _present(report_of(result), output, as_json, arguments)
+
+
+def _require_unused(flag: str, **options: object) -> None:
+    for key in (key for key, value in options.items() if value):
+        raise ValueError(f"{flag} runs nothing, so leave out --{key.replace('_', '-')}")
 
 
 def _exported(plan: Experiment[Any], folder: Path, as_json: bool) -> None:

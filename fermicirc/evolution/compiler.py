@@ -101,11 +101,10 @@ def trotterize(
     request = Request(model, time, steps, order, formula, accuracy, accuracy_by, progress)
     request = request.checked()
     if isinstance(initial, Evolution):
-        given = {
-            "objective": objective != defaults.OBJECTIVE,
-            "ordering": not is_named(ordering, defaults.ORDERING),
-        }
-        given |= {"prepare": prepare not in (defaults.PREPARATION, True), **options}  # type: ignore[dict-item]
+        given = dict.fromkeys(options, True)
+        given["objective"] = objective != defaults.OBJECTIVE
+        given["ordering"] = not is_named(ordering, defaults.ORDERING)
+        given["prepare"] = prepare not in (defaults.PREPARATION, True)
         compiled = _from_last_state(record_of(initial), request, encoding, basis, backend, given)
         return Evolution(restored(compiled) if restore else compiled)
     model = request.model

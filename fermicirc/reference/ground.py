@@ -59,11 +59,7 @@ def ground_energy(
     exact.require_known(state)
     sector = conserved_sector([model], state)
     if model.excludes_doublons and not reachable:
-        lowest, _ = _many_body_solver(model, state, True, progress)
-        allowed = allowed_states(model, sector)
-        return lowest(
-            allowed if allowed is None else allowed.reshape(*(a.count for a in sector.acting_axes))
-        )
+        return _many_body_solver(model, state, True, progress)[0](allowed_states(model, sector))
     is_linked = connectivity.links_whole_sector(operator, sector)
     if not free.is_quadratic(operator):
         lowest, within = _many_body_solver(model, state, is_linked, progress)
@@ -103,7 +99,7 @@ def allowed_states(model: Model, sector: Sector) -> Array | None:
     doublons = products([up, up, up + len(up), up + len(up)], (1, 0, 1, 0), 1.0)
     if not (allowed := sector.diagonal(doublons) < 0.5).any():
         raise ValueError("the t-J model holds at most one electron a site, and this state has more")
-    return allowed
+    return allowed.reshape([axis.count for axis in sector.acting_axes])
 
 
 def _many_body_solver(

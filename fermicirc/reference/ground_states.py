@@ -45,7 +45,7 @@ def _ground_state(model: Model) -> State:
     require_few_modes(model.num_modes, "the ground state")
     sector = conserved_sector([model], initial_state(model))
     allowed = allowed_states(model, sector)
-    kept = slice(None) if allowed is None else allowed
+    kept = slice(None) if allowed is None else allowed.ravel()
     matrix = sector.matrix(model.hamiltonian)[kept][:, kept]
     if matrix.shape[0] <= _DENSE_DIMENSION:
         levels, vectors = np.linalg.eigh(matrix.toarray())

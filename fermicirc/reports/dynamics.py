@@ -155,5 +155,5 @@ def _as_constant(title: str, every: Sequence[Series], where: str) -> Panel | Non
     if np.nanmax(abs(pulls)) > _MOST_PULL or not is_scatter:
         return None
     when = "at every time" + (" that has a value" if np.isnan(values).any() else "")
-    within = f", within standard errors of up to {np.nanmax(errors):.2g}" if is_sampled else ""
+    within = f", within errors of up to {np.nanmax(errors):.2g}" if is_sampled else ""
     return sentence(f"{title}: {level:.2f} {where} {when}{within}.")

@@ -209,7 +209,8 @@ def _fetched(
     content = file.record
     if content.has_counts():
         return content
-    has_part = any(part.finished_part() for part in content.by_evolution())
+    # A response is a sum over all its evolutions, so a part of them gives nothing.
+    has_part = not content.response and any(part.finished_part() for part in content.by_evolution())
     if partial and has_part:
         return content.with_notes(*(f"Missing: {problem}." for problem in tracker.problems))
     tracker.require_complete()

@@ -177,8 +177,6 @@ def analyse(record: Record, path: str | None) -> Samples | list[Samples | None] 
     finished = (part if part.has_counts() else part.finished_part() for part in parts)
     results = [_samples(part, path) if part else None for part in finished]
     if record.response:
-        if len({one and tuple(one.times) for one in results}) > 1:
-            raise ValueError("a response needs the counts of all its evolutions at the same times")
         return responses_of(record.response, results)
     return results if record.is_list else cast(Samples, results[0])
 

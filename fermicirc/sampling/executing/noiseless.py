@@ -95,7 +95,8 @@ def with_references(
             reference |= {"trusted": [True] * count, "reason": None}
             reference |= {key: content[f"exact_{key}"] for key in keys}
         if reference is None:
-            raise NotApplicableError(f"there is no reference. {' '.join(result.notes)}")
+            causes = (note for note in result.notes if "No exact" in note or "Aer" in note)
+            raise NotApplicableError(f"there is no reference. {' '.join(causes)}")
         if result.error is not None and old.ideal is None:
             error = result.error[result.trusted].max()
             notes.append(
