@@ -10,7 +10,7 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in [*project["dependencies"], *extras["ibm"], *extras["dask"]]:
+for requirement in [*project["dependencies"], *extras["ibm"], *extras["mps"], *extras["dask"]]:
     found = re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", requirement)
     if found is None:
         raise SystemExit(f"pyproject.toml gives no lowest version in {requirement!r}")

@@ -125,7 +125,7 @@ def test_sampled_charge_is_called_constant_only_if_it_is(initial, is_constant, t
     samples = fc.run(evolution, shots=500, seed=0, energy="none")
     charge, spin, *_ = report_of(samples).panels()
     assert (charge.is_sentence, spin.is_sentence) == (is_constant, False)
-    said = "1.00 on every site at every time, within standard errors of up to 0.0" in charge.title
+    said = "1.00 on every site at every time, within errors of up to 0.0" in charge.title
     assert said == is_constant
     fc.write_report(samples, tmp_path / "run.svg")
 

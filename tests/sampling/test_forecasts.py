@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import qasm2
 from qiskit_aer import AerSimulator
+from scipy.linalg import expm
 
 import fermicirc as fc
 from fermicirc.reports.findings import report_of
@@ -69,6 +70,29 @@ def test_the_mean_field_sees_the_interaction(monkeypatch):
     evolutions = [fc.trotterize(fc.hubbard(fc.grid(6), u=u), time=0.6, steps=8) for u in (0.1, 16)]
     weak, strong = fc.experiment(evolutions, samples=1, shots=10**6).forecast(error_rate=0.005)
     assert strong.raw_errors[-1] > 2 * weak.raw_errors[-1]
+
+
+def test_the_mean_field_is_time_dependent_hartree(monkeypatch):
+    hop, orbitals = -np.eye(4, k=1) - np.eye(4, k=-1), [np.eye(4)[:, s::2] for s in (0, 1)]
+    for _ in range(1000):
+        densities = [(abs(filled) ** 2).sum(axis=1) for filled in orbitals]
+        orbitals = [
+            expm(-0.001j * (hop + np.diag(4 * other))) @ filled
+            for filled, other in zip(orbitals, densities[::-1], strict=True)
+        ]
+    means, mean = {}, stand_ins.MeanField.mean
+
+    def spy(field, measured, bits):
+        means[tuple(bits)] = mean(field, measured, bits)
+        return means[tuple(bits)]
+
+    monkeypatch.setattr(stand_ins.MeanField, "mean", spy)
+    for name, value in STAND_INS["only to flip"].items():
+        monkeypatch.setattr(stand_ins, name, value)
+    evolution = fc.trotterize(fc.hubbard(fc.grid(4), u=4), time=1.0, steps=40)
+    fc.experiment(evolution, samples=1, energy="none").forecast(error_rate=0.001)
+    found = sorted((1 - z) / 2 for z in means.values())
+    assert found == pytest.approx(sorted(np.ravel(densities)), abs=0.005)
 
 
 def test_a_lattice_that_cannot_be_simulated(monkeypatch):
