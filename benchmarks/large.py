@@ -87,7 +87,7 @@ def chain_of_60():
         yield [
             str(total),
             f"2·{bond}",
-            f"{value:.6f}",
+            "none" if np.isnan(value) else f"{value:.6f}",
             f"{error:.1g}",
             f"{spent:.0f}",
             f"{peak:.0f}",

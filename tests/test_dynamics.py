@@ -87,7 +87,11 @@ def random_experiment(seed, fez):
     return evolution, start, exactly, later_at(0.3)
 
 
-@pytest.mark.parametrize("seed", range(10))
+def seeds(first):
+    return [pytest.param(first + k, marks=[pytest.mark.slow] * (k > 3)) for k in range(10)]
+
+
+@pytest.mark.parametrize("seed", seeds(0))
 def test_circuits_and_exact_values(seed, fez):
     evolution, start, exactly, last = random_experiment(seed, fez)
     assert (evolution.time, evolution.steps) == (pytest.approx(0.7), 5)
@@ -121,7 +125,7 @@ def test_circuits_and_exact_values(seed, fez):
     assert evolution.trotter_error().measured == pytest.approx(error, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(20, 30))
+@pytest.mark.parametrize("seed", seeds(20))
 @pytest.mark.parametrize("is_odd", [True, False])
 def test_responses(seed, is_odd, fez):
     evolution, start, exactly, _ = random_experiment(seed, fez)
