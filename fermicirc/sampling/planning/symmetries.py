@@ -43,12 +43,16 @@ def orbits_of(compiled: Compiled) -> list[int]:
     """Return a label for n of each mode, then for 1 - n of each. Equal labels mean equal values."""
     count = compiled.model.num_modes
     conserves_number = exact.conserved_sector(compiled.models, compiled.state).conserves_number
-    pattern = pattern_of(compiled.state)
+    pattern, timetables = pattern_of(compiled.state), [piece.timetable for piece in compiled.pieces]
+    moving = {mode for one in timetables for term in one.formula.terms.items for mode in term.flips}
     layered = [
         _CommutingLayers(
-            one.formula.terms, order, conserves_number, pattern if one.is_fitted else None
+            one.formula.terms,
+            order,
+            _chemical_potential(one.formula.terms, order, moving) if conserves_number else set(),
+            pattern if one.is_fitted else None,
         )
-        for one in (piece.timetable for piece in compiled.pieces)
+        for one in timetables
         for order in (one.formula.forward, one.formula.back)
         if order
     ]
@@ -94,17 +98,17 @@ def _keeps_state(one: _ModeSymmetry, state: State) -> bool:
 class _CommutingLayers:
     """The terms of a Trotter step, in layers of commuting terms, as Majorana monomials.
 
-    Fitted angles also give each one-mode term a part whose sign follows the `pattern`.
+    The `ignored` terms are only a phase. Fitted angles also give each one-mode term a part whose
+    sign follows the `pattern`.
     """
 
     def __init__(
         self,
         terms: Terms,
         order: Sequence[int],
-        conserves_number: bool,
+        ignored: set[int],
         pattern: Sequence[int] | None,
     ) -> None:
-        ignored = _chemical_potential(terms, order) if conserves_number else set()
         layers = earliest_layers(terms, [k for k in order if pattern or k not in ignored])
         members = [
             (level, member)
@@ -141,18 +145,17 @@ class _CommutingLayers:
         return keys[order], weights[order]
 
 
-def _chemical_potential(terms: Terms, order: Sequence[int]) -> set[int]:
+def _chemical_potential(terms: Terms, order: Sequence[int], moving: set[int]) -> set[int]:
     """Return the one-mode terms if together they only give a global phase, and otherwise none.
 
     Expanding U·n↑·n↓ in Majoranas gives a term on each single mode. Exchanging particles and holes
     flips its sign, which would hide that symmetry. Such terms add up to a multiple of the conserved
-    particle number if they are all equal, and if no hop in the step joins a mode whose term has
-    already been applied to one whose term has not.
+    particle number if they are all equal, if every mode that is `moving` in any piece has one, and
+    if no hop in the step joins a mode whose term has already been applied to one whose term has not.
     """
-    singles, done, touched = set[int](), set[int](), set[int]()
+    singles, done = set[int](), set[int]()
     for index in order:
         term = terms.items[index]
-        touched.update(term.flips)
         if len(term.modes) == 1 and not term.flips:
             singles.add(index)
             done.update(term.modes)
@@ -160,4 +163,4 @@ def _chemical_potential(terms: Terms, order: Sequence[int]) -> set[int]:
             return set()
     weights = terms.weights[:, [terms.items[index].members[0] for index in singles]]
     is_uniform = np.allclose(weights, weights[:, :1], rtol=_ROUND_OFF, atol=0)
-    return singles if is_uniform and touched <= done else set()
+    return singles if is_uniform and moving <= done else set()

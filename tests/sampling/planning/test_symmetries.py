@@ -55,3 +55,34 @@ def test_orbits_hold_in_fock_space(place):
 def test_the_symmetries_that_are_found(evolution, sizes):
     evolution = evolution()
     assert orbit_sizes(evolution, fc.simulate(evolution).occupations[-1]) == sizes
+
+
+def hop(i, j):
+    return fc.creation(i) * fc.annihilation(j) + fc.creation(j) * fc.annihilation(i)
+
+
+N = [fc.number(mode) for mode in range(8)]
+KICKS = [
+    N[0],
+    N[0] + N[4],
+    N[0] + N[3] + N[4] + N[7],
+    sum(N[:4]),
+    sum(N),
+    N[0] * N[4],
+    N[0] * N[4] + N[3] * N[7],
+    hop(1, 2) + hop(5, 6) + N[1] + N[2] + N[5] + N[6],
+    hop(0, 4),
+]
+
+
+@pytest.mark.parametrize("initial", ["neel", "singlets", "2002"])
+@pytest.mark.parametrize("place", range(len(KICKS)))
+def test_a_potential_on_a_few_modes_is_no_phase(place, initial):
+    first = fc.trotterize(CHAIN, time=0.5, steps=2, initial=initial)
+    kicked = first.kick(KICKS[place], 0.9, steps=1)
+    for evolution in (
+        kicked.then(),
+        first.then(fc.Model(KICKS[place], 4)).then(CHAIN),
+        fc.trotterize(CHAIN, time=0.5, steps=2, initial=kicked),
+    ):
+        orbit_sizes(evolution, fc.simulate(evolution, samples=1, method="sector").occupations[-1])
