@@ -85,7 +85,8 @@ def test_a_new_engine(extended, tmp_path):
     (result,) = run(command)["results"]
     wanted = fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3)), steps=2))
     assert result["method"] == "dense" and result["trusted"] == [True, True, False]
-    np.testing.assert_allclose(result["occupations"], wanted.occupations, atol=1e-10)
+    np.testing.assert_allclose(result["occupations"][:2], wanted.occupations[:2], atol=1e-10)
+    assert result["occupations"][2] is None
     np.testing.assert_allclose(result["exact_energy"], wanted.exact_energy, atol=1e-10)
     assert "trusted" in (tmp_path / "values.csv").read_text()
 

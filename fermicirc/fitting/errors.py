@@ -85,9 +85,12 @@ class SolvedPatch:
         if exact.estimated_seconds(intervals, patch.sector) > _MOST_EXACT_SECONDS:
             raise NotApplicableError("solving a patch at every step would take too long")
         starts = [patch.sector.vector(patch.state)]
-        for earlier in timetables[:-1]:
-            coefficients = earlier.fit.coefficients if earlier.fit else None
-            starts.append(self.circuit(earlier).states(starts[-1], coefficients)[-1])
+        for earlier, cut in zip(timetables[:-1], cuts, strict=False):
+            starts.append(starts[-1])
+            # A kick may lie wholly outside the patch.
+            if cut.formula.terms.items:
+                coefficients = earlier.fit.coefficients if earlier.fit else None
+                starts[-1] = self.circuit(earlier).states(starts[-1], coefficients)[-1]
         self.previous_start, self.start = starts[max(len(starts) - 2, 0)], starts[-1]
         _, *self._exact = exact.evolve(intervals, patch.sector, starts[origin])
         rows, columns = patch.sector.axes

@@ -53,7 +53,8 @@ class Patch:
         kept = [k for k, term in enumerate(terms.items) if inside.issuperset(term.modes)]
         own = terms_on(terms, kept, self.modes)
         # The error in the phase grows with the hops, and the constant's angle is what corrects it.
-        own.weights[:, (own.monomials < 0).all(axis=1)] *= len(own.moving) / len(terms.moving)
+        if terms.moving:
+            own.weights[:, (own.monomials < 0).all(axis=1)] *= len(own.moving) / len(terms.moving)
         index = {old: new for new, old in enumerate(kept)}
         forward, back = (
             [index[k] for k in order or () if k in index]

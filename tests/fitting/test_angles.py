@@ -188,3 +188,17 @@ def test_mitigation_averages_only_what_the_fitted_angles_keep_equal(epsilon, bac
     values, labels = np.r_[values, 1 - values], np.array(orbits_of(record_of(fitted)))
     assert values == pytest.approx(values[labels], abs=1e-10)
     assert epsilon or backend or len(set(labels)) < 8
+
+
+@pytest.mark.filterwarnings("ignore:the bond dimension")
+@pytest.mark.parametrize("sites", [4, pytest.param(24, marks=pytest.mark.slow)])
+def test_a_fit_after_a_kick(sites):
+    # The kick moves nothing, and on the long chain it lies outside some patches.
+    model, errors = fc.hubbard(fc.grid(sites)), []
+    for formula in ("suzuki", "fitted"):
+        first = fc.trotterize(model, time=0.4, steps=2, formula=formula)
+        evolution = first.kick(fc.number(sites - 1), 1.0).then()
+        result = fc.simulate(evolution, method="mps", samples=1, bond_dimension=32)
+        wanted = result.reference.occupations if result.reference else result.exact_occupations
+        errors.append(abs(result.occupations - wanted).max())
+    assert errors[1] < errors[0] / 2
