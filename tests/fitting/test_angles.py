@@ -193,11 +193,12 @@ def test_mitigation_averages_only_what_the_fitted_angles_keep_equal(epsilon, bac
 @pytest.mark.filterwarnings("ignore:the bond dimension")
 @pytest.mark.parametrize("sites", [4, pytest.param(24, marks=pytest.mark.slow)])
 def test_a_fit_after_a_kick(sites):
-    # The kick moves nothing, and on the long chain it lies outside some patches.
+    # The first kick moves nothing. On the long chain the second lies outside some patches.
+    hop = fc.creation(sites - 2) * fc.annihilation(sites - 1)
     model, errors = fc.hubbard(fc.grid(sites)), []
     for formula in ("suzuki", "fitted"):
         first = fc.trotterize(model, time=0.4, steps=2, formula=formula)
-        evolution = first.kick(fc.number(sites - 1), 1.0).then()
+        evolution = first.kick(fc.number(0), 1.0).kick(hop + hop.adjoint(), 0.5).then()
         result = fc.simulate(evolution, method="mps", samples=1, bond_dimension=32)
         wanted = result.reference.occupations if result.reference else result.exact_occupations
         errors.append(abs(result.occupations - wanted).max())

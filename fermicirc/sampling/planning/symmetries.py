@@ -151,7 +151,7 @@ def _chemical_potential(terms: Terms, order: Sequence[int], moving: set[int]) ->
     Expanding U·n↑·n↓ in Majoranas gives a term on each single mode. Exchanging particles and holes
     flips its sign, which would hide that symmetry. Such terms add up to a multiple of the conserved
     particle number if they are all equal, if every mode that is `moving` in any piece has one, and
-    if no hop in the step joins a mode whose term has already been applied to one whose term has not.
+    if no hop in the step joins a mode whose term has been applied to one whose term has not.
     """
     singles, done = set[int](), set[int]()
     for index in order:
