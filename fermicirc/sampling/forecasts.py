@@ -45,7 +45,8 @@ from fermicirc.support.results import Result, tables_of
 from fermicirc.support.tables import Table
 
 BIAS_LEFT, SHOT_NOISE_ADDED = 0.3, 1.6
-# An error bar, which decides on trust, has about these shares of the error and of the raw bias.
+# An error bar, which decides on trust, has about these shares of the error over s², and of the raw
+# bias.
 _BAR_OVER_ERROR, _BAR_OVER_BIAS = 1.4, 0.25
 # The time of one core for the shots of a forecast, and for those of one evolution in a long list.
 _SECONDS, _LEAST_SECONDS = 32.0, 1.0
@@ -246,7 +247,8 @@ def _forecast(
             resolved = raw[index].bias / (math.hypot(raw[index].bias, 2 * noise) or 1)
             added = SHOT_NOISE_ADDED * resolved * noise / max(survival[index], 0.3) ** 2
             errors[index] = math.hypot(BIAS_LEFT * own.bias, noise, added)
-        bars = np.hypot(_BAR_OVER_ERROR * errors, [_BAR_OVER_BIAS * one.bias for one in raw])
+        widened = _BAR_OVER_ERROR * errors / np.maximum(survival, LEAST_SURVIVAL) ** 2
+        bars = np.hypot(widened, [_BAR_OVER_BIAS * one.bias for one in raw])
         is_good = (bars <= LARGEST_ERROR) & (survival >= LEAST_SURVIVAL)
         is_good &= shots >= FEWEST_SHOTS and not any(one.escapes_twirl for one in record.settings)
     kind = max((one.kind for one in plain), key=KINDS.index)

@@ -58,8 +58,8 @@ def test_where_trust_will_end(kind, monkeypatch):
         monkeypatch.setattr(stand_ins, name, value)
     evolution = fc.trotterize(fc.hubbard(fc.grid(4)), time=1.0, steps=12)
     options = {"shots": 8000, "samples": 4, "energy": "none", "mitigate": True, "seed": 1}
-    run = fc.run(evolution, error_rate=0.02, **options)
-    forecast = fc.experiment(evolution, **options).forecast(error_rate=0.02)
+    run = fc.run(evolution, error_rate=0.012, **options)
+    forecast = fc.experiment(evolution, **options).forecast(error_rate=0.012)
     assert 1 < sum(run.mitigated.trusted) < 5
     assert abs(sum(forecast.trusted) - sum(run.mitigated.trusted)) <= 1
 
