@@ -189,7 +189,6 @@ def estimates():
 
 
 def _forecast_cases():
-    """Other runs than those to which the factors of the forecast were fitted."""
     grid, hubbard = fc.grid, fc.hubbard
     yield "chain of 5, kingston", hubbard(grid(5), u=3), "jw", {"backend": "fake_kingston"}, {}
     yield (
