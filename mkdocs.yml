@@ -67,6 +67,7 @@ nav:
       - models.md
       - molecules.md
       - files.md
+      - run-record.md
       - states.md
       - ground-energy.md
       - evolutions.md
