@@ -33,7 +33,7 @@ FORMAT, VERSION = "fermicirc-case", 1
 # The key of a row that an earlier release made, which holds that release's version.
 MADE_BY = "made_by"
 # The releases whose cases are reused, the latest first.
-_EARLIER_RELEASES = ("0.2.0", "0.1.0")
+_EARLIER_RELEASES = ("0.3.0", "0.2.0", "0.1.0")
 _PROFILE_POINTS = 257
 
 
