@@ -321,7 +321,9 @@ def _resolved(
     name = inputs.only("--encoding", name.lower().split(","))
     if one_of("encoding", name, [*encoding_names(), "auto"]) != "auto":
         return name, settings
-    steps = steps if "accuracy" in settings else steps or defaults.STEPS
+    if steps is None and "accuracy" not in settings:
+        # Left to itself `compare` would count one step, and the circuit takes more.
+        steps = trotterize(model, time=settings["time"], order=settings["order"]).steps
     comparison = compare(model, steps=steps, fit=False, **settings)
     if comparison.recommended is None:
         raise ValueError(f"no encoding can be used; for jw, {comparison.rows[0].note}")

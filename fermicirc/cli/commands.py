@@ -78,7 +78,7 @@ def compare(
     encodings: Encodings = "all",
     noisy: Annotated[
         bool,
-        Option("--noisy", help="Rehearse each under the noise of --backend; 10 steps of order 2."),
+        Option("--noisy", help="Rehearse each whole circuit under the noise of --backend."),
     ] = False,
     error_rate: Annotated[
         float | None, number(help="Rehearse on all-to-all qubits with this two-qubit gate error.")

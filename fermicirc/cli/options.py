@@ -164,7 +164,8 @@ class CircuitOptions:
         str | None,
         text(
             shown="N",
-            help=f"Steps. [default: {defaults.STEPS}; for compare {defaults.COMPARED_STEPS}]",
+            help="Steps. [default: grows with the time and the energies; for compare "
+            f"{defaults.COMPARED_STEPS}]",
         ),
     ] = None
     accuracy: Annotated[
