@@ -86,6 +86,7 @@ nav:
   - Reference:
       - reference.md
       - api.md
+      - changelog.md
   - Benchmarks:
       - benchmarks/index.md
       - benchmarks/gates.md

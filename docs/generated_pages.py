@@ -6,7 +6,11 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-FROM_THE_TOP_FOLDER = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+FROM_THE_TOP_FOLDER = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
 
 
 def on_files(files, config):
