@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import parent_process
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, TypeVar
 
@@ -69,9 +70,14 @@ class _Context(SpawnContext):
 
 
 class _Worker(SpawnProcess):
-    """A process whose libraries start at most `threads` threads each."""
+    """A process whose libraries start at most `threads` threads each, and that ends with ours."""
 
     threads = 1
+
+    def run(self) -> None:
+        # A parent that is killed cannot stop its workers, so each watches for that itself.
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        super().run()
 
     def start(self) -> None:
         # BLAS counts its threads as it loads, which can be before any code of ours runs in the new
@@ -88,6 +94,13 @@ class _Worker(SpawnProcess):
                         del os.environ[name]
                     else:
                         os.environ[name] = value
+
+
+def _end_with_parent() -> None:
+    parent = parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
 
 
 def _asked(variable: str) -> int:
