@@ -10,18 +10,19 @@ from typing import Any
 
 from fermicirc.cli import inputs, terminal
 from fermicirc.cli.options import CircuitOptions, ModelOptions, SweepOptions
+from fermicirc.cli.presentation import checked_presentation, require_apart
 from fermicirc.encodings.registry import encoding_names, get_encoding
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import Evolution, accuracy_report
 from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
-from fermicirc.formats.circuits import circuit_bytes, circuit_format, expectation_lines
+from fermicirc.formats.circuit_headers import expectation_lines
+from fermicirc.formats.circuits import circuit_bytes, circuit_format
 from fermicirc.formats.documents import circuit_content, document, encoding_content
+from fermicirc.formats.outputs import require_replaceable, write_output
 from fermicirc.reports.findings import report_of
 from fermicirc.reports.paper import locality_report
-from fermicirc.reports.report import Report
-from fermicirc.reports.writers import report_json, report_suffix, save_report
 from fermicirc.sampling import runs
 from fermicirc.sampling.executing.jobs import Job
 from fermicirc.sampling.experiments import RECORD_NAME, Experiment, experiment
@@ -32,7 +33,7 @@ from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import one_of
 from fermicirc.support.faces import record_of
-from fermicirc.support.files import require_new_folder, require_writable, write_atomically
+from fermicirc.support.files import require_new_folder
 from fermicirc.support.progress import Progress
 from fermicirc.support.results import plain, tables_of
 
@@ -75,7 +76,8 @@ def circuit(
 ) -> None:
     """Build a circuit, and verify it before writing it."""
     if output:
-        require_writable(output)
+        require_apart(output, model=model.model)
+        require_replaceable(output)
     circuit_format(output, format, False)
     with terminal.progress_display() as progress:
         evolution = _evolution(model, options, name, progress, prepare=prepare)
@@ -88,7 +90,7 @@ def circuit(
             content["accuracy"] = accuracy_report(evolution, options.accuracy, options.accuracy_by)
         if output:
             progress(f"writing {output}", 0, 0)
-            write_atomically(output, circuit_bytes(evolution, output, format, measure))
+            write_output(output, circuit_bytes(evolution, output, format, measure))
     if as_json:
         sys.stdout.write(document("circuit", content))
         return
@@ -105,7 +107,7 @@ def circuit(
         lines += [accuracy_note(content["accuracy"]), ERROR_MEANT]
     lines += content["notes"]
     lines += [] if prepare else expectation_lines(record_of(evolution), _MOST_LISTED_MODES)
-    hint = "--json says which qubits hold which modes."
+    hint = "Its header says which qubits hold which modes."
     terminal.say(*lines, f"Wrote {output}. {hint}" if output else "Give -o FILE to write it.")
 
 
@@ -122,8 +124,9 @@ def study(
     **extra: Any,
 ) -> None:
     """Run `compare` or `simulate`, in this process for one model and as a sweep for several."""
-    if output:
-        report_suffix(output)
+    presentation = checked_presentation(
+        output, as_json, arguments, model=model.model, store=sweeping.store
+    )
     names = inputs.listed("--encoding", encodings.lower(), str)
     is_auto = names == ["auto"]
     names = chosen_encodings(None if is_auto else names)
@@ -154,18 +157,17 @@ def study(
                 )
     if as_json and isinstance(result, Sweep):
         terminal.say(*result.notes, stderr=True)
-    _present(report_of(result), output, as_json, arguments)
+    presentation.show(report_of(result))
 
 
 def locality(
     lattice: str, side: int, output: Path | None, as_json: bool, arguments: Sequence[str]
 ) -> None:
     """Measure and print the locality tables of arXiv:1701.07072."""
-    if output:
-        report_suffix(output)
+    presentation = checked_presentation(output, as_json, arguments)
     if len(shape := inputs.shape_of(lattice)) != 2:
         raise ValueError(f"Table I is for a rectangle, such as 8x8; got {lattice!r}")
-    _present(locality_report(shape[0], shape[1], side), output, as_json, arguments)
+    presentation.show(locality_report(shape[0], shape[1], side))
 
 
 def run(
@@ -188,8 +190,9 @@ def run(
         terminal.say(*job.forecast.splitlines(), f"{job}.", stderr=True)
         return yes or terminal.confirmed("Submit?")
 
-    if output:
-        _require_apart(output, record)
+    presentation = checked_presentation(
+        output, as_json, arguments, model=model.model, record=record
+    )
     if forecast:
         # What only the run itself needs is ignored, so that its command need only lose this flag.
         _require_unused(
@@ -228,7 +231,7 @@ def run(
             progress=terminal.progress_lines(announcing=True),
             **settings,
         )
-    _present(report_of(result), output, as_json, arguments)
+    presentation.show(report_of(result))
 
 
 def _require_unused(flag: str, **options: object) -> None:
@@ -254,13 +257,12 @@ def fetch(
     record: Path, output: Path | None, as_json: bool, arguments: Sequence[str], **settings: Any
 ) -> None:
     """Collect and print the result of a recorded run."""
-    if output:
-        _require_apart(output, record)
-        if settings["counts"] and output.resolve() == settings["counts"].resolve():
-            raise ValueError(f"the report would replace the counts, {output}; give -o another file")
+    presentation = checked_presentation(
+        output, as_json, arguments, record=record, counts=settings["counts"]
+    )
     with _interrupt_explained():
         result = runs.fetch(record, progress=terminal.progress_lines(announcing=True), **settings)
-    _present(report_of(result), output, as_json, arguments)
+    presentation.show(report_of(result))
 
 
 @contextmanager
@@ -272,28 +274,6 @@ def _interrupt_explained() -> Iterator[None]:
         if interrupt.args:
             print(f"\nInterrupted: {interrupt}", file=sys.stderr)
         raise
-
-
-def _require_apart(output: Path, record: Path | None) -> None:
-    report_suffix(output)
-    if record and output.resolve() == record.resolve():
-        raise ValueError(
-            f"the report would replace the run's record, {record}; give -o another file"
-        )
-
-
-def _present(report: Report, output: Path | None, as_json: bool, arguments: Sequence[str]) -> None:
-    command = shlex.join(["fermicirc", *arguments])
-    if as_json:
-        sys.stdout.write(report_json(report, command))
-    else:
-        terminal.show(report.tables)
-        terminal.say(*report.lead)
-    if output:
-        with terminal.progress_display() as progress:
-            progress(f"writing {output}", 0, 0)
-            save_report(report, output, command)
-        terminal.say(f"Wrote {output}.", stderr=True)
 
 
 def _ordered(settings: dict[str, Any]) -> dict[str, Any]:

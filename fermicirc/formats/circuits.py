@@ -5,19 +5,18 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 from qiskit import qasm3, qpy
 from qiskit.circuit import Parameter, ParameterVectorElement, QuantumCircuit
 from qiskit.circuit.library import ECRGate
 
-from fermicirc.encodings.paulis import SparseTerm
-from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.placements import our_metadata
+from fermicirc.formats.circuit_headers import circuit_header, evolution_header
+from fermicirc.formats.outputs import require_replaceable, write_output
 from fermicirc.support.checks import one_of
-from fermicirc.support.files import require_writable, write_atomically
 
 FORMATS = ("qasm2", "qasm3", "qpy")
 _SUFFIXES = {".qasm3": "qasm3", ".qpy": "qpy"}
@@ -64,20 +63,23 @@ def write_circuit(
 ) -> None:
     """Write a circuit to a file as OpenQASM or QPY. An interrupt never leaves half a file.
 
+    The header, or in QPY the metadata, lists each mode's qubits and the bits that measure it.
+
     Args:
         evolution: An evolution from `trotterize`, or a circuit of standard gates such as its
             `controlled()`.
-        path: The file to write.
+        path: The file to write. It may replace an earlier circuit, but no record or input.
         format: "qasm2", "qasm3" or "qpy". By default it is that of the suffix, or else the oldest
             OpenQASM that can hold the circuit. OpenQASM 2 has no global phase. The others keep it,
             but OpenQASM 3 for a device has it only in a comment, so that every gate is native.
+            QPY has the oldest version that can hold the circuit.
         measure: Whether to write `measured_circuit()`, which ends in measurements.
 
     Raises:
         ValueError: If the file cannot be written, or the format cannot hold the circuit.
     """
-    require_writable(path)
-    write_atomically(path, circuit_bytes(evolution, path, format, measure))
+    require_replaceable(path)
+    write_output(path, circuit_bytes(evolution, path, format, measure))
 
 
 def circuit_bytes(
@@ -91,9 +93,8 @@ def circuit_bytes(
     dynamic = circuit.has_control_flow_op() or bool(circuit.num_parameters)
     name = circuit_format(path, name, dynamic or bool(_not_in_qasm2(circuit)))
     if name == "qpy":
-        stream = io.BytesIO()
-        qpy.dump(circuit, stream)
-        return stream.getvalue()
+        places = compiled_of(evolution).expectations() if isinstance(evolution, Evolution) else {}
+        return _qpy(circuit, places | {"header": lines})
     if name == "qasm2" and dynamic:
         raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
     # Qiskit would write the definition of any other gate, which may only approximate it.
@@ -107,42 +108,33 @@ def circuit_bytes(
 def _described(
     source: Evolution | QuantumCircuit, measure: bool
 ) -> tuple[QuantumCircuit, list[str]]:
-    """Return the circuit and its header lines. Names are JSON, so they cannot end a comment."""
+    """Return the circuit and the lines of its header."""
     if isinstance(source, QuantumCircuit):
         if measure:
             raise ValueError("measure=True needs an Evolution; add measurements to the circuit")
-        entries = (source.metadata or {}).items()
-        return source, [json.dumps({str(key): value}, default=str) for key, value in entries]
+        return source, circuit_header(source)
     compiled = compiled_of(source)
-    lines = [json.dumps(text) for text in (repr(source)[1:-1], *compiled.notes)]
-    lines += [] if compiled.prepares else expectation_lines(compiled)
-    return source.measured_circuit() if measure else source.circuit, lines
+    circuit = source.measured_circuit() if measure else source.circuit
+    return circuit, evolution_header(repr(source)[1:-1], compiled, circuit)
 
 
-def expectation_lines(compiled: Compiled, most_modes: int | None = None) -> list[str]:
-    """Return lines of text on the input state that a circuit without preparation expects."""
-    expected = compiled.expectations()
+def _qpy(circuit: QuantumCircuit, metadata: dict[str, object]) -> bytes:
+    """Return QPY with further metadata. Qiskit reads no version that is newer than its own."""
+    described = circuit.copy()
+    described.metadata = metadata | circuit.metadata
 
-    def spelled(term: SparseTerm) -> str:
-        factors = (f"{letter}{qubit}" for letter, qubit in zip(*term[:2], strict=True))
-        return ("-" if term[2] < 0 else "") + " ".join(factors)
+    def dumped(version: int) -> bytes:
+        stream = io.BytesIO()
+        qpy.dump(described, stream, version=version)
+        return stream.getvalue()
 
-    lines = ["No preparation. Each mode's 1 - 2n must start as, and ends as:"]
-    places = list(zip(expected["initial_parities"], expected["parities"], strict=True))
-    lines += [
-        f"mode {m}: {spelled(a)} -> {spelled(b)}" for m, (a, b) in enumerate(places[:most_modes])
-    ]
-    if most_modes is not None and len(places) > most_modes:
-        lines.append("The other modes are in the file's header, and in the JSON.")
-    if len(compiled.code.stabilizers):
-        lines.append("The state must lie in the codespace, where every stabilizer is +1.")
-    for sector in expected["parity_sectors"]:
-        runs = np.split(sector["modes"], np.flatnonzero(np.diff(sector["modes"]) > 1) + 1)
-        modes = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-        lines.append(
-            f"Parity sector: modes {modes} must hold an {sector['parity']} particle number."
-        )
-    return lines if expected["parity_sectors"] else [*lines, "Parity sector: any."]
+    for version in range(qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION):
+        with suppress(qpy.QpyError):
+            content = dumped(version)
+            # Qiskit writes some gates that a version lacks, and fails only on reading them.
+            qpy.load(io.BytesIO(content))
+            return content
+    return dumped(qpy.QPY_VERSION)
 
 
 def _qasm3(circuit: QuantumCircuit) -> str:

@@ -7,6 +7,7 @@ diagonal is zero, since as a list it would then give one bond twice.
 
 import csv
 import functools
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +23,8 @@ from fermicirc.support.arrays import Array
 # The two triangles may differ by this share of the largest entry, from rounding when printed.
 _AGREEMENT = 1e-6
 _AS_MATRIX = "label its rows and columns alike, and leave the corner empty"
+# A line that starts with a number or a short label, and has a number in its next filled cell.
+_ROW_OF_NUMBERS = re.compile(r'^[ \t|]*+[^\s,;|]++[ \t,;|"]++[-+(.]*+\d', re.MULTILINE)
 
 _Cells = list[str]
 
@@ -81,6 +84,11 @@ def parse_table(text: str, name: str, *, lattice: Lattice | None = None, **optio
         note = f"The rows were read as an edge list; for a hopping matrix, {_AS_MATRIX}."
         model = replace(model, notes=(*model.notes, note))
     return model if lattice is None else _on_lattice(model, lattice)
+
+
+def looks_like_table(text: str) -> bool:
+    """Return whether the text has the header of an edge list, or a row of numbers."""
+    return edge_list.has_header(text.split("\n")) or bool(_ROW_OF_NUMBERS.search(text))
 
 
 def _is_matrix(square: _Square) -> bool:

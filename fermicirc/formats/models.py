@@ -11,7 +11,7 @@ from fermicirc.fermions.models import Model
 from fermicirc.fermions.other_libraries import lattice_of
 from fermicirc.fermions.round_off import without_small_integrals
 from fermicirc.formats.fcidump.reader import parse_fcidump
-from fermicirc.formats.hopping_matrix import parse_table
+from fermicirc.formats.hopping_matrix import looks_like_table, parse_table
 from fermicirc.formats.operator_text import parse_operator_text
 from fermicirc.formats.text import located, read_text, require_size
 from fermicirc.formats.toml_model import parse_description
@@ -139,9 +139,18 @@ def read_model(
     return replace(model, notes=(*notes, *model.notes))
 
 
+def looks_like_model(text: str) -> bool:
+    """Return whether the text has the marks of a model file, even of one with mistakes."""
+    return _format_by_content(text).parse is not parse_table or looks_like_table(text[:_MIB])
+
+
 def _format_of(file: Path, text: str) -> _Format:
     for kind in _FORMATS:
         if file.name.lower().endswith(kind.suffixes):
             return kind
+    return _format_by_content(text)
+
+
+def _format_by_content(text: str) -> _Format:
     start, flags = text[:_MIB], re.MULTILINE | re.IGNORECASE
     return next(k for k in _FORMATS if re.search(rf"^[ \t]*+(?:{k.signature})", start, flags))

@@ -5,14 +5,16 @@ import io
 import os
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from fermicirc.formats.documents import document, provenance
+from fermicirc.formats.outputs import require_replaceable, write_output
 from fermicirc.reports.findings import Reportable, report_of
 from fermicirc.reports.report import Panel, Report
 from fermicirc.support.checks import one_of
-from fermicirc.support.files import require_writable, write_atomically
 from fermicirc.support.tables import markdown_text
 
 SUFFIXES = (".html", ".md", ".csv", ".json", ".png", ".svg", ".pdf")
@@ -30,7 +32,8 @@ def write_report(
     Args:
         result: From `compare`, `simulate`, `run`, `fetch`, `average`, `sweep` or `spectrum`.
         path: Its suffix gives the format: .html (one self-contained page), .md, .csv, .json,
-            .png, .svg or .pdf.
+            .png, .svg or .pdf. It may replace an earlier report, but no run record, stored case,
+            model or counts.
     """
     save_report(report_of(result), path, None)
 
@@ -38,7 +41,7 @@ def write_report(
 def report_suffix(path: str | os.PathLike[str]) -> str:
     """Check a report's path before any work is done for it."""
     suffix = one_of("report format", Path(path).suffix.lower(), SUFFIXES)
-    require_writable(path)
+    require_replaceable(path)
     return suffix
 
 
@@ -53,10 +56,20 @@ def save_report(report: Report, path: str | os.PathLike[str], command: str | Non
     elif suffix == ".csv":
         content = report.data().to_csv()
     elif suffix == ".json":
-        content = report_json(report, command)
+        content = report_json(replace(report, content=_shareable(report.content)), command)
     else:
         content = picture(report.panels(), suffix[1:])
-    write_atomically(path, content)
+    write_output(path, content)
+
+
+def _shareable(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a report's JSON with each record's name in place of its path."""
+    shared = dict(content)
+    if content.get("record"):
+        shared["record"] = Path(content["record"]).name
+    if "results" in content:
+        shared["results"] = [result and _shareable(result) for result in content["results"]]
+    return shared
 
 
 def report_json(report: Report, command: str | None) -> str:
