@@ -20,7 +20,7 @@ from qiskit_ibm_runtime.options_models import SamplerOptions
 from sampling.executing.ibm.mock_ibm import MockIbm
 
 from fermicirc.cli import main
-from fermicirc.sampling.executing.ibm import tracking
+from fermicirc.sampling.executing.ibm import pacing, tracking
 from fermicirc.support import ibm_client
 from fermicirc.support.backends import load_backend
 
@@ -116,6 +116,7 @@ def mock(monkeypatch, tmp_path):
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "accounts"))
     monkeypatch.setattr(ibm_client, "RETRY_SECONDS", (0, 0))
     monkeypatch.setattr(tracking, "POLL_SECONDS", 0.01)
+    monkeypatch.setattr(pacing, "time", server.clock)
     thread = threading.Thread(target=server.serve_forever, args=[0.01])
     thread.start()
     # A shell starts background jobs with Ctrl-C ignored, and an interrupt would then never come.

@@ -72,6 +72,9 @@ class RequestLog:
     replies: list[Any] = field(default_factory=list)
     # Why the last request failed, with the next step. The client may hide it behind another error.
     failure: tuple[str, str] | None = None
+    # Whether the last request found IBM busy or out of reach, and any pause that IBM asked for.
+    is_busy: bool = False
+    retry_after_seconds: float | None = None
     secrets: set[str] = field(default_factory=set)
     asked: Counter[tuple[Any, ...]] = field(default_factory=Counter)
 
@@ -175,6 +178,7 @@ def _exchanged(traffic: RequestLog, request: Any, send: Callable[[], Any], is_ru
                 is_late = "timed out" in str(error)
                 how = "did not answer in time" if is_late else "cannot be reached"
                 traffic.failure = f"IBM Quantum {how}", _NETWORK
+                traffic.is_busy = True
                 raise
         else:
             if pause is None or not _is_busy(reply):
@@ -182,6 +186,9 @@ def _exchanged(traffic: RequestLog, request: Any, send: Callable[[], Any], is_ru
         time.sleep(pause)
     if is_submission and reply.status_code in _REFUSALS:
         traffic.may_have_posted = False
+    traffic.is_busy = _is_busy(reply)
+    retry_after = reply.headers.get("Retry-After", "")
+    traffic.retry_after_seconds = float(retry_after) if retry_after.isdecimal() else None
     if is_runtime:
         traffic.replies.append(reply)
     # A 404 is also the ordinary answer of an instance that does not hold the job.

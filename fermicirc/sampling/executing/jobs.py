@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
 
 from fermicirc.sampling.record import Setting
 from fermicirc.support.backends import distinct_circuits, is_from_ibm, is_remote
@@ -20,6 +20,8 @@ MAX_EXECUTIONS = 10_000_000
 MAX_SECONDS = 3 * 3600
 MAX_GATES = {"rz": 30_000_000, "sx": 20_000_000, "two-qubit": 5_000_000}
 MAX_INSTRUCTIONS_A_QUBIT = 26_800_000
+# From its guide "Execute dynamic circuits": for a whole job, and for conditions on one bit each.
+MAX_BROADCASTS = 2400
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _INSTRUCTIONS_OF_OTHER_GATES, _INSTRUCTIONS_TO_START = 5, 50
 _DEFAULT_REPETITION_DELAY = 250e-6
@@ -62,6 +64,7 @@ class Job:
     A run that is too large for one request is sent as several `jobs`, and the other numbers are
     then for them all. `warnings` says why it may have to wait, such as a device that is offline.
     `forecast` is the text of `Experiment.forecast`, for a user who is asked to confirm.
+    `resource_units_left` is what the user's instance at IBM may still spend, if it has a limit.
     """
 
     backend: str
@@ -72,6 +75,7 @@ class Job:
     jobs: int = 1
     warnings: tuple[str, ...] = ()
     forecast: str = ""
+    resource_units_left: float | None = None
 
     @property
     def max_seconds(self) -> int:
@@ -82,9 +86,21 @@ class Job:
         summary = (
             f"{self.circuits} circuits of up to {self.two_qubit_gates:,} two-qubit gates, "
             f"{self.shots:,} shots each, on {self.backend}: about {self.seconds:,.0f} s of device "
-            f"time (limit {self.max_seconds:,} s){f', in {self.jobs} jobs' * (self.jobs > 1)}"
+            f"time (limit {self.max_seconds:,} s)"
         )
+        if self.jobs > 1:
+            summary += f", in {self.jobs} jobs"
+        if self.resource_units_left is not None:
+            summary += f". Resource units left: {self.resource_units_left:,.6g}"
         return ". But ".join(filter(None, [summary, "; and ".join(self.warnings)]))
+
+
+class _Limit(NamedTuple):
+    """The `amount` of something in a job, and the `most` that a device takes, if it says."""
+
+    name: str
+    amount: int
+    most: int | None
 
 
 def require_decoupling(device: Device) -> None:
@@ -104,15 +120,17 @@ def checked_job(device: Device, circuits: Sequence[QuantumCircuit], sampling: Sa
     for circuit in distinct:
         device.require_native(circuit)
     seconds = device_seconds(device, circuits, shots)
-    limits = [("executions", len(circuits) * shots, MAX_EXECUTIONS)]
+    limits = [_Limit("executions", len(circuits) * shots, MAX_EXECUTIONS)]
     if is_from_ibm(device.backend):
-        limits += [("seconds", math.ceil(seconds), MAX_SECONDS), *_gate_limits(circuits)]
+        limits.append(_Limit("seconds", math.ceil(seconds), MAX_SECONDS))
+        limits += [limit for circuit in distinct for limit in _circuit_limits(circuit)]
+        limits += _controller_limits(circuits)
     elif is_remote(device.backend):
-        limits.append(("circuits", len(circuits), device.backend.max_circuits))
-    for name, amount, limit in limits:
-        if limit and amount > limit:
+        limits.append(_Limit("circuits", len(circuits), device.backend.max_circuits))
+    for name, amount, most in limits:
+        if most and amount > most:
             raise TooLargeError(
-                f"{amount:,} {name} is past the limit of {limit:,} for a job on {device.name}; "
+                f"{amount:,} {name} is past the limit of {most:,} for a job on {device.name}; "
                 "take fewer shots, steps or samples"
             )
     gates = max(circuit.num_nonlocal_gates() for circuit in distinct)
@@ -148,10 +166,12 @@ def shares_of_limits(
 def _shares(device: Device, circuit: QuantumCircuit, shots: int) -> list[float]:
     if not is_from_ibm(device.backend):
         return [shots / MAX_EXECUTIONS, 1 / (device.backend.max_circuits or math.inf)]
-    *_, (_, instructions, most) = _gate_limits([circuit])
+    in_controller = [
+        limit.amount / (limit.most or math.inf) for limit in _controller_limits([circuit])
+    ]
     # The time is only an estimate, so half of it is left as a margin.
     seconds = 2 * _seconds(device, circuit, shots)
-    return [shots / MAX_EXECUTIONS, seconds / MAX_SECONDS, instructions / most]
+    return [shots / MAX_EXECUTIONS, seconds / MAX_SECONDS, *in_controller]
 
 
 def packed(shares: ArrayLike, settings: Sequence[Setting]) -> list[list[int]]:
@@ -183,19 +203,36 @@ def _seconds(device: Device, circuit: QuantumCircuit, shots: int) -> float:
     return shots * (device.estimate(circuit)[0] + delay)
 
 
-def _gate_limits(circuits: Sequence[QuantumCircuit]) -> Iterator[tuple[str, int, int]]:
-    """Yield the name, amount and limit of each count of gates that IBM restricts.
+def _circuit_limits(circuit: QuantumCircuit) -> list[_Limit]:
+    """Return the counts of gates that IBM restricts in each circuit."""
+    gates = {**circuit.count_ops(), "two-qubit": circuit.num_nonlocal_gates()}
+    return [
+        _Limit(f"{name} gates in a circuit", gates.get(name, 0), most)
+        for name, most in MAX_GATES.items()
+    ]
+
+
+def _controller_limits(circuits: Sequence[QuantumCircuit]) -> list[_Limit]:
+    """Return what must fit in the memory of IBM's control system, for all a job's circuits.
 
     Decoupling adds gates later, so IBM may still refuse a job that passes here.
     """
-    instructions = Counter[Any]()
+    instructions, broadcasts = Counter[Qubit](), 0
     for circuit, count in zip(*distinct_circuits(circuits), strict=True):
-        gates = {**circuit.count_ops(), "two-qubit": circuit.num_nonlocal_gates()}
-        for name, limit in MAX_GATES.items():
-            yield f"{name} gates in a circuit", gates.get(name, 0), limit
         for gate in circuit.data:
             each = _INSTRUCTIONS.get(gate.name, _INSTRUCTIONS_OF_OTHER_GATES)
             for qubit in gate.qubits:
                 instructions[qubit] += count * each
+        broadcasts += count * _broadcasts(circuit)
     busiest = max(instructions.values()) + _INSTRUCTIONS_TO_START * len(circuits)
-    yield "control instructions on one qubit", busiest, MAX_INSTRUCTIONS_A_QUBIT
+    return [
+        _Limit("control instructions on one qubit", busiest, MAX_INSTRUCTIONS_A_QUBIT),
+        _Limit("broadcasts of a measured bit", broadcasts, MAX_BROADCASTS),
+    ]
+
+
+def _broadcasts(circuit: QuantumCircuit) -> int:
+    """Return how many measured bits steer gates. Each is sent once, however many it steers."""
+    if not circuit.has_control_flow_op():
+        return 0
+    return len({gate.operation.condition[0] for gate in circuit.data if gate.name == "if_else"})

@@ -23,7 +23,7 @@ class OtherDeviceExecutor(Executor):
         shares = packed(shares_of_limits(device, circuits, sampling), record.settings)
         parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
         jobs = tuple(JobEntry(None, None, tuple(share)) for share in shares)
-        return record.with_execution(jobs=jobs * (len(jobs) > 1)), combined(parts)
+        return record.with_execution(jobs=jobs if len(jobs) > 1 else ()), combined(parts)
 
     def execute(self, file: RecordFile) -> None:
         self.progress(file.waiting_line(file.record.execution.job_id), 0, 0)

@@ -58,4 +58,14 @@ def test_a_dynamic_circuit_has_no_lower_limit_of_its_own():
     circuit = waiting(100_001)
     with circuit.if_test((circuit.clbits[0], 1)):
         circuit.x(0)
-    assert all(amount <= limit for _, amount, limit in jobs._gate_limits([circuit]))
+    assert jobs.checked_job(MANILA, [circuit], jobs.Sampling(2)).two_qubit_gates == 100_003
+
+
+def test_broadcasts_add_up_over_a_job_and_a_bit_that_is_tested_twice_is_sent_once():
+    circuit = waiting(0)
+    for qubit in (0, 1):
+        with circuit.if_test((circuit.clbits[0], 1)):
+            circuit.x(qubit)
+    assert jobs.checked_job(MANILA, [circuit] * 2400, jobs.Sampling(2)).circuits == 2400
+    with pytest.raises(TooLargeError, match="2,401 broadcasts"):
+        jobs.checked_job(MANILA, [circuit] * 2401, jobs.Sampling(2))

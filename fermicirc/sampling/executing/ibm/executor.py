@@ -22,18 +22,25 @@ class IbmExecutor(Executor):
     def prepare(self, record: Record) -> tuple[Record, Job]:
         device, circuits, sampling = self.device, self.circuits.typical, self.sampling
         loads = shares_of_limits(device, circuits, sampling)
-        shares = splitting.split(circuits, record.settings, loads)
+        sizes = [splitting.request_bytes(c, sampling.dynamical_decoupling) for c in circuits]
+        shares = splitting.split(sizes, record.settings, loads)
         parts = [checked_job(device, [circuits[k] for k in s], sampling) for s in shares]
         self._time_limits = [part.max_seconds for part in parts]
         job = combined(parts)
         distinct = distinct_circuits(circuits)[0]
-        instance, delays = readiness.checked_afresh(device.backend, distinct, job.seconds)
+        outlook = readiness.checked_afresh(device.backend, distinct, job.seconds)
         tag = f"fermicirc-{record.execution.job_id}"
         jobs = tuple(JobEntry(None, f"{tag}-{k}", tuple(s)) for k, s in enumerate(shares, 1))
         record = record.with_execution(
-            job_id=None, job_tag=tag, instance=instance, is_at_ibm=True, jobs=jobs * (len(jobs) > 1)
+            job_id=None,
+            job_tag=tag,
+            instance=outlook.instance,
+            is_at_ibm=True,
+            jobs=jobs if len(jobs) > 1 else (),
         )
-        return record, replace(job, warnings=tuple(delays))
+        return record, replace(
+            job, warnings=outlook.delays, resource_units_left=outlook.resource_units_left
+        )
 
     def execute(self, file: RecordFile) -> None:
         backend = self.device.backend

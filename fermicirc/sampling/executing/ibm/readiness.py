@@ -1,7 +1,8 @@
 """What IBM says of a device and an account just before the user is asked to confirm."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -11,27 +12,44 @@ from fermicirc.support.backends import device_of, session_of
 from fermicirc.support.ibm_client import TESTED_CLIENT, IbmError, ibm_runtime, talking_to_ibm
 from fermicirc.synthesis.devices.calibration import Device
 
+# IBM has no fixed rate between time and resource units. This is the rate of the example in its
+# guide to them, and it decides only when to warn.
+_USUAL_SECONDS_A_UNIT = 60
 
-def checked_afresh(
-    backend: Any, circuits: Sequence[QuantumCircuit], seconds: float
-) -> tuple[str | None, list[str]]:
-    """Return the instance that the job will run under, and the reasons why it may have to wait.
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a job on a device can expect.
+
+    Attributes:
+        instance: The instance of the account that it will run under.
+        delays: The reasons why it may have to wait.
+        resource_units_left: What the instance may still spend, if IBM says.
+    """
+
+    instance: str | None = None
+    delays: tuple[str, ...] = ()
+    resource_units_left: float | None = None
+
+
+def checked_afresh(backend: Any, circuits: Sequence[QuantumCircuit], seconds: float) -> Outlook:
+    """Return the outlook for a job of these circuits, which takes so many `seconds`.
 
     Refuse circuits whose qubits or couplers have died since compiling, and a closed session.
     """
     runtime = ibm_runtime()
     if not isinstance(backend, runtime.IBMBackend):
-        return None, []
+        return Outlook()
     # Without a session of its own, the job joins that of an enclosing `with`.
     session = session_of(backend) or runtime.SamplerV2(mode=backend).mode
     if session:
         _require_open(session)
     _require_working(device_of(session) if session else backend, circuits)
-    return delays(backend, seconds)
+    return outlook(backend, seconds)
 
 
-def delays(backend: Any, seconds: float = 0) -> tuple[str | None, list[str]]:
-    """Return the backend's instance, and why a job of this many `seconds` may have to wait."""
+def outlook(backend: Any, seconds: float = 0) -> Outlook:
+    """Ask IBM what a job of this many `seconds` can expect."""
     with talking_to_ibm(f"get the status of {backend.name}", backend.service) as traffic:
         status = backend.status()
     if not traffic.replies:
@@ -44,14 +62,29 @@ def delays(backend: Any, seconds: float = 0) -> tuple[str | None, list[str]]:
         state = "is not running jobs" if status.operational else "is offline"
         state += f' (IBM says "{said}")' if said else ""
         reasons.append(f"{backend.name} {state}, so the job waits until it is back")
-    with talking_to_ibm("get the account's remaining time", backend.service):
+    with talking_to_ibm("get the account's remaining allowance", backend.service):
         usage = moved_to(backend.service, traffic.instance).usage()
-        left = usage.get("usage_remaining_seconds")
-        if usage.get("usage_limit_reached") or left == 0:
-            reasons.append("the instance has used up its time, so the job waits until it has more")
-        elif left is not None and left < seconds:
-            reasons.append(f"the instance has only {left:,.0f} s left, so the job may not finish")
-    return traffic.instance, reasons
+        shortage = _shortage(usage, seconds)
+    if shortage:
+        reasons.append(shortage)
+    return Outlook(traffic.instance, tuple(reasons), usage.get("usage_remaining_ru"))
+
+
+def _shortage(usage: Mapping[str, Any], seconds: float) -> str | None:
+    """Return why the instance's allowance may not pay for a job of this many `seconds`.
+
+    IBM bills in resource units, so its older fields in seconds count only where those are missing.
+    """
+    left, needed = usage.get("usage_remaining_ru"), seconds / _USUAL_SECONDS_A_UNIT
+    allowance, unit = "resource units", "resource units"
+    if left is None:
+        left, needed = usage.get("usage_remaining_seconds"), seconds
+        allowance, unit = "time", "s"
+    if usage.get("usage_limit_reached") or left == 0:
+        return f"the instance has used up its {allowance}, so the job waits until it has more"
+    if left is not None and left < needed:
+        return f"the instance has only {left:,.6g} {unit} left, so the job may not finish"
+    return None
 
 
 def _require_open(session: Any) -> None:

@@ -12,29 +12,35 @@ from fermicirc.support.resources import available_bytes
 
 # From IBM's guide "Maximum execution time".
 MAX_REQUEST_BYTES = 300_000_000
-# Upper estimates, from circuits of 4 to 72 qubits on a 156-qubit device with client 0.52.
-_BYTES_A_GATE = 32
-_MEMORY_A_REQUEST_BYTE, _MEMORY_TO_START = 25, 50_000_000
+# Upper estimates for client 0.52, whose requests are compressed. Measured with circuits of 4 to 120
+# qubits on a device of 156, a request has up to 4.7 bytes a gate and 400 a circuit, and making it
+# takes up to 490 bytes of memory a gate.
+_BYTES_A_GATE, _BYTES_A_CIRCUIT = 6, 600
+_MEMORY_A_REQUEST_BYTE, _MEMORY_TO_START = 80, 50_000_000
+# To decouple, the client fills the gaps on every qubit of the device, used or not.
+_DECOUPLING_FACTOR, _DECOUPLING_BYTES_A_QUBIT = 2, 50
 # Other programs may take some of the free memory before the last job is sent.
 _SHARE_OF_FREE_MEMORY = 0.8
 _REMEDY = "take fewer steps, or leave out mitigation"
 
 
-def request_bytes(circuit: QuantumCircuit) -> int:
+def request_bytes(circuit: QuantumCircuit, is_decoupled: bool) -> int:
     """Return an upper estimate of the bytes that a circuit adds to a job's request."""
-    return _BYTES_A_GATE * len(circuit)
+    size = _BYTES_A_CIRCUIT + _BYTES_A_GATE * len(circuit)
+    if is_decoupled:
+        return _DECOUPLING_FACTOR * size + _DECOUPLING_BYTES_A_QUBIT * int(circuit.num_qubits)
+    return size
 
 
 def split(
-    circuits: Sequence[QuantumCircuit],
+    sizes: Sequence[int],
     settings: Sequence[Setting],
     shares: Sequence[Sequence[float]],
 ) -> list[list[int]]:
     """Return the indices of each job's circuits. Refuse a circuit that is too large even alone.
 
-    `shares` has each circuit's share of the limits other than the request's size.
+    `sizes` has the `request_bytes` of each circuit, and `shares` its share of each other limit.
     """
-    sizes = list(map(request_bytes, circuits))
     if (largest := max(sizes)) > MAX_REQUEST_BYTES:
         raise TooLargeError(
             f"the longest circuit alone makes a request of about {largest / 1e6:,.0f} MB, and IBM "

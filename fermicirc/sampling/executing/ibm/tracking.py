@@ -3,13 +3,17 @@
 import shlex
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+
+from qiskit.circuit import QuantumCircuit
 
 from fermicirc.sampling.executing.executor import Circuits
 from fermicirc.sampling.executing.ibm import readiness, service
+from fermicirc.sampling.executing.ibm.pacing import MOST_ATTEMPTS, Pace
 from fermicirc.sampling.executing.ibm.service import NoResultError
 from fermicirc.sampling.executing.jobs import Sampling
 from fermicirc.sampling.record_file import RecordFile
@@ -47,33 +51,32 @@ class JobTracker:
         sampling: Sampling,
         limits: Sequence[int],
     ) -> None:
-        """Send each job once, with its limit in seconds, and then wait for them all.
+        """Have IBM take each job once, with its limit in seconds, and then wait for them all.
 
         The record's file is removed only if it is certain that no job reached IBM.
         """
         entries, sent = self.file.record.jobs, []
-        traffic = [RequestLog() for _ in entries]
+        pace, attempts = Pace(self.progress), list[RequestLog]()
         try:
             for index, (entry, limit) in enumerate(zip(entries, limits, strict=True)):
-                which = f" job {index + 1} of {len(entries)}" if len(entries) > 1 else ""
-                own: list[Any] = []
-                for circuit in circuits.part(entry.circuits):
-                    self.progress("preparing circuits", len(own), len(entry.circuits))
-                    own.append(circuit)
-                self.progress(f"submitting{which} to {backend.name}", 0, 0)
+                name = f"job {index + 1} of {len(entries)}" if len(entries) > 1 else "the job"
+                built = self._built(circuits.part(entry.circuits))
+                submit = partial(
+                    service.submit, backend, built, sampling, limit, str(entry.job_tag)
+                )
                 try:
-                    job = service.submit(
-                        backend, own, sampling, limit, str(entry.job_tag), traffic[index]
-                    )
+                    job = self._submitted(submit, f"{name} to {backend.name}", pace, attempts)
                 except Exception as error:
-                    if not any(one.may_have_posted for one in traffic):
+                    if not any(attempt.may_have_posted for attempt in attempts):
                         raise
-                    job = self._recovered(index, error, traffic[index], which.strip() or "the job")
+                    job = self._recovered(index, error, attempts[-1], name)
+                # The circuits of one job may fill the memory, so they go before the next are built.
+                del built, submit
                 if job is not None:
                     self.file.update(self.file.record.with_job_id(index, job.job_id()))
                     sent.append((index, job))
         except BaseException:
-            if not any(one.may_have_posted for one in traffic):
+            if not any(attempt.may_have_posted for attempt in attempts):
                 self.file.discard()
                 raise
             with self._saying_on_interrupt():
@@ -106,6 +109,36 @@ class JobTracker:
         if self.is_pending:
             parts.append(f"do not submit it again, but {self._later()}")
         raise ValueError("; ".join(parts))
+
+    def _built(self, circuits: Circuits) -> list[QuantumCircuit]:
+        built: list[QuantumCircuit] = []
+        for circuit in circuits:
+            self.progress("preparing circuits", len(built), len(circuits.builders))
+            built.append(circuit)
+        return built
+
+    def _submitted(
+        self, submit: Callable[[RequestLog], Any], name: str, pace: Pace, attempts: list[RequestLog]
+    ) -> Any:
+        """Return the job that IBM makes, and add the log of each attempt to `attempts`.
+
+        It is offered again only if IBM was busy, and has certainly made no job of it.
+        """
+        attempts_left = MOST_ATTEMPTS
+        while True:
+            traffic = RequestLog()
+            attempts.append(traffic)
+            pace.wait_for_turn(name)
+            self.progress(f"submitting {name}", 0, 0)
+            try:
+                return submit(traffic)
+            except IbmError:
+                attempts_left -= 1
+                if traffic.may_have_posted or not traffic.is_busy or not attempts_left:
+                    raise
+            finally:
+                pace.count_sent()
+            pace.back_off(name, traffic.retry_after_seconds)
 
     def _recovered(self, index: int, error: Exception, traffic: RequestLog, name: str) -> Any:
         """Return the job of a submission that failed, if it reached IBM all the same."""
@@ -175,7 +208,7 @@ class JobTracker:
         """Return what holds a job up besides the queue, as words that follow its status."""
         with suppress(ValueError), talking_to_ibm("get the job's device", self.account):
             if status == "QUEUED" and type(job.backend(0)) is ibm_runtime().IBMBackend:
-                return "".join(f"; {reason}" for reason in readiness.delays(job.backend())[1])
+                return "".join(f"; {reason}" for reason in readiness.outlook(job.backend()).delays)
         return ""
 
     @contextmanager

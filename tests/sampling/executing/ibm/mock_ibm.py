@@ -20,6 +20,20 @@ BITS = [True, False, False, True]
 MOST_REQUESTS, MOST_SECONDS = 600, 120
 # As a fault's status: keep the connection open and say nothing.
 SILENCE = "silence"
+TOO_MANY = 429, {"errors": [{"message": "Too many requests."}]}
+
+
+class Clock:
+    """Stands for the `time` module. It moves only by sleeping, which takes no real time."""
+
+    def __init__(self):
+        self.now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
 
 
 class MockIbm(HTTPServer):
@@ -28,6 +42,8 @@ class MockIbm(HTTPServer):
     A status of None closes the connection without a reply. A submission is carried out before its
     fault applies, unless the status is a refusal. A list of faults is used up one a request, and
     None in it is no fault. `states` holds the state of any job that is not in `state`.
+
+    Like IBM, it refuses a sixth job within a minute of its `clock`.
     """
 
     def __init__(self):
@@ -35,9 +51,14 @@ class MockIbm(HTTPServer):
         self.jobs, self.submissions, self.faults = [], 0, {}
         self.state, self.on_submission = {"status": "Completed"}, lambda: None
         self.states, self.requests, self.unanswered = {}, [], []
-        self.properties = snapshot(FakeManilaV2.props_filename)
+        self.clock, self.taken_at, self.retry_after = Clock(), [], None
+        self.imitate(FakeManilaV2)
         self.session = {"id": "s1", "state": "open", "accepting_jobs": True}
         self.deadline, self.was_flooded = time.monotonic() + MOST_SECONDS, False
+
+    def imitate(self, device):
+        self.configuration = snapshot(device, device.conf_filename)
+        self.properties = snapshot(device, device.props_filename)
 
     def shutdown_request(self, request):
         if request not in self.unanswered:
@@ -76,7 +97,7 @@ class MockIbm(HTTPServer):
             case [_, "backends"]:
                 return 200, {"devices": [{"name": "ibm_test"}]}
             case ["ibm_test", "configuration"]:
-                return 200, snapshot(FakeManilaV2.conf_filename)
+                return 200, self.configuration
             case ["ibm_test", "properties"]:
                 return 200, self.properties
             case [_, "sessions"] | ["sessions", _]:
@@ -84,6 +105,9 @@ class MockIbm(HTTPServer):
             case ["ibm_test", "status"] | [_, "usage"]:
                 return 200, {"state": True, "status": "active"}
             case [_, "jobs"] if body:
+                if sum(self.clock.now < then + 60 for then in self.taken_at) >= 5:
+                    return TOO_MANY
+                self.taken_at.append(self.clock.now)
                 job = json.loads(body) | {"id": f"job{len(self.jobs)}", "instance": instance}
                 self.jobs.append(job)
                 self.on_submission()
@@ -106,8 +130,8 @@ def listed(crn):
     return {"crn": crn, "name": crn[-3], "service_plan_unique_id": "plan", "doc": {"extensions": 1}}
 
 
-def snapshot(name):
-    return json.loads(Path(FakeManilaV2.dirname, name).read_text()) | {"backend_name": "ibm_test"}
+def snapshot(device, name):
+    return json.loads(Path(device.dirname, name).read_text()) | {"backend_name": "ibm_test"}
 
 
 def results(job):
@@ -145,6 +169,8 @@ class Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(text)))
+        if status == 429 and mock.retry_after:
+            self.send_header("Retry-After", mock.retry_after)
         self.end_headers()
         self.wfile.write(text)
 

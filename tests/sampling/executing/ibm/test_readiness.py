@@ -26,6 +26,10 @@ def compiled(backend="ibm_test"):
     return fc.trotterize(DIMER, steps=1, backend=backend)
 
 
+def units(limit, consumed):
+    return {"usage_limit_ru": limit, "usage_consumed_ru": consumed}
+
+
 def never(job):
     pytest.fail("the user was asked")
 
@@ -65,6 +69,8 @@ def test_what_died_since_compiling_is_refused_and_then_avoided(mock, way, mode):
         ("GET status", (200, {"state": True, "status": "paused"}), "is not running jobs"),
         ("GET usage", SPENT, "has used up its time"),
         ("GET usage", (200, {"usage_limit_seconds": 9, "usage_consumed_seconds": 8}), "only 1 s"),
+        ("GET usage", (200, units(10, 10)), "has used up its resource units"),
+        ("GET usage", (200, units(10, 9.99)), "only 0.01 resource units"),
     ],
 )
 def test_a_reason_to_wait_comes_before_the_question(cli, mock, monkeypatch, route, reply, words):
@@ -73,6 +79,14 @@ def test_a_reason_to_wait_comes_before_the_question(cli, mock, monkeypatch, rout
     shown = cli("run --lattice 2 --steps 1 --backend ibm_test", status=2).partition("Submit?")[0]
     assert words in " ".join(shown.split())
     assert mock.submissions == 0
+
+
+def test_resource_units_count_and_not_the_seconds_beside_them(mock):
+    shown = []
+    mock.faults["GET usage"] = 200, units(10, 4.5) | {"usage_limit_seconds": 1}
+    with pytest.raises(ValueError, match=r"Resource units left: 5\.5"):
+        fc.run(compiled(), confirm=shown.append, **QUICK)
+    assert (shown[0].resource_units_left, shown[0].warnings) == (5.5, ())
 
 
 def test_a_run_confirmed_in_advance_warns_and_says_what_it_waits_for(mock):

@@ -8,6 +8,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from ibm_quantum_schemas.common import CompressedQpyDataModel
+from qiskit_ibm_runtime.fake_provider import FakeFez
+from sampling.executing.ibm.mock_ibm import TOO_MANY
 from sampling.executing.ibm.test_client import REFUSAL, fetched_as_told, records
 from sampling.executing.ibm.test_tracking import DOWN, failure
 
@@ -54,6 +57,53 @@ def test_each_request_is_within_the_limit_and_the_result_is_that_of_one_job(cli,
     assert sorted(record["version"] for record in records()) == [3, 3]
 
 
+@pytest.mark.slow
+def test_a_run_that_fits_in_a_third_of_a_request_is_one_job(cli, mock, monkeypatch):
+    mock.imitate(FakeFez)
+    model = fc.hubbard(fc.grid(8), epsilon=np.sin(np.arange(8)))
+    evolution, shown = fc.trotterize(model, steps=2, backend="ibm_test"), []
+    options = {"shots": 64, "twirling": True, "energy": "none", "samples": 1, "seed": 0}
+    mock.faults["POST jobs"] = 403, REFUSAL
+    with pytest.raises(ValueError, match="403"):
+        fc.run(evolution, confirm=True, **options)
+    (size,) = (size for key, _, size in mock.requests if key == "POST jobs")
+    for most in (size, 3 * size):
+        monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", most)
+        with pytest.raises(ValueError, match="not confirmed"):
+            fc.run(evolution, confirm=shown.append, **options)
+    assert shown[0].jobs > shown[1].jobs == 1
+
+
+@pytest.mark.slow
+def test_a_request_is_within_the_limit_with_the_pulses_of_decoupling(cli, mock, monkeypatch):
+    mock.imitate(FakeFez)
+    monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 20_000)
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2)), steps=1, backend="ibm_test")
+    options = {"shots": 64, "energy": "none", "dynamical_decoupling": True, "confirm": True}
+    fc.run([evolution] * 4, **options)
+    sizes = [size for key, _, size in mock.requests if key == "POST jobs"]
+    assert max(sizes) <= 20_000 < sum(sizes)
+
+
+def steering_bits(circuit):
+    branches = (gate.operation for gate in circuit.data if gate.name == "if_else")
+    return {branch.condition[0] for branch in branches}
+
+
+@pytest.mark.slow
+def test_no_job_has_more_broadcasts_than_ibm_takes(cli, mock):
+    mock.imitate(FakeFez)
+    model = fc.hubbard(fc.grid(4, 4), spinless=True)
+    evolution = fc.trotterize(model, "af", steps=4, prepare="measured", backend="ibm_test")
+    # The mock's four bits are no answer to these circuits.
+    with pytest.raises(ValueError, match="incomplete result"):
+        fc.run(evolution, mitigate=True, energy="none", seed=0, confirm=True)
+    sent = (job["params"]["quantum_program"]["circuits"] for job in mock.jobs)
+    jobs = (CompressedQpyDataModel(**circuits).to_python() for circuits in sent)
+    broadcasts = [sum(len(steering_bits(circuit)) for circuit in job) for job in jobs]
+    assert len(broadcasts) == 2 and max(broadcasts) <= 2400 < sum(broadcasts)
+
+
 def test_counts_return_to_their_own_circuits(cli, ibm, monkeypatch):
     """The mock gives every circuit the same bits, so here Aer runs them."""
     run_on_aer = ibm.sampler.return_value.run.side_effect
@@ -89,7 +139,6 @@ def test_free_memory_splits_a_run_or_refuses_it_before_the_question(cli, mock, m
 
 
 def test_the_circuits_of_one_time_stay_together(monkeypatch):
-    monkeypatch.setattr(splitting, "request_bytes", lambda size: size)
     monkeypatch.setattr(splitting, "MAX_REQUEST_BYTES", 10)
     settings = [Setting("occupations", 1, (0,), index) for index in (0, 1, 2, 0, 1, 2, None)]
     jobs = splitting.split([1, 3, 6, 2, 5, 9, 1], settings, [[]] * 7)
@@ -116,6 +165,47 @@ def test_a_first_refusal_sends_nothing_more(cli, mock, one_circuit_a_job):
     mock.faults["POST jobs"] = [(403, REFUSAL)]
     failure(cli, RUN)
     assert (mock.submissions, records()) == (1, [])
+
+
+def test_a_sixth_job_waits_for_its_minute(cli, mock, one_circuit_a_job):
+    evolution, seen = fc.trotterize(fc.hubbard(fc.grid(2)), steps=6, backend="ibm_test"), []
+    options = {"shots": 64, "energy": "none", "confirm": True}
+    samples = fc.run(evolution, progress=lambda task, *_: seen.append(task), **options)
+    assert len(samples.times) == 7
+    assert (mock.taken_at, mock.submissions) == ([0, 0, 0, 0, 0, 60, 60], 7)
+    assert any("waiting 60 s to submit job 6 of 7" in task for task in seen)
+
+
+@pytest.mark.parametrize(
+    ("faults", "retry_after", "taken_at"),
+    [
+        ({"POST jobs": [TOO_MANY]}, None, [60, 60, 60]),
+        ({"POST jobs": [None, TOO_MANY, TOO_MANY]}, "7", [0, 14, 14]),
+        # The client asks for the usage before each submission, and so do we before the first.
+        ({"GET usage": [None, None, DOWN, DOWN, DOWN]}, None, [0, 60, 60]),
+    ],
+)
+def test_a_job_that_ibm_was_too_busy_to_take_is_offered_again(
+    cli, mock, one_circuit_a_job, faults, retry_after, taken_at
+):
+    mock.faults, mock.retry_after = faults, retry_after
+    assert cli(RUN, "--json")["times"] == [0, 0.5, 1]
+    assert mock.taken_at == taken_at
+    assert len({job["tags"][0] for job in mock.jobs}) == 3
+
+
+def test_a_job_is_not_offered_for_ever(cli, mock):
+    mock.faults["POST jobs"] = TOO_MANY
+    assert "429: Too many requests" in failure(cli, RUN)
+    assert (mock.submissions, mock.jobs, records()) == (5, [], [])
+
+
+def test_a_job_whose_second_offer_gets_no_reply_is_not_offered_a_third_time(cli, mock):
+    mock.faults = {"POST jobs": [TOO_MANY, DOWN], "GET jobs": DOWN}
+    message = failure(cli, RUN)
+    mock.faults = {}
+    assert fetched_as_told(cli, message)["job_id"] == "job0"
+    assert (mock.submissions, len(mock.jobs)) == (2, 1)
 
 
 def test_each_job_is_found_later_by_its_own_tag(cli, mock, one_circuit_a_job):
