@@ -8,14 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from fermicirc.fermions.hubbard import Values, bond_values, hubbard
-from fermicirc.fermions.lattices import Lattice, graph
+from fermicirc.fermions.lattices import Lattice, require_sites
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, blocks_of, products
 from fermicirc.fermions.other_libraries import lattice_of
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import finite, whole
+from fermicirc.support.checks import TooLargeError, finite, whole
+from fermicirc.support.memory import require_memory
 
+MAX_ORBITALS = 64
+# The memory that a term takes while it is held as Python objects.
+_TERM_BYTES = 1500
+# Kanamori's terms stay in arrays.
+_KANAMORI_TERM_BYTES = 150
 # Two factors a†a, each a density or a hop.
 _TWO = (1, 0, 1, 0)
 
@@ -49,6 +55,8 @@ def t_j(
     """
     free = hubbard(lattice := lattice_of(lattice), t=t, u=0, epsilon=epsilon, t2=t2, flux=flux)
     count, hamiltonian = lattice.num_sites, FermionOperator()
+    terms = sum(len(codes) for codes, _ in blocks_of(free.hamiltonian)) + 4 * len(lattice.edges)
+    require_memory(_TERM_BYTES * terms, f"a t-J model of {terms:,} terms", "use a smaller lattice")
     for codes, values in blocks_of(free.hamiltonian):
         (to, origin), is_hop = codes.T >> 1, codes[:, 0] ^ 1 != codes[:, 1]
         hamiltonian += products([to, origin], (1, 0), values * ~is_hop)
@@ -94,23 +102,35 @@ def kanamori(
         epsilon: The energy of the orbitals: one number, or one for each.
 
     Returns:
-        A model on the graph of the orbitals, whose default state has one electron in each.
+        A model on the graph of the orbitals, whose default state has one electron in each, with
+            parallel spins on an atom. Staggered quantities and plane waves go by atom.
+
+    Raises:
+        TooLargeError: If an atom has over 64 orbitals, or the terms do not fit in memory.
     """
     atoms, size = lattice_of(lattice), whole("orbitals", orbitals)
-    u, j, count = finite("u", u), finite("j", j), atoms.num_sites * size
+    if size > MAX_ORBITALS:
+        raise TooLargeError(f"{size:,} orbitals is past the limit of {MAX_ORBITALS}; use fewer")
+    u, j, count = finite("u", u), finite("j", j), require_sites(atoms.num_sites * size)
     between = u - 2 * j if u_prime is None else finite("u_prime", u_prime)
     if np.shape(t) not in ((), (size,), (size, size)) or np.shape(epsilon) not in ((), (size,)):
         raise ValueError(
             f"t and epsilon take one number or one for each of {size} orbitals; t may be a matrix"
         )
     matrix = np.asarray(t) if np.ndim(t) == 2 else np.diag(np.broadcast_to(t, size))
+    terms = 5 * count * size + 4 * np.count_nonzero(matrix) * len(atoms.edges)
+    require_memory(
+        _KANAMORI_TERM_BYTES * terms,
+        f"a Kanamori model of {terms:,} terms",
+        "use fewer atoms or orbitals",
+    )
     hamiltonian, notes, bonds = FermionOperator(), list[str](), list[Array]()
     sites = np.arange(count).reshape(-1, size).T
     # The direction of a bond matters unless the matrix is Hermitian; one hop of i shows it.
     probe = hubbard(atoms, t=1j, spinless=True)
-    terms = [term for term, value in probe.hamiltonian.terms.items() if value.imag < 0]
+    forward = [term for term, value in probe.hamiltonian.terms.items() if value.imag < 0]
     to, origin = (
-        np.array([[mode for mode, _ in term] for term in terms], dtype=int).reshape(-1, 2).T
+        np.array([[mode for mode, _ in term] for term in forward], dtype=int).reshape(-1, 2).T
     )
     if not np.array_equal(matrix, matrix.conj().T):
         notes.append(
@@ -132,7 +152,7 @@ def kanamori(
         hamiltonian += products([a, a + count, b + count, b], (1, 1, 0, 0), j)
     pairs = np.unique(np.sort(np.vstack([np.zeros((0, 2), int), *bonds])), axis=0)
     energies = np.tile(np.broadcast_to(epsilon, size), atoms.num_sites)
-    local = hubbard(graph(pairs.tolist(), sites=count), t=0, u=u, epsilon=energies)
+    local = hubbard(Lattice(count, pairs, atoms=atoms), t=0, u=u, epsilon=energies)
     settings = (_setting(*pair) for pair in (("t", t), ("U", u), ("U'", between), ("J", j)))
     name = f"Kanamori {atoms} with {size} orbitals, {', '.join(settings)}"
     return replace(

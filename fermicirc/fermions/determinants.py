@@ -11,14 +11,13 @@ its Fock matrix has no element between a filled and an empty orbital.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from fermicirc.fermions.models import Model
+from fermicirc.fermions.models import Model, with_chosen_pattern
 from fermicirc.fermions.operators import blocks_of
-from fermicirc.fermions.states import initial_state
+from fermicirc.fermions.states import initial_state, pattern_state
 from fermicirc.support.arrays import Array
 
 # Up to this many determinants are all tried.
@@ -31,14 +30,18 @@ _TIE, _CONVERGED = 1e-10, 1e-4
 _SMALL_ANGLE = 5e-3
 
 
-def starting_in(model: Model, occupations: Array, reason: str) -> Model:
+def starting_in(
+    model: Model, occupations: Array, reason: str, *, is_sz_given: bool = True
+) -> Model:
     """Return `model` with those occupations as its default state, and a note that says why."""
-    pattern = initial_state(model, occupations.astype(int).tolist()).label
+    pattern = pattern_state(model, occupations).label
     note = f"The default state is {pattern}, {reason}."
-    return replace(model, initial=pattern, notes=(*model.notes, note))
+    return with_chosen_pattern(model, pattern, note, is_sz_given=is_sz_given)
 
 
-def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
+def in_lowest_determinant(
+    model: Model, electrons: Sequence[int], *, is_sz_given: bool = True
+) -> Model:
     """Give a normal-ordered model a default determinant of (up, down) or (total,) electrons.
 
     A determinant that solves the Hartree-Fock equations with a gap is the one that the orbitals
@@ -49,6 +52,7 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
     count, (one_body, response) = model.num_modes, _mean_field(model)
     levels, coupling = one_body.diagonal().real, _coupling(model)
     size = count // len(electrons)
+    is_sz_given = is_sz_given and len(electrons) == 2
     candidates, starts = [np.concatenate([np.arange(size) < n for n in electrons])], []
     if len(electrons) == 2:
         paired = coupling.reshape(2, size, 2, size).sum(axis=(0, 2))
@@ -64,7 +68,7 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
     for bits in candidates:
         fock = one_body + (response @ bits.astype(float)).reshape(count, count)
         if _is_self_consistent(fock, bits.reshape(len(electrons), size) == 1):
-            return starting_in(model, bits, "the Hartree-Fock determinant")
+            return starting_in(model, bits, "the Hartree-Fock determinant", is_sz_given=is_sz_given)
     lowest, proved = _lowest(levels, coupling, electrons, starts)
     if model.lattice:
         usual = initial_state(model).occupations.astype(int)
@@ -75,7 +79,7 @@ def in_lowest_determinant(model: Model, electrons: Sequence[int]) -> Model:
     reason = (
         "a determinant of least energy" if proved else "the lowest determinant of a local search"
     )
-    return starting_in(model, lowest[0], reason)
+    return starting_in(model, lowest[0], reason, is_sz_given=is_sz_given)
 
 
 def _terms(model: Model, creates: tuple[int, ...]) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.fft import dct
 
 from fermicirc.fermions.majoranas import hermitian_majoranas
-from fermicirc.fermions.models import Drive, Model, drive_of, ramp_start
+from fermicirc.fermions.models import Drive, Model, drive_of, notes_beside_state, ramp_start
 from fermicirc.fermions.operators import FermionOperator, Term
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, finite
@@ -84,7 +84,8 @@ def ramp(start: Model, end: Model, *, profile: Callable[[float], float] = float)
         raise ValueError("a ramp needs two models with the same sites and spins")
     if drive_of(start) or drive_of(end):
         raise ValueError("a ramp runs between two fixed models; one of these is a ramp already")
-    drive = Drive((end.hamiltonian - start.hamiltonian,), _RampProfile(profile))
+    change = end.hamiltonian - start.hamiltonian
+    drive = Drive((change,), _RampProfile(profile), start=start.hamiltonian)
     name = f"ramp from {start.name} to {end.name}"
     return replace(ramp_start(start, end), name=name, __record__=drive)
 
@@ -108,7 +109,8 @@ def driven(model_at: Callable[[float], Model]) -> Model:
     if not callable(model_at):
         raise ValueError("driven takes a function from a time to a model, such as lambda time: ...")
     first = _model_at(model_at, 0.0)
-    return replace(first, name=f"driven {first.name}", __record__=Drive((), _CONSTANT, model_at))
+    drive = Drive((), _CONSTANT, model_at, first.hamiltonian)
+    return replace(first, name=f"driven {first.name}", __record__=drive)
 
 
 def over_time(model: Model, time: object, steps: int = 1) -> Model:
@@ -140,7 +142,8 @@ def over_time(model: Model, time: object, steps: int = 1) -> Model:
     edges = np.array([0.0, *(one.end for one in intervals)])
     profile = _Interpolation(edges, _series(strengths.reshape(len(intervals), len(_NODES), -1)))
     notes = list(dict.fromkeys([*model.notes, *notes]))
-    return replace(model, __record__=Drive(operators, profile, drive.source), notes=tuple(notes))
+    sampled = replace(drive, operators=operators, profile=profile)
+    return replace(model, __record__=sampled, notes=tuple(notes))
 
 
 def frozen(model: Model, time: object) -> Model:
@@ -233,7 +236,7 @@ class _Samples:
             start, end, *_ = intervals[index]
             model = self._at(fraction := min(start + (end - start) * float(_NODES[node]), end))
             hermitian_majoranas(model.hamiltonian, f"H at time {fraction * self._time:g}")
-            notes = notes or list(model.notes)
+            notes = notes or notes_beside_state(model)
             direction = left[pivot].copy()
             strengths.append((left @ direction.conj()).real / np.vdot(direction, direction).real)
             left -= np.outer(strengths[-1], direction)

@@ -28,6 +28,8 @@ BySite = Mapping[int, complex] | Mapping[str, complex] | Mapping[Hashable, compl
 ByBond = Mapping[tuple[int, int], complex] | Mapping[tuple[str, str], complex]
 Values = complex | Sequence[complex] | Array | BySite | ByBond
 
+MATRIX_NOTE = "The matrix t was read as -Σ t_ij a†_i a_j, with that sign on its diagonal too."
+
 
 def hubbard(
     lattice: Lattice | object = None,
@@ -74,10 +76,11 @@ def hubbard(
     """
     notes = _unread_weights(lattice)
     hops: Any = t
-    further = FermionOperator()
+    further, noted_lattice = FermionOperator(), None
     if _is_matrix(hops):
-        lattice, hops, further, said = _from_matrix(lattice, hops, has_flux=bool(flux))
-        notes += said
+        placed, hops, further = _from_matrix(lattice, hops, has_flux=bool(flux))
+        lattice, noted_lattice = placed.lattice, placed.noted_lattice
+        notes += [MATRIX_NOTE, *placed.notes]
     elif lattice is None:
         raise ValueError("give a lattice, such as grid(3, 2), or a hopping matrix as t")
     lattice = lattice_of(lattice)
@@ -136,7 +139,13 @@ def hubbard(
     ]
     name = ", ".join([f"{'spinless ' if spinless else ''}Hubbard {lattice}", *settings])
     return Model(
-        hamiltonian, count, spinful=not spinless, lattice=lattice, name=name, notes=tuple(notes)
+        hamiltonian,
+        count,
+        spinful=not spinless,
+        lattice=lattice,
+        name=name,
+        notes=tuple(notes),
+        noted_lattice=noted_lattice,
     )
 
 
@@ -160,10 +169,8 @@ def _is_matrix(value: Any) -> bool:
     return sparse.issparse(value) or np.ndim(value) == 2
 
 
-def _from_matrix(
-    given: object, t: Any, *, has_flux: bool
-) -> tuple[Lattice, Array, FermionOperator, list[str]]:
-    """Return the lattice, the hop on each of its bonds, the other terms for one spin, and notes."""
+def _from_matrix(given: object, t: Any, *, has_flux: bool) -> tuple[Model, Array, FermionOperator]:
+    """Return the model of one spin on its lattice, the hop on each bond, and its other terms."""
     lattice = None if given is None else lattice_of(given)
     try:
         matrix = sparse.csr_array(t if sparse.issparse(t) else np.asarray(t), dtype=complex)
@@ -195,8 +202,7 @@ def _from_matrix(
         raise ValueError("flux needs the hops of t to be on bonds; put its phases in the matrix")
     on_bonds = entries.tocsr()[tuple(lattice.edges.T)] if len(lattice.edges) else np.empty(0)
     further = products([rows[off], columns[off]], (1, 0), -entries.data[off])
-    note = "The matrix t was read as -Σ t_ij a†_i a_j, with that sign on its diagonal too."
-    return lattice, np.asarray(on_bonds).ravel(), further, [note, *placed.notes]
+    return placed, np.asarray(on_bonds).ravel(), further
 
 
 def _densities(first: Array, second: Array, values: Array) -> FermionOperator:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Number
 from typing import Any
@@ -14,9 +14,11 @@ import rustworkx as rx
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, whole
 from fermicirc.support.faces import record_of
+from fermicirc.support.memory import require_memory
 
 MAX_SITES = 250_000
 MAX_AXES = 16
+_PAIR_BYTES = 250
 _AXIS_NAMES = "xyz"
 _SLANTED = ((1.0, 0.0), (0.5, math.sqrt(3) / 2))
 
@@ -126,12 +128,22 @@ class Lattice:
         edges: A row (i, j) with i < j for each bond. A sequence of values by bond follows this
             order.
         site_names: The name of each site, where names and numbers differ.
+        atoms: The lattice of the atoms, if the sites are their orbitals. With m orbitals an atom,
+            orbital a of atom i is the site i·m + a.
     """
 
     num_sites: int
     edges: Array
     site_names: tuple[Hashable, ...] | None = None
     __record__: Tiling | None = None
+    atoms: "Lattice | None" = field(default=None, compare=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.atoms and self.num_sites % self.atoms.num_sites:
+            raise ValueError(
+                f"{self.num_sites} sites cannot be the orbitals of {self.atoms.num_sites} atoms; "
+                "give every atom as many"
+            )
 
     def __repr__(self) -> str:
         if (tiling := tiling_of(self)) is None:
@@ -154,6 +166,12 @@ def grid_of(lattice: Lattice | None) -> Tiling | None:
     """Return the geometry of a chain, rectangle or hypercubic lattice, or None for any other."""
     tiling = tiling_of(lattice)
     return tiling if tiling and tiling.kind == "grid" else None
+
+
+def atoms_of(lattice: Lattice) -> tuple[Lattice, int]:
+    """Return the lattice of the atoms and the orbitals of each. A plain site is an atom of one."""
+    atoms = lattice.atoms or lattice
+    return atoms, lattice.num_sites // atoms.num_sites
 
 
 def grid(*shape: int, periodic: Periodic = False) -> Lattice:
@@ -362,6 +380,10 @@ def next_nearest(lattice: Lattice) -> tuple[Array, Array | None]:
 
     On a graph they are the sites two bonds apart, and have no windings.
     """
+    work, remedy = "listing the next-nearest pairs", "use a smaller lattice, or no t2"
+    # Every such pair is two bonds of one site.
+    degrees = np.bincount(lattice.edges.ravel())
+    require_memory(_PAIR_BYTES * int(degrees @ (degrees - 1)) // 2, work, remedy)
     bonds = set(map(tuple, lattice.edges.tolist()))
     if tiling := tiling_of(lattice):
         pairs, wraps = tiling.bonds(1)
@@ -376,12 +398,16 @@ def sublattices(lattice: Lattice | None) -> Array | None:
     """Return each site's sublattice, 0 or 1, or None if the lattice is not bipartite.
 
     The first site of each connected component is on sublattice 0. A grid always has its chessboard,
-    even where an odd periodic side frustrates it.
+    even where an odd periodic side frustrates it. An orbital is on the sublattice of its atom.
     """
-    if tiling := grid_of(lattice):
-        return tiling.cells.sum(axis=1) % 2
     if lattice is None:
         return None
+    if lattice.atoms:
+        atoms, orbitals = atoms_of(lattice)
+        sides = sublattices(atoms)
+        return None if sides is None else sides.repeat(orbitals)
+    if tiling := grid_of(lattice):
+        return tiling.cells.sum(axis=1) % 2
     sites = as_graph(lattice.num_sites, lattice.edges)
     colours = rx.two_color(sites)
     if colours is None:

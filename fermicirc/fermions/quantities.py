@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fermicirc.fermions.lattices import atoms_of
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator, number
 from fermicirc.support.arrays import Array
@@ -65,8 +66,11 @@ class Quantity:
 
 
 def bonds_of(model: Model) -> Array:
-    """Return the bonds of the model's lattice, or none if it has no lattice."""
-    return model.lattice.edges if model.lattice else np.empty((0, 2), dtype=int)
+    """Return the bonds between the model's atoms, or none if it has no lattice."""
+    if model.lattice is None:
+        return np.empty((0, 2), dtype=int)
+    bonds, orbitals = model.lattice.edges, atoms_of(model.lattice)[1]
+    return bonds if orbitals == 1 else bonds[bonds[:, 0] // orbitals != bonds[:, 1] // orbitals]
 
 
 def _by_mode(n: Array, bonds: Array) -> Array:

@@ -12,7 +12,7 @@ from fermicirc.fermions.amplitude_gates import VectorLike, gates_for
 from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, Definite, GateList
 from fermicirc.fermions.initial_circuits import read_circuit
 from fermicirc.fermions.lattices import sublattices
-from fermicirc.fermions.models import Model, no_lattice
+from fermicirc.fermions.models import Model, no_lattice, notes_beside_state, usual_state
 from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
 from fermicirc.fermions.quadratic import (
     Orbitals,
@@ -68,9 +68,8 @@ Initial = str | Sequence[int] | Array | State | CircuitLike | VectorLike | None
 
 def initial_state(model: Model, initial: Initial = None) -> State:
     """Return the `State` for a name, a character per site, a bit per mode, or a circuit."""
-    initial = model.initial if initial is None else initial
     if initial is None:
-        initial = "alternating" if sublattices(model.lattice) is None else "neel"
+        initial = usual_state(model) if model.initial is None else model.initial
     if isinstance(initial, State):
         if len(initial.occupations) != model.num_modes:
             raise ValueError(
@@ -88,9 +87,7 @@ def initial_state(model: Model, initial: Initial = None) -> State:
         bits = np.asarray(initial)
         if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
             raise ValueError(f"an initial list needs a 0 or 1 for each of {model.num_modes} modes")
-        bits = bits.astype(np.uint8)
-        codes = bits[: model.num_sites] + (2 * bits[model.num_sites :] if model.spinful else 0)
-        return State("".join(_letters(model)[code] for code in codes), bits)
+        return pattern_state(model, bits)
     text = initial.strip().lower().replace("é", "e")
     if text == "slater":
         return slater(model)
@@ -99,6 +96,13 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     codes = _named(model, text) if text in _NAMES else _spelled(model, text)
     bits = np.concatenate([codes & 1, codes >> 1]) if model.spinful else codes
     return State(text, bits.astype(np.uint8))
+
+
+def pattern_state(model: Model, occupations: Sequence[int] | Array) -> State:
+    """Return the basis state with a 0 or 1 for each of our modes, labelled by its pattern."""
+    bits, letters = np.asarray(occupations, dtype=np.uint8), _letters(model)
+    codes = bits[: model.num_sites] + (2 * bits[model.num_sites :] if model.spinful else 0)
+    return State("".join(letters[code] for code in codes), bits)
 
 
 def state_with(model: Model, amplitudes: Array, label: str, note: str) -> State:
@@ -113,7 +117,7 @@ def state_with(model: Model, amplitudes: Array, label: str, note: str) -> State:
     gates = gates_for(amplitudes)
     if gates is None:
         bits = [int(abs(amplitudes).argmax()) >> mode & 1 for mode in range(model.num_modes)]
-        return replace(initial_state(model, bits), notes=(note,))
+        return replace(pattern_state(model, bits), notes=(note,))
     return State(label, gates.likeliest_pattern, (), gates, (note,), is_costly=True)
 
 
@@ -217,11 +221,10 @@ def definite_quantities(state: State, num_sites: int) -> Definite:
 
 def model_notes(model: Model, initial: Initial) -> list[str]:
     """Return the model's notes, without those on its default state if `initial` replaces that."""
-    others = [note for note in model.notes if "default state" not in note]
     if initial is not None:
-        return others
-    if model.initial is None and model.lattice is None and len(others) == len(model.notes):
-        return [*others, _NO_LATTICE]
+        return notes_beside_state(model)
+    if model.initial is None and model.lattice is None and model.chosen_state is None:
+        return [*model.notes, _NO_LATTICE]
     return list(model.notes)
 
 
@@ -236,7 +239,7 @@ def state_notes(state: State) -> list[str]:
 def _of_circuit(model: Model, circuit: CircuitLike) -> State:
     made, reading, notes = read_circuit(circuit, model)
     if not isinstance(made, GateList):
-        state = initial_state(model, made)
+        state = pattern_state(model, made)
         note = f"The initial circuit is read {reading}. It makes the pattern {state.label}."
         return replace(state, notes=(note, *notes))
     notes = [f"The initial circuit is read {reading}.", *notes]

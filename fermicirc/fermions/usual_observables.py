@@ -14,7 +14,7 @@ import numpy as np
 
 from fermicirc.fermions.conservation import conserved
 from fermicirc.fermions.gate_lists import Definite
-from fermicirc.fermions.lattices import Tiling, sublattices, tiling_of
+from fermicirc.fermions.lattices import Tiling, atoms_of, sublattices, tiling_of
 from fermicirc.fermions.models import Model, no_lattice, parts_of
 from fermicirc.fermions.operators import FermionOperator, Term, number, products
 from fermicirc.fermions.states import State
@@ -54,11 +54,13 @@ def structure_factors(
     model = evolution.models[0]
     if q is None:
         waves = [_signs(model)]
-    elif len(q) != (positions := regular(model, "a structure factor").positions).shape[1]:
-        raise ValueError(
-            f"{label} needs one number for each of the lattice's {positions.shape[1]} axes"
-        )
     else:
+        tiling, orbitals = _geometry(model, "a structure factor")
+        positions = tiling.positions.repeat(orbitals, axis=0)
+        if len(q) != positions.shape[1]:
+            raise ValueError(
+                f"{label} needs one number for each of the lattice's {positions.shape[1]} axes"
+            )
         waves = [wave(positions @ q).round(15) for wave in (np.cos, np.sin)]
     weights = {"spin": (0.5, -0.5), "charge": (1, 1)} if model.spinful else {"charge": (1,)}
     return {
@@ -135,8 +137,8 @@ def _density_matrix(evolution: Evolving) -> Named:
 def _momentum_distribution(evolution: Evolving) -> Named:
     """Return ⟨a†_k a_k⟩ for a_k ∝ Σ exp(-ik·r) a_r. Mode m stands for k = 2π·(its cell)/(sides)."""
     model, found = evolution.model, Named()
-    tiling = regular(model, "a momentum distribution")
-    count, per_cell = len(tiling.cells), len(tiling.basis)
+    tiling, orbitals = _geometry(model, "a momentum distribution")
+    count, per_cell = len(tiling.cells), len(tiling.basis) * orbitals
     require_memory(
         600 * model.num_modes * count**2, "the momentum distribution", "use a smaller lattice"
     )
@@ -166,11 +168,12 @@ def _return_probability(evolution: Evolving) -> Named:
     return {"return_probability": math.prod(factors, start=FermionOperator({(): 1}))}
 
 
-def regular(model: Model, wanted: str) -> Tiling:
-    """Return the geometry of the model's lattice, or refuse what is `wanted` if it has none."""
-    if (tiling := tiling_of(model.lattice)) is None:
+def _geometry(model: Model, wanted: str) -> tuple[Tiling, int]:
+    """Return the geometry of the atoms and the orbitals of each, or refuse what is `wanted`."""
+    atoms, orbitals = atoms_of(model.lattice) if model.lattice else (None, 1)
+    if (tiling := tiling_of(atoms)) is None:
         raise NotApplicableError(f"{wanted} needs a regular lattice, and {model.name} is on none")
-    return tiling
+    return tiling, orbitals
 
 
 def _signs(model: Model) -> Array:

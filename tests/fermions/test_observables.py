@@ -54,7 +54,7 @@ CHAIN = fc.hubbard(fc.grid(3))
         ([fc.hubbard(fc.grid(3), spinless=True)], "pair_correlations", "spinless"),
         ([CHAIN], "structure_factors(pi, 0)", "lattice's 1 axes"),
         ([CHAIN], "structure_factors(2pie)", "cannot read '2pie'"),
-        ([fc.kanamori(fc.grid(2))], "momentum_distribution", "needs a regular lattice"),
+        ([fc.kanamori([(0, 1)])], "momentum_distribution", "needs a regular lattice"),
         ([CHAIN], "curents", "bond_currents"),
         ([CHAIN], [fc.number(0)], "map names to operators"),
     ],
