@@ -27,12 +27,12 @@ _END_COLUMNS = (
 )
 _BOND_VALUES = ("t", "v", "pairing")
 _SITE_VALUES = ("u", "epsilon")
-_NOTES = ("notes", "comment", "comments", "remark", "remarks", "label", "description")
-_SYNONYMS = {"hopping": "t", "weight": "t"} | dict.fromkeys(_NOTES, "note")
+NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "label", "description")
+_SYNONYMS = {"hopping": "t", "weight": "t"} | dict.fromkeys(NOTE_COLUMNS, "note")
 DELIMITERS = ",;\t| "
 MAX_TITLE_LINES = 200
-# A spreadsheet's error, such as #DIV/0!, is a bad cell and not a comment.
-_COMMENT_LINE = re.compile(r"\s*#(?!DIV/0!|N/A\b|(REF|VALUE|NUM|NULL)!|NAME\?)")
+# Excel's line sep=; counts as a comment, but an error such as #DIV/0! is a bad cell.
+_COMMENT_LINE = re.compile(r'\s*(#(?!DIV/0!|N/A\b|(REF|VALUE|NUM|NULL)!|NAME\?)|"?sep=\W*$)')
 _NUMERAL = re.compile(r"[+-]?\d{1,15}([.,]\d*([eE][+-]\d\d)?)?")
 
 
@@ -147,8 +147,8 @@ def _dialect(lines: list[str]) -> _CsvDialect:
     index, first = next((k, line) for k, line in enumerate(lines) if line.strip())
     raise ValueError(
         f"line {index + 1}: {quoted(first)} starts no known format; an edge list needs a header "
-        "such as source,target,t, and a hopping matrix as many rows as columns, all numbers (TOML, "
-        "FCIDUMP, Wannier90 and OpenFermion text are also read)"
+        "such as source,target,t, also under a title, and a hopping matrix as many rows as "
+        "columns, all numbers (TOML, FCIDUMP, Wannier90 and OpenFermion text are also read)"
     )
 
 

@@ -1,8 +1,8 @@
 """A CSV hopping matrix, and how it is told from an edge list.
 
 A matrix of two or three sites whose entries are small whole numbers can have the very shape of an
-edge list. Labels on its rows and columns settle that. Without them it is a matrix only if its
-diagonal is zero, since as a list it would then give one bond twice.
+edge list. A header, or labels on its rows and columns, settle that. Without them it is a matrix if
+its diagonal is zero, since as a list it would then give one bond twice, and else it is refused.
 """
 
 import csv
@@ -51,6 +51,17 @@ class _Square:
         return len(self.rows) > 2 and not has_both and not self.row_labels
 
     @property
+    def is_unit_dimer(self) -> bool:
+        """Whether it is 0,1 over 1,0, which is the same model as a list and as a matrix."""
+        is_bare = not (self.row_labels or self.column_labels)
+        return is_bare and self.entries.tolist() == [[0, 1], [1, 0]]
+
+    @property
+    def is_labelled_pair(self) -> bool:
+        """Whether it has two sites, and labels on one side: so the chain 0,1 / 1,2 / 2,3 looks."""
+        return len(self.rows) == 2 and bool(self.row_labels or self.column_labels)
+
+    @property
     def bonds(self) -> list[frozenset[int | str]] | None:
         """The two ends that each row would name in an edge list, or None if it cannot be one."""
         for rows in (self.rows, [row[-len(self.rows) :] for row in self.rows]):
@@ -74,9 +85,8 @@ def parse_table(text: str, name: str, *, lattice: Lattice | None = None, **optio
         if not square:
             raise
         raise ValueError(f"{error}; or if it is a hopping matrix, {_AS_MATRIX}") from None
-    if square and (square.is_hermitian or square.is_triangular):
-        bonds = square.bonds or []
-        if len(bonds) == 3 and (len(set(bonds)) < 3 or min(map(len, bonds)) == 1):
+    if square and (square.is_hermitian or square.is_triangular) and not square.is_unit_dimer:
+        if not square.is_labelled_pair:
             raise ValueError(
                 "the rows could be an edge list or a hopping matrix; for a list add the header "
                 f"source,target,t, and for a matrix {_AS_MATRIX}"
@@ -176,7 +186,7 @@ def _square(lines: list[str]) -> _Square | None:
     delimiter = next((mark for mark in "\t;|," if mark in numbered[-1][1].strip()), " ")
     if len(numbered) > len(_split(numbered[-1][1], delimiter)) + edge_list.MAX_TITLE_LINES:
         return None
-    records = [_split(line, delimiter) for _, line in numbered]
+    records = _without_remarks([_split(line, delimiter) for _, line in numbered])
     # Spreadsheets pad the rows with empty cells, and Markdown starts them with one.
     start = min(next((k for k, cell in enumerate(row) if cell), 0) for row in records[-2:])
     trimmed = [row[start:] if not any(row[:start]) else row for row in records]
@@ -224,9 +234,12 @@ def _square(lines: list[str]) -> _Square | None:
         sides = [row[0] for row in rows] if skipped else None
         if sides and not are_labels(sides):
             continue
-        faults = sum(not is_number(cell) for row in rows for cell in row[skipped:])
-        # In a table too wide for a list with no header, one bad cell is reported as such.
-        if faults > (count > 3 and not edge_list.has_header(lines)) or not all(map(all, rows)):
+        faults = [cell for row in rows for cell in row[skipped:] if not is_number(cell)]
+        # In a table too wide for a list with no header, bad cells are reported as such. Several
+        # with letters are more likely labels.
+        is_wide = count > 3 and not edge_list.has_header(lines)
+        words = [cell for cell in faults if any(map(str.isalpha, cell))]
+        if (faults and not is_wide) or len(words) > 1 or not all(map(all, rows)):
             continue
         header = above[-1] if above and count <= len(above[-1]) <= count + skipped else []
         tops = header[-count:] if header and are_labels(header[-count:]) else None
@@ -236,6 +249,16 @@ def _square(lines: list[str]) -> _Square | None:
         if not any(len(row) > 1 and all(map(is_number, filter(None, row[1:]))) for row in titles):
             return _Square(rows, entries(count, skipped), sides, tops)
     return None
+
+
+def _without_remarks(records: list[_Cells]) -> list[_Cells]:
+    """Return the rows without a last column that has a heading such as "Remarks"."""
+    for top, header in enumerate(records[: edge_list.MAX_TITLE_LINES]):
+        last = max((index for index, cell in enumerate(header) if cell), default=0)
+        if last > 1 and header[last].lower() in edge_list.NOTE_COLUMNS:
+            is_a_site = any(header[last] in row[:2] for row in records[top + 1 :])
+            return records if is_a_site else [row[:last] for row in records]
+    return records
 
 
 def _split(line: str, delimiter: str) -> _Cells:

@@ -54,7 +54,7 @@ _FORMATS = (
         ("spins",),
     ),
     _Format(
-        "a Wannier90 _hr.dat file",
+        "a Wannier90 file",
         parse_wannier,
         ("_hr.dat",),
         r"(?:\d++[ \t]*+(?:[!#].*+)?\n\s*+){2}\d",
@@ -88,8 +88,8 @@ def read_model(
 ) -> Model:
     """Read a model from a file.
 
-    The formats are TOML, a CSV edge list, a CSV hopping matrix, FCIDUMP, Wannier90's `_hr.dat` and
-    OpenFermion's operator text.
+    The formats are TOML, a CSV edge list, a CSV hopping matrix, FCIDUMP, Wannier90's `_hr.dat` or
+    `_tb.dat`, and OpenFermion's operator text.
 
     Args:
         path: The file. Its format is known by its name, or else by its content.

@@ -43,7 +43,7 @@ def parse_wannier(
     spinless: bool = False,
     spins: str | None = None,
 ) -> Model:
-    """Return the model of an `_hr.dat` file in `folder`. The options are those of `read_model`."""
+    """Return the model of a Wannier90 file in `folder`. The options are those of `read_model`."""
     hops = read_hops(text, folder / name)
     tiling = grid_of(lattice) if isinstance(lattice, Lattice) else None
     if lattice is None or tiling is None or len(tiling.shape) > 3:

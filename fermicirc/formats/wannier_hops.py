@@ -1,4 +1,4 @@
-"""The hops H_mn(R) = ⟨m, 0|H|n, R⟩ in Wannier90's `_hr.dat`, and the shifts in its `_wsvec.dat`.
+"""The hops H_mn(R) = ⟨m, 0|H|n, R⟩ in Wannier90's `_hr.dat` or `_tb.dat`, and their shifts.
 
 A calculation on a grid of k-points fixes H_mn(R) only up to translations T of R by the supercell of
 that grid. For each hop, `_wsvec.dat` lists the N shifts T that bring function n nearest to function
@@ -46,10 +46,10 @@ class WannierHops(NamedTuple):
 
 
 def read_hops(text: str, file: Path) -> WannierHops:
-    """Return the nonzero hops in the `text` of an _hr.dat `file`, with any shifts beside it."""
+    """Return the nonzero hops in the `text` of a Wannier90 `file`, with any shifts beside it."""
     hops = _listed(text)
-    # Where the file is seedname_hr.dat, the shifts are in seedname_wsvec.dat.
-    seed = re.fullmatch(r"(?i)((?:.*[^a-z])?)hr(?![a-z])(.*)", file.name)
+    # Where the file is seedname_hr.dat or seedname_tb.dat, the shifts are in seedname_wsvec.dat.
+    seed = re.fullmatch(r"(?i)((?:.*[^a-z])?)(?:hr(?![a-z])|tb(?=\.))(.*)", file.name)
     start, end = seed.groups() if seed else (f"{file.stem}_", ".dat")
     names = [f"{start}wsvec{end}", f"{start}wsvec.dat"]
     folders = dict.fromkeys([file.parent, file.resolve().parent])
@@ -74,9 +74,11 @@ def _lines(text: str) -> Iterator[_Line]:
 
 def _listed(text: str) -> WannierHops:
     count, points, weights, rows = _header(list(_lines(text)))
+    if len(rows[0][1]) == 3:
+        rows = _rows_of_blocks(rows)
     wanted = points * count**2
     if not 0 < len(rows) <= wanted:
-        fault = "so it is not one _hr.dat" if rows else "so the file is cut short"
+        fault = "so it is not one _hr.dat or _tb.dat" if rows else "so the file is cut short"
         raise ValueError(
             f"the header promises {wanted:,} rows and {len(rows):,} follow, {fault}; write it again"
         )
@@ -104,6 +106,38 @@ def _listed(text: str) -> WannierHops:
         )
         fix += ", and check that the file is not cut short"
     return _hermitian(WannierHops(count, keys, values / np.array(weights)[point], notes), fix)
+
+
+def _rows_of_blocks(lines: list[_Line]) -> list[_Line]:
+    """Return the hops of a _tb.dat file as the rows of an _hr.dat file.
+
+    Each lattice vector has a line of its own, over rows `m n real imaginary`. Then come the same
+    blocks for the position operator, with six numbers after m and n, which no model needs.
+    """
+    rows: list[_Line] = []
+    offset: list[str] = []
+    for index, (number, fields) in enumerate(lines):
+        if len(fields) == 3 and all(map(_WHOLE.fullmatch, fields)):
+            offset = fields
+        elif len(fields) == 4:
+            rows.append((number, offset + fields))
+        elif len(fields) == 8:
+            _require_no_more_hops(lines[index:-1])
+            break
+        else:
+            raise ValueError(
+                f"line {number}: {quoted(' '.join(fields))} is no row of a _tb.dat file; write "
+                "three cell offsets, or two orbitals and a real and an imaginary part"
+            )
+    return rows
+
+
+def _require_no_more_hops(positions: list[_Line]) -> None:
+    for number, fields in positions:
+        if len(fields) == 4:
+            raise ValueError(
+                f"line {number}: a hop follows the position operator; keep one whole _tb.dat file"
+            )
 
 
 def _require_sparse(

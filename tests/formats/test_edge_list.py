@@ -60,7 +60,7 @@ def test_the_example():
 
 
 def test_options_fill_what_the_file_leaves_out():
-    assert_same(read("0,1\n1,2", t=2, u=0, epsilon=1), fc.hubbard(fc.grid(3), t=2, u=0, epsilon=1))
+    assert_same(read("1,0\n1,2", t=2, u=0, epsilon=1), fc.hubbard(fc.grid(3), t=2, u=0, epsilon=1))
     model = read("i,j,t,u\n0,1,,\n1,2,0,\n3,3,,7", t=2, u=1)
     assert_same(model, fc.hubbard(fc.grid(4), t=[2, 0, 0], u=[1, 1, 1, 7]))
 

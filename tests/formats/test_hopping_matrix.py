@@ -64,23 +64,29 @@ def test_no_small_matrix_of_whole_numbers_is_misread_in_silence():
             assert matrix.diagonal().any()
             assert "label its rows and columns" in str(error)
             continue
-        if "read as an edge list" in model.notes[-1]:
-            assert len(model.lattice.edges) == 3
-        else:
-            assert_same(model, spelled_out(matrix))
+        assert_same(model, spelled_out(matrix))
+
+
+@pytest.mark.parametrize(
+    "text", ["0,1\n1,2", "1,2\n2,3", "0,1,2\n1,2,0\n2,0,1", "1 2 3\n2 3 1\n3 1 2"]
+)
+def test_a_symmetric_table_that_is_also_an_edge_list_needs_a_header_or_labels(text):
+    with pytest.raises(ValueError, match="add the header source,target,t, and for a matrix label"):
+        read(text, "table.csv")
+    matrix = np.loadtxt(text.replace(",", " ").splitlines(), dtype=int)
+    assert_same(read(written(matrix, NAMES, NAMES)), spelled_out(matrix))
+    listed = read(written(matrix, columns=["source", "target", "t"]))
+    assert listed.num_sites == 3
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "0,1\n1,2",
         "0,1\n1,0",
-        "1,2\n2,3",
+        "0,1\n1,2\n2,3",
         "0,1\n1,2\n2,0",
         "0,1,2\n1,2,-2",
         "0,1,1\n1,0,1",
-        "0,1,2\n1,2,0\n2,0,1",
-        "1,2,3\n2,3,1\n3,1,2",
         "0,1,1\n1,2,1\n2,0,1",
         "0,1,2\n0,2,1\n1,2,1\n2,3,1",
         "0,1,1\n2,0,1\n3,3,0",
@@ -102,6 +108,7 @@ def test_edge_lists_that_are_square_keep_their_meaning(text):
         "Hops in eV\n\n0,0.5,0\n0.5,1,2\n0,2,0\n",
         "3\n0 0.5 0\n0.5 1 2\n0 2 0 # last\n",
         "sep=;\n0;0,5;0;\n0,5;1;2;\n0;2;0;\n;;;",
+        ",a,b,c,Remarks\na,0,0.5,0,an end\nb,0.5,1,2,\nc,0,2,0,checked twice\n",
         ",a,b,c\na,,0.5,\nb,0.5,1,2\nc,,2,\n",
         '"","a","b","c"\n"a",0,0.5,0\n"b",0.5,1,2\n"c",0,2,0\n',
         "| | a | b | c |\n|-|-|-|-|\n| a | 0 | 1/2 | 0 |\n| b | 1/2 | 1 | 2 |\n| c | 0 | 2 | 0 |",
@@ -131,6 +138,7 @@ def test_what_numpy_saves_and_the_options():
         (",a,b\na,0,x\nb,1,0", "line 2: 'x' is not a finite number"),
         ("a,b\n0,1\n1,2", "needs a header"),
         ("NaN,2,5,0\n2,0,1,0\n5,1,0,2\n0,0,2,0", "line 1: 'NaN' is not a finite number"),
+        ("0,(1),0,0\n(1),0,1,0\n0,1,0,2\n0,0,2,0", "line 1: spreadsheets bracket negative numbers"),
         (",1.5,0.5\n1.5,0,1\n0.5,1,0", "as many rows as columns"),
         ("#DIV/0!,1,1\n1,0,1\n1,1,0", "as many rows as columns"),
         ("0,1,1,1\n1,0,1,1\n1,1,0,1", "as many rows as columns"),
@@ -140,6 +148,10 @@ def test_what_numpy_saves_and_the_options():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, "matrix.csv")
+
+
+def test_excels_line_that_names_the_separator_is_no_title():
+    assert_same(read("sep=;\n0;1;1\n1;2;1\n2;0;1"), spelled_out(1 - np.eye(3)))
 
 
 def test_a_list_whose_first_bond_has_no_hop_is_not_taken_for_labels():

@@ -26,6 +26,20 @@ def hr(hops, weight=lambda offset: 1):
     return "\n".join(lines) + "\n"
 
 
+def tb(hops, weight=lambda offset: 1):
+    """The same as a _tb.dat: lattice vectors, the hops in blocks, then the position operator."""
+    count = len(hops[0, 0, 0])
+    title, *header = hr(hops, weight).splitlines()[: -len(hops) * count**2]
+    lines = [title, "  2.5 0.0 0.0", "  0.0 2.5 0.0", "  0.0 0.0 20.0", *header]
+    for is_position, offset in itertools.product((False, True), hops):
+        lines += ["", "".join(f"{step:5d}" for step in offset)]
+        for n, m in np.ndindex(count, count):
+            value = complex(hops[offset][m][n]) * weight(offset)
+            numbers = [0.7] * 6 if is_position else [value.real, value.imag]
+            lines.append(f"{m + 1:5d}{n + 1:5d}   " + " ".join(f"{x:15.8E}" for x in numbers))
+    return "\n".join(lines) + "\n"
+
+
 def random_hops(count):
     rng, hops = np.random.default_rng(0), {}
     for offset in itertools.product(range(-2, 3), range(-1, 2), range(-1, 2)):
@@ -44,9 +58,10 @@ def one_body(model):
 
 
 @pytest.mark.parametrize("shape", [(4, 3, 2), (2, 1, 1)])
-def test_a_periodic_supercell_has_the_bloch_hamiltonian_at_each_momentum(shape):
+@pytest.mark.parametrize("written", [hr, tb])
+def test_a_periodic_supercell_has_the_bloch_hamiltonian_at_each_momentum(shape, written):
     hops = random_hops(2)
-    text = hr(hops, weight=lambda offset: 1 + abs(offset[0]) + abs(offset[2]))
+    text = written(hops, weight=lambda offset: 1 + abs(offset[0]) + abs(offset[2]))
     matrix = one_body(read(text, lattice=fc.grid(*shape, periodic=True), spinless=True))
     cells = np.array([cell[::-1] for cell in np.ndindex(shape[::-1])])
     for k in 2 * np.pi * cells / shape:
@@ -61,6 +76,26 @@ def test_one_band_is_the_hubbard_model(periodic):
     model = read(hr(SQUARE), "square_hr.dat", lattice=lattice, u=3)
     assert_same(model, fc.hubbard(lattice, u=3, epsilon=0.25))
     assert "eV" in model.notes[0]
+
+
+def test_the_levels_of_a_ring_from_a_tb_file():
+    chain = {(-1, 0, 0): [[-1]], (0, 0, 0): [[0.5]], (1, 0, 0): [[-1]]}
+    model = read(tb(chain), "ring_tb.dat", lattice=fc.grid(3, periodic=True), spinless=True)
+    assert np.linalg.eigvalsh(one_body(model)) == pytest.approx([-1.5, 1.5, 1.5])
+    assert "no ring_wsvec.dat" in model.notes[1]
+
+
+def test_a_tb_file_cut_anywhere_is_whole_or_refused():
+    text, lattice = tb(SQUARE), fc.grid(2, 2)
+    end_of_hops = text.index("\n\n    0    0    0\n    1    1    7.0")
+    for length in range(0, end_of_hops, 3):
+        with pytest.raises(ValueError, match="cut_tb"):
+            read(text[:length], "cut_tb.dat", lattice=lattice)
+    for length in (end_of_hops + 1, len(text) - 30):
+        model = read(text[:length], lattice=lattice, u=4)
+        assert_same(model, fc.hubbard(lattice, epsilon=0.25))
+    with pytest.raises(ValueError, match="a hop follows the position operator"):
+        read(text * 2, lattice=lattice)
 
 
 def test_what_is_left_out_is_stated():
