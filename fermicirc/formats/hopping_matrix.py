@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.hubbard import hubbard
+from fermicirc.fermions.hubbard import MATRIX_NOTE, hubbard
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.models import Model, with_lattice
 from fermicirc.formats import edge_list
@@ -138,7 +138,7 @@ def _of_matrix(
         f"The table was read as a hopping matrix M, in H = -t Σ M_ij a†_i a_j with t={scale:g}, "
         "its diagonal included. If M is the Hamiltonian's own matrix, t must be -1."
     )
-    others = [other for other in model.notes if not other.startswith("The matrix t")]
+    others = [other for other in model.notes if other != MATRIX_NOTE]
     model = replace(model, name=f"{name}: {model.name}", notes=(note, *others))
     return model if lattice is None else _on_lattice(model, lattice)
 

@@ -9,17 +9,16 @@ a cell, orbital m of cell c is site m + k·c. `wannier_hops` reads H_mn(R) from 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fermicirc.fermions.interop import SPIN_LAYOUTS
 from fermicirc.fermions.lattices import Lattice, Tiling, graph, grid_of, require_sites, sublattices
-from fermicirc.fermions.models import Model, half_filled
+from fermicirc.fermions.models import Model, half_filled, with_chosen_pattern
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import products
-from fermicirc.fermions.states import initial_state
+from fermicirc.fermions.states import pattern_state
 from fermicirc.formats.text import quoted
 from fermicirc.formats.wannier_hops import WannierHops, read_hops
 from fermicirc.support.arrays import Array, group_sums, without_round_off
@@ -101,7 +100,13 @@ def parse_wannier(
     along = "" if axes is None else f" along {', '.join(str(tuple(v)) for v in vectors.tolist())}"
     title = f"{name} on {lattice}{along}, {per_cell} a cell{f', U={u:g}' if u else ''}"
     model = Model(
-        hamiltonian, count, spinful=spinful, lattice=bonds, name=title, notes=tuple(notes)
+        hamiltonian,
+        count,
+        spinful=spinful,
+        lattice=bonds,
+        name=title,
+        notes=tuple(notes),
+        from_interleaved=spins == "interleaved",
     )
     if electrons is None:
         return half_filled(model)
@@ -211,12 +216,12 @@ def _with_electrons(
         bits[:, doubles] = bits[0, singles[: up - pairs]] = bits[1, singles[up - pairs :]] = 1
     else:
         bits[0, filled] = 1
-    pattern = initial_state(model, bits.ravel()[: model.num_modes]).label
+    pattern = pattern_state(model, bits.ravel()[: model.num_modes]).label
     note = (
         f"The default state is {pattern if count <= 64 else pattern[:60] + '...'}, with electrons="
         f"{electrons} in the whole supercell, on the sites of lowest energy."
     )
-    return replace(model, initial=pattern, notes=(*model.notes, note))
+    return with_chosen_pattern(model, pattern, note, is_sz_given=bool(np.ndim(electrons)))
 
 
 def _lowest_sites(levels: Array, amount: int) -> Array:

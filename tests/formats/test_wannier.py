@@ -98,6 +98,13 @@ def test_a_tb_file_cut_anywhere_is_whole_or_refused():
         read(text * 2, lattice=lattice)
 
 
+def test_the_note_on_the_default_state_goes_with_that_state():
+    model = read(hr(SQUARE), lattice=fc.grid(2), electrons=1)
+    for initial, is_noted in ((None, True), ("ud", False)):
+        notes = fc.trotterize(model, steps=1, initial=initial).notes
+        assert any("electrons=1" in note for note in notes) == is_noted
+
+
 def test_what_is_left_out_is_stated():
     notes = " ".join(read(hr(SQUARE), lattice=fc.grid(3)).notes)
     assert "U = 0" in notes

@@ -76,6 +76,7 @@ def parse_fcidump(
         spinful=orbitals.spins != "none",
         name=f"{name}, {sum(electrons)} electrons in {orbitals.sites} orbitals",
         notes=(*_header_notes(header, orbitals), *assumed, *noise, *notes, *remarks),
+        from_interleaved=orbitals.spins == "interleaved",
     )
     model = with_lattice(model, lattice) if lattice else molecules.on_own_lattice(model, two_body)
     return _with_default_state(model, header, orbitals, electrons)
@@ -157,6 +158,9 @@ def _with_default_state(
     model: Model, header: Header, orbitals: SpinLayout, electrons: tuple[int, ...]
 ) -> Model:
     """Set the default state from OCC, else the orbital energies, else the lowest determinant."""
+    # An MS2 that was overruled, or that is absent, does not confine the ground state.
+    has_ms2 = len(electrons) == 2 and "MS2" in header.entries
+    is_sz_given = has_ms2 and header.integer("MS2") == electrons[0] - electrons[1]
     listed = orbitals.rows.of_rank(1)
     energies = np.full(orbitals.count, np.nan)
     energies[listed.indices[:, 0] - 1] = listed.values.real
@@ -164,14 +168,15 @@ def _with_default_state(
     levels = np.resize(energies, model.num_modes).reshape(len(electrons), -1)
     if max(header.integers("OCC"), default=0) > 0:
         if (bits := _occupations_by_irrep(header, orbitals, electrons, levels)) is not None:
-            return starting_in(model, bits, "as OCC and CLOSED give it")
+            return starting_in(model, bits, "as OCC and CLOSED give it", is_sz_given=is_sz_given)
         note = "OCC and CLOSED do not agree with NELEC, MS2 and ORBSYM, and were left out."
         model = replace(model, notes=(*model.notes, note))
     bits = levels.argsort(kind="stable").argsort() < np.array(electrons)[:, None]
     highest = np.where(bits, levels, -np.inf).max(axis=1)
     if np.isfinite(levels).all() and (np.where(bits, np.inf, levels).min(axis=1) > highest).all():
-        return starting_in(model, bits.ravel(), "filled in the order of the orbital energies")
-    return in_lowest_determinant(model, electrons)
+        reason = "filled in the order of the orbital energies"
+        return starting_in(model, bits.ravel(), reason, is_sz_given=is_sz_given)
+    return in_lowest_determinant(model, electrons, is_sz_given=is_sz_given)
 
 
 def _occupations_by_irrep(
