@@ -5,7 +5,6 @@ from dataclasses import fields, replace
 from typing import Any
 
 from fermicirc.reports import sections as extra
-from fermicirc.reports.plots import bars
 from fermicirc.reports.report import Panel, Report, Section
 from fermicirc.reports.shots import list_report, samples_report
 from fermicirc.reports.spectra import responses_report, spectrum_report
@@ -72,11 +71,7 @@ def _of_comparisons(sweep: Sweep) -> Report:
             return noisy
         if several_sizes:
             return extra.size_panels(rows)
-        usable = [row for row in study.groups[0] if not row["note"]]
-        return [
-            bars(f"Two-qubit {word} of one step", {r["encoding"]: r[key] for r in usable})
-            for word, key in (("gates", "two_qubit_gates"), ("depth", "two_qubit_depth"))
-        ]
+        return extra.cost_panels(study.groups[0])
 
     def sections() -> list[Section]:
         sizes = several_sizes and Section(

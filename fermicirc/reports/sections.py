@@ -9,6 +9,7 @@ import numpy as np
 from fermicirc.encodings.registry import get_encoding
 from fermicirc.evolution.accuracy import ERROR_MEANT
 from fermicirc.evolution.compiler import trotterize
+from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import Lattice, resized, tiling_of
 from fermicirc.fermions.models import Model
@@ -24,6 +25,7 @@ from fermicirc.studies.comparison import compare
 from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
 from fermicirc.support.series import Series, series_in
+from fermicirc.tables.costs import ranked_keys
 from fermicirc.tables.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
 from fermicirc.trotter.schedule import FITTED
 
@@ -36,6 +38,22 @@ _DRAWN_SITES = 30
 _EXACT_POINTS = 60
 # No two states are further apart, so a bound above it says nothing.
 _GREATEST_DISTANCE = 2
+
+
+def cost_panels(rows: _Rows) -> list[Panel]:
+    """Plot the costs of one model's encodings, starting with those that a verdict ranks."""
+    usable = [row for row in rows if not row["note"]]
+    titles = {
+        "success_probability": "Chance that no gate or readout fails",
+        "total_two_qubit_gates": "Two-qubit gates of the whole run",
+        "two_qubit_gates": "Two-qubit gates of one step",
+        "two_qubit_depth": "Two-qubit depth of one step",
+    }
+    if all(row["success_probability"] is None for row in usable):
+        del titles["success_probability"]
+    return [
+        bars(title, {row["encoding"]: row[key] for row in usable}) for key, title in titles.items()
+    ]
 
 
 def size_panels(rows: _Rows) -> list[Panel]:
@@ -53,9 +71,10 @@ def size_panels(rows: _Rows) -> list[Panel]:
 
 def noise_panels(rows: _Rows) -> list[Panel]:
     """Plot the errors and kept shots of one model's comparisons, if they were under noise."""
-    usable = [row for row in rows if row.get("rms_error") is not None]
+    usable = [row for row in rows if not row["note"] and row.get("rms_error") is not None]
     usable.sort(key=lambda row: row["steps"])
-    titles = {"rms_error": "RMS error after filtering", "kept_share": "Share of shots kept"}
+    error, uncertainty = ranked_keys(usable)
+    titles = {error: "RMS error", "kept_share": "Share of shots kept"}
     if len({row["steps"] for row in usable}) <= 1:
         return [
             bars(title, {row["encoding"]: round(row[key], 3) for row in usable})
@@ -70,9 +89,9 @@ def noise_panels(rows: _Rows) -> list[Panel]:
         }
 
     noiseless = next(iter(by_steps("noiseless_rms_error").values()))
-    errors = by_steps("rms_error", "rms_uncertainty") | {"noiseless": noiseless}
+    errors = by_steps(error, uncertainty) | {"noiseless": noiseless}
     return [
-        curves(titles["rms_error"], "steps", "", errors, log="xy"),
+        curves(titles[error], "steps", "", errors, log="xy"),
         curves(titles["kept_share"], "steps", "", by_steps("kept_share"), log="xy"),
     ]
 
@@ -157,7 +176,11 @@ def dynamics_sections(
         model, small = hubbard(lattice, spinless=not model.spinful), True
         options.pop("initial", None)
         text = f"The model is too large for a quick exact check, so this shows {model.name}. "
-    quick = next((name for name in names if _qubits(name, model) <= _QUICK_MODES), "jw")
+    earlier = options.get("initial")
+    if isinstance(earlier, Evolution):
+        quick = earlier.encoding.name
+    else:
+        quick = next((name for name in names if _qubits(name, model) <= _QUICK_MODES), "jw")
     results = results or [simulate(trotterize(model, quick, **options)).to_dict()]
     first = results[0]
     text += f"Circuits of order {first['order']}, simulated gate by gate without noise."
@@ -165,14 +188,14 @@ def dynamics_sections(
         text += (
             " Times at which the method's own error is too large are not trusted, and are left out."
         )
-    if not small or settings.get("is_chain"):
+    if not small or settings.get("is_chain") or isinstance(earlier, Evolution):
         return [Section("Dynamics", text, panels=dynamics_panels(results, model))]
-    is_fitted = options.get("formula") == FITTED
-    fine = [_exact_trace(model, options.get("initial"), first["times"][-1])]
+    meaning = ERROR_MEANT + (_UNFITTED if options.get("formula") == FITTED else "")
+    fine = [_exact_trace(model, options.get("initial"), first["times"])]
     panel = _error_panel(model, quick, {**without_fit(options), "order": first["order"]})
     return [
         Section("Dynamics", text, panels=dynamics_panels(results, model, fine)),
-        Section("Error against steps", ERROR_MEANT + is_fitted * _UNFITTED, panels=[panel]),
+        Section("Error against steps", meaning, panels=[panel]),
     ]
 
 
@@ -212,8 +235,10 @@ def _qubits(name: str, model: Model) -> float:
     return encoding.num_qubits
 
 
-def _exact_trace(model: Model, initial: Any, time: float) -> Trace:
-    state, fractions = resolved_state(model, initial), np.linspace(0, 1, _EXACT_POINTS)
+def _exact_trace(model: Model, initial: Any, simulated_times: Sequence[float]) -> Trace:
+    # With fewer points than were simulated, a long evolution would show false, slow waves.
+    fractions = np.linspace(0, 1, max(_EXACT_POINTS, len(simulated_times)))
+    state, time = resolved_state(model, initial), simulated_times[-1]
     intervals = [exact.Interval(model, time, fractions[1:].tolist())]
     sector = exact.solvable_sector([exact.Interval(model)], state)
     found = [sector.occupations(vector) for vector in exact.evolve(intervals, sector, state)]
