@@ -103,7 +103,9 @@ def bars(title: str, values: Mapping[str, float]) -> Panel:
 
     def draw(axes: Axes) -> None:
         colours = [style(name)["color"] for name in values]
-        axes.bar_label(axes.barh(list(values), list(values.values()), color=colours), padding=3)
+        drawn = axes.barh(list(values), list(values.values()), color=colours)
+        labels = [f"{v:,}" if isinstance(v, int) else f"{v:.3g}" for v in values.values()]
+        axes.bar_label(drawn, labels, padding=3)
         axes.invert_yaxis()
         axes.margins(x=0.15)
 

@@ -74,7 +74,8 @@ def noise_panels(rows: _Rows) -> list[Panel]:
     usable = [row for row in rows if not row["note"] and row.get("rms_error") is not None]
     usable.sort(key=lambda row: row["steps"])
     error, uncertainty = ranked_keys(usable)
-    titles = {error: "RMS error", "kept_share": "Share of shots kept"}
+    when = "at the last time" if error == "rms_error" else "over time"
+    titles = {error: f"RMS error {when}", "kept_share": "Share of shots kept"}
     if len({row["steps"] for row in usable}) <= 1:
         return [
             bars(title, {row["encoding"]: round(row[key], 3) for row in usable})
@@ -89,7 +90,7 @@ def noise_panels(rows: _Rows) -> list[Panel]:
         }
 
     noiseless = next(iter(by_steps("noiseless_rms_error").values()))
-    errors = by_steps(error, uncertainty) | {"noiseless": noiseless}
+    errors = by_steps(error, uncertainty) | {"noiseless (last time)": noiseless}
     return [
         curves(titles[error], "steps", "", errors, log="xy"),
         curves(titles["kept_share"], "steps", "", by_steps("kept_share"), log="xy"),

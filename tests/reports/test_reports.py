@@ -130,6 +130,14 @@ def test_sampled_charge_is_called_constant_only_if_it_is(initial, is_constant, t
     fc.write_report(samples, tmp_path / "run.svg")
 
 
+def test_the_first_picture_of_a_comparison_has_the_figures_of_its_verdict():
+    result = fc.compare(fc.hubbard(fc.grid(3)), ["jw", "bk"], steps=2)
+    report_of(result).panels()[0].draw(axes := Figure().subplots())
+    labels = [text.get_text() for text in axes.texts]
+    assert labels == [str(row.total_two_qubit_gates) for row in result.rows]
+    assert all(label in result.reason for label in labels)
+
+
 def test_no_bound_above_two_is_drawn():
     model = fc.hubbard(fc.grid(3))
     *_, section = dynamics_sections(model, ["jw"], {"time": 3.0})
