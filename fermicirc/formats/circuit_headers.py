@@ -19,6 +19,8 @@ from fermicirc.encodings.paulis import SparseTerm
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import REGISTER
 
+# Where QPY, which has no comments, keeps the header in the metadata.
+HEADER_KEY = "fermicirc_header"
 _START, _END = "initial_parities", "parities"
 _MOMENTS = {_START: "as the first step begins", _END: "at the end"}
 
@@ -40,7 +42,7 @@ def circuit_header(circuit: QuantumCircuit) -> list[str]:
     lines = [
         json.dumps({str(key): value}, default=str)
         for key, value in metadata.items()
-        if key not in _MOMENTS
+        if key not in (*_MOMENTS, HEADER_KEY)
     ]
     lines += _bit_lines(bits)
     # A transpiler keeps the metadata, and its layout shows that it has moved the qubits.

@@ -14,7 +14,7 @@ from qiskit.circuit.library import ECRGate
 
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.fermions.placements import our_metadata
-from fermicirc.formats.circuit_headers import circuit_header, evolution_header
+from fermicirc.formats.circuit_headers import HEADER_KEY, circuit_header, evolution_header
 from fermicirc.formats.outputs import require_replaceable, write_output
 from fermicirc.support.checks import one_of
 
@@ -94,7 +94,7 @@ def circuit_bytes(
     name = circuit_format(path, name, dynamic or bool(_not_in_qasm2(circuit)))
     if name == "qpy":
         places = compiled_of(evolution).expectations() if isinstance(evolution, Evolution) else {}
-        return _qpy(circuit, places | {"header": lines})
+        return _qpy(circuit, places | {HEADER_KEY: lines})
     if name == "qasm2" and dynamic:
         raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
     # Qiskit would write the definition of any other gate, which may only approximate it.
@@ -121,7 +121,7 @@ def _described(
 def _qpy(circuit: QuantumCircuit, metadata: dict[str, object]) -> bytes:
     """Return QPY with further metadata. Qiskit reads no version that is newer than its own."""
     described = circuit.copy()
-    described.metadata = metadata | circuit.metadata
+    described.metadata = circuit.metadata | metadata
 
     def dumped(version: int) -> bytes:
         stream = io.BytesIO()

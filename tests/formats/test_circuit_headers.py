@@ -49,8 +49,10 @@ def test_the_header_decodes_a_shot(name, options, tmp_path):
         (circuit,) = qpy.load(stream)
     (outcome,) = AerSimulator().run(circuit, shots=1).result().get_counts()
     bits = [int(bit) for bit in reversed(outcome.split()[0])]
-    assert occupations_by_header("\n".join(circuit.metadata["header"]), bits) == OCCUPATIONS
-    assert "header" not in evolution.circuit.metadata
+    assert (
+        occupations_by_header("\n".join(circuit.metadata["fermicirc_header"]), bits) == OCCUPATIONS
+    )
+    assert "fermicirc_header" not in evolution.circuit.metadata
     fc.write_circuit(evolution, path, format="qasm3", measure=True)
     assert occupations_by_header(path.read_text(), bits) == OCCUPATIONS
 
