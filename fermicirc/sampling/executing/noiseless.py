@@ -24,7 +24,6 @@ from fermicirc.tables.trust import trusted_part
 
 # A correlation takes an operator for each pair of sites.
 _MOST_CORRELATED_SITES = 9
-_NO_VALUES = "No noiseless values"
 
 
 def ideal_series(
@@ -52,7 +51,7 @@ def ideal_series(
     wanted = [[now, *under(observables, now).values(), *fixed] for now in hamiltonians]
     found = noiseless_values(compiled, steps, wanted, progress)
     if found.occupations is None or found.values is None:
-        return None, [f"{_NO_VALUES}: {found.reason}."]
+        return None, [f"No noiseless values: {found.reason}."]
     columns = iter(np.transpose(found.values))
     series = [Series(ENERGY, next(columns))]
     series += [Series(name, next(columns), is_observable=True) for name in observables]
@@ -87,7 +86,7 @@ def with_references(
     for index, report in in_turn("finding references", len(sources), progress):
         result = simulated(*sources[index], engine, defaults.BOND_DIMENSION, report)
         content, old = result.to_dict(), record.descriptions[index]
-        reference, notes = content["reference"], [n for n in old.notes if _NO_VALUES not in n]
+        reference, notes = content["reference"], list(old.notes)
         keys = [key for key in (*NAMES, "observables") if key in content]
         if result.exact_energy is not None:
             count = len(result.times)
@@ -95,14 +94,17 @@ def with_references(
             reference |= {"trusted": [True] * count, "reason": None}
             reference |= {key: content[f"exact_{key}"] for key in keys}
         if reference is None:
-            causes = (note for note in result.notes if "No exact" in note or "Aer" in note)
+            of_the_evolution = sources[index].compiled.notes
+            causes = [note for note in result.notes if note not in of_the_evolution]
             raise NotApplicableError(f"there is no reference. {' '.join(causes)}")
         if result.error is not None and old.ideal is None:
             error = result.error[result.trusted].max()
             notes.append(
                 f"The noiseless values are from the {method} method, to about {error:.1g}."
             )
-            notes += [note for note in result.notes if "no answer" in note]
+            if not all(result.trusted):
+                end = result.times[result.trusted.index(False)]
+                notes.append(f"From time {end:g} on that method is not trusted, and has no answer.")
         ideal = old.ideal or {key: trusted_part(content)[key] for key in keys}
         descriptions.append(replace(old, ideal=ideal, reference=reference, notes=tuple(notes)))
     return replace(record, descriptions=tuple(descriptions))

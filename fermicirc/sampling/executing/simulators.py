@@ -32,16 +32,16 @@ class SimulatorExecutor(Executor):
         for source, own in shares:
             circuits = self.circuits.part(own).typical
             samplers.require_simulable(source.compiled, device, circuits, sampling, noise)
-        descriptions = []
+        descriptions, self._why_no_ideal = [], []
         for index, progress in in_turn("finding noiseless values", count, self.progress):
             ideal, notes = ideal_series(*self.sources[index], progress)
-            old = record.descriptions[index]
-            descriptions.append(replace(old, ideal=ideal, notes=(*old.notes, *notes)))
+            descriptions.append(replace(record.descriptions[index], ideal=ideal))
+            self._why_no_ideal.append(notes)
         record = replace(record, descriptions=tuple(descriptions)).with_execution(noise=noise)
         return record.with_notes(*samplers.notes_on_noise(sampling, noise)), job
 
     def execute(self, file: RecordFile) -> None:
-        record, count = file.record, len(self.sources)
+        record, count = self._with_lacks_noted(file.record), len(self.sources)
         self.progress(file.waiting_line(record.execution.job_id), 0, 0)
         shares, counts = indices_by_evolution(record.settings, count), dict[int, Counts]()
         for index, progress in in_turn("simulating evolutions", count, self.progress):
@@ -55,6 +55,14 @@ class SimulatorExecutor(Executor):
             found = samplers.sampled_counts(self.sources[index].compiled, *arguments)
             counts.update(zip(shares[index], found, strict=True))
         file.update(record.with_counts([counts[index] for index in sorted(counts)]))
+
+    def _with_lacks_noted(self, record: Record) -> Record:
+        """Say why an evolution has no noiseless values, unless a reference has supplied them."""
+        descriptions = (
+            replace(old, notes=(*old.notes, *notes)) if old.ideal is None else old
+            for old, notes in zip(record.descriptions, self._why_no_ideal, strict=True)
+        )
+        return replace(record, descriptions=tuple(descriptions))
 
     def _chosen_noise(self, shares: Sequence[tuple[Source, list[int]]]) -> str | None:
         """Return one model of noise for all the evolutions: Pauli noise, if any one needs it."""
