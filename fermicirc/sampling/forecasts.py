@@ -126,12 +126,11 @@ def forecasts(
 ) -> list[Forecast]:
     """Return a forecast for each evolution of a planned run."""
     device, rng = wanted.device, np.random.default_rng(0)
-    is_calibrated = any(error for _, error in (device.links or {}).values())
-    if error_rate is not None and is_calibrated:
+    if error_rate is not None and device.is_calibrated:
         raise ValueError(f"{device.name} has noise of its own; leave out error_rate")
-    noise = device.target if is_calibrated else checked_error_rate(error_rate or 0.0)
+    noise = device.target if device.is_calibrated else checked_error_rate(error_rate or 0.0)
     width = max(source.compiled.hardware.width for source in wanted.sources)
-    misread = device.misreadings if is_calibrated else np.zeros((width, 2))
+    misread = device.misreadings if device.is_calibrated else np.zeros((width, 2))
     if record.settings[0].twirl is not None:
         misread = np.tile(misread.mean(axis=1, keepdims=True), 2)
     needed = [
@@ -163,12 +162,17 @@ def forecasts(
         outcomes = (CircuitOutcomes(setting, bits ^ flips, np.ones(len(bits))) for bits in every)
         sampled[setting.evolution].append(_Sampled(shots.kind, *outcomes))
     note = f"{device.name} has no calibration, so only shot noise is counted; give an error rate."
-    if is_calibrated:
+    if device.is_calibrated:
         note = "The noise is the calibration's, as Pauli channels. A real device has more."
     elif error_rate is not None:
         note = f"The only noise is an error of {error_rate:g} on each two-qubit gate."
-    total = device_seconds(device, circuits.typical, record.shots_a_copy) if is_calibrated else None
-    note += " The errors of a response are a few times larger." * bool(record.response)
+    total = (
+        device_seconds(device, circuits.typical, record.shots_a_copy)
+        if device.is_calibrated
+        else None
+    )
+    if record.response:
+        note += " The errors of a response are a few times larger."
     return [
         _forecast(record, description, own, device.name, total, note)
         for description, own in zip(record.descriptions, sampled, strict=True)

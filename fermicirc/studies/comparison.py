@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
@@ -12,24 +11,24 @@ from fermicirc.encodings.registry import encoding_names, get_encoding, takes
 from fermicirc.evolution.accuracy import UNASKED, measured_steps, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.compiler import trotterize
-from fermicirc.evolution.hardware import measured
-from fermicirc.evolution.pieces import Request, restored
+from fermicirc.evolution.core import Evolution
+from fermicirc.evolution.pieces import Request
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.states import model_notes
 from fermicirc.reference.ground_states import resolved_state
 from fermicirc.reference.sectors import conserved_sector
+from fermicirc.studies.gate_counts import counts_after_evolution, counts_by_repeating
 from fermicirc.studies.recommendation import recommend
 from fermicirc.studies.rehearsal import Rehearsal
 from fermicirc.studies.study import CircuitSettings, Row, Study
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
-from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of
+from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
 from fermicirc.support.progress import Progress, silent
 from fermicirc.support.results import Result, plain, tables_of
 from fermicirc.support.tables import Table
 from fermicirc.synthesis.devices.calibration import Device
-from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.tables.costs import cost_tables
 from fermicirc.trotter.bounds import error_bound, steps_for
 from fermicirc.trotter.schedule import FITTED
@@ -47,9 +46,10 @@ class Cost:
     largest Pauli weight of each kind of term.
 
     `total_two_qubit_gates`, `duration` (seconds) and `success_probability` cover the preparation
-    and all `steps`. For an accuracy, `fewest_steps` is what suffices by measurement on the initial
-    state, if that is cheap to find. Where the encoding cannot be used, `note` says why and the
-    figures are None.
+    and all `steps`, without the gates that do nothing to the initial state. For an accuracy,
+    `fewest_steps` is what suffices by measurement on that state, if it is cheap to find. Where the
+    encoding cannot be used, or its mitigation is not trusted, `note` says why and the figures that
+    would rank it are None.
 
     Under noise, `rms_error` is that of the filtered occupations at the last time against exact
     evolution, with the standard error `rms_uncertainty`, and `kept_share` of the shots pass the
@@ -133,14 +133,14 @@ def compare(
 
     Args:
         model: What to evolve.
-        encodings: Their names; by default all.
-        steps: By default one step of order 1, or under noise ten of order 2.
+        encodings: Their names; by default all, or that of an evolution given as `initial`.
+        steps: By default one step of order 1, or under noise the default of `trotterize`.
         accuracy: Instead of `steps`, as in `trotterize`; the order then defaults to 2.
         order: Of the product formula.
         noisy: Also sample each circuit under the backend's noise, as Pauli channels, and recommend
             the one that stays nearest to exact evolution.
-        error_rate: Do that on all-to-all qubits whose two-qubit gates have this error.
-        mitigate: Under noise, rank by the error after mitigation.
+        error_rate: Do that with this error on each two-qubit gate, on qubits that have no noise.
+        mitigate: Under noise, rank by the error after mitigation, where `run` would trust it.
         shots: For each noisy circuit.
         seed: For the noise.
         fit: With an accuracy whose error is quick to measure, also find the gates that fitted
@@ -151,7 +151,9 @@ def compare(
     Returns:
         A `Cost` for each encoding. Locality is for the paper's ordering.
     """
-    names, noisy = chosen_encodings(encodings), noisy or mitigate or error_rate is not None
+    noisy = noisy or mitigate or error_rate is not None
+    earlier = _earlier_evolution(settings)
+    names = [earlier.code.name] if earlier and encodings is None else chosen_encodings(encodings)
     if order is None:
         order = defaults.ORDER if noisy or accuracy is not None else defaults.COMPARED_ORDER
     if steps is None and accuracy is None and not noisy:
@@ -165,12 +167,16 @@ def compare(
         accuracy,
         settings.get("accuracy_by", defaults.ACCURACY_BY),
     )
-    request = request.checked()
-    model, steps = request.model, request.steps or 1
+    model = request.checked().model
+    steps = None if steps is None else whole("steps", steps)
     backend = load_backend(settings.get("backend"))
     given = {**settings, "order": order, "backend": backend}
     require_schedulable(model)
     device = None if backend is None else Device.of(backend)
+    objective = settings.get("objective", defaults.OBJECTIVE)
+    if earlier:
+        device = device or earlier.hardware.device
+        objective = earlier.pieces[0].program.plan.problem.objective
     rehearsal = Rehearsal(shots, seed, error_rate, mitigate).checked(device) if noisy else None
     rows = []
     for index, name in enumerate(names):
@@ -179,7 +185,6 @@ def compare(
         if rehearsal and not row.note:
             row = _rehearsed(row, model, given, rehearsal, progress)
         rows.append(row)
-    objective = settings.get("objective", defaults.OBJECTIVE)
     label = device.name if device else None
     verdict = recommend(plain(rows), objective)
     if fit and accuracy is not None:
@@ -193,7 +198,9 @@ def compare(
         ]
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
-    notes = [*model_notes(model, settings.get("initial")), *([rehearsal.note] if rehearsal else [])]
+    notes = list(model_notes(model, earlier.state if earlier else settings.get("initial")))
+    if rehearsal:
+        notes.append(rehearsal.note)
     shared |= {"notes": notes} if notes else {}
     study = Study([model], kept, [[{**shared, "sites": model.num_sites, **plain(r)} for r in rows]])
     return Comparison(model.name, order, objective, label, *verdict, rows, study, notes)
@@ -214,6 +221,12 @@ def settings_for(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: v for key, v in settings.items() if key != "segments" or takes(name, key)}
 
 
+def _earlier_evolution(settings: Mapping[str, Any]) -> Compiled | None:
+    """Return the evolution that is the initial state, if one is."""
+    initial = settings.get("initial")
+    return record_of(initial) if isinstance(initial, Evolution) else None
+
+
 def _rehearsed(
     row: Cost, model: Model, settings: Mapping[str, Any], rehearsal: Rehearsal, progress: Progress
 ) -> Cost:
@@ -230,7 +243,10 @@ def _rehearsed(
 
 
 def _is_quick_to_fit(row: Cost, model: Model, settings: Mapping[str, Any]) -> bool:
-    sector = conserved_sector([model], resolved_state(model, settings.get("initial")))
+    if earlier := _earlier_evolution(settings):
+        sector = conserved_sector([*earlier.models, model], earlier.state)
+    else:
+        sector = conserved_sector([model], resolved_state(model, settings.get("initial")))
     is_plain = settings.get("formula", defaults.FORMULA) == defaults.FORMULA
     return is_plain and 0 < (row.fewest_steps or 0) * (sector.dimension + 5000) <= _QUICK_FIT
 
@@ -258,79 +274,76 @@ def _with_fit(
 def _cost(
     model: Model,
     name: str,
-    steps: int,
+    steps: int | None,
     accuracy: float | None,
     settings: Mapping[str, Any],
     progress: Progress,
 ) -> Cost:
+    """Return an encoding's row. With neither `steps` nor `accuracy` it has a circuit's default."""
     row, settings = Cost(name), settings_for(name, settings)
+    earlier = _earlier_evolution(settings)
+    if earlier and earlier.code.name != name:
+        reason = f"the initial state is an evolution in {earlier.code.name}, and keeps its qubits"
+        return replace(row, note=f"not applicable: {reason}; make that evolution in {name}")
     try:
-        options = {key: settings[key] for key in ("initial", "segments") if key in settings}
-        paper = get_encoding(name, model, ordering="paper", **options)
-        row = replace(row, qubits=paper.num_qubits, locality=measure_locality(record_of(paper)))
-        if (is_fitted := settings.get("formula") == FITTED) and accuracy is not None:
+        row = _with_locality(row, model, settings)
+        if settings.get("formula") == FITTED and accuracy is not None:
             row = _with_fit(row, model, accuracy, settings, progress)
-            steps, accuracy = row.fitted_steps or 1, None
-        is_measured = settings.pop("accuracy_by", None) == "measured"
-        restore = settings.pop("restore", False)
-        # Which gates a fit uses depends on its steps. Any other formula repeats those of one step.
-        built = trotterize(
-            model, name, steps=steps if is_fitted else 1, progress=progress, **settings
-        )
-        compiled = record_of(built).after(1)
-        if accuracy is not None and is_measured:
-            steps = measured_steps(compiled, accuracy)
-            row = replace(row, fewest_steps=steps)
-        elif accuracy is not None:
-            formula = compiled.pieces[0].timetable.formula
-            steps = steps_for(formula, compiled.time, accuracy)
-            bound = error_bound(formula, compiled.time, steps)
-            fewest = trotter_error(compiled, accuracy, budget=UNASKED).fewest_steps
-            row = replace(row, error_bound=bound, fewest_steps=fewest)
+            steps, accuracy = row.fitted_steps, None
+            settings.pop("accuracy_by", None)
+        counted = _counted_after_evolution if earlier else _counted
+        return counted(row, model, steps, accuracy, {**settings, "progress": progress})
     except NotApplicableError as error:
         return replace(row, note=f"not applicable: {error}")
     except TooLargeError as error:
         return replace(row, note=f"does not fit: {error}")
-    step = replace(compiled, prepares=False).cost
-    return replace(
-        _with_totals(row, restored(compiled) if restore and steps % 2 else compiled, steps),
-        qubits=compiled.code.num_qubits,
-        two_qubit_gates=step.gates,
-        two_qubit_depth=step.depth,
-    )
 
 
-def _with_totals(row: Cost, single: Compiled, steps: int) -> Cost:
-    """Add the gates, duration and chance of success of the whole run to a row.
-
-    Passes of one kind have the same gates, so a long run is counted without being built.
-    """
-    (piece,), hardware = single.pieces, single.hardware
-    known, one_step = single.start_of(steps), piece.timetable.step(0)
-    total, listed = steps * len(one_step), len(known.idle.passes)
-    # After the passes that are listed, they repeat with a period of two.
-    repeats = [1] * min(listed, total) + [(total - listed + 1) // 2, (total - listed) // 2]
-    parts = [(single.initialization.circuit, int(single.prepares))]
-    for index, count in enumerate(repeats[:total]):
-        one_pass = replace(one_step[0], kind=piece.timetable.formula.kind(index))
-        parts.append(
-            (piece.program.pass_circuit(one_pass, piece.time, known.idle.at(index)), count)
-        )
-    if opening := known.opening:
-        parts[:2] = [(single.opening_circuit(ops), 1) for ops in (opening.ops, opening.rest)]
-    parts.append((hardware.circuit_of(piece.restoration.ops if piece.restoration else []), 1))
-    row = replace(
-        row,
-        preparation_two_qubit_gates=circuit_cost(single.initialization.circuit).gates,
-        steps=steps,
-        total_two_qubit_gates=sum(count * circuit_cost(part).gates for part, count in parts),
-    )
-    if hardware.device is None:
+def _with_locality(row: Cost, model: Model, settings: Mapping[str, Any]) -> Cost:
+    """Add the qubits and the Pauli weights in the paper's ordering, which needs a known name."""
+    if row.encoding not in encoding_names():
         return row
-    readout = measured(hardware.circuit_of([]), single.end.wires)
-    estimates = [(*hardware.device.estimate(part), n) for part, n in [*parts, (readout, 1)]]
-    return replace(
-        row,
-        duration=sum(seconds * count for seconds, _, count in estimates),
-        success_probability=math.prod(chance**count for _, chance, count in estimates),
-    )
+    options = {key: settings[key] for key in ("initial", "segments") if key in settings}
+    if earlier := _earlier_evolution(settings):
+        options["initial"] = earlier.state
+    paper = get_encoding(row.encoding, model, ordering="paper", **options)
+    return replace(row, qubits=paper.num_qubits, locality=measure_locality(record_of(paper)))
+
+
+def _counted(
+    row: Cost, model: Model, steps: int | None, accuracy: float | None, settings: dict[str, Any]
+) -> Cost:
+    """Add the steps and the gates, from a circuit of the first step."""
+    is_measured = settings.pop("accuracy_by", None) == "measured"
+    restore = settings.pop("restore", False)
+    # Which gates a fit uses depends on its steps. Any other formula repeats those of one step.
+    is_default = steps is None and accuracy is None
+    needs_all = is_default or settings.get("formula") == FITTED
+    built = trotterize(model, row.encoding, steps=steps if needs_all else 1, **settings)
+    first_step = record_of(built).after(1)
+    if accuracy is None:
+        steps = steps or built.steps
+    elif is_measured:
+        steps = measured_steps(first_step, accuracy)
+        row = replace(row, fewest_steps=steps)
+    else:
+        formula = first_step.pieces[0].timetable.formula
+        steps = steps_for(formula, first_step.time, accuracy)
+        bound = error_bound(formula, first_step.time, steps)
+        fewest = trotter_error(first_step, accuracy, budget=UNASKED).fewest_steps
+        row = replace(row, error_bound=bound, fewest_steps=fewest)
+    return replace(row, **counts_by_repeating(first_step, steps, restore))
+
+
+def _counted_after_evolution(
+    row: Cost, model: Model, steps: int | None, accuracy: float | None, settings: dict[str, Any]
+) -> Cost:
+    """Add the steps and the gates, from the whole circuit. Its plan depends on its steps."""
+    built = trotterize(model, row.encoding, steps=steps, accuracy=accuracy, **settings)
+    row = replace(row, **counts_after_evolution(record_of(built)))
+    if accuracy is None:
+        return row
+    if settings.get("accuracy_by") == "measured":
+        return replace(row, fewest_steps=row.steps)
+    error = trotter_error(record_of(built), accuracy, budget=UNASKED)
+    return replace(row, error_bound=error.bound, fewest_steps=error.fewest_steps)

@@ -7,7 +7,7 @@ from typing import Any
 
 from fermicirc.studies.study import Row, Study
 from fermicirc.support.tables import counted
-from fermicirc.tables.costs import is_noisy, ranked_keys
+from fermicirc.tables.costs import is_noisy, ranked_keys, shown_figure
 
 _Rows = Sequence[Mapping[str, Any]]
 _MOST_RIVALS = 4
@@ -67,7 +67,7 @@ def recommend(
     if not others:
         why = "the only one tried" if len(rows) == 1 else "the only one of these that can be used"
         return best["encoding"], f"Use {best['encoding']}: it is {why}."
-    first, second = (format(row[key], ".2g" if by_success else ",") for row in (best, others[0]))
+    first, second = shown_figure(best, key), shown_figure(others[0], key)
     rival = "level with" if best[key] == others[0][key] else f"against {second} for"
     return best["encoding"], (
         f"Use {best['encoding']}: it has {text} ({first}, {rival} {others[0]['encoding']}), "
@@ -85,7 +85,9 @@ def _noisy_reason(rows: _Rows) -> str:
     counts = sorted({row["steps"] for row in rows} - {None})
 
     def label(row: Mapping[str, Any]) -> str:
-        return row["encoding"] + (f" with {counted(row['steps'], 'step')}" * (len(counts) > 1))
+        if len(counts) > 1:
+            return f"{row['encoding']} with {counted(row['steps'], 'step')}"
+        return str(row["encoding"])
 
     def error(row: Mapping[str, Any]) -> str:
         return f"{row[key]:.3f} ± {row[uncertainty]:.3f}"
@@ -102,7 +104,9 @@ def _noisy_reason(rows: _Rows) -> str:
     elif len(counts) > 1:
         parts.append("That is where Trotter error and noise balance.")
     if level := [label(row) for row in others if is_level(row)]:
-        named = ", ".join(level[:_MOST_RIVALS]) + " and others" * (len(level) > _MOST_RIVALS)
+        named = ", ".join(level[:_MOST_RIVALS])
+        if len(level) > _MOST_RIVALS:
+            named += " and others"
         parts.append(f"Its lead over {named} is within the sampling error; take more shots.")
     if best["rms_error"] > best["scrambled_rms_error"] / 2:
         parts.append(

@@ -13,7 +13,7 @@ from fermicirc.evolution.core import Evolution
 from fermicirc.sampling.analysis.outcomes import CircuitOutcomes, outcomes_of
 from fermicirc.sampling.analysis.results import mitigated_mean
 from fermicirc.sampling.executing.jobs import Sampling
-from fermicirc.sampling.executing.samplers import PAULI, sampled_counts
+from fermicirc.sampling.executing.samplers import DEVICE, PAULI, require_simulable, sampled_counts
 from fermicirc.sampling.planning.readout import FREE, cheapest_checks
 from fermicirc.sampling.plans import Measurements
 from fermicirc.sampling.record import CheckUse, Record
@@ -38,37 +38,51 @@ class Rehearsal:
     Attributes:
         shots: The shots of each circuit.
         seed: Makes the sampling repeatable.
-        error_rate: The error of every two-qubit gate, or None for the device's calibrated noise.
+        error_rate: The error of every two-qubit gate, or None for the device's own noise.
         mitigate: Whether the errors are those after mitigation.
+        noise: How it is simulated. Only Aer can apply a noise model that the user gave it.
     """
 
     shots: int
     seed: int
     error_rate: float | None
     mitigate: bool
+    noise: str = PAULI
 
     def checked(self, device: Device | None) -> "Rehearsal":
         """Return the settings as plain numbers. Refuse them unless just one source has noise."""
-        rate, has_noise = self.error_rate, device is not None and device.links is not None
+        rate = self.error_rate
+        has_noise = device is not None and device.is_noisy
         if has_noise == (rate is not None):
+            cause = "no noise is given"
+            if device is not None:
+                cause = f"{device.name} has {'noise of its own' if has_noise else 'no noise'}"
             raise ValueError(
-                "a noisy comparison needs either a backend with noise, such as fake_fez, or an "
-                "error rate for all-to-all qubits, such as 0.002"
+                f"{cause}; a noisy comparison needs either a backend with noise, such as fake_fez, "
+                "or an error rate for qubits without, such as 0.002"
             )
-        rate = None if rate is None else checked_error_rate(rate)
-        shots, seed = whole("shots", self.shots, FEWEST_KEPT), whole("seed", self.seed, 0)
-        return Rehearsal(shots, seed, rate, self.mitigate)
+        return Rehearsal(
+            whole("shots", self.shots, FEWEST_KEPT),
+            whole("seed", self.seed, 0),
+            None if rate is None else checked_error_rate(rate),
+            self.mitigate,
+            DEVICE if device is not None and has_noise and not device.is_calibrated else PAULI,
+        )
 
     @property
     def note(self) -> str:
         """A sentence that says what the noise is."""
-        noise = (
-            "the calibrated gate, idle and readout errors"
-            if self.error_rate is None
-            else f"an error of {self.error_rate:g} on each two-qubit gate and no other"
-        )
-        mitigated = " The errors are those after mitigation." * self.mitigate
-        return f"Noise: {noise}, as Pauli channels; {self.shots:,} shots a circuit.{mitigated}"
+        if self.noise == DEVICE:
+            noise = "the backend's own model"
+        elif self.error_rate is None:
+            noise = "the calibrated gate, idle and readout errors, as Pauli channels"
+        else:
+            noise = (
+                f"an error of {self.error_rate:g} on each two-qubit gate and no other, "
+                "as Pauli channels"
+            )
+        note = f"Noise: {noise}; {self.shots:,} shots a circuit."
+        return f"{note} The errors are those after mitigation." if self.mitigate else note
 
     def figures(self, compiled: Compiled, progress: Progress) -> Row:
         """Return the noisy fields of a `Cost`, with the use of stabilizers that does best."""
@@ -114,7 +128,9 @@ class Rehearsal:
         wanted = Measurements.of(Evolution(compiled), _SAMPLES, "none", None, checks)
         circuits, record = wanted.planned(self.mitigate, False, self.shots, seed, progress)
         sampling = Sampling(record.shots_a_copy, seed, error_rate=self.error_rate)
-        arguments = wanted.device, circuits, record.settings, sampling, PAULI, progress
+        if self.noise == DEVICE:
+            require_simulable(compiled, wanted.device, circuits.typical, sampling, DEVICE)
+        arguments = wanted.device, circuits, record.settings, sampling, self.noise, progress
         return record.with_counts(sampled_counts(compiled, *arguments))
 
     def _distances(self, record: Record, exact: Array) -> Row:
@@ -125,6 +141,9 @@ class Rehearsal:
         share = {"kept_share": kept[-1].shots / record.execution.shots}
         if self.mitigate:
             best = mitigated_mean([record])
+            if not all(best.trusted):
+                reason = best.reasons[best.trusted.index(False)]
+                return share | {"note": f"its mitigation is not trusted. {reason}"}
             misses = np.array(best.occupations[1:]) - exact
             variances = ((misses * np.array(best.errors[1:])) ** 2).sum(axis=1)
         elif (fewest := min((one.weights @ one.kept_modes).min() for one in kept)) < FEWEST_KEPT:

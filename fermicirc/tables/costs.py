@@ -13,7 +13,7 @@ def is_noisy(rows: Sequence[Document]) -> bool:
 
 
 def cost_tables(comparison: Document) -> list[Table]:
-    """Cost per step, and where the run is longer or on a device, its totals."""
+    """Return the cost of a step, and the figures of the whole run. A verdict quotes only these."""
     rows = comparison["rows"]
     where = comparison["backend"] or "all-to-all qubits"
     lines = [
@@ -40,22 +40,41 @@ def cost_tables(comparison: Document) -> list[Table]:
     if is_noisy(rows):
         return [*tables, _noise_table(rows)]
     usable = [row for row in rows if not row["note"]]
-    totals = {"encoding": "encoding", "steps": "steps", "gates": "total_two_qubit_gates"}
+    return [*tables, _totals_table(usable)] if usable else tables
+
+
+def shown_figure(row: Document, key: str) -> str:
+    """Return a count or a chance of success, written alike in a table and in a verdict."""
+    return format(row[key], "#.3g" if key == "success_probability" else ",")
+
+
+def _totals_table(rows: Sequence[Document]) -> Table:
+    keys = {"encoding": "encoding", "steps": "steps", "gates": "total_two_qubit_gates"}
     optional = {"error bound": "error_bound", "steps measured": "fewest_steps"}
     optional |= {"seconds": "duration", "success": "success_probability"}
-    totals |= {name: key for name, key in optional.items() if any(row[key] for row in usable)}
-    if len(totals) > 3 or any(row["steps"] > 1 for row in usable):
-        lines_in_total = [[row[key] for key in totals.values()] for row in usable]
-        notes = [ERROR_MEANT] if "error bound" in totals else []
-        if "steps measured" in totals:
-            notes.append("Steps measured: the fewest that reach the accuracy from this state.")
-        notes += [_saving(row) for row in usable if row.get("fitted_steps")]
-        if "success" in totals:
-            notes.append("Success: the chance that no gate or readout fails, by the calibration.")
-        tables.append(
-            Table("The whole run, preparation included", list(totals), lines_in_total, notes)
+    keys |= {name: key for name, key in optional.items() if any(row[key] for row in rows)}
+    lines = [
+        [shown_figure(row, key) if name == "success" else row[key] for name, key in keys.items()]
+        for row in rows
+    ]
+    notes = []
+    if any(row["total_two_qubit_gates"] < _sum_of_steps(row) for row in rows):
+        notes.append(
+            "A run can take fewer gates than its steps alone: steps share some, and those that do "
+            "nothing to the initial state are left out."
         )
-    return tables
+    if "error bound" in keys:
+        notes.append(ERROR_MEANT)
+    if "steps measured" in keys:
+        notes.append("Steps measured: the fewest that reach the accuracy from this state.")
+    notes += [_saving(row) for row in rows if row.get("fitted_steps")]
+    if "success" in keys:
+        notes.append("Success: the chance that no gate or readout fails, by the calibration.")
+    return Table("The whole run, preparation included", list(keys), lines, notes)
+
+
+def _sum_of_steps(row: Document) -> int:
+    return int(row["preparation_two_qubit_gates"] + row["steps"] * row["two_qubit_gates"])
 
 
 def _saving(row: Document) -> str:
@@ -72,8 +91,9 @@ def ranked_keys(rows: Sequence[Document]) -> tuple[str, str]:
 
     Rows that an earlier release stored have only the error at the last time.
     """
-    is_new = all(row["note"] or row.get("rms_error_over_time") is not None for row in rows)
-    return "rms_error" + "_over_time" * is_new, "rms_uncertainty" + "_over_time" * is_new
+    if all(row["note"] or row.get("rms_error_over_time") is not None for row in rows):
+        return "rms_error_over_time", "rms_uncertainty_over_time"
+    return "rms_error", "rms_uncertainty"
 
 
 def _noise_table(rows: Sequence[Document]) -> Table:

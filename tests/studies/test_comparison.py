@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import fermicirc as fc
@@ -58,3 +60,50 @@ def test_on_a_device():
         )
     assert jw.success_probability == pytest.approx(chance)
     assert jw.duration == pytest.approx(circuit.estimate_duration(backend.target), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--lattice 4x4",
+        "--lattice 3x2 --objective depth",
+        "--lattice 2x2 --accuracy 0.3 --time 0.2 --order 1",
+        "--lattice 3 --backend fake_guadalupe",
+        "--lattice 3 --steps 2 --error-rate 0.01 --shots 200",
+    ],
+)
+def test_the_verdict_quotes_the_tables(cli, options):
+    tables, _, verdict = cli(f"compare -e jw,bk {options}").rpartition("Use ")
+    quoted = re.findall(r"\d[\d,]*(?:\.\d+)?(?<!,)", verdict)
+    assert len(quoted) >= 3
+    assert set(quoted) <= {word.rstrip(".") for word in tables.split()}
+
+
+def test_a_backend_without_a_calibration_has_no_chance_of_success():
+    (row,) = fc.compare(fc.hubbard(fc.grid(2)), "jw", backend="aer").rows
+    assert (row.success_probability, row.duration) == (None, None)
+
+
+@pytest.mark.parametrize("encoding", ["jw", "lsfs"])
+@pytest.mark.parametrize("options", [{"steps": 1}, {"steps": 3, "restore": True}, {"accuracy": 2}])
+def test_an_evolution_as_the_initial_state_is_the_preparation(encoding, options):
+    lattice = fc.grid(2, 2)
+    earlier = fc.trotterize(fc.hubbard(lattice, u=1), encoding, steps=3, order=1)
+    model, settings = fc.hubbard(lattice), {"initial": earlier, "order": 1, **options}
+    comparison = fc.compare(model, fit=False, **settings)
+    (row,), whole = comparison.rows, fc.trotterize(model, **settings)
+    assert (comparison.recommended, row.steps) == (encoding, whole.steps)
+    assert row.preparation_two_qubit_gates == earlier.circuit.count_ops()["cx"]
+    assert row.total_two_qubit_gates == whole.circuit.count_ops()["cx"]
+    if row.steps == 1:
+        assert row.two_qubit_gates == row.total_two_qubit_gates - row.preparation_two_qubit_gates
+
+
+def test_an_initial_evolution_brings_its_device_and_rules_out_other_encodings():
+    model = fc.hubbard(fc.grid(2))
+    earlier = fc.trotterize(model, "bk", steps=1, backend="fake_manila")
+    comparison = fc.compare(model, ["jw", "bk"], initial=earlier)
+    jw, bk = comparison.rows
+    assert "an evolution in bk" in jw.note and jw.total_two_qubit_gates is None
+    assert (comparison.backend, comparison.recommended) == ("fake_manila", "bk")
+    assert 0 < bk.success_probability < 1

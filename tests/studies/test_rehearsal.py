@@ -1,11 +1,15 @@
 import fock
 import numpy as np
 import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from scipy.linalg import expm
 
 import fermicirc as fc
 
 MODEL = fc.hubbard(fc.grid(2, 2))
+DIMER = fc.hubbard(fc.grid(2))
 START = [1, 0, 0, 1, 0, 1, 1, 0]
 
 
@@ -94,3 +98,51 @@ def test_a_sweep_rehearses_with_the_same_readout_as_a_single_call():
     (row,) = fc.compare(MODEL, "jw", steps=1, **options).rows
     (swept,) = fc.sweep("compare", [MODEL], "jw", steps=[1], workers=0, **options).rows
     assert swept["rms_error"] == row.rms_error
+
+
+def test_couplers_without_errors_have_no_noise_and_take_an_error_rate():
+    backend = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], noise_info=False)
+    with pytest.raises(ValueError, match=r"has no noise.*error rate"):
+        fc.compare(DIMER, "jw", backend=backend, noisy=True)
+    result = fc.compare(DIMER, "jw", backend=backend, steps=2, error_rate=0.02)
+    evolution = fc.trotterize(DIMER, backend=backend, steps=2)
+    run = fc.run(evolution, error_rate=0.02, energy="none", seed=1)
+    assert run.kept_share[-1] < 0.8
+    assert result.rows[0].kept_share == pytest.approx(run.kept_share[-1], abs=0.04)
+    assert "calibrated" not in " ".join(result.notes)
+
+
+def test_a_noise_model_given_to_aer_is_the_noise():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.06, 2), ["cx"])
+    options = {"backend": AerSimulator(noise_model=noise), "steps": 2}
+    (row,) = fc.compare(DIMER, "jw", noisy=True, **options).rows
+    run = fc.run(fc.trotterize(DIMER, **options), energy="none", seed=1)
+    assert run.kept_share[-1] < 0.8
+    assert row.kept_share == pytest.approx(run.kept_share[-1], abs=0.04)
+    with pytest.raises(ValueError, match="noise of its own"):
+        fc.compare(DIMER, "jw", error_rate=0.01, **options)
+
+
+def test_mitigated_values_that_a_run_would_not_trust_are_not_ranked():
+    options = {"error_rate": 0.15, "mitigate": True}
+    run = fc.run(fc.trotterize(DIMER, steps=2), energy="none", seed=1, **options)
+    assert not run.mitigated.trusted[-1]
+    result = fc.compare(DIMER, "jw", steps=2, **options)
+    (row,) = result.rows
+    assert "not trusted" in row.note
+    assert (row.rms_error, row.rms_error_over_time, result.recommended) == (None, None, None)
+
+
+def test_under_noise_the_default_steps_are_those_of_a_circuit():
+    model = fc.hubbard(fc.grid(2), u=8)
+    (row,) = fc.compare(model, "jw", time=3, error_rate=0, shots=100).rows
+    evolution = fc.trotterize(model, time=3)
+    assert (row.steps, row.total_two_qubit_gates) == (evolution.steps, evolution.two_qubit_gates)
+
+
+def test_an_initial_evolution_is_rehearsed_with_its_gates():
+    earlier = fc.trotterize(DIMER, "bk", time=0.4, steps=4)
+    (row,) = fc.compare(DIMER, initial=earlier, time=0.1, steps=1, error_rate=0.01).rows
+    (alone,) = fc.compare(DIMER, "bk", time=0.1, steps=1, error_rate=0.01).rows
+    assert row.noiseless_rms_error < 1e-3 and row.kept_share < alone.kept_share - 0.1

@@ -37,13 +37,13 @@ def named_noise(device: Device, noise: str | None, sampling: Sampling) -> str | 
     if is_remote(device.backend):
         raise ValueError(f"{option} chooses how a device is simulated, and {device.name} is real")
     if option == "noise":
-        if not (_is_calibrated(device) or (noise == DEVICE and _own_noise(device))):
+        if not (device.is_calibrated or (noise == DEVICE and device.has_noise_model)):
             raise ValueError(
                 f"{device.name} has no calibrated errors; use a snapshot such as fake_fez, or "
                 "give an error rate"
             )
         return noise
-    if _own_noise(device) or (has_rate and _is_calibrated(device)):
+    if device.has_noise_model or (has_rate and device.is_calibrated):
         raise ValueError(f"{device.name} has noise of its own; leave out {option}, or the backend")
     if noise == DEVICE:
         raise ValueError(f'{option} needs the noise "{PAULI}"; leave out noise')
@@ -67,10 +67,10 @@ def chosen_noise(
 
     The run has about `copies` times these circuits.
     """
-    if not _is_noisy(device):
+    if not device.is_noisy:
         return None
     # Only Aer can apply a noise model that the user gave it.
-    is_pauli = not _own_noise(device) and prefers_pauli_noise(compiled, circuits, shots, copies)
+    is_pauli = not device.has_noise_model and prefers_pauli_noise(compiled, circuits, shots, copies)
     return PAULI if is_pauli else DEVICE
 
 
@@ -91,8 +91,8 @@ def require_simulable(
     widest = max(len(used_qubits(circuit)) for circuit in distinct)
     task = f"a {'noisy ' if noise else ''}simulation of {widest} qubits on {device.name}"
     remedy = "use a smaller lattice, or fewer shots, steps or samples"
-    remedy += f', or the noise "{PAULI}"' if _is_calibrated(device) else ""
-    if not aer_can_sample(circuits, shots, _is_noisy(device)):
+    remedy += f', or the noise "{PAULI}"' if device.is_calibrated else ""
+    if not aer_can_sample(circuits, shots, device.is_noisy):
         raise TooLargeError(f"{task} would take too long to finish; {remedy}")
     require_memory(AER_SAMPLING_BYTES << widest, task, remedy)
 
@@ -108,7 +108,7 @@ def sampled_counts(
 ) -> Sequence[Counts]:
     """Simulate each circuit, and return its counts."""
     backend, shots, count = device.backend, sampling.shots, len(settings)
-    errors = device if noise and _is_calibrated(device) else sampling.error_rate or 0.0
+    errors = device if noise and device.is_calibrated else sampling.error_rate or 0.0
     is_on_modes = _is_on_modes(device, circuits.typical, shots, noise)
     if is_on_modes and not sampling.coherent_error:
         return _by_typical_copies(compiled, circuits, settings, errors, sampling, progress)
@@ -169,19 +169,6 @@ def _simulated(simulator: Any, circuit: QuantumCircuit, sampling: Sampling, seed
     return dict(counts)
 
 
-def _is_calibrated(device: Device) -> bool:
-    return any(error for _, error in (device.links or {}).values())
-
-
-def _own_noise(device: Device) -> bool:
-    """Return whether the user gave Aer a noise model, which no calibration need describe."""
-    return getattr(device.backend.options, "noise_model", None) is not None
-
-
-def _is_noisy(device: Device) -> bool:
-    return _is_calibrated(device) or _own_noise(device)
-
-
 def _is_on_modes(
     device: Device, circuits: Sequence[QuantumCircuit], shots: int, noise: str | None
 ) -> bool:
@@ -193,5 +180,5 @@ def _is_on_modes(
         if len(distinct := distinct_circuits(circuits)[0]) < len(circuits):
             return True
         size = AER_SAMPLING_BYTES << max(map(len, map(used_qubits, distinct)))
-        return bool(shortage(size, "")) or not aer_can_sample(circuits, shots, _is_noisy(device))
+        return bool(shortage(size, "")) or not aer_can_sample(circuits, shots, device.is_noisy)
     return noise == PAULI

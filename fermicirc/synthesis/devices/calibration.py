@@ -98,6 +98,25 @@ class Device:
         }
 
     @cached_property
+    def is_calibrated(self) -> bool:
+        """Whether it gives an error for any working coupler, or for the qubits that these join."""
+        return any(
+            error or any(self._errors(first)) or any(self._errors(second))
+            for (first, second), (_, error) in (self.links or {}).items()
+        )
+
+    @property
+    def has_noise_model(self) -> bool:
+        """Whether the user gave Aer a noise model, which no calibration need describe."""
+        options = getattr(self.backend, "options", None)
+        return getattr(options, "noise_model", None) is not None
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether it has noise of its own, of either kind."""
+        return self.is_calibrated or self.has_noise_model
+
+    @cached_property
     def couplers(self) -> dict[tuple[int, int], float]:
         """The -log(1 - error) of each coupler, both ways round, in the largest connected part."""
         links = self.links or {}
