@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property, reduce
 from operator import add
 from typing import Any
@@ -32,17 +33,26 @@ from fermicirc.support.tables import counted
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ops import FIRST, SECOND, GateCount, Op
 from fermicirc.trotter.bounds import error_bound
+from fermicirc.trotter.default_steps import FEWEST_STEPS
 from fermicirc.trotter.layers import earliest_layers, favours_a_spin
 from fermicirc.trotter.omissions import IdleTerms
 from fermicirc.trotter.schedule import Time, Timetable
 
-# An inherited number of steps is noted if it makes a step more than this many times as long.
-_LONGER_STEP = 2
+# The user's number of steps is inherited as it is, until a piece needs this many times as many.
+TOLERATED_GROWTH = 2
 _BORROWED = " Exact evolution starts from the state that they make, with its Trotter error."
 _UNEQUAL_SPINS = (
     "To save gates, the order of the terms treats the two spins differently. A charge wave that "
     "symmetry forbids, as at half filling, is therefore Trotter error, and shrinks with more steps."
 )
+
+
+class StepChoice(Enum):
+    """Where the number of a piece's steps came from. An accuracy counts as `GIVEN`."""
+
+    GIVEN = auto()
+    DEFAULT = auto()
+    INHERITED = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,7 @@ class Piece:
     """One model's product formula: `trotterize` makes the first piece, and each `then` one more.
 
     The `timetable` says which term acts when and for how long, and the `program` turns that into
-    gates. `inherits_steps` is true if the number of steps was copied from the piece before.
+    gates.
 
     In a piece that `is_kick`, the time is an angle, and the evolution's clock stands still. If a
     kick `is_factor`, its effect on the state is that of multiplying by the model's operator.
@@ -68,7 +78,7 @@ class Piece:
     program: Program
     timetable: Timetable
     restoration: Restoration | None = None
-    inherits_steps: bool = False
+    step_choice: StepChoice = StepChoice.GIVEN
     is_kick: bool = False
     is_factor: bool = False
 
@@ -82,6 +92,11 @@ class Piece:
         """The time that those steps cover."""
         time, steps = self.timetable.time, self.timetable.steps
         return time if self.steps == steps else time * self.steps / steps
+
+    @property
+    def is_symbolic(self) -> bool:
+        """Whether the time has parameters."""
+        return isinstance(self.timetable.time, ParameterExpression)
 
     @property
     def start(self) -> Layout:
@@ -226,22 +241,18 @@ class Compiled:
             is_lattice = model.spinful and model.lattice is not None
             if is_lattice and favours_a_spin(formula.terms, formula.forward, model.num_sites):
                 notes.append(_UNEQUAL_SPINS)
-        return [*dict.fromkeys(notes), *self._inheritance_notes()]
+        return [*dict.fromkeys(notes), *self._notes_on_defaults()]
 
-    def _inheritance_notes(self) -> Iterator[str]:
-        """Yield a note wherever `then` copied a setting that the user may not have meant."""
-        chosen = (self.timed or self.pieces)[0].timetable
-        for number, (last, piece) in enumerate(itertools.pairwise(self.timed), 2):
-            if note := ramp_note(last.model, piece.model):
-                yield f"Piece {number} {note}."
-            own = piece.timetable
-            if not piece.inherits_steps:
-                chosen = own
-            elif abs(time_ratio(own.time, chosen.time) or 0) > _LONGER_STEP:
-                yield (
-                    f"Piece {number} inherits {counted(own.steps, 'step')}, chosen for time "
-                    f"{chosen.time}, for time {own.time}; give it more for a smaller error."
-                )
+    def _notes_on_defaults(self) -> Iterator[str]:
+        """Yield a note on each setting that the user left out, and that is not the obvious one."""
+        for index, piece in enumerate(self.timed):
+            subject = f"Piece {index + 1}" if len(self.timed) > 1 else "The evolution"
+            if index and (note := ramp_note(self.timed[index - 1].model, piece.model)):
+                yield f"{subject} {note}."
+            if piece.step_choice != StepChoice.INHERITED:
+                chosen = piece
+            if note := _steps_note(piece, chosen):
+                yield f"{subject} {note}."
 
     @property
     def hardware(self) -> Hardware:
@@ -299,6 +310,9 @@ class Compiled:
         if not (self.prepares and (pattern := pattern_of(self.state))):
             return Start()
         first, preparation = self.pieces[0], self.initialization.preparation
+        if not self.initialization.circuit.data:
+            # Nothing tells such a circuit from the steps alone, which may follow any state.
+            return Start()
         return first.program.start(pattern, preparation, steps * len(first.timetable.shares))
 
     def idle_in(self, piece: Piece) -> IdleTerms:
@@ -320,7 +334,7 @@ class Compiled:
         if self.prepares:
             parts = [self.initialization.circuit]
         else:
-            parts = [QuantumCircuit(self.hardware.width, metadata=self.expectations())]
+            parts = [QuantumCircuit(self.hardware.width)]
         for piece in self.pieces:
             idle = self.idle_in(piece)
             parts += [part for k in range(piece.steps) for part in piece.step_circuits(k, idle)]
@@ -336,7 +350,7 @@ class Compiled:
         entry = self._placement(circuit, self.end.layout)
         # The name outlives the metadata when the circuit is appended to another.
         circuit.name = f"{OURS}_{self.code.name}{IN_ORDER if is_plain(entry) else ''}"
-        circuit.metadata = {**circuit.metadata, OURS: entry}
+        circuit.metadata = {**self.expectations(), OURS: entry}
         return circuit
 
     @cached_property
@@ -350,7 +364,7 @@ class Compiled:
             entry["occupations"] = list(pattern)
         if not is_plain(entry):
             circuit.name = f"{OURS}_{self.code.name}_preparation"
-        circuit.metadata = {OURS: entry}
+        circuit.metadata = {"parities": _plain_terms(self.start), OURS: entry}
         return circuit
 
     def _placement(self, circuit: QuantumCircuit, layout: Layout) -> dict[str, Any]:
@@ -391,11 +405,11 @@ class Compiled:
         return list(dict.fromkeys(p for time in times for p in getattr(time, "parameters", ())))
 
     def expectations(self) -> dict[str, Any]:
-        """Return what the steps assume about the state that they are given, as plain JSON."""
+        """Return where the steps expect and leave the modes, and their parities, as plain JSON."""
         occupations = self.state.occupations
         return {
-            "initial_parities": each(self.start.parities).to_sparse_list(),
-            "parities": each(self.end.parities).to_sparse_list(),
+            "initial_parities": _plain_terms(self.start),
+            "parities": _plain_terms(self.end),
             "parity_sectors": [
                 {
                     "modes": modes.tolist(),
@@ -472,13 +486,33 @@ class Compiled:
             raise ValueError('running needs the initial state; do not pass prepare="none"')
 
 
+def _plain_terms(register: Register) -> list[list[object]]:
+    """Return each mode's 1 - 2n as [letters, qubits, sign], which JSON gives back unchanged."""
+    return list(map(list, each(register.parities).to_sparse_list()))
+
+
 def _joined_names(pieces: Sequence[Piece]) -> str:
     return ", then ".join(name for name, _ in itertools.groupby(p.model.name for p in pieces))
 
 
+def _steps_note(piece: Piece, chosen: Piece) -> str | None:
+    """Return a phrase on steps that the user left out. The last to be `chosen` may be its own."""
+    own, given = piece.timetable, chosen.timetable
+    is_default = piece.step_choice == StepChoice.DEFAULT
+    if is_default and piece.is_symbolic:
+        return f"takes {own.steps} steps, as for a time of 1; bind adds any that it needs"
+    if own.steps > (FEWEST_STEPS if is_default else given.steps):
+        return f"takes {own.steps:,} steps, chosen for its time and its energies"
+    if abs(time_ratio(own.time, given.time) or 0) > TOLERATED_GROWTH:
+        # A layer of an ansatz keeps its steps, whatever time it is bound to.
+        steps = counted(own.steps, "step")
+        return f"inherits {steps}, chosen for time {given.time}, for time {own.time}"
+    return None
+
+
 def _kick_note(kick: Piece) -> str | None:
     """Return a sentence on the error of a kick whose terms do not commute."""
-    formula, is_symbolic = kick.timetable.formula, isinstance(kick.time, ParameterExpression)
+    formula, is_symbolic = kick.timetable.formula, kick.is_symbolic
     if not (bound := error_bound(formula, 1.0 if is_symbolic else kick.time, kick.steps)):
         return None
     return (

@@ -73,7 +73,8 @@ def trotterize(
         model: Gives H, which may be `driven` or a `ramp`.
         encoding: A name from `encoding_names`, or an `Encoding`.
         time: A number, negative too, or a Qiskit `Parameter` to `bind` later.
-        steps: Trotter steps; 10 unless there is an `accuracy`.
+        steps: Trotter steps. By default ten for t = 1, U = 4 and time 1, and more for a longer
+            time, larger energies or a fast drive.
         accuracy: Take the fewest steps with ‖(U - exp(-iH·time))ψ‖ within this.
         order: 1, or an even number up to 10.
         initial: A name ("neel", "alternating", "empty", "slater", "singlets", "triplets",

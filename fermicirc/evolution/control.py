@@ -71,7 +71,7 @@ def controlled_circuit(compiled: Compiled, beside: bool) -> QuantumCircuit:
     if device:
         copies, route = spread_control(device, control, compiled.active_wires, nearby=beside)
     width, target = max(compiled.hardware.width, control + 1), compiled.hardware.device
-    metadata = {"control": control, **({} if compiled.prepares else compiled.expectations())}
+    metadata = {"control": control, **compiled.expectations()}
     metadata[OURS] = {
         "model": compiled.name,
         "encoding": compiled.code.name,

@@ -16,10 +16,12 @@ from fermicirc.encodings.paulis import as_operators
 from fermicirc.evolution.accuracy import UNASKED, TrotterError, trotter_error
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.control import controlled_circuit
+from fermicirc.evolution.echoes import with_echoes_retraced
 from fermicirc.evolution.hardware import measured
 from fermicirc.evolution.kicks import kicked
 from fermicirc.evolution.measuring import before_measuring
 from fermicirc.evolution.pieces import Request, continued, inherited_model, restored
+from fermicirc.evolution.step_counts import with_enough_steps, with_inherited_steps
 from fermicirc.evolution.verification import Verification, verify_circuit
 from fermicirc.fermions.interop import OperatorLike, operator_for
 from fermicirc.fermions.models import Model
@@ -127,7 +129,8 @@ class Evolution:
         Args:
             model: Gives H, on the same sites and spins.
             time: A number, negative too, or a Qiskit `Parameter`.
-            steps: Trotter steps of the new piece.
+            steps: Trotter steps of the new piece. By default those that you last gave, or more if
+                this piece is much longer or faster; if you gave none, as in `trotterize`.
             order: 1, or an even number up to 10.
             formula: "suzuki", "fitted", or at order 4 "blanes-moan".
             restore: End with every mode where the first piece began.
@@ -143,12 +146,14 @@ class Evolution:
         request = Request(
             inherited_model(record_of(self), time) if model is None else model,
             time,
-            before.steps if steps is None else steps,
+            steps,
             order,
             formula or (before.formula_name if inherits_formula else defaults.FORMULA),
             progress=progress,
         )
-        compiled = continued(record_of(self), request, inherits_steps=steps is None)
+        if steps is None:
+            request = with_inherited_steps(record_of(self), request)
+        compiled = continued(record_of(self), request)
         if restore is None:
             restore = record_of(self).timed[-1].restoration is not None
         return Evolution(restored(compiled) if restore else compiled)
@@ -159,16 +164,19 @@ class Evolution:
         Results read the time of a kick after it.
 
         Args:
-            operator: A Hermitian operator, such as `number(3)`.
+            operator: A Hermitian operator, such as `number(3)`. In the t-J model it acts only
+                among the states with no doubly occupied site.
             angle: A number or a Qiskit `Parameter`.
             steps: If the operator's terms do not commute, the second-order steps to take. By
-                default they bound the error by 0.001, or for a `Parameter` there is one.
+                default they bound the error by 0.001, and a `Parameter` needs them given.
         """
         operator = operator_for(self.model, operator)
         return Evolution(kicked(record_of(self), operator, angle, steps))
 
     def bind(self, values: Mapping[Parameter, float] | Mapping[str, float]) -> Evolution:
         """The same evolution with numbers for its parameters. Nothing is compiled again.
+
+        A piece whose steps were left to the default gets as many as its time needs.
 
         Args:
             values: A number for some or all of the parameters, or for their names.
@@ -181,7 +189,8 @@ class Evolution:
         if unknown := [key for key in values if key not in known]:
             raise ValueError(f"this evolution has no parameter {unknown[0]}")
         numbers = {known[key]: finite(f"the value of {key}", v) for key, v in values.items()}
-        return Evolution(record_of(self).bound(numbers))
+        compiled = with_enough_steps(record_of(self).bound(numbers))
+        return Evolution(replace(compiled, pieces=with_echoes_retraced(compiled.pieces)))
 
     def controlled(self, *, beside: bool = False) -> QuantumCircuit:
         """The preparation, then |0⟩⟨0| ⊗ 1 + |1⟩⟨1| ⊗ U with the last qubit as the control.
@@ -219,7 +228,9 @@ class Evolution:
         compiled = record_of(self)
         shows_occupations = compiled.code.parities.is_diagonal
         circuit = before_measuring(compiled, then=[]) if shows_occupations else self.circuit
-        return measured(circuit, compiled.end.wires)
+        with_measurements = measured(circuit, compiled.end.wires)
+        with_measurements.metadata = dict(circuit.metadata)
+        return with_measurements
 
     def decode(self, counts: Counts) -> Array:
         """Occupations by mode, from the bits of `measured_circuit` or of `measure_all`.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from qiskit import transpile
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 
+from fermicirc.fermions.placements import OURS
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.synthesis.gates.emission import append_gates
 from fermicirc.synthesis.gates.lowering import STANDARD_GATES, Gate, GateSet, lowered
@@ -47,6 +48,8 @@ class Hardware:
 def measured(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
     """Return a copy of `circuit` that ends by measuring the qubits `wires` into a new register."""
     result, register = circuit.copy(), ClassicalRegister(len(wires), REGISTER)
+    # A job has hundreds of these, and the string of every mode would swell each of them.
+    result.metadata = {key: value for key, value in circuit.metadata.items() if key == OURS}
     result.add_register(register)
     result.measure(wires, register)
     return result

@@ -5,6 +5,7 @@ from dataclasses import replace
 from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.compiled import Compiled, Piece
+from fermicirc.evolution.doublons import within_space_of
 from fermicirc.evolution.pieces import Request, continued, problem_for
 from fermicirc.evolution.program import Program
 from fermicirc.fermions.majoranas import hermitian_majoranas
@@ -12,6 +13,7 @@ from fermicirc.fermions.models import Model
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.support.checks import finite
 from fermicirc.synthesis.continuing import plan_from
+from fermicirc.trotter.bounds import error_bound
 from fermicirc.trotter.schedule import Time, Timetable
 from fermicirc.trotter.terms import monomial_term
 
@@ -25,14 +27,19 @@ def kicked(
 ) -> Compiled:
     """Return `compiled`, then exp(-i·angle·operator); see `Evolution.kick`."""
     hermitian_majoranas(operator, "the operator of a kick")
-    is_symbolic = isinstance(angle, ParameterExpression)
-    angle = angle if is_symbolic else finite("angle", angle)
-    steps = 1 if steps is None and is_symbolic else steps
-    request = Request(_model_of(compiled, operator), angle, steps, _ORDER)
-    *earlier, last = continued(
-        compiled, replace(request, accuracy=ACCURACY if steps is None else None)
-    ).pieces
-    return replace(compiled, pieces=(*earlier, replace(last, is_kick=True)))
+    model = _model_of(compiled, within_space_of(compiled.model, operator))
+    if not isinstance(angle, ParameterExpression):
+        accuracy = ACCURACY if steps is None else None
+        request = Request(model, finite("angle", angle), steps, _ORDER, accuracy=accuracy)
+        return continued(compiled, request, is_kick=True)
+    request = Request(model, angle, 1 if steps is None else steps, _ORDER)
+    longer = continued(compiled, request, is_kick=True)
+    if steps is None and error_bound(longer.pieces[-1].timetable.formula, 1.0, 1):
+        raise ValueError(
+            "the terms of this kick do not commute, so the steps that it needs depend on its "
+            "angle; give steps, or a number as the angle"
+        )
+    return longer
 
 
 def kicked_at_start(
@@ -57,4 +64,10 @@ def kicked_at_start(
 
 
 def _model_of(compiled: Compiled, operator: FermionOperator) -> Model:
-    return replace(compiled.models[0], hamiltonian=operator, name="a kick", __record__=None)
+    return replace(
+        compiled.models[0],
+        hamiltonian=operator,
+        name="a kick",
+        excludes_doublons=compiled.model.excludes_doublons,
+        __record__=None,
+    )

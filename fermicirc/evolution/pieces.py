@@ -5,7 +5,7 @@
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -13,13 +13,15 @@ from typing import NamedTuple
 from qiskit.circuit import ParameterExpression
 
 from fermicirc.evolution.accuracy import fewest_fitted, measured_steps
-from fermicirc.evolution.compiled import Compiled, Piece, Restoration
+from fermicirc.evolution.compiled import Compiled, Piece, Restoration, StepChoice
+from fermicirc.evolution.doublons import require_no_doublons
+from fermicirc.evolution.echoes import mirror_program, open_fit, retracing
 from fermicirc.evolution.hardware import Hardware
 from fermicirc.evolution.program import Program
 from fermicirc.evolution.ramp_reversal import retraced, time_ratio
 from fermicirc.fermions.drives import over_time
 from fermicirc.fermions.models import Model, drive_of
-from fermicirc.fitting.angles import fitted
+from fermicirc.fitting.angles import fitted, require_fittable
 from fermicirc.support import defaults
 from fermicirc.support.checks import NotApplicableError, TooLargeError, finite, one_of, whole
 from fermicirc.support.memory import collection_paused, require_memory
@@ -29,6 +31,7 @@ from fermicirc.synthesis.gates.ops import Op
 from fermicirc.synthesis.gates.peephole import polished
 from fermicirc.synthesis.methods.problem import Problem
 from fermicirc.trotter.bounds import require_accuracy, steps_for
+from fermicirc.trotter.default_steps import default_steps
 from fermicirc.trotter.schedule import FITTED, Formula, Time, Timetable, require_order, step_shares
 from fermicirc.trotter.terms import Terms, model_terms, require_schedulable
 
@@ -37,7 +40,7 @@ MAX_ROTATIONS = 20_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """The user's choices for one piece. It has `steps` or an `accuracy`."""
+    """The user's choices for one piece. Once `checked`, it has `steps` or an `accuracy`."""
 
     model: Model
     time: Time
@@ -47,6 +50,7 @@ class Request:
     accuracy: float | None = None
     accuracy_by: str = defaults.ACCURACY_BY
     progress: Progress = silent
+    step_choice: StepChoice = StepChoice.GIVEN
 
     @property
     def is_symbolic(self) -> bool:
@@ -65,8 +69,10 @@ class Request:
             self._require_reachable(self.accuracy)
         elif self.accuracy_by != defaults.ACCURACY_BY:
             raise ValueError("choosing the steps by the measured error needs an accuracy")
+        elif steps is None:
+            return _with_default_steps(replace(self, time=time, order=order))
         else:
-            steps = whole("steps", defaults.STEPS if steps is None else steps)
+            steps = whole("steps", steps)
         model = over_time(self.model, time, steps or 1)
         return replace(self, model=model, time=time, order=order, steps=steps)
 
@@ -90,14 +96,41 @@ class Request:
     def require_size(self, steps: int, before: int = 0) -> None:
         """Refuse too many rotations, counting those `before` this piece."""
         rotations = sum(len(part.coefficients) for part in require_schedulable(self.model))
-        total = before + _rotations(rotations, steps, self.order, self.formula)
-        remedy = "use fewer steps, a lower order or a smaller model"
-        if total > MAX_ROTATIONS:
-            raise TooLargeError(
-                f"{steps:,} steps make {total:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
-                + remedy
-            )
-        require_memory(400 * total, f"a circuit of {total:,} rotations", remedy)
+        require_rotations(before + _rotations(rotations, steps, self.order, self.formula), steps)
+        if self.formula == FITTED and not self.is_symbolic:
+            require_fittable(steps, self.order)
+
+
+def _with_default_steps(request: Request) -> Request:
+    require_schedulable(request.model)
+    # Until a free time is bound, the default time stands in for it.
+    time = defaults.TIME if request.is_symbolic else request.time
+    steps = default_steps(request.model, time, request.order)
+    # A drive is sampled more closely than the steps that H(0) takes, and may then ask for more.
+    model = over_time(request.model, request.time, steps)
+    if model is not request.model:
+        steps = default_steps(model, time, request.order)
+    return replace(request, model=model, steps=steps, step_choice=StepChoice.DEFAULT)
+
+
+def require_rotations(total: int, steps: int) -> None:
+    """Refuse a circuit whose steps make too many rotations."""
+    remedy = "use fewer steps, a lower order or a smaller model"
+    if total > MAX_ROTATIONS:
+        raise TooLargeError(
+            f"{steps:,} steps make {total:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
+            + remedy
+        )
+    require_memory(400 * total, f"a circuit of {total:,} rotations", remedy)
+
+
+def rotations_in(pieces: Sequence[Piece]) -> int:
+    """Return the number of rotations in these pieces."""
+    timetables = (piece.timetable for piece in pieces)
+    return sum(
+        _rotations(len(t.formula.terms.fixed), t.steps, t.formula.order, t.formula_name)
+        for t in timetables
+    )
 
 
 class Candidate(NamedTuple):
@@ -123,7 +156,7 @@ def with_piece(
     plain = planned(problem)
 
     def built(candidate: Candidate, timetable: Timetable) -> Compiled:
-        piece = Piece(request.model, candidate.program, timetable)
+        piece = Piece(request.model, candidate.program, timetable, step_choice=request.step_choice)
         return replace(candidate.before, pieces=(*candidate.before.pieces, piece))
 
     def trotter(candidate: Candidate, steps: int) -> Compiled:
@@ -140,6 +173,14 @@ def with_piece(
         compiled, candidates = trotter(plain, steps), [plain]
         if request.formula != FITTED:
             return compiled
+        if earlier := open_fit(plain.before.pieces):
+            mirror = Candidate(plain.before, mirror_program(earlier, plain.program))
+            mirrored = trotter(mirror, steps)
+            if echo := retracing(mirrored.pieces[-1].timetable, earlier):
+                return built(mirror, echo)
+            if request.is_symbolic:
+                # Binding its time may yet make it an echo.
+                compiled, candidates = mirrored, [mirror]
         if request.order > 1 and not request.is_symbolic:
             is_new = list(centred().formula.forward) != list(plain.formula.forward)
             if is_new and _is_no_dearer(trotter(centred(), steps), compiled, problem.objective):
@@ -177,7 +218,7 @@ def inherited_model(compiled: Compiled, time: Time) -> Model:
 
 
 @collection_paused()
-def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = False) -> Compiled:
+def continued(compiled: Compiled, request: Request, *, is_kick: bool = False) -> Compiled:
     """Return `compiled` with one more piece, on the same register and the same qubits."""
     request, hardware = request.checked(), compiled.hardware
     model, steps, first = request.model, request.steps or 1, compiled.models[0]
@@ -193,11 +234,9 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
                 f"an earlier piece has another Parameter that is also named {parameter.name!r}; "
                 "use the same object in both pieces, or give them different names"
             )
-    timetables = [piece.timetable for piece in compiled.pieces]
-    sizes = [
-        (len(t.formula.terms.fixed), t.steps, t.formula.order, t.formula_name) for t in timetables
-    ]
-    request.require_size(steps, sum(_rotations(*size) for size in sizes))
+    request.require_size(steps, rotations_in(compiled.pieces))
+    if not is_kick:
+        require_no_doublons(compiled, model)
     if hardware.device and request.is_symbolic:
         hardware = replace(hardware, gate_set=hardware.device.gate_set(fixed_angles=False))
     try:
@@ -214,8 +253,7 @@ def continued(compiled: Compiled, request: Request, *, inherits_steps: bool = Fa
         )
 
     piece = with_piece(request, problem, planned).pieces[-1]
-    piece = replace(piece, inherits_steps=inherits_steps)
-    return replace(compiled, pieces=(*compiled.pieces, piece))
+    return replace(compiled, pieces=(*compiled.pieces, replace(piece, is_kick=is_kick)))
 
 
 def problem_for(compiled: Compiled, terms: Terms, order: int, hardware: Hardware) -> Problem:

@@ -22,15 +22,19 @@ import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
+from fermicirc.evolution.doublons import within_space_of
 from fermicirc.evolution.kicks import kicked_at_start
+from fermicirc.evolution.response_energies import band_edge, highest_frequency, samples_for
+from fermicirc.evolution.step_counts import with_enough_steps
 from fermicirc.fermions.conservation import conserved, gains
 from fermicirc.fermions.gate_lists import Definite
 from fermicirc.fermions.interop import OperatorLike, operator_for
-from fermicirc.fermions.lattices import tiling_of
+from fermicirc.fermions.lattices import atoms_of, tiling_of
 from fermicirc.fermions.majoranas import from_majoranas, to_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.observables import Named
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled
+from fermicirc.support import defaults
 from fermicirc.support.arrays import unpadded
 from fermicirc.support.checks import NotApplicableError, TooLargeError
 from fermicirc.support.faces import record_of
@@ -50,9 +54,14 @@ class Kicked(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """What `response` returns. Give it to `simulate`, `run` or `experiment`."""
+    """What `response` returns. Give it to `simulate`, `run` or `experiment`.
+
+    Attributes:
+        highest_frequency: An estimate of where its spectrum ends, which sets the default samples.
+    """
 
     __record__: tuple[ResponseLabels, list[Kicked]] = field(repr=False)
+    highest_frequency: float = field(repr=False)
 
     @property
     def notes(self) -> list[str]:
@@ -80,7 +89,8 @@ def response(
 
     Args:
         evolution: Gives the state at time 0, the Hamiltonian and the times.
-        perturbation: B, such as `creation(0)`. It need not be Hermitian.
+        perturbation: B, such as `creation(0)`. It need not be Hermitian. In the t-J model it
+            makes no doubly occupied site: a† stands for a†·(1 - n) with the n of the other spin.
         observables: Each A by name. By default B must be on one site, and "site_j" is B† moved to
             the site j.
 
@@ -120,6 +130,11 @@ def response(
             )
     waves, wave_vectors = _by_wave_vector(source, list(named.values()), model)
     every = [*named.values(), *waves]
+    frequency = highest_frequency(compiled.timed_models, source, is_odd)
+    edge = band_edge(compiled.timed_models, source, is_odd)
+    if frequency:
+        compiled = with_enough_steps(compiled, longest_step=math.pi / frequency)
+    source = within_space_of(compiled.timed_models[0], source)
     try:
         compiled.code.map(to_majoranas(sum(named.values(), source)).monomials)
         kicked = [
@@ -129,9 +144,14 @@ def response(
     except NotApplicableError as error:
         raise NotApplicableError(f"this response cannot be measured: {error}") from None
     notes = (*compiled.notes, _note(is_odd, [one.compiled for one in kicked]))
-    return Response(
-        (ResponseLabels(compiled.name, tuple(named), is_odd, wave_vectors, notes), kicked)
-    )
+    labels = ResponseLabels(compiled.name, tuple(named), is_odd, wave_vectors, notes, edge)
+    return Response((labels, kicked), frequency)
+
+
+def samples_needed(asked: Response, fewest: int = defaults.MEASURED_SAMPLES) -> int:
+    """Return how many evenly spaced samples its energies need, and at least `fewest`."""
+    _, kicked = record_of(asked)
+    return samples_for(kicked[0].compiled, asked.highest_frequency, fewest)
 
 
 def response_parts(asked: Response, observables: object) -> tuple[ResponseLabels, list[Kicked]]:
@@ -142,10 +162,16 @@ def response_parts(asked: Response, observables: object) -> tuple[ResponseLabels
 
 
 def _is_odd(operator: FermionOperator, role: str) -> bool:
-    lengths = {len(row) % 2 for row in unpadded(to_majoranas(operator).monomials) if row}
-    if len(lengths) != 1:
-        raise ValueError(f"{role} {'mixes odd and even terms' if lengths else 'is a constant'}")
-    return lengths == {1}
+    lengths = {len(row) for row in unpadded(to_majoranas(operator).monomials)}
+    if lengths <= {0}:
+        raise ValueError(f"{role} is a constant")
+    parities = {length % 2 for length in lengths}
+    if len(parities) > 1:
+        raise ValueError(
+            f"{role} mixes odd and even terms (a constant is even), so it is neither odd nor even; "
+            "ask for the response of each part"
+        )
+    return parities == {1}
 
 
 def _site_of(operator: FermionOperator, model: Model) -> int | None:
@@ -168,14 +194,18 @@ def _by_wave_vector(
 
     Measuring these sums themselves, at no further cost, gives them the right errors.
     """
-    tiling, origin = tiling_of(model.lattice), _site_of(source, model)
+    if model.lattice is None:
+        return [], ()
+    atoms, orbitals = atoms_of(model.lattice)
+    tiling, origin = tiling_of(atoms), _site_of(source, model)
     by_site = {_site_of(one, model): one for one in operators}
     if tiling is None or origin is None or len(by_site) < len(operators):
         return [], ()
-    sites = range(origin % len(tiling.basis), model.num_sites, len(tiling.basis))
+    sites_a_cell = len(tiling.basis) * orbitals
+    sites = range(origin % sites_a_cell, model.num_sites, sites_a_cell)
     if not by_site.keys() >= set(sites):
         return [], ()
-    distances = tiling.cells - tiling.cells[origin // len(tiling.basis)]
+    distances = tiling.cells - tiling.cells[origin // sites_a_cell]
     waves = [
         sum(
             (phase * by_site[site] for phase, site in zip(row, sites, strict=True)),

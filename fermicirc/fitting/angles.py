@@ -22,10 +22,11 @@ from fermicirc.fitting.errors import (
 from fermicirc.fitting.features import features_of, strengths_of
 from fermicirc.fitting.patches import choose_patches
 from fermicirc.support.arrays import Array
-from fermicirc.support.checks import NotApplicableError
+from fermicirc.support.checks import NotApplicableError, TooLargeError
 from fermicirc.support.progress import Progress
-from fermicirc.trotter.schedule import Fit, Formula, Timetable
+from fermicirc.trotter.schedule import Fit, Formula, Timetable, step_shares
 
+MAX_PASSES = 10_000
 # An infidelity or a squared error below this is round-off.
 _EXACT = 1e-20
 # On patches, these errors may be at most these shares of the plain formula's, after each step. The
@@ -35,6 +36,16 @@ _JUDGED, _LARGEST_RATIOS = [INFIDELITY, OCCUPATIONS, DOUBLE_OCCUPANCIES], np.arr
 _SHARES_OF_THE_CHANGE = (1, 0.5)
 _KEPT = "The angles are Trotter's and not fitted: {}."
 _FITS: WeakKeyDictionary[Model, dict[object, tuple[int, Fit | None]]] = WeakKeyDictionary()
+
+
+def require_fittable(steps: int, order: int) -> None:
+    """Refuse a fit of so many steps that even trying it would take minutes."""
+    most_steps = MAX_PASSES // len(step_shares(order))
+    if steps > most_steps:
+        raise TooLargeError(
+            f"a fit of {steps:,} steps is past the limit of {most_steps:,} at order {order}; "
+            'give fewer steps, or use the formula "suzuki"'
+        )
 
 
 def fitted(
@@ -91,9 +102,6 @@ def _fitted(
         )
     except NotApplicableError as reason:
         return replace(plain, fit=Fit(_KEPT.format(reason)))
-    for timetable in (replace(plain, formula=formula) for formula in orders):
-        if echo := _echo(checking, timetables[:-1], timetable, state):
-            return echo
     before = _errors(training, plain, None)
     checked = before if checking is training else _errors(checking, plain, None)
     is_whole = len(checking[0].patch.sites) == models[0].num_sites
@@ -131,27 +139,8 @@ def _floored(errors: Array) -> Array:
     return measure
 
 
-def _echo(
-    patches: Sequence[SolvedPatch], earlier: Sequence[Timetable], timetable: Timetable, state: State
-) -> Timetable | None:
-    """Return the timetable with the fitted angles of the piece before, if it then undoes that."""
-    if not (earlier and (fit := earlier[-1].fit) and fit.coefficients is not None):
-        return None
-    before, backwards = earlier[-1], fit.coefficients[::-1]
-    shapes = {(one.steps, one.formula.order) for one in (before, timetable)}
-    if len(shapes) > 1 or before.time != -timetable.time:
-        return None
-    for patch in patches:
-        end = patch.circuit(timetable).states(patch.start, backwards)[-1]
-        if np.linalg.norm(end - patch.previous_start) ** 2 > _EXACT:
-            return None
-    return _with_angles(
-        timetable, state, backwards, "The angles retrace those of the fit before.", None
-    )
-
-
 def _with_angles(
-    timetable: Timetable, state: State, coefficients: Array, note: str, ratio: float | None
+    timetable: Timetable, state: State, coefficients: Array, note: str, ratio: float
 ) -> Timetable:
     features = features_of(timetable.formula, strengths_of(timetable.formula.terms), state)
     passes = timetable.steps * len(timetable.shares)

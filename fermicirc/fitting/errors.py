@@ -71,9 +71,8 @@ class PatchCircuit:
 class SolvedPatch:
     """A patch with its exact state after each step of the last of some `timetables`.
 
-    `start` is the state that the circuits of the earlier ones leave, errors included, and
-    `previous_start` the state in which the last of those began. Exact evolution starts from what
-    the first `origin` of them leave.
+    `start` is the state that the circuits of the earlier ones leave, errors included. Exact
+    evolution starts from what the first `origin` of them leave.
     """
 
     def __init__(self, patch: Patch, timetables: Sequence[Timetable], origin: int = 0) -> None:
@@ -91,7 +90,7 @@ class SolvedPatch:
             if cut.formula.terms.items:
                 coefficients = earlier.fit.coefficients if earlier.fit else None
                 starts[-1] = self.circuit(earlier).states(starts[-1], coefficients)[-1]
-        self.previous_start, self.start = starts[max(len(starts) - 2, 0)], starts[-1]
+        self.start = starts[-1]
         _, *self._exact = exact.evolve(intervals, patch.sector, starts[origin])
         rows, columns = patch.sector.axes
         filled = [np.tile(columns.filled(mode), rows.count) for mode in range(columns.size)]

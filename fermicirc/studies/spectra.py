@@ -93,10 +93,11 @@ def spectrum(
         result: From `simulate`, `run` or `fetch` of a `response`.
         window: "hann"; "gaussian", whose peaks have no side lobes; or "rectangular", whose peaks
             are the narrowest and ring the most.
-        frequencies: By default a fine grid over all that the spacing of the times can tell apart.
+        frequencies: Real ones; by default a fine grid over all that the times can tell apart.
 
     Raises:
-        ValueError: If fewer than four times are trusted, or the times do not run forwards.
+        ValueError: If fewer than four times are trusted, or the times do not run forwards, or they
+            lie too far apart for the energies of the response.
     """
     if not isinstance(result, Responses):
         raise ValueError("spectrum takes the result of simulate, run or fetch of a response")
@@ -109,10 +110,16 @@ def spectrum(
             f"result has {times.round(6).tolist()}; take more samples, or more shots"
         )
     limit, duration = np.pi / np.diff(times).max(), float(times[-1])
-    omegas = np.linspace(-limit, limit, _POINTS_A_TIME * (len(times) - 1) + 1)
-    omegas = omegas if frequencies is None else np.array(frequencies, dtype=float, ndmin=1)
-    if omegas.ndim > 1 or not (omegas.size and (abs(omegas) <= limit * (1 + 1e-9)).all()):
-        raise ValueError(f"give a list of frequencies within ±{limit:.4g}, or sample more times")
+    if limit < result.band_edge:
+        raise ValueError(
+            f"this response has lines up to about ±{result.band_edge:.3g}, and times "
+            f"{np.pi / limit:.3g} apart would fold all beyond ±{limit:.3g} back as false peaks; "
+            f"take enough steps and samples for a spacing below {np.pi / result.band_edge:.3g}"
+        )
+    if frequencies is None:
+        omegas = np.linspace(-limit, limit, _POINTS_A_TIME * (len(times) - 1) + 1)
+    else:
+        omegas = _checked_frequencies(frequencies, limit)
     spans = np.convolve(np.diff(times), [0.5, 0.5])
     kernel = np.exp(1j * np.outer(omegas, times)) * spans * shape(times / duration) / np.pi
 
@@ -161,6 +168,18 @@ def spectrum(
         ideal=ideal,
         notes=[*notes, *result.notes],
     )
+
+
+def _checked_frequencies(frequencies: Sequence[float] | Array, limit: float) -> Array:
+    omegas = np.array(frequencies, dtype=complex, ndmin=1)
+    if omegas.imag.any():
+        raise ValueError(
+            "a spectrum is taken at real frequencies; for G(z) at complex ones, such as "
+            "Matsubara's, integrate exp(izt) times the responses over their times"
+        )
+    if omegas.ndim > 1 or not (omegas.size and (abs(omegas) <= limit * (1 + 1e-9)).all()):
+        raise ValueError(f"give a list of frequencies within ±{limit:.4g}, or sample more times")
+    return omegas.real
 
 
 def _columns(own: ResponseValues, are_errors: bool) -> Array:

@@ -2,7 +2,6 @@
 
 ENCODING = "jw"
 TIME = 1.0
-STEPS = 10
 ORDER = 2
 FORMULA = "suzuki"
 ACCURACY_BY = "bound"

@@ -25,6 +25,7 @@ class ResponseLabels:
         is_odd: Whether the responses are anticommutators of odd operators, and not commutators.
         wave_vectors: Each k, as the phase along each primitive vector.
         notes: What was assumed, and what is left to filter on.
+        band_edge: A frequency that the main lines reach, or 0 if none is known.
     """
 
     model: str
@@ -32,6 +33,7 @@ class ResponseLabels:
     is_odd: bool
     wave_vectors: tuple[tuple[float, ...], ...]
     notes: tuple[str, ...]
+    band_edge: float = 0.0
 
 
 def part_names(index: int) -> tuple[str, str]:
@@ -95,6 +97,11 @@ class Responses(ResponseValues, Result):
     record: str | None
     notes: list[str]
     _parts: tuple[ResponseLabels, Sequence[Any]] = field(repr=False)
+
+    @property
+    def band_edge(self) -> float:
+        """An estimate of the frequency that the main lines reach. A spectrum must cover it."""
+        return self._parts[0].band_edge
 
     @property
     def exact_responses(self) -> dict[str, Array] | None:

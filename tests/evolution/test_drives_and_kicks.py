@@ -188,3 +188,15 @@ def test_what_cannot_be_a_start(cli):
     assert "lsfs" in str(
         cli("simulate --lattice 2x2 --initial ground -e jw,lsfs --json")["skipped"]
     )
+
+
+def test_a_kick_by_a_parameter_needs_steps_only_if_its_terms_do_not_commute():
+    evolution, angle = fc.trotterize(fc.hubbard(fc.grid(3)), steps=1), Parameter("angle")
+    hops = fc.hubbard(fc.grid(3), u=0).hamiltonian
+    with pytest.raises(ValueError, match="give steps"):
+        evolution.kick(hops, angle)
+    fine = evolution.kick(hops, angle, steps=40).bind({angle: 2})
+    assert fine.trotter_error().measured == pytest.approx(
+        evolution.trotter_error().measured, abs=0.005
+    )
+    evolution.kick(fc.number(0) + fc.number(1), angle).bind({angle: 2}).verify()

@@ -84,3 +84,13 @@ def test_an_order_that_favours_one_spin_is_noted_and_only_that_makes_a_charge_wa
         result = fc.simulate(fc.trotterize(fc.hubbard(fc.grid(6)), steps=4, backend=backend))
         is_noted = any("charge wave" in note for note in result.notes)
         assert is_noted == (abs(result.charge - 1).max() > 1e-10) == (backend is fez)
+
+
+@pytest.mark.parametrize("encoding", ["jw", "bk"])
+def test_a_circuit_whose_preparation_has_no_gate_keeps_every_gate(encoding):
+    model = fc.hubbard(fc.grid(3))
+    empty, bare = (
+        fc.trotterize(model, encoding, steps=2, initial="empty", prepare=prepare).circuit
+        for prepare in ("unitary", "none")
+    )
+    assert empty == bare and len(empty) > 0

@@ -64,12 +64,11 @@ def test_a_ramp_that_is_given_again_or_repeated_starts_anew():
     assert "again from its start" in notes(there.then(RAMP, time=-2.0))
 
 
-def test_inherited_steps_that_are_much_longer_are_noted():
-    kick, time = fc.trotterize(STRONG, time=0.1, steps=1), Parameter("time")
-    for long in (kick.then(time=-5.0), kick.then(time=time).bind({time: 5})):
-        assert "Piece 2 inherits 1 step, chosen for time 0.1" in notes(long)
-    assert "Piece 3 inherits" in notes(kick.then(time=0.2).then(time=0.4))
-    assert "inherits" not in notes(kick.then(time=0.15).then(time=5.0, steps=1).then())
+def test_a_layer_that_is_bound_to_a_much_longer_time_is_noted():
+    short, time = fc.trotterize(STRONG, time=0.1, steps=1), Parameter("time")
+    long = short.then(time=time).bind({time: 5})
+    assert "Piece 2 inherits 1 step, chosen for time 0.1" in notes(long)
+    assert "inherits" not in notes(short.then(time=0.15).then(time=5.0, steps=1).then())
 
 
 @pytest.mark.parametrize("make", [lambda: Parameter("a"), lambda: ParameterVector("a", 2)[0]])

@@ -7,6 +7,7 @@ import fock
 import numpy as np
 import pytest
 from qiskit_aer import AerSimulator
+from scipy.signal import find_peaks
 
 import fermicirc as fc
 from fermicirc.studies.spectra import WINDOWS
@@ -112,6 +113,8 @@ def test_what_has_no_response_or_spectrum():
     for source, named, message in (
         (fc.creation(0), {"n": fc.number(0)}, "odd number"),
         (fc.creation(0) + fc.number(0), None, "mixes odd and even"),
+        (fc.creation(0) + 1, None, "neither odd nor even"),
+        (fc.creation(0), {"g": fc.annihilation(1) + 0.5}, "neither odd nor even"),
         (fc.creation(0) + fc.creation(1), None, "give the observables"),
     ):
         with pytest.raises(ValueError, match=message):
@@ -127,6 +130,42 @@ def test_what_has_no_response_or_spectrum():
         fc.spectrum(fc.simulate(asked, samples=2))
     with pytest.raises(ValueError, match=r"within ±9\.4"):
         fc.spectrum(fc.simulate(asked), frequencies=[20])
+    with pytest.raises(ValueError, match="real frequencies"):
+        fc.spectrum(fc.simulate(asked), frequencies=1j * np.arange(1, 4))
+
+
+def peaks_of(spectrum, name="site_0"):
+    values = spectrum.values[name]
+    return spectrum.frequencies[find_peaks(values, height=0.3 * values.max())[0]]
+
+
+def test_a_run_samples_a_response_as_often_as_its_energies_need():
+    model = fc.hubbard(fc.grid(2), u=8, epsilon=-4)
+    evolution = fc.trotterize(model, time=10, steps=50, initial="ground")
+    green = fc.response(evolution, fc.creation(0), {"site_0": fc.annihilation(0)})
+    spectrum = fc.spectrum(fc.run(green, seed=1, shots=1000))
+    assert peaks_of(spectrum) == pytest.approx([-5.38, -3.38, 3.38, 5.38], abs=0.1)
+    with pytest.raises(ValueError, match="false peaks"):
+        fc.spectrum(fc.simulate(green, samples=10))
+
+
+@pytest.mark.slow
+def test_default_steps_resolve_a_level_that_commutes_with_the_hops():
+    model = fc.hubbard(fc.grid(2), spinless=True, epsilon=150.0)
+    green = fc.response(fc.trotterize(model, time=4, initial="00"), fc.creation(0))
+    assert peaks_of(fc.spectrum(fc.simulate(green), window="rectangular")) == pytest.approx(
+        [149, 151], abs=0.2
+    )
+    coarse = fc.response(fc.trotterize(model, time=4, steps=40, initial="00"), fc.creation(0))
+    with pytest.raises(ValueError, match="false peaks"):
+        fc.spectrum(fc.simulate(coarse))
+
+
+def test_wave_vectors_go_by_atom():
+    model = fc.kanamori(fc.grid(3, periodic=True), t=[1.0, 0.5], u=0, j=0)
+    result = fc.simulate(fc.response(fc.trotterize(model, initial="empty"), fc.creation(1)))
+    band = -np.cos(result.wave_vectors.ravel())
+    assert result.exact.by_wave_vector[-1] == pytest.approx(-1j * np.exp(-1j * band))
 
 
 def test_adding_a_particle_to_a_pattern_takes_no_string():
