@@ -138,6 +138,8 @@ class JobTracker:
                     raise
             finally:
                 pace.count_sent()
+                # Each reply holds its request, which may be hundreds of megabytes.
+                traffic.replies.clear()
             pace.back_off(name, traffic.retry_after_seconds)
 
     def _recovered(self, index: int, error: Exception, traffic: RequestLog, name: str) -> Any:
