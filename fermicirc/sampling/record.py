@@ -2,7 +2,7 @@
 
 Planning writes a `Description` of each evolution, and the `Setting`s. Executing adds the
 `Execution` and the counts. Analysis needs nothing else, so a record can be analysed years later on
-any machine. The fields are named as their keys in the JSON file, which docs/files.md specifies.
+any machine. The fields are named as their keys in the JSON file, which docs/run-record.md specifies.
 """
 
 from collections import defaultdict
@@ -28,6 +28,8 @@ FOLDS: dict[FoldName, int] = {"none": 1, "even": 2, "odd": 2, "all": 3}
 # How the measured stabilizers filter the shots: each drops the whole shot, or only the quantities
 # near it, or none is used but by mitigation.
 CheckUse = Literal["whole", "local", "unused"]
+# Whether bit 0 is the last of an outcome, as in Qiskit, or the first.
+BitOrder = Literal["qiskit", "first"]
 # So many twirled copies in a row are drawn together, and independently of the others.
 TWIRLS_A_BLOCK = 4
 # How often each bit string was measured. Bit 0 is on the right, as in Qiskit. A number is whole
@@ -190,6 +192,10 @@ class Execution:
         jobs: The jobs, if the run was split into several.
         is_exported: Whether the user runs the circuits, and brings the counts.
         counts_notes: What was assumed in reading those counts.
+        bit_order: The order in which their bits were read. The record has them in Qiskit's.
+        identifying_outcomes: What each of the experiment's identifying circuits must give. These
+            come after the circuits of the settings.
+        identifying_counts: What they gave.
     """
 
     job_id: str | None
@@ -205,6 +211,9 @@ class Execution:
     jobs: tuple[JobEntry, ...] = ()
     is_exported: bool = False
     counts_notes: tuple[str, ...] = ()
+    bit_order: BitOrder | None = None
+    identifying_outcomes: tuple[str, ...] = ()
+    identifying_counts: tuple[Counts, ...] = ()
 
 
 @dataclass(frozen=True)

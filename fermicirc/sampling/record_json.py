@@ -1,8 +1,8 @@
 """A run's record as JSON: writing it, and reading every version that was ever written.
 
 Version 2 holds one evolution in one job. Version 3 adds several of either, long products of
-occupations, counts from outside, twirled copies, echoes and responses. A record is written in the
-lowest version that can hold it, so that older releases open it where they can.
+occupations, counts from outside, twirled copies, echoes and responses. Version 4 adds the
+identifying circuits of an experiment. Older versions are migrated as they are read.
 """
 
 import itertools
@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from functools import cache
 from types import UnionType
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from fermicirc.sampling.record import (
     OCCUPATIONS,
@@ -27,14 +27,19 @@ from fermicirc.sampling.record import (
 from fermicirc.support.responses import ResponseLabels
 
 FORMAT = "fermicirc-run"
-LATEST_VERSION = 3
+LATEST_VERSION = 4
 Json = dict[str, Any]
 # These keys are left out where they have these values.
-_VERSION_3_DEFAULTS: Json = {
+_DEFAULTS: Json = {
+    "orbits": None,
+    "fold": "none",
     "pattern": None,
     "echo_pattern": None,
     "is_exported": False,
     "counts_notes": (),
+    "bit_order": None,
+    "identifying_outcomes": (),
+    "identifying_counts": (),
     "products": {},
     "evolution": 0,
     "earlier_bits": 0,
@@ -47,7 +52,6 @@ _VERSION_3_DEFAULTS: Json = {
     "reference": None,
     "response": None,
 }
-_DEFAULTS: Json = _VERSION_3_DEFAULTS | {"orbits": None, "fold": "none"}
 _CALIBRATION_KEYS = ("basis", "bits", "wires", "twirl", "flips")
 # Early records may lack these keys.
 _OPTIONAL = dict.fromkeys(("initial", "steps", "order", "submitted", "seed", "noise", "ideal"))
@@ -64,8 +68,7 @@ def as_json(record: Record) -> Json:
         else _setting_as_json(one)
         for one, original in zip(record.settings, originals(record.settings), strict=True)
     ]
-    is_new = any(_VERSION_3_DEFAULTS.keys() & part for part in (execution, *settings))
-    header = {"format": FORMAT, "version": 3 if is_new or jobs or record.is_list else 2}
+    header = {"format": FORMAT, "version": LATEST_VERSION}
     content: Json = header | ({"evolutions": descriptions} if record.is_list else descriptions[0])
     content |= {"response": vars(record.response)} if record.response else {}
     content |= execution | {"settings": settings, "counts": record.counts if is_done else None}
@@ -102,7 +105,7 @@ def from_json(content: Any, name: str) -> Record:
             f"versions 1 to {LATEST_VERSION}; upgrade fermicirc"
         )
     try:
-        return _record(_from_version_1(content) if version == 1 else content)
+        return _record(_migrated(content))
     except _WrongValueError as error:
         raise ValueError(f"{name} is damaged: {error}") from None
 
@@ -113,7 +116,7 @@ class _WrongValueError(Exception):
 
 def _record(content: Json) -> Record:
     content = _OPTIONAL | _DEFAULTS | content
-    is_list = content["version"] == 3 and "evolutions" in content
+    is_list = content["version"] >= 3 and "evolutions" in content
     entries = _field(content, "evolutions", tuple[dict, ...]) if is_list else [content]
     descriptions = tuple(_reader(Description)(_DEFAULTS | entry) for entry in entries)
     execution = _reader(Execution)(content | {"jobs": []})
@@ -176,6 +179,15 @@ def _with_jobs(record: Record, content: Json) -> Record:
     return record.with_execution(jobs=jobs)
 
 
+def _migrated(content: Json) -> Json:
+    """Return the content of a record of any version as that of the latest."""
+    migrations = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+    for version, migration in migrations.items():
+        if content["version"] <= version:
+            content = migration(content)
+    return content
+
+
 def _from_version_1(old: Json) -> Json:
     """Its hops were read as Pauli strings, and its energy stays unfiltered, as it was reported."""
     settings = [
@@ -190,6 +202,21 @@ def _from_version_1(old: Json) -> Json:
         "notes": [],
         "settings": [one | {"observables": {}} for one in settings],
     }
+
+
+def _from_version_2(old: Json) -> Json:
+    """Its symmetries overlook a piece with a local potential, so each mode is left on its own."""
+    orbits = _field(_DEFAULTS | old, "orbits", tuple[int, ...] | None)
+    return old | {"orbits": list(range(len(orbits)))} if orbits else old
+
+
+def _from_version_3(old: Json) -> Json:
+    """Only a note says in which order the bits of counts from outside were read."""
+    notes = " ".join(_field(_DEFAULTS | old, "counts_notes", tuple[str, ...]))
+    if not notes:
+        return old
+    is_first = "is first" in notes or "to be first" in notes
+    return old | {"bit_order": "first" if is_first else "qiskit"}
 
 
 def _field(content: Json, key: str, kind: Any) -> Any:
@@ -214,7 +241,7 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
         return lambda value: kind(*read(value))
     if origin is Literal:
         return lambda value: parts[parts.index(value)]
-    if origin is UnionType:
+    if origin in (UnionType, Union):
         read = _reader(parts[0])
         return lambda value: None if value is None else read(value)
     if origin is Mapping:

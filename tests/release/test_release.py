@@ -57,6 +57,14 @@ def without_notes(result):
     return {key: value for key, value in result.items() if key not in ("notes", "record")}
 
 
+def still_right(release, result):
+    """The mitigated values of 0.2.0 could rest on a false symmetry, so they are found anew."""
+    kept = without_notes(result)
+    if release == "0.2.0":
+        kept["mitigated"] = {"trusted": [False] * len(result["times"])}
+    return kept
+
+
 @for_each_release
 def test_names_and_arguments(release):
     released = stored(release, "surface.json")
@@ -107,7 +115,7 @@ def test_a_toml_model_opens(release):
 def test_a_record_with_counts_opens_and_is_left_alone(cli, release):
     original = STORED / release / "run-with-counts.json"
     shutil.copy(original, "run.json")
-    released = without_notes(stored(release, "run-with-counts.result.json"))
+    released = still_right(release, stored(release, "run-with-counts.result.json"))
     assert_holds(cli("fetch run.json --json"), released)
     assert Path("run.json").read_bytes() == original.read_bytes()
 
@@ -119,8 +127,11 @@ def test_a_record_without_counts_is_fetched(cli, ibm, release):
     ibm.job.result.return_value = PrimitiveResult(
         [SamplerPubResult(DataBin(meas=BitArray.from_counts(c, 4))) for c in released["counts"]]
     )
-    assert_holds(cli("fetch run.json --json"), without_notes(released["result"]))
-    kept = {k: v for k, v in stored(release, "run-without-counts.json").items() if k != "version"}
+    assert_holds(cli("fetch run.json --json"), still_right(release, released["result"]))
+    migrated = ("version", "orbits") if release == "0.2.0" else ("version",)
+    kept = {
+        k: v for k, v in stored(release, "run-without-counts.json").items() if k not in migrated
+    }
     assert_holds(json.loads(Path("run.json").read_text()), kept | {"counts": released["counts"]})
 
 

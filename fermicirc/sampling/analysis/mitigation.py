@@ -15,7 +15,7 @@ docs/explanation/mitigation.md has every equation and constant.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,12 @@ _UNTWIRLED = (
     "rzz gates cannot be twirled, and neither folding nor the echo shows an error in their angles; "
     "compile without fractional gates"
 )
+_NO_ECHOES = (
+    "The run has no echoes, so nothing measures its noise or tests these values and their error "
+    "bars; use the filtered values, or run it again."
+)
+# The least share of the signal that is taken to survive folding.
+_FAINTEST = 0.02
 _LINEAR = {quantity.name for quantity in QUANTITIES if quantity.is_linear}
 # The echo is tested on the quantities with many entries, since one number can miss by chance.
 _TESTED = [QUANTITIES[0], *(quantity for quantity in QUANTITIES if quantity.is_correlation)]
@@ -91,10 +97,18 @@ def mitigated(runs: Sequence[Run]) -> tuple[list[Series], list[str | None]]:
     decide how large a correction to believe.
     """
     series, by_run = zip(*(_by_time(*run, len(runs)) for run in runs), strict=True)
-    reason = _CANCELLED if any(has_cancelled_gates(*run) for run in runs) else None
+    reason = None
+    if not all(_has_echoes(circuits) for _, circuits in runs):
+        reason = _NO_ECHOES
+    elif any(has_cancelled_gates(*run) for run in runs):
+        reason = _CANCELLED
     return _extrapolated(
         runs[0][0].times, series[0], list(map(_mean, zip(*by_run, strict=True))), reason
     )
+
+
+def _has_echoes(circuits: Sequence[CircuitOutcomes]) -> bool:
+    return any(outcomes.setting.is_echo for outcomes in circuits)
 
 
 def _extrapolated(
@@ -163,49 +177,89 @@ def _widening(now: AtOneTime) -> float:
     return max(ratios)
 
 
+class _Axis(NamedTuple):
+    """At one time, how much signal each point keeps, and what `AtOneTime` holds of the echo."""
+
+    survival: Array
+    errors: Array
+    shots: Array
+    misses: Sequence[Points | None]
+
+
 def _by_time(
     description: Description, circuits: Sequence[CircuitOutcomes], runs: int = 1
 ) -> tuple[list[Series], list[AtOneTime]]:
     """Return the raw series, which name the points, and each time's part in a mean of `runs`."""
     scaled, rng = with_scaled_readout(circuits), np.random.default_rng(0)
     description = replace(description, checks=best_use(description, scaled))
-    real, echo = (
-        list(_points_shots(description, [r for r in scaled if r.setting.is_echo == is_echo], rng))
-        for is_echo in (False, True)
-    )
+    real = list(_points_shots(description, [r for r in scaled if not r.setting.is_echo], rng))
     series = [estimated(description, shots, symmetric=True) for shots in real]
-    echoed = [quantity_series(description, shots, _TESTED) for shots in echo]
-    counted, echo_counted = (
-        np.array([[r.shots for r in of_occupations(description, own)] for own in shots]).T
-        for shots in (real, echo)
+    counted = _shots_by_time(description, real)
+    usable = ~IS_FILTERED | (counted * runs >= _FEWEST_KEPT)
+    if _has_echoes(scaled):
+        echo = list(_points_shots(description, [r for r in scaled if r.setting.is_echo], rng))
+        axes = _axes_from_echoes(description, echo, usable, runs)
+    else:
+        axes = _axes_from_folds([occupations for occupations, *_ in series], usable, counted)
+    by_time = []
+    for index, (shots, axis) in enumerate(zip(counted, axes, strict=True)):
+        # The echo's filter says nothing of a quantity that is measured partly without one.
+        blind = unfiltered_names([r for r in real[RAW] if r.setting.time_index == index])
+        points = []
+        for by_point in zip(*series, strict=True):
+            is_blind = (by_point[0].name, by_point[0].is_observable) in blind
+            points.append(_points(by_point, index, usable[index] & ~(IS_FILTERED & is_blind)))
+        shares = shots[[FILTERED, FOLDED]] / shots[[RAW, RAW + FOLDED]]
+        levels = NoiseLevels(axis.survival, axis.errors, shares, shots[RAW])
+        escapes = any(r.setting.escapes_twirl for r in scaled if r.setting.time_index == index)
+        by_time.append(AtOneTime(levels, points, axis.misses, axis.shots, not escapes))
+    return series[RAW], by_time
+
+
+def _shots_by_time(
+    description: Description, by_point: Sequence[Sequence[CircuitOutcomes]]
+) -> Array:
+    """Return the shots that measure the occupations, by time and point."""
+    return np.transpose(
+        [[r.shots for r in of_occupations(description, circuits)] for circuits in by_point]
     )
+
+
+def _axes_from_echoes(
+    description: Description, echo: Sequence[Sequence[CircuitOutcomes]], usable: Array, runs: int
+) -> Iterator[_Axis]:
+    """Yield the axis of each time, given the echoes' shots for each point."""
+    echoed = [quantity_series(description, shots, _TESTED) for shots in echo]
     pattern, start = np.array([description.echo_pattern] * 2), echo[RAW][0].setting
     bits = bits_with(start, pattern, np.zeros((2, start.bits), dtype=np.uint8))
     exact = [CircuitOutcomes(start, bits, np.ones(2))]
     known = quantity_series(replace(description, times=(0,)), exact, _TESTED)
-    by_time = []
-    for index, (shots, echo_shots) in enumerate(zip(counted, echo_counted, strict=True)):
-        usable = ~IS_FILTERED | (shots * runs >= _FEWEST_KEPT)
-        # The echo's filter says nothing of a quantity that is measured partly without one.
-        blind = unfiltered_names([r for r in real[RAW] if r.setting.time_index == index])
-        points = [
-            _points(
-                own, index, usable & ~(IS_FILTERED & ((own[0].name, own[0].is_observable) in blind))
-            )
-            for own in zip(*series, strict=True)
-        ]
+    for index, shots in enumerate(_shots_by_time(description, echo)):
         misses = [
-            _points(own, index, usable, one.values[0])
-            for *own, one in zip(*echoed, known, strict=True)
+            _points(by_point, index, usable[index], answer.values[0])
+            for *by_point, answer in zip(*echoed, known, strict=True)
         ]
-        survival, errors = _survival(
-            [of_occupations(description, own)[index] for own in echo], pattern[0], runs
-        )
-        shares = shots[[FILTERED, FOLDED]] / shots[[RAW, RAW + FOLDED]]
-        levels = NoiseLevels(survival, errors, shares, shots[RAW])
-        escapes = any(r.setting.escapes_twirl for r in scaled if r.setting.time_index == index)
-        by_time.append(AtOneTime(levels, points, misses, echo_shots, not escapes))
-    return series[RAW], by_time
+        now = [of_occupations(description, circuits)[index] for circuits in echo]
+        yield _Axis(*_survival(now, pattern[0], runs), shots, misses)
+
+
+def _axes_from_folds(occupations: Sequence[Series], usable: Array, shots: Array) -> Iterator[_Axis]:
+    """Yield a rough axis for each time of a run without echoes, given the occupations by point.
+
+    If a share s of their signal survives, s³ survives folding, so the ratio of the two is s².
+    """
+    for index in range(len(shots)):
+        points = _points(occupations, index, usable[index])
+        assert points is not None
+        survival, errors = np.zeros((2, len(IS_FILTERED)))
+        for plain in (FILTERED, RAW):
+            pair = [plain, plain + FOLDED]
+            signal, folded_signal = points.values[pair] - points.values[plain + SCRAMBLED]
+            square = signal @ signal + 1e-12
+            ratio = np.clip(folded_signal @ signal / square, _FAINTEST, 1)
+            survival[pair] = ratio**0.5, ratio**1.5
+            errors[pair] = min(np.sqrt(np.mean(points.errors[pair] ** 2) / square), 1)
+        yield _Axis(survival, errors, shots[index], [])
 
 
 def best_use(description: Description, circuits: Sequence[CircuitOutcomes]) -> CheckUse:

@@ -19,7 +19,6 @@ from fermicirc.sampling.analysis.outcomes import (
     outcomes_of,
     unfiltered_names,
 )
-from fermicirc.sampling.analysis.without_echo.mitigation import mitigated as without_echo
 from fermicirc.sampling.record import OCCUPATIONS, Description, Record
 from fermicirc.support.arrays import Array
 from fermicirc.support.references import Reference, reference_from
@@ -32,10 +31,6 @@ from fermicirc.tables.samples import samples_tables
 # A series has one entry for each time. It is None where too few shots give no value.
 _Numbers = list[float | None]
 _Arrays = list[NDArray[np.float64] | None]
-_UNTESTED = (
-    "This record has no echoes, so its mitigated values are those that version 0.2 gave, and their "
-    "error bars are untested. With coherent errors or strong dephasing they can be far too short."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +189,6 @@ def _samples(record: Record, path: str | None) -> Samples:
     all_shots, kept_shots = (of_occupations(description, circuits) for circuits in (raw, filtered))
     taken, kept = ([one.shots for one in shots] for shots in (all_shots, kept_shots))
     is_mitigated = len(every) > len(raw)
-    untested = [_UNTESTED] * (is_mitigated and not record.has_echoes)
     return with_series(
         Samples,
         **selected,
@@ -208,7 +202,7 @@ def _samples(record: Record, path: str | None) -> Samples:
         raw=with_series(Estimates, **everything, _shots=all_shots),
         mitigated=mitigated_mean([record]) if is_mitigated else None,
         **_ideal(description.ideal or {}),
-        notes=[*description.notes, *_notes(description, filtered), *untested],
+        notes=[*description.notes, *_notes(description, filtered)],
         reference=reference_from(description.reference) if description.reference else None,
         _shots=kept_shots,
         __record__=record,
@@ -216,16 +210,13 @@ def _samples(record: Record, path: str | None) -> Samples:
 
 
 def mitigated_mean(records: Sequence[Record]) -> Mitigated:
-    """Return the mean of records of one evolution each, extrapolated to no noise.
-
-    A record without echoes must come alone.
-    """
+    """Return the mean of records of one evolution each, extrapolated to no noise."""
     # The estimator must not see the noiseless values, which a real device would not give.
     names = records[0].description.observables
     runs = [
         (replace(r.description, ideal=None, observables=names), outcomes_of(r)) for r in records
     ]
-    series, reasons = mitigated(runs) if records[0].has_echoes else without_echo(*runs[0])
+    series, reasons = mitigated(runs)
     trusted = [reason is None for reason in reasons]
     return with_series(
         Mitigated, **flattened(series, errors=True), trusted=trusted, reasons=reasons

@@ -2,7 +2,9 @@ import json
 from collections import Counter, defaultdict
 from pathlib import Path
 
+import fock
 import numpy as np
+import oracle
 import pytest
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
@@ -293,11 +295,17 @@ def test_the_folded_circuits_and_echoes_are_spread_among_the_plain_ones(exported
     assert np.ptp([np.mean(own) for own in places.values()]) < 3
 
 
-def test_a_record_without_echoes_says_that_its_bars_are_untested():
-    stored = Path(__file__).parents[2] / "release/stored/0.2.0/run-with-counts.json"
-    samples = fc.fetch(stored)
-    assert "no echoes" in samples.notes[-1]
-    assert fc.average([samples, samples]).mitigated is None
+def test_a_record_of_0_2_0_loses_its_false_symmetry_and_is_not_trusted():
+    """That release wrote this run on fake_manila, and trusted 0.775 ± 0.020 for 0.630."""
+    tilt = fc.hubbard(fc.grid(2), t=0, u=0, epsilon=[2, 0])
+    dimer = fc.hubbard(fc.grid(2))
+    evolution = fc.trotterize(dimer, time=0.4, steps=1).then(tilt, time=0.6).then(dimer, time=0.4)
+    state = oracle.product_formula(evolution, fock.basis_state([1, 0, 0, 1]))
+    wanted = abs(state) ** 2 @ (np.arange(16)[:, None] >> np.arange(4) & 1)
+    best = fc.fetch(Path(__file__).parent / "tilted-by-0.2.0.json").mitigated
+    assert (abs(best.occupations[-1] - wanted) < 2 * best.errors[-1]).all()
+    assert best.errors[-1].max() < 0.05
+    assert not any(best.trusted) and "no echoes" in best.reasons[0]
 
 
 def test_the_noise_model_follows_the_size(fez):
