@@ -1,5 +1,6 @@
 """From the user's evolutions and options to the circuits of an experiment, and its record."""
 
+import itertools
 import math
 import uuid
 from collections import Counter
@@ -28,11 +29,19 @@ from fermicirc.sampling.planning.readout import (
     readouts,
     require_stabilizers,
 )
+from fermicirc.sampling.planning.sizes import (
+    MAX_EVOLUTIONS,
+    MITIGATED,
+    PLAIN,
+    TWIRLED,
+    Footprint,
+    sampled_gates,
+)
 from fermicirc.sampling.planning.symmetries import orbits_of
 from fermicirc.sampling.planning.twirling import Twirler, one_qubit_pulses
 from fermicirc.sampling.record import CheckUse, Description, Execution, Record, Setting
 from fermicirc.support.backends import is_remote, load_backend
-from fermicirc.support.checks import one_of
+from fermicirc.support.checks import TooLargeError, one_of
 from fermicirc.support.progress import Progress, in_turn, silent
 from fermicirc.support.responses import ResponseLabels
 from fermicirc.synthesis.devices.calibration import Device
@@ -81,7 +90,7 @@ class Measurements:
             one_of("check_stabilizers", check_stabilizers, (FREE, "local"))
         else:
             check_stabilizers = bool(check_stabilizers)
-        given: Any = evolutions if is_list else [evolutions]
+        given = _within_the_limit(evolutions) if is_list else [evolutions]
         labels, energy = None, one_of("energy", energy, ENERGY_TIMES)
         if isinstance(evolutions, Response):
             labels, kicked = response_parts(evolutions, observables)
@@ -116,7 +125,7 @@ class Measurements:
         return asked, "whole"
 
     def _untwirled(
-        self, index: int, mitigate: bool, progress: Progress
+        self, index: int, mitigate: bool, footprint: Footprint, progress: Progress
     ) -> tuple[Description, list[tuple[QuantumCircuit, Setting]]]:
         """Return the description of one evolution, and its circuits before any twirling."""
         compiled, steps, observables = self.sources[index]
@@ -124,10 +133,10 @@ class Measurements:
         description = description_of(compiled, steps, energy_steps, observables)
         wanted = steps, energy_steps, observables, description.conserved
         measured, use = self._checks(compiled, mitigate)
-        own = [
-            (circuit, replace(setting, evolution=index))
-            for circuit, setting in readouts(compiled, *wanted, measured)
-        ]
+        plain = footprint.while_they_fit(
+            readouts(compiled, *wanted, measured), sampled_gates(compiled, steps), len(steps)
+        )
+        own = [(circuit, replace(setting, evolution=index)) for circuit, setting in plain]
         if is_cheap := isinstance(measured, str):
             note = note_on_checks(compiled, measured, use, own[0][1])
             description = replace(description, checks=use, notes=(*description.notes, note))
@@ -157,11 +166,16 @@ class Measurements:
         entries: list[_Entry] = []
         descriptions, names = [], Counter(source.compiled.name for source in self.sources)
         is_twirled = mitigate or twirling
+        footprint = MITIGATED if mitigate else TWIRLED if twirling else PLAIN
+        footprint.require_room(
+            sum(sampled_gates(source.compiled, source.steps) for source in self.sources),
+            sum(len(source.steps) for source in self.sources),
+        )
         # A simulator starts its streams from the same seed, and the twirls must not share one.
         rng = np.random.default_rng(None if seed is None and is_twirled else [seed or 0, 0, 1])
         copies = _copies_for(shots)
         for index, own_progress in in_turn("building circuits", len(self.sources), progress):
-            description, own = self._untwirled(index, mitigate, own_progress)
+            description, own = self._untwirled(index, mitigate, footprint, own_progress)
             if names[description.model] > 1:
                 description = replace(description, model=f"{description.model} [{index}]")
             if is_twirled:
@@ -188,6 +202,16 @@ class Measurements:
         record = Record(tuple(descriptions), execution, settings, counts, is_list, self.response)
         rounded = [f"Twirling rounded {shots:,} shots up to {taken:,}."] * (taken != shots)
         return Circuits(builders, typical), record.with_notes(*rounded)
+
+
+def _within_the_limit(evolutions: Any) -> list[Any]:
+    """Return the evolutions as a list. A generator is read no further than the limit."""
+    listed = list(itertools.islice(evolutions, MAX_EVOLUTIONS + 1))
+    if len(listed) > MAX_EVOLUTIONS:
+        raise TooLargeError(
+            f"the list is past the limit of {MAX_EVOLUTIONS:,} evolutions for one run; split it"
+        )
+    return listed
 
 
 def _copies_for(shots: int) -> int:

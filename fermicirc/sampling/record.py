@@ -2,7 +2,7 @@
 
 Planning writes a `Description` of each evolution, and the `Setting`s. Executing adds the
 `Execution` and the counts. Analysis needs nothing else, so a record can be analysed years later on
-any machine. The fields are named as their keys in the JSON file, which docs/run-record.md specifies.
+any machine. The fields are named as their keys in the JSON file; see docs/run-record.md.
 """
 
 from collections import defaultdict
@@ -268,6 +268,12 @@ class Record:
         """The shots that each setting is to get, since twirled copies share those of a circuit."""
         last = max(one.twirl or 0 for one in self.settings if not one.is_for_mitigation)
         return self.execution.shots // (1 + last)
+
+    @property
+    def widest_setting(self) -> Setting:
+        """The first that measures the most bits. The identifying circuits use its qubits."""
+        timed = (setting for setting in self.settings if setting.time_index is not None)
+        return max(timed, key=lambda setting: setting.bits)
 
     @property
     def has_echoes(self) -> bool:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -37,16 +38,17 @@ class RecordFile:
         if destination is False:
             return cls(record, None)
         path = _named(name) if destination is True else os.fspath(destination)
+        text = record_text(record)
         try:
             # Claims the name, which another run may have taken while this one was confirmed.
-            Path(path).touch(exist_ok=False)
+            Path(path).touch(exist_ok=_is_unfinished_simulation(path))
         except FileExistsError:
             raise _taken(path) from None
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
         file = cls(record, path, destination is True)
         try:
-            file._write()
+            write_atomically(path, text)
         except BaseException:
             file.discard()
             raise
@@ -73,7 +75,9 @@ class RecordFile:
         if self.path is None:
             return
         try:
-            self._write()
+            if not record.execution.is_remote:
+                self._give_way(self.path)
+            write_atomically(self.path, record_text(record, self.as_read))
             if self.names_itself and job_id and not os.path.lexists(name := _named(job_id)):
                 os.rename(self.path, name)
                 self.path = name
@@ -89,8 +93,12 @@ class RecordFile:
         """Return the line of progress that tells a user which job is awaited, and its file."""
         return f"waiting for job {job_id}" + (f", recorded in {self.path}" if self.path else "")
 
-    def _write(self) -> None:
-        write_atomically(str(self.path), record_text(self.record, self.as_read))
+    def _give_way(self, path: str) -> None:
+        """Move a simulation to a file of its own, if another run has taken its file meanwhile."""
+        job_id, held = str(self.record.execution.job_id), _record_in(path)
+        if held and held.execution.job_id != job_id:
+            self.path, self.names_itself = str(Path(path).with_name(_named(job_id))), False
+            warnings.warn(f"another run has taken {path}; this one is in {self.path}", stacklevel=2)
 
 
 def record_text(record: Record, as_read: Json | None = None) -> str:
@@ -102,8 +110,23 @@ def require_free(destination: Destination) -> None:
     """Refuse a place where a new record cannot be written, before any work is done for it."""
     if destination is True:
         require_writable(_named("0"))
-    elif destination is not False and require_writable(destination).exists():
-        raise _taken(destination)
+    elif destination is not False:
+        is_taken = require_writable(destination).exists()
+        if is_taken and not _is_unfinished_simulation(destination):
+            raise _taken(destination)
+
+
+def _is_unfinished_simulation(path: str | os.PathLike[str]) -> bool:
+    """Return whether a file records a simulation with no counts, and so holds nothing to lose."""
+    record = _record_in(path)
+    return record is not None and not record.execution.is_remote and not any(record.counts)
+
+
+def _record_in(path: str | os.PathLike[str]) -> Record | None:
+    try:
+        return RecordFile.open(path).record
+    except ValueError:
+        return None
 
 
 def _named(job: str) -> str:

@@ -211,12 +211,14 @@ def _from_version_2(old: Json) -> Json:
 
 
 def _from_version_3(old: Json) -> Json:
-    """Only a note says in which order the bits of counts from outside were read."""
-    notes = " ".join(_field(_DEFAULTS | old, "counts_notes", tuple[str, ...]))
-    if not notes:
-        return old
-    is_first = "is first" in notes or "to be first" in notes
-    return old | {"bit_order": "first" if is_first else "qiskit"}
+    """A response has no band edge, and only a note says in which order the bits were read."""
+    content = dict(old)
+    if response := _field(_DEFAULTS | old, "response", dict | None):
+        content["response"] = {"band_edge": 0.0} | response
+    if notes := " ".join(_field(_DEFAULTS | old, "counts_notes", tuple[str, ...])):
+        is_first = "is first" in notes or "to be first" in notes
+        content["bit_order"] = "first" if is_first else "qiskit"
+    return content
 
 
 def _field(content: Json, key: str, kind: Any) -> Any:

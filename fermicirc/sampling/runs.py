@@ -16,7 +16,7 @@ from fermicirc.sampling.executing.choice import executor_for
 from fermicirc.sampling.executing.ibm.tracking import JobTracker
 from fermicirc.sampling.executing.jobs import Job, Sampling
 from fermicirc.sampling.executing.noiseless import reference_method, with_references
-from fermicirc.sampling.experiments import PlanOptions, with_outside_counts
+from fermicirc.sampling.experiments import PlanOptions, with_bit_order, with_outside_counts
 from fermicirc.sampling.forecasts import forecasts, worst_of
 from fermicirc.sampling.plans import Measurements
 from fermicirc.sampling.record import Record
@@ -90,7 +90,8 @@ def run(
             method: "exact", "mps" or "local". The record keeps them, and reports draw them.
         seed: Makes the twirls and a simulation repeatable.
         record: A new file for the run's record, or True for a name made from the job's id. A real
-            device always gets one, which is written before the job is sent.
+            device always gets one, which is written before the job is sent. It may replace the
+            record of a simulation that never finished, and no other file.
         confirm: A real device needs True, or a function that is shown the job, with its forecast,
             and approves it.
         progress: Called with what is being done, the parts finished and their number.
@@ -171,9 +172,11 @@ def fetch(
             was. By default the default account.
         partial: If the run was split and some of its jobs have no counts, give the times that the
             others cover. In a list, an evolution that has none gives None.
-        counts: For an exported experiment, its counts or a file of them. The record keeps them.
+        counts: For an exported experiment, its counts, or a file or a folder of them.
+            The record keeps them.
         shots: As for `Experiment.analyse`.
-        bit_order: As for `Experiment.analyse`.
+        bit_order: As for `Experiment.analyse`. Without `counts` it corrects a record whose counts
+            were read in the other order.
         check: As for `Experiment.analyse`.
         progress: Called with what is being waited for.
 
@@ -183,8 +186,10 @@ def fetch(
     file, path = RecordFile.open(record), os.fspath(record)
     if counts is not None:
         return with_outside_counts(file, counts, shots, bit_order, check)
-    if shots is not None or bit_order is not None or not check:
-        raise ValueError("shots, bit_order and check say how to read counts, and none were given")
+    if bit_order is not None and shots is None:
+        return with_bit_order(file, bit_order, check)
+    if shots is not None or not check:
+        raise ValueError("shots and check say how to read counts, and none were given")
     content = (
         file.record
         if file.record.has_counts()
@@ -214,9 +219,11 @@ def _fetched(
     if partial and has_part:
         return content.with_notes(*(f"Missing: {problem}." for problem in tracker.problems))
     tracker.require_complete()
-    remedy = (
-        "--partial gives what it has" if has_part else "there is nothing to fetch, so run it again"
-    )
+    remedy = "there is nothing to fetch, so run it again"
+    if has_part:
+        remedy = "--partial gives what it has"
+    elif execution.is_remote:
+        remedy += ", with another name for its record"
     raise ValueError(
         f"{file.path} records a run on {execution.backend} that was interrupted; {remedy}"
     )

@@ -11,47 +11,21 @@ import pytest
 from qiskit import transpile
 from qiskit.primitives import BitArray
 from qiskit.result import QuasiDistribution
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+from sampling.outside import (
+    backwards,
+    counts_of,
+    identifying_counts,
+    noisy,
+    rekeyed,
+    shares,
+    values_of,
+)
 
 import fermicirc as fc
 from fermicirc.support.faces import record_of
 
 MODEL = fc.hubbard(fc.grid(3), epsilon=[0.7, 0, -0.3])
 PATTERN = [1, 0, 1, 0, 1, 0]
-
-
-def noisy(rate=0.01, readout=0.02):
-    noise = NoiseModel()
-    noise.add_all_qubit_quantum_error(depolarizing_error(rate, 2), ["cx"])
-    noise.add_all_qubit_readout_error(
-        ReadoutError([[1 - readout / 2, readout / 2], [readout, 1 - readout]])
-    )
-    return AerSimulator(noise_model=noise)
-
-
-def counts_of(plan, simulator=None, circuits=None):
-    run = (simulator or AerSimulator()).run
-    return [
-        run(circuit, shots=shots, seed_simulator=10**6 * index).result().get_counts()
-        for index, (circuit, shots) in enumerate(
-            zip(circuits or plan.circuits, plan.shots, strict=True)
-        )
-    ]
-
-
-def rekeyed(counts, key):
-    return [{key(bits): number for bits, number in one.items()} for one in counts]
-
-
-def shares(counts):
-    return [{bits: n / sum(one.values()) for bits, n in one.items()} for one in counts]
-
-
-def values_of(samples):
-    labels = ("backend", "job_id", "record", "notes", "noise")
-    content = samples.to_dict()
-    return {k: v for k, v in content.items() if k not in labels and not k.startswith("ideal_")}
 
 
 def assert_right(samples, evolution):
@@ -74,7 +48,8 @@ def test_run_is_an_experiment_with_an_execution_in_between():
     options = {"shots": 300, "mitigate": True, "observables": ["bond_currents"], "samples": 1}
     samples = fc.run(evolution, seed=1, noise="pauli", **options)
     plan = fc.experiment(evolution, seed=1, **options)
-    assert values_of(plan.analyse(record_of(samples).counts)) == values_of(samples)
+    counts = [*record_of(samples).counts, *identifying_counts(plan)]
+    assert values_of(plan.analyse(counts)) == values_of(samples)
     assert plan.shots == [10] * len(plan.circuits)
     assert {gate.name for c in plan.circuits for gate in c.data} <= {
         "rz",
@@ -137,20 +112,20 @@ def swapped(counts, first, second):
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        (lambda c: c[:-1], {}, "counts for 4 circuits, and the experiment has 5"),
-        (lambda c: c[0], {}, "looks like one circuit's counts"),
+        (lambda c: c[:-1], {}, "counts for 7 circuits, and the experiment has 8"),
+        (lambda c: c[0], {}, "one circuit's counts"),
         (lambda c: None, {}, "got NoneType"),
         (lambda c: rekeyed(c, lambda b: "0" + b), {}, "measures 6 bits.*has 7"),
         (lambda c: rekeyed(c, lambda b: b.lstrip("0")), {}, "leading zeros"),
         (lambda c: rekeyed(c, lambda b: hex(64 + int(b, 2))), {}, "measures 6 bits"),
         (lambda c: rekeyed(c, lambda b: -int(b, 2)), {}, "not made of bits"),
         (lambda c: rekeyed(c, lambda b: tuple(1 - 2 * int(x) for x in b)), {}, "not made of bits"),
-        (lambda c: rekeyed(c, lambda b: b[::-1]), {}, "bits are reversed.*bit_order='first'"),
+        (backwards, {"bit_order": "qiskit"}, "bits are reversed.*bit_order='first'"),
         (lambda c: c, {"bit_order": "first"}, "bits are reversed.*bit_order='qiskit'"),
         (
             lambda c: rekeyed(c, lambda b: b[1] + b[0] + b[3] + b[2] + b[4:]),
             {},
-            "inverted|out of order",
+            "bits are permuted",
         ),
         (lambda c: swapped(c, 0, 1), {}, "out of order.*circuit_001"),
         (lambda c: c[::-1], {}, "out of order"),
@@ -158,8 +133,8 @@ def swapped(counts, first, second):
         (lambda c: [{"010101": -0.1, "010110": 1.1}, *c[1:]], {}, "no mitigation"),
         (lambda c: [{"010101": math.nan}, *c[1:]], {}, "amount nan"),
         (lambda c: [{"010101": 99.5, "010110": 0.5}, *c[1:]], {}, "add up to 100"),
-        (lambda c: [{"010101": 0.5, "010110": 0.5}] * 5, {}, "give it as shots"),
-        (lambda c: [[0.5, 0.5]] * 5, {}, "not of shots"),
+        (lambda c: [{"010101": 0.5, "010110": 0.5}] * len(c), {}, "give it as shots"),
+        (lambda c: [[0.5, 0.5]] * len(c), {}, "not of shots"),
         (lambda c: c, {"shots": 4000}, "add up to 1000, and not to 4000"),
         (lambda c: {"circuit_000": c[0]}, {}, "circuit_001 are missing"),
     ],
@@ -172,30 +147,30 @@ def test_wrong_counts_are_refused_with_the_cause(case, change, options, cause):
 
 def test_the_way_out_that_a_refusal_names_works(case):
     plan, counts, wanted = case
-    backwards = rekeyed(counts, lambda bits: bits[::-1])
-    assert values_of(plan.analyse(backwards, bit_order="first")) == wanted
-    assert "Nothing was checked" in plan.analyse(backwards, check=False).notes[0]
+    assert values_of(plan.analyse(backwards(counts), bit_order="first")) == wanted
+    unchecked = plan.analyse(backwards(counts), check=False)
+    assert values_of(unchecked) == wanted and "Nothing was checked" in unchecked.notes[0]
 
 
-def test_what_the_counts_cannot_show_is_said_to_be_assumed():
-    plan = fc.experiment(fc.trotterize(fc.hubbard(fc.grid(4)), steps=2), shots=500, energy="none")
-    counts = counts_of(plan)
-    assert "cannot confirm" in (notes := plan.analyse(counts).notes)[-2]
-    assert "assumed to be in the order" in notes[-1]
+def test_the_order_of_a_list_is_said_to_be_assumed(case):
+    plan, counts, _ = case
+    assert "assumed to be in the order" in plan.analyse(counts).notes[-1]
 
 
-def test_conserved_numbers_show_faults_where_the_initial_state_is_no_pattern():
-    model = fc.hubbard(fc.grid(4))
+def test_conserved_numbers_show_reversed_bits_in_a_record_of_version_3(tmp_path):
+    model = fc.hubbard(fc.grid(3))
     evolutions = [
         fc.trotterize(model, steps=1, initial=fc.slater(model, electrons=pair), ordering="paper")
-        for pair in ((3, 1), (1, 2))
+        for pair in ((1, 1), (1, 2))
     ]
-    plan = fc.experiment(evolutions, shots=300, energy="none")
-    counts = counts_of(plan, noisy(0.002))
-    with pytest.raises(ValueError, match="bits are reversed: from circuit_000"):
-        plan.analyse(rekeyed(counts, lambda bits: bits[::-1]))
-    with pytest.raises(ValueError, match="out of order: the counts given for circuit_001"):
-        plan.analyse(swapped(counts, 1, 3))
+    path = tmp_path / "r.json"
+    plan = fc.experiment(evolutions, shots=300, energy="none", record=path)
+    old = {"version": 3, "identifying_outcomes": []}
+    path.write_text(json.dumps(json.loads(path.read_text()) | old))
+    counts = counts_of(plan, noisy(0.002))[:4]
+    with pytest.raises(ValueError, match="bits are reversed"):
+        fc.fetch(path, counts=backwards(counts))
+    assert "confirm that bit 0 is last" in " ".join(fc.fetch(path, counts=counts)[0].notes)
 
 
 @pytest.mark.parametrize("encoding", ["jw", "bk", "parity", "lsfs", "compact"])
@@ -287,15 +262,16 @@ def test_the_command_line_exports_and_fetches(cli, case):
     Path("m.toml").write_text(
         "version = 1\n[lattice]\nshape = [3]\n[hubbard]\nepsilon = [0.7, 0, -0.3]"
     )
-    assert cli(f"{command} --json")["shots"] == [1000] * 5
+    assert cli(f"{command} --json")["shots"] == [1000] * 8
     assert "give the name of a new folder" in cli(command, status=2)
     assert "leave out --error-rate" in cli(f"{command}2 --error-rate 0.1", status=2)
     assert "give its counts with --counts" in cli("fetch job/record.json", status=2)
     exported = Path("job/record.json").read_text()
     Path("c.json").write_text(json.dumps(rekeyed(shares(counts), lambda bits: bits[::-1])))
-    assert "--bit-order first" in cli("fetch job/record.json --counts c.json", status=2)
+    wrong = "fetch job/record.json --counts c.json --bit-order qiskit"
+    assert "--bit-order first" in cli(wrong, status=2)
     assert Path("job/record.json").read_text() == exported
-    found = cli("fetch job/record.json --counts c.json --bit-order first --shots 1000 --json")
+    found = cli("fetch job/record.json --counts c.json --shots 1000 --json")
     assert found["occupations"] == wanted["occupations"]
     assert cli("fetch job/record.json --json") == found
     Path("c.json").write_text(json.dumps(swapped(counts, 1, 2)))

@@ -52,7 +52,7 @@ def test_each_result_belongs_to_its_evolution_and_the_readout_is_calibrated_once
         assert (abs(best.occupations[-1] - wanted) < 4 * best.errors[-1]).all()
     stored = json.loads(Path("r.json").read_text())
     assert [one.get("basis") for one in stored["settings"]].count("zeros") == 1
-    assert (stored["version"], len({result.job_id for result in results})) == (3, 1)
+    assert (stored["version"], len({result.job_id for result in results})) == (4, 1)
     fetched = cli("fetch r.json --json -o r.csv")["results"]
     assert fetched == [result.to_dict() for result in results]
     assert len(Path("r.csv").read_text().splitlines()) == 1 + 3 + 2 + 2
@@ -167,5 +167,5 @@ def test_a_long_product_is_measured_with_the_other_terms_of_its_observable(tmp_p
         assert samples.observables[name][-1] == pytest.approx(
             samples.ideal_observables[name][-1], abs=error
         )
-    assert json.loads((tmp_path / "r").read_text())["version"] == 3
+    assert json.loads((tmp_path / "r").read_text())["version"] == 4
     assert fc.fetch(tmp_path / "r").to_dict() == samples.to_dict()

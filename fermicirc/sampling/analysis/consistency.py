@@ -1,261 +1,208 @@
-"""Finding reversed bits and circuits out of order, in counts that come from outside.
+"""Checking that counts from outside are this experiment's, and finding the order of their bits.
 
-Two things are known before any shot is taken. A circuit at time 0 shows the initial pattern, and
-every circuit keeps the conserved numbers and stabilizers. Noise spoils both, so counts are never
-refused for being noisy. They are refused if another reading of them fits far better: the same bits
-backwards, or the same counts in another circuit's place. For example, if 2% of the shots have the
-right particle numbers and 80% have them backwards, the bits are reversed.
+The identifying circuits settle both: most shots must show their known outcomes, forwards or
+backwards. Noise changes no majority unless a qubit is faulty, so it does not matter. Time 0 must
+then show the initial pattern, which finds permuted bits and some circuits out of order.
+
+A record from before version 4 has no identifying circuits. The order of its bits must show in the
+initial pattern or in the conserved numbers, or else be stated.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
+from scipy.special import bdtr
 
+from fermicirc.encodings.counts import read_counts
 from fermicirc.sampling.analysis.outcomes import CircuitOutcomes
 from fermicirc.sampling.analysis.outside_counts import OutsideCounts, circuit_names
-from fermicirc.sampling.record import (
-    OCCUPATIONS,
-    ONES,
-    PAULIS,
-    Counts,
-    Record,
-    Setting,
-    indices_by_evolution,
-)
+from fermicirc.sampling.record import OCCUPATIONS, BitOrder, Record, indices_by_evolution
 from fermicirc.support.arrays import Array
 
+# The identifying outcomes must fit so well that random ones would do so at most this often.
+_CHANCE = 1e-4
 # A difference counts at this many standard errors, since a large run makes thousands of tests.
 _SIGNIFICANT = 5
 # A reading fits far better if it has this many times the kept shots, or so many times less error.
 _FAR_BETTER = 2
-# Besides those of its own evolution, a circuit's counts are tried against so many other filters.
-_MOST_FILTERS = 32
 _OVERRIDE = "If you are sure that they are right, pass check=False (--no-check)"
 _BIT_ZERO = {"qiskit": "last, as in Qiskit", "first": "first"}
 
 
-def checked_order(
-    given: OutsideCounts, record: Record, check: bool
-) -> tuple[list[Counts], list[str]]:
-    """Return the counts of each circuit's own bits, and notes on what the checks could not show."""
-    order = given.bit_order
-    forwards = _Reading(record, given.counts)
-    if not check:
-        note = f"Nothing was checked. Bit 0 is assumed to be {_BIT_ZERO[order]}"
-        return forwards.counts, [f"{note}, and the circuits to be in order."]
-    other = "first" if order == "qiskit" else "qiskit"
-    backwards = _Reading(record, [{k[::-1]: n for k, n in own.items()} for own in given.counts])
-    is_confirmed = forwards.advantage_over(backwards)
-    if evidence := backwards.advantage_over(forwards):
-        # The counts of another circuit can look like a mirror image, as a late Néel state does.
-        if (fault := next(forwards.faults(), None)) and next(backwards.faults(), None):
-            raise ValueError(f"{fault}; the bits may be reversed as well. {_OVERRIDE}")
-        if is_confirmed:
-            raise ValueError(
-                f"the bits of only some circuits are reversed: {evidence}. {_OVERRIDE}"
-            )
-        if not given.is_order_open:
-            raise ValueError(
-                f"the bits are reversed: {evidence}; pass bit_order={other!r} (--bit-order {other})"
-            )
-        forwards, order, is_confirmed = backwards, other, evidence
-    if fault := next(forwards.faults(), None):
-        raise ValueError(f"{fault}. {_OVERRIDE}")
-    if is_confirmed:
-        notes = [f"The counts confirm that bit 0 is {_BIT_ZERO[order]}."]
+def with_checked_counts(record: Record, given: OutsideCounts, check: bool) -> Record:
+    """Return the record with these counts, their bits in the right order, and notes on them."""
+    forwards, backwards = given.put_into(record), given.reversed().put_into(record)
+    is_identified = bool(forwards.execution.identifying_counts)
+    if is_identified:
+        fitting = _fitting_the_identifying_circuits(forwards, backwards)
     else:
-        notes = [
-            f"Bit 0 is assumed to be {_BIT_ZERO[order]}. These counts cannot confirm that, since "
-            "the initial state and the conserved numbers fit them backwards too."
-        ]
+        fitting = _fitting_the_state(forwards, backwards) if check else None
+    if not check:
+        read = forwards if fitting is None or given.is_order_stated else fitting
+        note = f"Nothing was checked. Bit 0 is taken to be {_BIT_ZERO[_order_of(read)]}"
+        return _noted(read, [*given.notes, f"{note}, and the circuits to be in order."])
+
+    if is_identified and fitting is None:
+        raise ValueError(_not_identified(record, given))
+    if fitting is None and not (given.is_order_stated or given.has_known_order):
+        raise ValueError(
+            "these counts fit the experiment both forwards and backwards; say whether bit 0 is "
+            "last or first, with bit_order='qiskit' or 'first' (--bit-order). Braket has it first"
+        )
+    # Without identifying circuits, a late state in the place of time 0 can look like a reversal.
+    may_reverse = not given.is_order_stated and (is_identified or given.are_rows)
+    if fitting is backwards and not may_reverse:
+        order = _order_of(backwards)
+        raise ValueError(f"the bits are reversed; pass bit_order={order!r} (--bit-order {order})")
+    read = fitting or forwards
+    bit_zero = _BIT_ZERO[_order_of(read)]
+    notes = [
+        *given.notes,
+        f"The counts confirm that bit 0 is {bit_zero}." if fitting else f"Bit 0 is {bit_zero}.",
+    ]
     if not given.is_named:
         notes.append(
             "The counts are assumed to be in the order of the circuits. Nothing contradicts that, "
-            "but most exchanges of two later circuits would not show."
+            "but an exchange of two circuits after time 0 would not show."
         )
-    return forwards.counts, [*notes, *forwards.doubts()]
+    return _noted(read, [*notes, *_checked_known_states(read)])
 
 
-class _Reading:
-    """Counts in one order of the bits, with how well each fits in the place of any circuit."""
+def _order_of(record: Record) -> BitOrder:
+    return record.execution.bit_order or "qiskit"
 
-    def __init__(self, record: Record, counts: Sequence[Counts]) -> None:
-        self._record, self._settings, self._names = record, record.settings, circuit_names(record)
-        self.counts: list[Counts] = []
-        for setting, own in zip(record.settings, counts, strict=True):
-            cut: dict[str, float] = {}
-            self.counts.append(cut)
-            for bits, amount in own.items():
-                cut[bits[: setting.bits]] = cut.get(bits[: setting.bits], 0) + amount
-        self._outcomes = list(map(CircuitOutcomes.of, record.settings, self.counts))
-        self._shots = [float(one.weights.sum()) for one in self._outcomes]
-        self._known = {k: p for k in range(len(counts)) if (p := self._pattern(k)) is not None}
-        self.kept = cache(self._kept_share)
 
-    def advantage_over(self, other: "_Reading") -> str | None:
-        """Return the evidence that this reading fits far better than the other, if it does."""
-        own, theirs = (sum(r.wrong_modes(k) for k in self._known) for r in (self, other))
-        if own < theirs:
-            return "only backwards do they show the initial state"
-        # In a list, only one evolution may look different backwards.
-        for group in indices_by_evolution(self._settings, len(self._record.descriptions)):
-            places = [place for place in group if self._settings[place].parities]
-            shots = [self._shots[place] for place in places]
-            high, low = (
-                np.average([one.kept(place, place) for place in places], weights=shots)
-                for one in (self, other)
+def _noted(record: Record, notes: Sequence[str]) -> Record:
+    return record.with_execution(counts_notes=tuple(notes))
+
+
+def _fitting_the_identifying_circuits(*readings: Record) -> Record | None:
+    """Return the reading in which the identifying circuits show their outcomes, if there is one."""
+    best = min(readings, key=_chance_of_fitting)
+    return best if _chance_of_fitting(best) <= _CHANCE else None
+
+
+def _chance_of_fitting(record: Record) -> float:
+    """Return the chance that random outcomes would fit as well as the identifying ones do."""
+    errors = np.concatenate([errors for errors, _ in _identifying_errors(record)])
+    return float(bdtr((errors > 0.5).sum(), (errors != 0.5).sum(), 0.5))
+
+
+def _identifying_errors(record: Record) -> Iterator[tuple[Array, float]]:
+    """Yield for each identifying circuit how often each bit is wrong, and its shots."""
+    outcomes, counts = record.execution.identifying_outcomes, record.execution.identifying_counts
+    for outcome, found in zip(outcomes, counts, strict=False):
+        bits, weights = read_counts(found, [len(outcome)])
+        yield _error_shares(bits, weights, list(map(int, reversed(outcome)))), weights.sum()
+
+
+def _not_identified(record: Record, given: OutsideCounts) -> str:
+    first = circuit_names(record)[len(record.settings)]
+    outcome, counts = record.execution.identifying_outcomes[0], given.counts[len(record.settings)]
+    causes = "they are another experiment's, with another model or other options"
+    if not given.is_named:
+        causes += ", or the circuits are out of order"
+    return (
+        f"these counts fail the circuits that identify the experiment, from {first} on, which must "
+        f"give {outcome} and gave mostly {max(counts, key=counts.__getitem__)}. Unless the bits "
+        f"are permuted or a qubit is faulty, {causes}. {_OVERRIDE}"
+    )
+
+
+def _fitting_the_state(forwards: Record, backwards: Record) -> Record | None:
+    """Return the reading that fits the known states or the conserved numbers far better, if any."""
+    ahead, back = (sum(_wrong_modes(record).values()) for record in (forwards, backwards))
+    if ahead != back:
+        return forwards if ahead < back else backwards
+    # In a list, only one evolution may look different backwards.
+    for group in indices_by_evolution(forwards.settings, len(forwards.descriptions)):
+        (kept, shots), (kept_back, _) = (_kept(record, group) for record in (forwards, backwards))
+        if _exceeds(max(kept, kept_back), min(kept, kept_back), shots):
+            return forwards if kept > kept_back else backwards
+    return None
+
+
+def _kept(record: Record, places: Sequence[int]) -> tuple[float, float]:
+    """Return the share of these circuits' shots that passes the filter, and their number."""
+    kept = shots = 0.0
+    for place in places:
+        if (setting := record.settings[place]).parities:
+            found = CircuitOutcomes.of(setting, record.counts[place])
+            kept += found.filtered(record.descriptions[setting.evolution].conserved).weights.sum()
+            shots += found.weights.sum()
+    return kept / shots, shots
+
+
+def _checked_known_states(record: Record) -> list[str]:
+    """Refuse counts that contradict a known state, and return a note if only a few modes do."""
+    names, wrong_by_place = circuit_names(record), _wrong_modes(record)
+    groups = indices_by_evolution(record.settings, len(record.descriptions))
+    for place, wrong in wrong_by_place.items():
+        setting, modes = record.settings[place], len(_known_state(record, place))
+        # The flips of twirling make any exchange show as inverted occupations.
+        rivals = groups[setting.evolution] if setting.twirl is None else []
+        if (better := _far_closer(record, place, rivals)) is not None:
+            raise ValueError(
+                f"the circuits are out of order: {names[place]} must give a known state, and the "
+                f"counts given for {names[better]} are far closer to it than its own. {_OVERRIDE}"
             )
-            if _exceeds(high, low, sum(shots)):
-                return (
-                    f"from {self._names[places[0]]} on, {low:.0%} of the shots have the conserved "
-                    f"numbers, and backwards {high:.0%} do"
-                )
-        return None
-
-    def faults(self) -> Iterator[str]:
-        """Yield a sentence for each circuit whose counts evidently are not its own."""
-        settings, names = self._settings, self._names
-        groups = indices_by_evolution(settings, len(self._record.descriptions), shared=True)
-        for place, pattern in self._known.items():
-            wrong = self.wrong_modes(place)
-            rivals = range(len(names)) if wrong else groups[settings[place].evolution]
-            # The flips of twirling make any exchange show as inverted occupations.
-            if (
-                settings[place].twirl is None
-                and (better := self._closer(place, rivals)) is not None
-            ):
-                yield (
-                    f"the circuits are out of order: {names[place]} must give a known state, and "
-                    f"the counts given for {names[better]} are far closer to it than its own"
-                )
-            elif wrong > max(1, len(pattern) // 4) or wrong == len(pattern):
-                yield (
-                    f"{names[place]} must give a known state, and {wrong} of its {len(pattern)} "
-                    "occupations are inverted; the bits are permuted, or belong to other circuits"
-                )
-        common = list(self._distinct_filters(range(len(settings))))[:_MOST_FILTERS]
-        for group in groups:
-            places = [*self._distinct_filters(group), *common]
-            for given in group:
-                if settings[given].twirl is not None:
-                    places = self._likely_places(given, group)
-                if (better := self._better_place(given, places, group)) is not None:
-                    yield (
-                        f"the circuits are out of order: the counts given for {names[given]} have "
-                        f"the conserved numbers of {names[better]}, which reads its bits otherwise"
-                    )
-
-    def _likely_places(self, given: int, group: Sequence[int]) -> list[int]:
-        """Return where a twirled copy's counts may belong. There are too many places to try all."""
-        settings, is_first = self._settings, self._settings[given].twirl == 0
-        near = (k for k in group if abs(k - given) == 1 or (is_first and settings[k].twirl == 0))
-        return [place for place in near if settings[place].parities]
-
-    def doubts(self) -> list[str]:
-        """Return a note if some modes are inverted at time 0, and nothing explains that."""
-        if place := next((k + 1 for k in self._known if self.wrong_modes(k)), None):
-            return [
-                f"Warning: in {self._names[place - 1]} most shots contradict the known state on "
-                f"{self.wrong_modes(place - 1)} of its modes. A qubit may be faulty, or the bits "
-                "permuted."
-            ]
-        return []
-
-    def _pattern(self, place: int) -> Array | None:
-        setting = self._settings[place]
-        if setting.time_index is None:
-            return np.full(setting.bits, int(setting.basis == ONES))
-        pattern = self._record.descriptions[setting.evolution].pattern
-        is_start = setting.time_index == 0 and setting.basis == OCCUPATIONS and not setting.is_echo
-        return np.array(pattern) if is_start and pattern else None
-
-    def _placed(self, given: int, place: int) -> CircuitOutcomes:
-        own, setting = self._outcomes[given], self._settings[place]
-        if given == place:
-            return own
-        bits = own.bits.copy()
-        bits[:, list({*own.setting.flips} ^ {*setting.flips})] ^= 1
-        return CircuitOutcomes(setting, bits, own.weights)
-
-    def _errors(self, given: int, place: int) -> Array:
-        """Return for each mode the share of shots in which it differs from the known state."""
-        outcomes = self._placed(given, place)
-        found = outcomes.bits if outcomes.setting.time_index is None else outcomes.occupied
-        return outcomes.weights @ (found != self._known[place]) / self._shots[given]
-
-    def wrong_modes(self, place: int) -> int:
-        """Return how many modes are wrong more often than random bits would be."""
-        margin = _SIGNIFICANT / 2 / np.sqrt(self._shots[place])
-        return int((self._errors(place, place) > 0.5 + margin).sum())
-
-    def _closer(self, place: int, rivals: Sequence[int]) -> int | None:
-        """Return a circuit whose counts are far closer to the state that is known in `place`."""
-        own, width = self._errors(place, place).mean(), self._settings[place].bits
-        for given in rivals:
-            if given == place or self._settings[given].bits != width:
-                continue
-            error = self._errors(given, place).mean()
-            # Two circuits may make the same bits, and then either can be the less noisy.
-            if given in self._known and self._errors(given, given).mean() <= error + 1e-12:
-                continue
-            if _exceeds(own, error, min(self._shots[place], self._shots[given])):
-                return given
-        return None
-
-    def _kept_share(self, given: int, place: int) -> float:
-        conserved = self._record.descriptions[self._settings[place].evolution].conserved
-        if self._settings[place].time_index is None:
-            return 1.0
-        return self._placed(given, place).filtered(conserved).weights.sum() / self._shots[given]
-
-    def _distinct_filters(self, places: Sequence[int]) -> Iterator[int]:
-        seen = set()
-        for place in places:
-            setting = self._settings[place]
-            conserved = self._record.descriptions[setting.evolution].conserved
-            if (
-                setting.parities
-                and (key := (setting.parities, setting.stabilizers, conserved)) not in seen
-            ):
-                seen.add(key)
-                yield place
-
-    def _better_place(self, given: int, places: Sequence[int], group: Sequence[int]) -> int | None:
-        """Return a circuit whose filter most of these counts pass, and far more than their own."""
-        setting, own = self._settings[given], self.kept(given, given)
-        if setting.basis == PAULIS and setting.twirl is not None:
-            return None
-        if setting.basis == PAULIS:
-            # It has no filter, so it is held against the circuit for the occupations beside it.
-            moment = replace(setting, basis=OCCUPATIONS)
-            places = [k for k in group if _moment(self._settings[k]) == _moment(moment)]
-            own = self.kept(places[0], places[0])
-        elif setting.time_index is None:
-            return None
-        # Heavy decay can move most shots to another filling, so the evidence must be stronger here.
-        if _FAR_BETTER * (own := 2 * own) >= 1:
-            return None
-        for place in places:
-            if self._strength(place) == self._strength(
-                given if setting.parities else place, setting.bits
-            ):
-                kept = self.kept(given, place)
-                if kept > 0.5 and _exceeds(kept, own, self._shots[given]):
-                    return place
-        return None
-
-    def _strength(self, place: int, bits: int | None = None) -> tuple[object, ...]:
-        """Return what two filters must share for their kept shares to be comparable."""
-        setting = self._settings[place]
-        conserved = self._record.descriptions[setting.evolution].conserved
-        rules = tuple((rule.modes, rule.parity_only) for rule in conserved)
-        return bits or setting.bits, len(setting.stabilizers), rules
+        if wrong > max(1, modes // 4) or wrong == modes:
+            raise ValueError(
+                f"{names[place]} must give a known state, and {wrong} of its {modes} occupations "
+                f"are inverted; the bits are permuted, or belong to other circuits. {_OVERRIDE}"
+            )
+    identifying = enumerate(_identifying_errors(record), len(record.settings))
+    wrong_by_place |= {place: _mostly_wrong(*errors) for place, errors in identifying}
+    notes = [
+        f"Warning: in {names[place]} most shots contradict the known state in {wrong} of its "
+        "places. A qubit may be faulty, or the bits permuted."
+        for place, wrong in wrong_by_place.items()
+        if wrong
+    ]
+    return notes[:1]
 
 
-def _moment(setting: Setting) -> tuple[object, ...]:
-    return setting.basis, setting.time_index, setting.fold
+def _known_state(record: Record, place: int) -> Sequence[int]:
+    """Return the occupations or the bits that a circuit must give, or nothing if they can vary."""
+    setting = record.settings[place]
+    if setting.time_index is None:
+        return [0] * setting.bits
+    is_start = setting.time_index == 0 and setting.basis == OCCUPATIONS and not setting.is_echo
+    return (record.descriptions[setting.evolution].pattern or ()) if is_start else ()
+
+
+def _wrong_modes(record: Record) -> dict[int, int]:
+    """Return for each circuit with a known state how many modes are wrong in most of its shots."""
+    known = (place for place in range(len(record.settings)) if _known_state(record, place))
+    return {place: _mostly_wrong(*_errors(record, place, place)) for place in known}
+
+
+def _mostly_wrong(errors: Array, shots: float) -> int:
+    """Return how many of these shares of wrong shots are beyond doubt above one half."""
+    return int((errors > 0.5 + _SIGNIFICANT / 2 / np.sqrt(shots)).sum())
+
+
+def _far_closer(record: Record, place: int, rivals: Sequence[int]) -> int | None:
+    """Return a circuit whose counts are far closer to the state that is known in `place`."""
+    errors, shots = _errors(record, place, place)
+    for rival in rivals:
+        if record.settings[rival].bits == record.settings[place].bits:
+            rival_errors, rival_shots = _errors(record, rival, place)
+            if _exceeds(errors.mean(), rival_errors.mean(), min(shots, rival_shots)):
+                return rival
+    return None
+
+
+def _errors(record: Record, given: int, place: int) -> tuple[Array, float]:
+    """Return by mode how often one circuit's counts miss the state of `place`, and their shots."""
+    outcomes = CircuitOutcomes.of(record.settings[place], record.counts[given])
+    found = outcomes.bits if outcomes.setting.time_index is None else outcomes.occupied
+    errors = _error_shares(found, outcomes.weights, _known_state(record, place))
+    return errors, outcomes.weights.sum()
+
+
+def _error_shares(rows: Array, weights: Array, known: Sequence[int]) -> Array:
+    return np.asarray(weights @ (rows != np.array(known)) / weights.sum())
 
 
 def _exceeds(high: float, low: float, shots: float) -> bool:

@@ -1,161 +1,213 @@
-"""Reading counts from other machines and libraries, in the forms that those give.
+"""From the results that come from outside to the counts of an experiment's circuits.
 
-Every form becomes a dictionary of bit strings with bit 0 on the right. Whatever has two readings is
-refused, and whatever is assumed goes into the notes.
+`result_shapes` takes the results apart. Here each outcome becomes a bit string with bit 0 on the
+right, and each amount a number of shots. Whatever has two readings is refused, and whatever is
+assumed goes into the notes.
 """
 
 import math
 import numbers
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, get_args
 
 import numpy as np
-from qiskit.primitives import BitArray, DataBin, PubResult
-from qiskit.result import ProbDistribution, QuasiDistribution
 
-from fermicirc.sampling.record import Counts, Record, Setting
+from fermicirc.sampling.analysis.result_shapes import (
+    REGISTER,
+    SHAPES,
+    Named,
+    Outcomes,
+    outcomes_in,
+    results_in,
+)
+from fermicirc.sampling.record import OCCUPATIONS, BitOrder, Counts, Record, Setting
 from fermicirc.support.checks import one_of, whole
 
-BIT_ORDERS = ("qiskit", "first")
-_REGISTER = "meas"
-_WRAPPERS = ("counts", "probabilities", "results")
+BIT_ORDERS: tuple[BitOrder, ...] = get_args(BitOrder)
 # Probabilities are often rounded to a few digits before they are sent.
 _SUM_TOLERANCE, _WHOLE_TOLERANCE = 0.01, 1e-6
 
 
 @dataclass(frozen=True)
 class OutsideCounts:
-    """Counts as they were read, before their order is checked.
+    """Counts as they were read, before they are checked.
 
     Attributes:
         counts: For each circuit, its outcomes with any bits of a measured preparation included.
-        bit_order: The order in which the bits were read, one of `BIT_ORDERS`.
-        is_order_open: Whether they came as tuples or arrays, for which no order is standard.
+        bit_order: The order in which the bits were read.
+        is_order_stated: Whether the user gave that order.
+        has_known_order: Whether they came as a library's own results, which fix the order.
+        are_rows: Whether they came as tuples or arrays, for which no order is standard.
         is_named: Whether each came under its circuit's name, so that their order is not assumed.
         notes: What was assumed.
     """
 
-    counts: list[Counts]
-    bit_order: str
-    is_order_open: bool
-    is_named: bool
-    notes: list[str]
+    counts: Sequence[Counts]
+    bit_order: BitOrder
+    is_order_stated: bool
+    has_known_order: bool = False
+    are_rows: bool = False
+    is_named: bool = False
+    notes: Sequence[str] = ()
+
+    def reversed(self) -> "OutsideCounts":
+        """Return the same counts, read in the other order of the bits."""
+        counts = [{bits[::-1]: n for bits, n in found.items()} for found in self.counts]
+        other: BitOrder = "first" if self.bit_order == "qiskit" else "qiskit"
+        return replace(self, counts=counts, bit_order=other)
+
+    def put_into(self, record: Record) -> Record:
+        """Return the record with these counts, less the bits of any measured preparation."""
+        counts = []
+        for setting, found in zip(record.settings, self.counts, strict=False):
+            summed: dict[str, float] = {}
+            for bits, amount in found.items():
+                summed[bits[: setting.bits]] = summed.get(bits[: setting.bits], 0) + amount
+            counts.append(summed)
+        return record.with_counts(counts).with_execution(
+            bit_order=self.bit_order, identifying_counts=tuple(self.counts[len(counts) :])
+        )
 
 
 def circuit_names(record: Record) -> list[str]:
-    """Return the names of the circuits, which sort in the circuits' order."""
-    count = len(record.settings)
+    """Return the names of the circuits, the identifying ones last. They sort in that order."""
+    count = len(record.settings) + len(record.execution.identifying_outcomes)
     return [f"circuit_{index:0{max(len(str(count - 1)), 3)}}" for index in range(count)]
 
 
+def stored_counts(record: Record, bit_order: str) -> OutsideCounts:
+    """Return the counts that a record holds, as they would have been read with `bit_order`."""
+    one_of("bit_order", bit_order, BIT_ORDERS)
+    counts = [found or {} for found in (*record.counts, *record.execution.identifying_counts)]
+    stored = OutsideCounts(counts, record.execution.bit_order or "qiskit", is_order_stated=True)
+    if stored.bit_order == bit_order:
+        return stored
+    if any(setting.earlier_bits for setting in record.settings):
+        raise ValueError(
+            "the record lacks the bits of its measured preparation, so it cannot reverse its "
+            "counts; give them again, with bit_order"
+        )
+    return stored.reversed()
+
+
 def read_outside_counts(
-    given: Any, record: Record, shots: int | Sequence[int] | None, bit_order: str | None
+    given: Any, record: Record, shots: int | Sequence[int] | None, bit_order: Any, check: bool
 ) -> OutsideCounts:
     """Read the results of all the record's circuits. The arguments are those of `analyse`."""
     if bit_order is not None:
         one_of("bit_order", bit_order, BIT_ORDERS)
-    if isinstance(given, Mapping) and (inner := _unwrapped(given)) is not given:
-        given, shots = inner, given.get("shots") if shots is None else shots
-    names = circuit_names(record)
-    results = _by_circuit(given, names)
-    stated: Any = shots if isinstance(shots, Sequence | np.ndarray) else [shots] * len(names)
+    members, common_shots = results_in(given)
+    is_named = all(member.name for member in members)
+    names = _names_to_read(record, members, check)
+    results = _by_name(members, names) if is_named else _by_place(members, names)
+    shots = common_shots if shots is None else shots
+    stated: Any = shots if isinstance(shots, list | tuple | np.ndarray) else [shots] * len(names)
     if len(stated) != len(names):
         raise ValueError(f"give one number of shots, or one for each of the {len(names)} circuits")
-    pairs, taken = zip(*map(_pairs_and_shots, names, results, stated), strict=True)
-    keys = [key for own in pairs for key, _ in own]
+    settings = _settings_of_circuits(record)[: len(names)]
+    every = list(map(_outcomes_of, names, results, settings, stated))
+    keys = [key for outcomes in every for key, _ in outcomes.amounts]
     are_rows = [_is_row(key) for key in keys]
     if any(are_rows) and not all(are_rows) and bit_order is None:
         raise ValueError("the outcomes mix tuples and strings, whose bits run in opposite ways")
-    order, notes = bit_order or ("first" if all(are_rows) else "qiskit"), []
+    order: BitOrder = bit_order or ("first" if all(are_rows) else "qiskit")
+    notes = []
     if is_decimal := _are_decimal(keys):
         notes.append("The outcomes were read as decimal numbers.")
     counts: list[Counts] = []
-    for name, setting, own in zip(names, record.settings, pairs, strict=True):
+    for name, setting, outcomes in zip(names, settings, every, strict=True):
         summed = Counter[str]()
-        for key, amount in own:
+        for key, amount in outcomes.amounts:
             bits = _bits(key, setting, is_decimal, name)
             summed[bits[::-1] if order == "first" else bits] += _amount(amount, name)
         counts.append({bits: amount for bits, amount in summed.items() if amount})
+    taken = [outcomes.shots for outcomes in every]
     scaled, shot_notes = _as_shots(counts, taken, record.shots_a_copy, names)
-    is_open = all(are_rows) and bit_order is None
-    return OutsideCounts(scaled, order, is_open, isinstance(given, Mapping), notes + shot_notes)
+    totals = sorted({round(sum(found.values())) for found in scaled[: len(record.settings)]})
+    if len(totals) > 1:
+        shot_notes.append(f"The circuits have from {totals[0]:,} to {totals[-1]:,} shots.")
+    return OutsideCounts(
+        scaled,
+        order,
+        is_order_stated=bit_order is not None,
+        has_known_order=all(outcomes.has_known_order for outcomes in every),
+        are_rows=all(are_rows),
+        is_named=is_named,
+        notes=notes + shot_notes,
+    )
 
 
-def _unwrapped(content: Mapping[Any, Any]) -> Any:
-    return next((content[key] for key in _WRAPPERS if key in content), content)
-
-
-def _by_circuit(given: Any, names: list[str]) -> list[Any]:
-    if isinstance(given, Mapping):
-        stems = [re.sub(r"^.*[/\\]|\.\w+$", "", str(key)) for key in given]
-        if not set(stems) & set(names):
-            raise ValueError(
-                f"give a list with the counts of each of the {len(names)} circuits, or a mapping "
-                f"from their names, {names[0]} to {names[-1]}; this looks like one circuit's counts"
-            )
-        if odd := (Counter(stems) - Counter(names)) or (Counter(names) - Counter(stems)):
-            name = next(iter(odd))
-            fault = "are given twice" if name in names else "belong to no circuit"
-            raise ValueError(f"the counts of {name} {fault if name in stems else 'are missing'}")
-        by_name = dict(zip(stems, given.values(), strict=True))
-        return [by_name[name] for name in names]
-    if isinstance(given, BitArray):
-        # Its first axis must run over the circuits.
-        given = [given[index] for index in range(given.shape[0])] if given.shape else [given]
-    elif hasattr(given, "quasi_dists"):
-        given = given.quasi_dists
-    elif hasattr(given, "get_counts"):
-        given = [found] if isinstance(found := given.get_counts(), Mapping) else found
-    if isinstance(given, str | bytes) or not (
-        isinstance(given, Iterable) or hasattr(given, "__len__")
-    ):
-        raise ValueError(f"give a list with each circuit's counts, got {type(given).__name__}")
-    if len(results := list(given)) != len(names):
+def _names_to_read(record: Record, members: Sequence[Named], check: bool) -> list[str]:
+    """Return the names of all circuits. Counts that are not checked need no identifying ones."""
+    names, measuring = circuit_names(record), len(record.settings)
+    if len(members) != measuring or len(names) == measuring:
+        return names
+    if check:
         raise ValueError(
-            f"there are counts for {len(results)} circuits, and the experiment has {len(names)}"
+            f"there are counts for {measuring} circuits, and the experiment has {len(names)}. If "
+            f"only those from {names[measuring]} on are missing, which identify it, run them too, "
+            "or pass bit_order and check=False (--bit-order, --no-check)"
         )
-    return results
+    return names[:measuring]
 
 
-def _pairs_and_shots(
-    name: str, result: Any, shots: Any
-) -> tuple[list[tuple[Any, Any]], int | None]:
-    """Return each outcome of one circuit with its amount, and any stated number of shots."""
-    own_shots = result.shots if isinstance(result, QuasiDistribution | ProbDistribution) else None
-    if isinstance(result, list | tuple) and len(result) == 2 and isinstance(result[0], Mapping):
-        result, own_shots = result
-    elif isinstance(result, Mapping) and (inner := _unwrapped(result)) is not result:
-        result, own_shots = inner, result.get("shots")
-    shots = shots if own_shots is None else own_shots
+def _settings_of_circuits(record: Record) -> list[Setting]:
+    """Return the record's settings, then for each identifying circuit one with the same bits."""
+    widest = record.widest_setting
+    identifying = Setting(OCCUPATIONS, widest.bits, widest.wires)
+    return [*record.settings, *(identifying for _ in record.execution.identifying_outcomes)]
+
+
+def _by_name(members: Sequence[Named], names: list[str]) -> list[Any]:
+    given, wanted = Counter(member.name for member in members), Counter[str | None](names)
+    for name in given - wanted:
+        fault = "are given twice" if name in wanted else "belong to no circuit"
+        raise ValueError(f"the counts of {name} {fault}")
+    for name in wanted - given:
+        raise ValueError(f"the counts of {name} are missing")
+    results = dict(members)
+    return [results[name] for name in names]
+
+
+def _by_place(members: Sequence[Named], names: list[str]) -> list[Any]:
+    if len(members) != len(names):
+        raise ValueError(
+            f"there are counts for {len(members)} circuits, and the experiment has {len(names)}. "
+            f"{SHAPES}"
+        )
+    for member, name in zip(members, names, strict=True):
+        if member.name not in (None, name):
+            raise ValueError(f"the circuits are out of order: {member.name} stands for {name}")
+    return [member.result for member in members]
+
+
+def _outcomes_of(name: str, result: Any, setting: Setting, shots: Any) -> Outcomes:
+    """Return one circuit's outcomes, with its own number of shots or else with `shots`."""
+    try:
+        outcomes = outcomes_in(result)
+    except ValueError as error:
+        raise ValueError(f"the result of {name}: {error}") from None
+    shots = shots if outcomes.shots is None else outcomes.shots
+    if isinstance(shots, str) and shots.strip().isdecimal():
+        shots = int(shots)
     shots = None if shots is None else whole(f"the shots of {name}", shots, 2)
-    if isinstance(result, PubResult):
-        result = result.data
-    if isinstance(result, DataBin):
-        if _REGISTER not in result:
-            raise ValueError(f"the result of {name} has no register {_REGISTER}")
-        result = result[_REGISTER]
-    if hasattr(result, "get_counts"):
-        result = result.get_counts()
-    elif hasattr(result, "measurements"):
-        # Cirq's reader of OpenQASM gives each bit a key of its own, such as meas_3.
-        found = result.measurements
-        keys = [f"{_REGISTER}_{bit}" for bit in range(len(found))]
-        if set(keys) != set(found):
-            raise ValueError(f"the measurements of {name} are not named {keys[0]} to {keys[-1]}")
-        result = np.hstack([found[key] for key in keys])
-    if isinstance(result, Mapping):
-        return list(result.items()), shots
-    if not isinstance(result, list | tuple | np.ndarray):
-        raise ValueError(f"the result of {name} is a {type(result).__name__}, and not counts")
-    listed = result.tolist() if isinstance(result, np.ndarray) else result
-    if any(isinstance(shot, float | Mapping) or shot is None for shot in listed):
-        raise ValueError(
-            f"the result of {name} is a list, but not of shots; map outcomes to counts"
-        )
-    return list(Counter(tuple(s) if isinstance(s, list) else s for s in listed).items()), shots
+    return replace(outcomes, amounts=_on_wires(outcomes, setting), shots=shots)
+
+
+def _on_wires(outcomes: Outcomes, setting: Setting) -> list[tuple[Any, Any]]:
+    """Return the outcomes with the circuit's qubits in its order, if the result lists its own."""
+    qubits = [] if outcomes.qubits is None else list(outcomes.qubits)
+    are_listed = all(
+        isinstance(row, tuple) and len(row) == len(qubits) for row, _ in outcomes.amounts
+    )
+    if not (setting.wires and set(setting.wires) <= set(qubits) and are_listed):
+        return outcomes.amounts
+    places = [qubits.index(wire) for wire in setting.wires]
+    return [(tuple(row[place] for place in places), amount) for row, amount in outcomes.amounts]
 
 
 def _is_row(key: Any) -> bool:
@@ -184,16 +236,19 @@ def _bits(key: Any, setting: Setting, is_decimal: bool, name: str) -> str:
             int(key) if isinstance(key, numbers.Integral) else int(text, 0), f"0{setting.bits}b"
         )
     if not text or set(text) - {"0", "1"}:
-        raise ValueError(f"{name} has the outcome {key!r:.80}, which is not made of bits")
+        raise ValueError(f"{name} has the outcome {key!r:.80}, which is not made of bits. {SHAPES}")
     if len(text) not in (setting.bits, setting.bits + setting.earlier_bits):
         raise ValueError(
             f"{name} measures {setting.bits} bits, and its outcome {key!r:.80} has {len(text)}; "
-            f"give the register {_REGISTER} alone, leading zeros included, in the circuits' order"
+            f"give the register {REGISTER} alone, leading zeros included, in the circuits' order"
         )
     return text
 
 
 def _amount(amount: Any, name: str) -> Any:
+    if isinstance(amount, str):
+        with suppress(ValueError):
+            amount = float(amount)
     if (
         isinstance(amount, bool)
         or not isinstance(amount, numbers.Real)
@@ -209,7 +264,7 @@ def _amount(amount: Any, name: str) -> Any:
 def _as_shots(
     counts: list[Counts], stated: Sequence[int | None], planned: int, names: list[str]
 ) -> tuple[list[Counts], list[str]]:
-    """Return the counts with probabilities turned into shots, and notes on the numbers of shots."""
+    """Return the counts with probabilities turned into shots, and a note on any assumption."""
     scaled, guessed = list[Counts](), list[float]()
     for name, own, shots in zip(names, counts, stated, strict=True):
         total = math.fsum(own.values())
@@ -231,10 +286,8 @@ def _as_shots(
             "these are probabilities, and their errors depend on the number of shots behind them; "
             "give it as shots (--shots)"
         )
-    notes = [f"The probabilities are taken to come from the {planned:,} shots that were planned."]
-    totals = sorted({round(sum(own.values())) for own in scaled})
-    unequal = f"The circuits have from {totals[0]:,} to {totals[-1]:,} shots."
-    return scaled, notes * bool(guessed) + [unequal] * (len(totals) > 1)
+    note = f"The probabilities are taken to come from the {planned:,} shots that were planned."
+    return scaled, [note] if guessed else []
 
 
 def _rounded(amount: float) -> float:

@@ -8,6 +8,7 @@ import oracle
 import pytest
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
+from sampling.outside import identifying_counts
 
 import fermicirc as fc
 from fermicirc.sampling.analysis import mitigation
@@ -163,9 +164,11 @@ def exported():
     return fc.experiment(evolution, **options), record_of(samples), samples
 
 
-def changed(record, change):
+def changed(plan, record, change):
     pairs = zip(record.settings, record.counts, strict=True)
-    return [change(setting, counts) or counts for setting, counts in pairs]
+    return [change(setting, counts) or counts for setting, counts in pairs] + identifying_counts(
+        plan
+    )
 
 
 def exchanging(share):
@@ -186,7 +189,7 @@ def exchanging(share):
 
 def test_a_fault_that_the_echo_shows_widens_the_bars_and_then_ends_the_trust(exported):
     plan, record, samples = exported
-    slight, grave = (plan.analyse(changed(record, exchanging(share))) for share in (0.1, 0.3))
+    slight, grave = (plan.analyse(changed(plan, record, exchanging(share))) for share in (0.1, 0.3))
     assert samples.mitigated.trusted == [True, True]
     assert rms(slight.mitigated.errors[-1]) > 2 * rms(samples.mitigated.errors[-1])
     after = misses(slight.mitigated.occupations, samples.ideal_occupations)[-1]
@@ -272,17 +275,20 @@ def test_gates_that_a_compiler_cancelled_end_the_trust(exported, kind):
             mask = sum(1 << bit for bit in {*setting.flips} ^ {*plain[0].flips})
             return {f"{int(bits, 2) ^ mask:05b}": count for bits, count in plain[1].items()}
 
-    best = plan.analyse(changed(record, change)).mitigated
+    best = plan.analyse(changed(plan, record, change)).mitigated
     assert not any(best.trusted) and "cancelled" in best.reasons[0]
 
 
 def test_twirled_copies_out_of_order_are_refused(exported):
     plan, record, _ = exported
-    later = [k for k, one in enumerate(record.settings) if one.time_index]
-    for order in ([*range(len(record.counts))][::-1], [*range(later[0]), *later[1:], later[0]]):
-        counts = [record.counts[k] for k in order] + list(record.counts[len(order) :])
+    counts = [*record.counts, *identifying_counts(plan)]
+    for misplaced in (
+        counts[::-1],
+        [*counts[:50], *counts[51:], counts[50]],
+        counts[1::-1] + counts[2:],
+    ):
         with pytest.raises(ValueError, match=r"out of order|inverted"):
-            plan.analyse(counts)
+            plan.analyse(misplaced)
 
 
 def test_the_folded_circuits_and_echoes_are_spread_among_the_plain_ones(exported):

@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pytest
 from qiskit.quantum_info import SparsePauliOp
+from sampling.outside import identifying_counts, measuring_circuits
 
 import fermicirc as fc
 from fermicirc.encodings import registry
@@ -64,7 +65,7 @@ def test_free_checks_add_no_two_qubit_gate(name, fewest):
     evolution = fc.trotterize(**stripes(6, encoding=name, steps=1, order=1))
     checked = fc.experiment(evolution, check_stabilizers="free", energy="none")
     assert len(record_of(checked).record.settings[1].stabilizers) >= fewest
-    first, last = (circuit.num_nonlocal_gates() for circuit in checked.circuits)
+    first, last = (circuit.num_nonlocal_gates() for circuit in measuring_circuits(checked))
     assert first == evolution.preparation.num_nonlocal_gates() and last <= evolution.two_qubit_gates
 
 
@@ -189,7 +190,8 @@ def test_a_bad_qubit_shows_where_the_checks_fire(cli):
         [f"{int(bits, 2) ^ int(rng.random() < 0.2) << bad:0{len(bits)}b}" for bits in counts]
         for counts in clean.counts
     ]
-    samples = fc.experiment(evolution, **options).analyse(faulty)
+    plan = fc.experiment(evolution, **options)
+    samples = plan.analyse(faulty + identifying_counts(plan))
     firing = np.nan_to_num(firing_by_site(record_of(samples))[-1])
     assert firing[18] > 0.03 and not firing[:5].any()
     fc.write_report(samples, "r.html")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
+from sampling.outside import measuring_circuits
 
 import fermicirc as fc
 from fermicirc.sampling.analysis.outcomes import CircuitOutcomes
@@ -43,7 +44,7 @@ def test_an_echo_returns_its_pattern_and_is_as_long_as_the_circuit(
     evolution = fc.trotterize(model, encoding, steps=2, **options).then(time=0.3, steps=1)
     plan = fc.experiment(evolution, mitigate=True, energy="none", check_stabilizers=checked)
     record, lengths = record_of(plan).record, {}
-    for circuit, setting in zip(plan.circuits, record.settings, strict=True):
+    for circuit, setting in zip(measuring_circuits(plan), record.settings, strict=True):
         if setting.twirl or setting.time_index is None:
             continue
         lengths[setting.is_echo, setting.fold, setting.time_index] = circuit.num_nonlocal_gates()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli, Statevector
+from sampling.outside import measuring_circuits
 from sampling.planning.test_folding import line_of
 
 import fermicirc as fc
@@ -16,9 +17,9 @@ def last_copies(evolution, seed=1):
     """The plain circuit of the last time, and its twirled copies with the bits that they flip."""
     options = {"samples": 1, "energy": "none", "seed": seed}
     plan = fc.experiment(evolution, twirling=True, **options)
-    pairs = zip(plan.circuits, record_of(plan).record.settings, strict=True)
+    pairs = zip(measuring_circuits(plan), record_of(plan).record.settings, strict=True)
     copies = [(circuit, one.flips) for circuit, one in pairs if one.time_index]
-    return fc.experiment(evolution, **options).circuits[-1], copies
+    return measuring_circuits(fc.experiment(evolution, **options))[-1], copies
 
 
 def bare(circuit):
