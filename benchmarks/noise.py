@@ -64,13 +64,10 @@ def rehearsed(shape, u, noise):
     ).rows
 
 
-def cells(rows):
-    return [
-        f"{1000 * r.rms_error_over_time:.1f} ± {1000 * r.rms_uncertainty_over_time:.1f}"
-        if not r.note
-        else "cannot run"
-        for r in rows
-    ]
+def cell(row):
+    if not row.note:
+        return f"{1000 * row.rms_error_over_time:.1f} ± {1000 * row.rms_uncertainty_over_time:.1f}"
+    return "cannot run" if row.kept_share is None else "not trusted"
 
 
 def stabilizers():
@@ -81,16 +78,17 @@ def stabilizers():
     for (shape, u), axes in zip(models, figure.subplots(1, 4, sharey=True), strict=True):
         title = f"{shape[0]}x{shape[1]}, U = {u}"
         for rate in rates:
-            yield [title, f"{rate:g}", *cells(rehearsed(shape, u, rate))]
+            yield [title, f"{rate:g}", *map(cell, rehearsed(shape, u, rate))]
         for index, name in enumerate(ENCODINGS):
             rows = [rehearsed(shape, u, rate)[index] for rate in rates]
             points = [(row.rms_error_over_time, row.rms_uncertainty_over_time) for row in rows]
-            axes.errorbar(rates, *zip(*points, strict=True), label=name, **style(name))
+            # A value that is not trusted is None, and so NaN, which is not drawn.
+            axes.errorbar(rates, *np.array(points, dtype=float).T, label=name, **style(name))
         axes.set(title=title, xscale="log", yscale="log", xlabel="two-qubit gate error")
         axes.set_xticks(rates, [f"{rate:g}" for rate in rates])
         axes.set_xticks([], minor=True)
     for rate in rates:
-        yield ["3x3, U = 4", f"{rate:g}", *cells(rehearsed((3, 3), 4, rate))]
+        yield ["3x3, U = 4", f"{rate:g}", *map(cell, rehearsed((3, 3), 4, rate))]
     figure.axes[0].set_ylabel("RMS error after mitigation")
     figure.axes[0].legend(fontsize=8, frameon=False)
     figure.savefig("stabilizers.png", dpi=110)
@@ -102,7 +100,7 @@ def stabilizers_on_devices():
     for backend in ("fake_fez", "fake_miami"):
         for shape, u in [((3, 2), 4), ((4, 4), 0)]:
             title = f"{shape[0]}x{shape[1]}, U = {u}"
-            yield [title, backend, *cells(rehearsed(shape, u, backend))]
+            yield [title, backend, *map(cell, rehearsed(shape, u, backend))]
 
 
 TABLES = (local_checks, stabilizers, stabilizers_on_devices)
