@@ -1,6 +1,6 @@
 """Keeping the t-J model's kicks, perturbations and initial states free of doubly occupied sites."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.conservation import conserved
@@ -19,7 +19,7 @@ def within_space_of(model: Model, operator: FermionOperator) -> FermionOperator:
     """
     if not model.excludes_doublons:
         return operator
-    terms: dict[Term, complex] = Counter()
+    terms: dict[Term, complex] = defaultdict(complex)
     for term, value in operator.terms.items():
         if (projected := _projected(term, model.num_sites)) is not None:
             terms[projected] += value

@@ -43,7 +43,7 @@ def band_edge(models: Sequence[Model], perturbation: FermionOperator, is_odd: bo
     spins of a Mott insulator do, so there only the levels count.
     """
     flipped = flipped_modes(to_majoranas(perturbation).monomials)
-    modes = flipped[flipped >= 0] if is_odd else []
+    modes = flipped[flipped >= 0] if is_odd else np.zeros(0, dtype=int)
     return max(
         scales.level_change([perturbation]) + float(scales.half_widths[modes].max(initial=0))
         for _, scales in _every_scale(models)

@@ -12,7 +12,7 @@ from fermicirc.trotter.default_steps import FEWEST_STEPS, default_steps
 def with_inherited_steps(compiled: Compiled, request: Request) -> Request:
     """Return the request for a next piece with the steps that the user last gave, if any.
 
-    A much longer or faster piece gets enough for the same error, up to what it would take by default.
+    A much longer or faster piece gets enough for the same error, up to its default steps.
     """
     chosen = next(
         piece for piece in reversed(compiled.timed) if piece.step_choice != StepChoice.INHERITED

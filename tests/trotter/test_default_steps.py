@@ -87,8 +87,11 @@ def test_a_later_piece_gets_the_steps_that_it_needs():
     given = fc.trotterize(HUBBARD, time=0.5, steps=5)
     assert given.then().then(time=-1).then(fc.hubbard(CHAIN, u=6), time=0.1).steps == 20
     for first in (given, fc.trotterize(HUBBARD, time=0.5)):
-        assert worst_error(first.then(time=5)) < 0.005
-        assert worst_error(first.then(fc.hubbard(CHAIN, u=60), time=1)) < 0.005
+        for model, time in ((HUBBARD, 5), (fc.hubbard(CHAIN, u=60), 1)):
+            alone = fc.trotterize(model, time=time)
+            assert first.then(model, time=time).steps == first.steps + alone.steps
+    coarse = fc.trotterize(HUBBARD, time=0.5, steps=1)
+    assert coarse.then(time=2).steps == 1 + 8
     assert given.then(time=5).then(time=0.5).steps == given.then(time=5).steps + 5
 
 
