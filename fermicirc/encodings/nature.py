@@ -15,11 +15,16 @@ _STATES = "qiskit_nature.second_q.circuit.library.initial_states"
 
 
 class EncodingMapper(FermionicMapper):
-    """Maps Qiskit Nature's fermionic operators as the `code` maps ours."""
+    """Maps Qiskit Nature's fermionic operators as the `code` maps ours.
+
+    Every operator is read in one layout of `spins`, whatever it conserves: that of the Nature
+    operator that the model was made from, or else Nature's usual one.
+    """
 
     def __init__(self, code: Code) -> None:
         super().__init__()
         self.code = code
+        self.spins = (code.model.source_spins or "blocked") if code.model.spinful else "none"
 
     def _map_single(
         self, second_q_op: FermionicOp, *, register_length: int | None = None
@@ -43,7 +48,7 @@ class EncodingMapper(FermionicMapper):
                 f"Nature makes its initial states by flipping bits, and in {code.name} the vacuum "
                 "is not |0...0⟩; use the preparation of an evolution from trotterize"
             )
-        return code.encode(operator_for(code.model, second_q_op)).to_sparse_pauli_op()
+        return code.encode(operator_for(code.model, second_q_op, self.spins)).to_sparse_pauli_op()
 
 
 def _is_called_from(package: str) -> bool:

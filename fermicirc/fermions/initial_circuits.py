@@ -5,30 +5,32 @@ Gates are then appended that lead to Jordan-Wigner with qubit k as mode k.
 """
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
-from fermicirc.fermions.gate_lists import GateList, GateRotation, controlled_pauli, exchanges
-from fermicirc.fermions.models import Model
-from fermicirc.fermions.placements import SAY_SPINS, Placement, jordan_wigner, placement_of
+from fermicirc.fermions.gate_lists import (
+    GateList,
+    GateRotation,
+    applied,
+    controlled_pauli,
+    exchanges,
+)
+from fermicirc.fermions.models import Model, came_interleaved
+from fermicirc.fermions.placements import SAY_WHICH_SPINS, Placement, placement_of
 from fermicirc.fermions.unrolling import unrolled
 from fermicirc.support.arrays import Array
 
-_UNSAID_SPINS = (
-    "the model came with interleaved spins, and the initial circuit does not say which qubits are "
-    f"spin up, so the first half are; {SAY_SPINS} to confirm that, or "
-    '{"spins": "interleaved"} if they are the even ones'
-)
+# The two readings of a circuit are compared amplitude by amplitude, for up to this many modes.
+_MOST_MODES_COMPARED = 16
 
 
 def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, list[str]]:
     """Return the state that the circuit prepares, a phrase on how it was read, and further notes.
 
     The state is an array of occupations if it is a basis state, and otherwise a `GateList`. A
-    circuit that prepares no definite state of the modes is refused, and one that could be meant
-    another way gets a warning.
+    circuit that prepares no definite state of the modes is refused, as is one that could be meant
+    as either of two states.
     """
     if circuit.num_parameters:
         raise ValueError("the initial circuit has parameters; assign them first")
@@ -46,13 +48,35 @@ def read_circuit(circuit: Any, model: Model) -> tuple[Array | GateList, str, lis
         )
     rotations, notes = unrolled(circuit)
     state = _on_modes(rotations, placement)
-    is_interleaved = model.from_interleaved or model.source_spins == "interleaved"
-    if not placement.source and is_interleaved and model.num_sites > 1:
-        other = _on_modes(rotations, jordan_wigner(model.num_modes, "interleaved"))
-        if isinstance(state, GateList) or not np.array_equal(state, np.asarray(other)):
-            warnings.warn(_UNSAID_SPINS, stacklevel=2)
-            notes.append(f"Warning: {_UNSAID_SPINS}.")
+    if not placement.source and came_interleaved(model) and not _has_one_reading(state, model):
+        raise ValueError(
+            "the model came with interleaved spins, and the initial circuit does not say which "
+            f"qubits are spin up; {SAY_WHICH_SPINS}"
+        )
     return state, placement.source or "in Jordan-Wigner, with qubit k as mode k", notes
+
+
+def _has_one_reading(state: Array | GateList, model: Model) -> bool:
+    """Return whether blocked and interleaved spins are known to give the same state."""
+    count = model.num_modes
+    if not isinstance(state, GateList):
+        return np.array_equal(state, state.reshape(-1, 2).T.ravel())
+    if count > _MOST_MODES_COMPARED:
+        return False
+    vacuum = np.eye(1, 2**count, dtype=complex)
+    return reads_the_same_interleaved(applied(state.rotations, list(range(count)), vacuum))
+
+
+def reads_the_same_interleaved(amplitudes: Array) -> bool:
+    """Return whether amplitudes are one state, up to a phase, with blocked or interleaved spins."""
+    count = len(amplitudes).bit_length() - 1
+    strings = np.flatnonzero(amplitudes)
+    up, down = (strings[:, None] >> np.arange(spin, count, 2) & 1 for spin in (0, 1))
+    moved = np.hstack([up, down]) @ (1 << np.arange(count))
+    # Each spin up passes the spins down of the sites before its own.
+    signs = (-1) ** (up * (down.cumsum(axis=1) - down)).sum(axis=1)
+    overlap = abs(np.vdot(amplitudes[moved], signs * amplitudes[strings]))
+    return bool(overlap > (1 - 1e-12) * np.vdot(amplitudes, amplitudes).real)
 
 
 def _on_modes(rotations: list[GateRotation], placement: Placement) -> Array | GateList:

@@ -73,7 +73,8 @@ def as_model(
     """Return the model whose Hamiltonian is `operator`.
 
     Args:
-        operator: As for `as_operator`, or a Qiskit Nature problem or OpenFermion MolecularData.
+        operator: As for `as_operator`, a Qiskit Nature problem, or the MolecularData of
+            OpenFermion or ffsim.
         spins: As for `as_operator`. Without it, a quadratic Hamiltonian or OpenFermion's diagonal
             Coulomb Hamiltonian is spinless.
         num_sites: As for `as_operator`.

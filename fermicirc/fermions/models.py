@@ -252,6 +252,11 @@ def usual_pattern(model: Model) -> str:
     return "".join(letters[side] for side in sides.tolist())
 
 
+def came_interleaved(model: Model) -> bool:
+    """Return whether the model's source numbered its modes as 2·site + spin, and not as we do."""
+    return model.spinful and (model.from_interleaved or model.source_spins == "interleaved")
+
+
 def no_lattice(model: Model) -> str:
     """Return the end of the error message for a model that needs a lattice and has none."""
     return f"this model ({model.name}) has none; give one as lattice= or with --lattice"

@@ -16,8 +16,11 @@ from fermicirc.fermions.round_off import without_small_integrals
 from fermicirc.support import defaults
 from fermicirc.support.arrays import Array, without_round_off
 from fermicirc.support.checks import TooLargeError, finite, whole
+from fermicirc.support.memory import require_memory
 
 MAX_ORBITALS = 64
+# The most memory that the terms of one integral take while a model is built.
+_INTEGRAL_BYTES = 200
 # What turns <pq|rs> and OpenFermion's two_body_integrals into (pq|rs).
 _OTHER_ORDERS = {"physicists'": (0, 2, 1, 3), "OpenFermion's": (0, 3, 1, 2)}
 _SPIN_ORBITALS = (
@@ -94,6 +97,9 @@ def on_own_lattice(model: Model, two_body: Array) -> Model:
 
 def over_spatial_orbitals(one_body: Array, two_body: Array, constant: float) -> FermionOperator:
     """Return the Hamiltonian of restricted orbitals, in which both spins share the integrals."""
+    integrals = np.count_nonzero(two_body)
+    work = f"a molecule with {integrals:,} integrals"
+    require_memory(_INTEGRAL_BYTES * integrals, work, "choose an active space")
     one_body, two_body = _checked(one_body, two_body)
     count = len(one_body)
     p, q, r, s = np.nonzero(two_body)

@@ -100,6 +100,10 @@ def source_of(thing: Any, *, spinless: bool) -> ImportedOperator:
         return replace(source, stated_modes=thing.norb * (1 if spinless else 2))
     if "FermionOperator" in kinds and hasattr(thing, "terms"):
         return ImportedOperator(_summed(thing.terms.items()), _OPENFERMION)
+    if "MolecularData" in kinds and hasattr(thing, "nelec"):
+        require_orbitals(thing.norb)
+        up, down = map(int, thing.nelec)
+        return replace(source_of(thing.hamiltonian, spinless=False), electrons=(up, down))
     if "MolecularData" in kinds:
         return _from_molecular_data(thing)
     if kinds & {"InteractionOperator", "QuadraticHamiltonian"} and hasattr(thing, "n_body_tensors"):

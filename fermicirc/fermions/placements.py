@@ -16,7 +16,11 @@ from fermicirc.support.checks import one_of
 OURS = "fermicirc"
 # The end of the name of a circuit of ours that leaves mode k on qubit k.
 IN_ORDER = "_in_order"
+_SHORTENED = "_to_measure"
 SAY_SPINS = 'set circuit.metadata = {"spins": "blocked"}'
+SAY_WHICH_SPINS = (
+    f'{SAY_SPINS} if the first half are, or {{"spins": "interleaved"}} if the even ones are'
+)
 _GATES_HASHED = 500
 _JORDAN_WIGNER = "JordanWignerMapper"
 _IN_PLAIN_ORDER = (
@@ -54,16 +58,21 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
     spins = metadata.get("spins")
     if spins is not None:
         one_of("spins in the initial circuit's metadata", spins, ("blocked", "interleaved"))
-    entry = our_metadata(circuit)
+    entry, parts = our_metadata(circuit), list(_parts(circuit))
+    names = [part.name for part, _ in parts if part.name.startswith(f"{OURS}_")]
+    if entry.get("is_shortened") or any(_SHORTENED in name for name in names):
+        raise ValueError(
+            "the initial circuit was made to be measured, and lacks the last gates, which a "
+            "measurement would not see; give the evolution or its circuit"
+        )
     if entry and (entry.get("checksum") == checksum(circuit) or not spins):
         return _of_our_circuit(circuit, entry, num_modes)
-    parts = list(_parts(circuit))
     if carriers := [(part, whole) for part, whole in parts if getattr(part, "qubit_mapper", None)]:
         return _of_nature_circuit(circuit, carriers, spins, num_modes)
     if spins:
         source = f"in Jordan-Wigner with {spins} spins, as its metadata says"
         return jordan_wigner(num_modes, spins, source)
-    if any(p.name.startswith(f"{OURS}_") and IN_ORDER not in p.name for p, _ in parts):
+    if any(IN_ORDER not in name for name in names):
         raise ValueError(
             "the initial circuit holds an evolution's circuit without the metadata that says "
             f"where its modes end; give that circuit itself, or if qubit k is mode k {SAY_SPINS}"
@@ -71,6 +80,14 @@ def placement_of(circuit: Any, num_modes: int) -> Placement:
     if any(whole and _is_ffsim(part) for part, whole in parts):
         return jordan_wigner(num_modes, "blocked", "in Jordan-Wigner with ffsim's blocked spins")
     return jordan_wigner(num_modes, "blocked")
+
+
+def marked_as_shortened(circuit: Any) -> Any:
+    """Mark a circuit of ours that lacks the last gates, which a measurement would not see."""
+    # The name outlives the metadata when the circuit is appended to another.
+    circuit.name = circuit.name.replace(IN_ORDER, "") + _SHORTENED
+    circuit.metadata[OURS]["is_shortened"] = True
+    return circuit
 
 
 def our_metadata(circuit: Any) -> dict[str, Any]:
@@ -110,7 +127,10 @@ def is_plain(entry: dict[str, Any]) -> bool:
 
 def _of_our_circuit(circuit: Any, entry: dict[str, Any], num_modes: int) -> Placement:
     if "num_modes" not in entry:
-        raise ValueError("a controlled evolution is no state of the modes; give its circuit")
+        raise ValueError(
+            "a controlled evolution, or a circuit of an experiment, is no state of the modes; give "
+            "the evolution or its circuit"
+        )
     if entry["num_modes"] != num_modes:
         raise ValueError(
             f"the initial circuit holds {entry['num_modes']} modes and the model {num_modes}"
@@ -185,12 +205,16 @@ def _of_mapper(mapper: Any, spins: str | None, count: int) -> Placement:
     """
     if type(mapper).__name__ == "TaperedQubitMapper" and mapper.z2symmetries.is_empty():
         mapper = mapper.mapper
+    is_wrapped = type(mapper).__name__ == "InterleavedQubitMapper"
+    if is_wrapped:
+        mapper, spins = mapper.mapper, spins or "interleaved"
     if type(mapper).__module__.startswith(f"{OURS}.") and (line := mapper.code.line):
         order, source = line.order.tolist(), f"by its mapper, in {mapper.code.name}"
+        # The wrapper hands on interleaved modes, which our mapper took to be in its own layout.
+        if is_wrapped and mapper.spins != "interleaved":
+            order = [jordan_wigner(count, "interleaved").order[mode] for mode in order]
         qubits = sorted(range(len(order)), key=order.__getitem__)
         return Placement(source, count, qubits, order, line.gates)
-    if type(mapper).__name__ == "InterleavedQubitMapper":
-        mapper, spins = mapper.mapper, spins or "interleaved"
     name, spins = type(mapper).__name__, spins or "blocked"
     # The two-qubit reduction leaves out the parities of spin up and of all particles.
     particles = getattr(mapper, "num_particles", None)

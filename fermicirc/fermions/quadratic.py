@@ -1,16 +1,16 @@
-"""Quadratic Hamiltonians as matrices, and their ground states."""
+"""Quadratic Hamiltonians as matrices, and the ground states of those without pairing."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from fermicirc.fermions.fillings import Filling
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.support.arrays import Array
 
 # Levels closer than this, relative to the largest, count as degenerate.
-_RESOLUTION = 1e-9
+RESOLUTION = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,73 +50,69 @@ def quadratic_matrices(operator: FermionOperator, count: int) -> tuple[Array, Ar
     return hops if hops.imag.any() else hops.real, pairing
 
 
-def filled_orbitals(hops: Array, fillings: Sequence[int]) -> tuple[Array, tuple[Orbitals, ...]]:
-    """Fill the lowest levels of `hops`, with one number of electrons in all or one for each spin.
+class Levels:
+    """The one-particle levels of a matrix of hops, and the determinants that fill them.
 
-    Returns:
-        Occupations with the same number of electrons in each connected set of modes, and the filled
-            orbitals of each set.
+    The hops split the modes into blocks, each of which keeps its electrons. A determinant is a list
+    of the electrons in each block.
     """
-    count, blocks = len(hops), _blocks(hops != 0)
-    spectra = [np.linalg.eigh(hops[np.ix_(modes, modes)]) for modes in blocks]
-    energies = np.concatenate([values for values, _ in spectra])
-    owner = np.repeat(np.arange(len(blocks)), [len(modes) for modes in blocks])
-    species = np.concatenate(blocks) * len(fillings) // count
-    filled = np.zeros(len(blocks), dtype=int)
-    for index, amount in enumerate(fillings):
-        levels = np.flatnonzero(species == index)
-        levels = levels[np.argsort(energies[levels], kind="stable")]
-        _require_closed_shell(energies[levels], amount)
-        filled += np.bincount(owner[levels[:amount]], minlength=len(blocks))
-    occupations = np.zeros(count, dtype=np.uint8)
-    orbitals = []
-    for modes, (_, vectors), amount in zip(blocks, spectra, filled, strict=True):
-        occupations[modes[:amount]] = 1
-        orbitals.append(Orbitals(modes, vectors[:, :amount].T))
-    return occupations, tuple(orbitals)
+
+    def __init__(self, hops: Array) -> None:
+        self.linked_modes = linked_blocks(hops != 0)
+        self._spectra = [np.linalg.eigh(hops[np.ix_(modes, modes)]) for modes in self.linked_modes]
+        self._energies = np.concatenate([values for values, _ in self._spectra])
+        sizes = [len(modes) for modes in self.linked_modes]
+        self._block = np.repeat(np.arange(len(sizes)), sizes)
+
+    def reached_from(self, pattern: Array) -> Array:
+        """Return the lowest determinant that `pattern` can reach."""
+        amounts = [int(pattern[modes].sum()) for modes in self.linked_modes]
+        for (energies, _), amount in zip(self._spectra, amounts, strict=True):
+            _require_closed_shell(energies, amount)
+        return np.array(amounts)
+
+    def lowest(self, filling: Filling, num_sites: int) -> Array:
+        """Return the lowest determinant of that filling."""
+        order = self._energies.argsort(kind="stable")
+        modes = np.concatenate(self.linked_modes)
+        is_down = modes[order] >= num_sites
+        if any(block[0] < num_sites <= block[-1] for block in self.linked_modes):
+            return self._filled(order, filling.total)
+        up, down = order[~is_down], order[is_down]
+        if not filling.is_sz_given:
+            sums_up, sums_down = (np.r_[0, self._energies[spin].cumsum()] for spin in (up, down))
+            excesses = np.array(filling.excesses(num_sites))
+            energies = sums_up[(filling.total + excesses) // 2]
+            energies += sums_down[(filling.total - excesses) // 2]
+            is_lowest = energies <= energies.min() + RESOLUTION * abs(self._energies).max()
+            filling = replace(filling, excess=int(excesses[is_lowest][0]))
+        return self._filled(up, filling.by_spin[0]) + self._filled(down, filling.by_spin[1])
+
+    def state(self, amounts: Array) -> tuple[Array, tuple[Orbitals, ...]]:
+        """Return a pattern with these electrons in each block, and the filled orbitals of each."""
+        occupations = np.zeros(len(self._energies), dtype=np.uint8)
+        orbitals = []
+        for modes, (_, vectors), amount in zip(
+            self.linked_modes, self._spectra, amounts, strict=True
+        ):
+            occupations[modes[:amount]] = 1
+            orbitals.append(Orbitals(modes, vectors[:, :amount].T))
+        return occupations, tuple(orbitals)
+
+    def _filled(self, ascending: Array, amount: int) -> Array:
+        """Return the electrons in each block once `amount` of these levels are filled."""
+        _require_closed_shell(self._energies[ascending], amount)
+        return np.bincount(self._block[ascending[:amount]], minlength=len(self.linked_modes))
 
 
-def paired_ground_state(hops: Array, pairing: Array) -> tuple[Array, Paired]:
-    """Return a basis state that overlaps the ground state, and that Bogoliubov vacuum itself."""
-    count, blocks = len(hops), _blocks((hops != 0) | (pairing != 0))
-    matrix = np.block([[hops, pairing], [pairing.conj().T, -hops.T]])
-    annihilators = np.zeros((count, 2 * count), dtype=complex)
-    for modes in blocks:
-        both = np.r_[modes, modes + count]
-        energies, vectors = np.linalg.eigh(matrix[np.ix_(both, both)])
-        if energies[len(modes)] <= _RESOLUTION * abs(matrix).max():
-            raise ValueError(
-                "a quasiparticle has zero energy, so the ground state is not unique; "
-                "move the level with epsilon"
-            )
-        annihilators[np.ix_(modes, both)] = vectors[:, len(modes) :].conj().T
-    return _overlapping_pattern(annihilators), Paired(annihilators, tuple(blocks))
-
-
-def _overlapping_pattern(annihilators: Array) -> Array:
-    """Return the outcome of measuring the modes in turn, always taking the likelier result."""
-    count = len(annihilators)
-    # The projector on the annihilators; its diagonal is 1 - n, then n.
-    projector, pattern = annihilators.conj().T @ annihilators, np.zeros(count, dtype=np.uint8)
-    for mode in range(count):
-        pattern[mode] = projector[mode, mode].real < 0.5
-        pivot = mode + count * int(pattern[mode])
-        other = (pivot + count) % (2 * count)
-        weight, kept = projector[pivot, pivot].real, projector[:, pivot].copy()
-        dropped = np.eye(1, 2 * count, other)[0] - projector[:, other]
-        projector += (np.outer(dropped, dropped.conj()) - np.outer(kept, kept.conj())) / weight
-    return pattern
-
-
-def _blocks(links: Array) -> list[Array]:
+def linked_blocks(links: Array) -> list[Array]:
+    """Return the sets of modes that a matrix of `links` joins."""
     component = connected_components(links, directed=False)[1]
     return [np.flatnonzero(component == label) for label in range(component.max() + 1)]
 
 
 def _require_closed_shell(energies: Array, amount: int) -> None:
-    if amount > len(energies):
-        raise ValueError(f"{amount} electrons do not fit in {len(energies)} orbitals")
-    gaps = np.diff(energies) > _RESOLUTION * abs(energies).max()
+    gaps = np.diff(energies) > RESOLUTION * abs(energies).max(initial=0)
     closed = np.flatnonzero(np.r_[True, gaps, True])
     if amount not in closed:
         below, above = closed[closed < amount][-1], closed[closed > amount][0]

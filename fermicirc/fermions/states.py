@@ -9,18 +9,28 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fermicirc.fermions.amplitude_gates import VectorLike, gates_for
-from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, Definite, GateList
-from fermicirc.fermions.initial_circuits import read_circuit
-from fermicirc.fermions.lattices import sublattices
-from fermicirc.fermions.models import Model, no_lattice, notes_beside_state, usual_state
-from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
-from fermicirc.fermions.quadratic import (
-    Orbitals,
-    Paired,
-    filled_orbitals,
-    paired_ground_state,
-    quadratic_matrices,
+from fermicirc.fermions.bogoliubov import Quasiparticles
+from fermicirc.fermions.fillings import (
+    Electrons,
+    Filling,
+    filling_of,
+    given_filling,
+    has_users_initial,
+    is_searched,
 )
+from fermicirc.fermions.gate_lists import MAX_LINKED_QUBITS, CircuitLike, Definite, GateList
+from fermicirc.fermions.initial_circuits import read_circuit, reads_the_same_interleaved
+from fermicirc.fermions.lattices import sublattices
+from fermicirc.fermions.models import (
+    Model,
+    came_interleaved,
+    no_lattice,
+    notes_beside_state,
+    usual_state,
+)
+from fermicirc.fermions.operators import FermionOperator, blocks_of, from_blocks, require_operator
+from fermicirc.fermions.placements import SAY_WHICH_SPINS
+from fermicirc.fermions.quadratic import Levels, Orbitals, Paired, quadratic_matrices
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError, one_of, whole
 from fermicirc.support.faces import record_of
@@ -28,6 +38,7 @@ from fermicirc.support.tables import counted
 
 MAX_SLATER_MODES = 1024
 _NAMES = ("neel", "alternating", "empty", "slater", "singlets", "triplets")
+_PARITIES = ("even", "odd")
 _NO_LATTICE = (
     "The model has no lattice, so the default state is 'alternating'; as_model finds a lattice "
     "from the hops."
@@ -79,15 +90,11 @@ def initial_state(model: Model, initial: Initial = None) -> State:
     if isinstance(initial, CircuitLike):
         return _of_circuit(model, initial)
     if isinstance(initial, VectorLike):
-        note = "The initial state vector is read in Jordan-Wigner, with qubit k as mode k."
-        return state_with(model, np.asarray(initial.data), "vector", note)
+        return _of_vector(model, np.asarray(initial.data))
     if hasattr(initial, "circuit"):
         raise ValueError("only trotterize starts from an evolution; here, give its circuit")
     if not isinstance(initial, str):
-        bits = np.asarray(initial)
-        if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
-            raise ValueError(f"an initial list needs a 0 or 1 for each of {model.num_modes} modes")
-        return pattern_state(model, bits)
+        return _of_bits(model, np.asarray(initial))
     text = initial.strip().lower().replace("é", "e")
     if text == "slater":
         return slater(model)
@@ -160,20 +167,24 @@ def slater(
     model: Model,
     quadratic: FermionOperator | None = None,
     *,
-    electrons: int | tuple[int, int] | None = None,
+    electrons: Electrons = None,
+    parity: str | None = None,
 ) -> State:
     """Return the ground state of a quadratic Hamiltonian.
 
         H = Σ h_jk a†_j a_k + Σ (Δ_jk a†_j a†_k + h.c.)
 
-    Without pairing it is the Slater determinant of the lowest orbitals. With pairing the particle
-    number is not fixed, and it is the lowest state of any number and parity.
+    Without pairing it is the Slater determinant of the lowest orbitals, with as many electrons as
+    the default state and any Sz. With pairing it is the lowest state of any number and parity. A
+    tie goes to the default state's Sz and parity. If the user gave the model an `initial`, it is
+    the lowest state that H connects to that one.
 
     Args:
         model: The model whose modes the state is on.
         quadratic: H. By default it is the model's terms with two ladder operators (U = 0).
-        electrons: The numbers (up, down), or a total; by default those of the model's default
-            pattern. With pairing, leave it out and set the filling by `epsilon`.
+        electrons: The numbers (up, down), or a total, in place of the model's `initial`. With
+            pairing, leave it out and set the filling by `epsilon`.
+        parity: With pairing, "even" or "odd" in place of the model's `initial`.
 
     Returns:
         A state to give as `initial`.
@@ -189,18 +200,79 @@ def slater(
     if quadratic is None:
         quadratic = from_blocks(b for b in blocks_of(model.hamiltonian) if b[0].shape[1] == 2)
     hops, pairing = quadratic_matrices(require_operator(quadratic, count), count)
+    if pairing.any() and electrons is not None:
+        raise ValueError(
+            "pairing fixes no particle number; drop electrons, and set epsilon or give parity"
+        )
     if pairing.any():
-        if electrons is not None:
-            raise ValueError("pairing fixes no particle number; drop electrons and set epsilon")
-        occupations, paired = paired_ground_state(hops, pairing)
+        return _paired_state(model, Quasiparticles(hops, pairing), parity)
+    if parity is not None:
+        raise ValueError("without pairing the number of particles is fixed; give electrons")
+    levels = Levels(hops)
+    if electrons is not None:
+        mixes = hops[: model.num_sites, model.num_sites :].any()
+        filling = given_filling(model, electrons, conserves_sz=not mixes)
+        return State("slater", *levels.state(levels.lowest(filling, model.num_sites)))
+    if has_users_initial(model):
+        pattern = _pattern_to_keep(model, levels.linked_modes)
+        return State("slater", *levels.state(levels.reached_from(pattern)))
+    filling = default_filling(model)
+    state = State("slater", *levels.state(levels.lowest(filling, model.num_sites)))
+    return replace(state, notes=_filling_notes(model, state, filling))
+
+
+def _paired_state(model: Model, quasiparticles: Quasiparticles, parity: str | None) -> State:
+    if parity is None and has_users_initial(model):
+        pattern = _pattern_to_keep(model, quasiparticles.linked_modes)
+        occupations, paired = quasiparticles.state(quasiparticles.reached_from(pattern))
         return State("slater", occupations, (), paired)
-    mixes = bool(hops[: model.num_sites, model.num_sites :].any())
-    state = State("slater", *filled_orbitals(hops, fillings := _fillings(model, electrons, mixes)))
-    if electrons is not None or model_notes(model, state) == list(model.notes):
-        return state
-    # The note that explained this filling is dropped with the default state.
-    held = f"{fillings[0]} up and {fillings[1]} down" if len(fillings) == 2 else fillings[0]
-    return replace(state, notes=(f"The Slater determinant has the default filling: {held}.",))
+    wanted = None if parity is None else _PARITIES.index(one_of("parity", parity, _PARITIES))
+    is_filled = quasiparticles.lowest(default_filling(model), wanted, model.num_sites)
+    occupations, paired = quasiparticles.state(is_filled)
+    if parity is not None or not quasiparticles.has_zero_mode:
+        return State("slater", occupations, (), paired)
+    note = (
+        "Both parities have the lowest energy, and the state has the default state's, "
+        f"{_PARITIES[occupations.sum() % 2]}; slater(model, parity=...) picks either."
+    )
+    return State("slater", occupations, (), paired, (note,))
+
+
+def _pattern_to_keep(model: Model, linked_modes: list[Array]) -> Array:
+    """Return a pattern that has the conserved numbers of the model's `initial` in every block."""
+    state = initial_state(model)
+    block = np.empty(model.num_modes, dtype=int)
+    for index, modes in enumerate(linked_modes):
+        block[modes] = index
+    recipe = record_of(state)
+    if isinstance(recipe, Dimers):
+        # The two terms of a dimer differ by swapping its spins between its sites.
+        ends = block.reshape(2, -1)[:, recipe.pairs]
+        if (ends[..., 0] != ends[..., 1]).any():
+            raise ValueError(
+                f"the model's initial state ({state.label}) shares its electrons among parts that "
+                "no hop joins; give the model a pattern as its initial, or give slater electrons"
+            )
+    return state.occupations
+
+
+def _filling_notes(model: Model, state: State, default: Filling) -> tuple[str, ...]:
+    """Return a note on a determinant's electrons, unless a plain default state has the same."""
+    found = filling_of(model, state.occupations)
+    has_sz = model.spinful and definite_quantities(state, model.num_sites) == Definite.SPIN_NUMBERS
+    held = "{} up and {} down".format(*found.by_spin) if has_sz else found.total
+    if has_sz and found.excess != default.excess:
+        return (f"The lowest Slater determinant has {held}, unlike the default state.",)
+    # The note that explained the filling is dropped with the default state.
+    if model_notes(model, None) != notes_beside_state(model):
+        return (f"The Slater determinant has the default filling: {held}.",)
+    return ()
+
+
+def default_filling(model: Model) -> Filling:
+    """Return the filling of the model's default state."""
+    initial = usual_state(model) if is_searched(model.initial) else None
+    return filling_of(model, initial_state(model, initial).occupations)
 
 
 def pattern_of(state: State) -> tuple[int, ...] | None:
@@ -236,6 +308,32 @@ def state_notes(state: State) -> list[str]:
     return list(state.notes)
 
 
+def _of_bits(model: Model, bits: Array) -> State:
+    if bits.shape != (model.num_modes,) or not np.isin(bits, (0, 1)).all():
+        raise ValueError(f"an initial list needs a 0 or 1 for each of {model.num_modes} modes")
+    state = pattern_state(model, bits)
+    if came_interleaved(model):
+        other = pattern_state(model, bits.reshape(-1, 2).T.ravel())
+        if other.label != state.label:
+            raise ValueError(
+                "the model came with interleaved spins, and a list of bits does not say which are "
+                f"spin up; give the pattern {state.label!r} if the first half are, or "
+                f"{other.label!r} if the even ones are"
+            )
+    return state
+
+
+def _of_vector(model: Model, amplitudes: Array) -> State:
+    note = "The initial state vector is read in Jordan-Wigner, with qubit k as mode k."
+    state = state_with(model, amplitudes, "vector", note)
+    if came_interleaved(model) and not reads_the_same_interleaved(amplitudes):
+        raise ValueError(
+            "the model came with interleaved spins, and a Statevector does not say which qubits "
+            f"are spin up; give a circuit that has prepare_state(vector), and {SAY_WHICH_SPINS}"
+        )
+    return state
+
+
 def _of_circuit(model: Model, circuit: CircuitLike) -> State:
     made, reading, notes = read_circuit(circuit, model)
     if not isinstance(made, GateList):
@@ -249,18 +347,6 @@ def _of_circuit(model: Model, circuit: CircuitLike) -> State:
             "so no shot is filtered by number."
         )
     return State("circuit", made.likeliest_pattern, (), made, tuple(notes))
-
-
-def _fillings(model: Model, electrons: int | tuple[int, int] | None, mixes: bool) -> list[int]:
-    if electrons is None:
-        default = "alternating" if sublattices(model.lattice) is None else "neel"
-        pattern = initial_state(model, default if model.initial == "slater" else None).occupations
-        amounts = pattern.reshape(-1, model.num_sites).sum(axis=1).tolist()
-        return [sum(amounts)] if mixes else amounts
-    amounts = [whole("electrons", amount, 0) for amount in np.atleast_1d(electrons).tolist()]
-    if len(amounts) != 1 and (len(amounts) != 2 or mixes or not model.spinful):
-        raise ValueError(f"electrons={electrons!r} does not suit this model; give one total")
-    return amounts
 
 
 def _letters(model: Model) -> str:

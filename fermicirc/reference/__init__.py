@@ -7,6 +7,7 @@ repeated here. Do not merge the two.
 
 Read `exact` first, which evolves a vector on one of the `sectors`. `free` does the same for
 quadratic models of any size. Both turn an operator into one of the matrix-free `actions`, and hand
-that to `propagation`. `ground` finds lowest energies, and `connectivity` finds the basis states
-that an initial state is connected to.
+that to `propagation`. `searches` says where a ground state is looked for, `ground` finds its
+energy and `ground_states` the state. `connectivity` finds the basis states that an initial state is
+connected to.
 """

@@ -21,7 +21,7 @@ from fermicirc.support.progress import Progress
 # A matrix element below this share of the largest hop is the round-off of terms that cancel.
 _CANCELLED = 1e-12
 # An amplitude of the initial state below this is round-off.
-_ABSENT = 1e-10
+ABSENT = 1e-10
 
 
 def linked_groups(operator: FermionOperator, count: int) -> list[Array]:
@@ -63,7 +63,7 @@ def reached(
     cancel exactly then do so, while two routes to one string almost never cancel.
     """
     amplitudes, spans = sector.vector(state).reshape(action.shape), row_spans(action.shape)
-    found = np.concatenate([abs(amplitudes[span]) > _ABSENT for span in spans])
+    found = np.concatenate([abs(amplitudes[span]) > ABSENT for span in spans])
     del amplitudes
     codes, values = sector.terms(operator)
     noise = _CANCELLED * abs(values[~is_diagonal(codes)]).max(initial=0)

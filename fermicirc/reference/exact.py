@@ -82,12 +82,16 @@ def solvable_sector(intervals: Sequence[Interval], state: State, beside: float =
 
 def listable_sector(intervals: Sequence[Interval], state: State) -> Sector:
     """Return the `conserved_sector`, or refuse if it is past the limits on modes and states."""
-    if (modes := intervals[0].model.num_modes) > MAX_MODES:
+    require_known(state)
+    return require_listable(conserved_sector([interval.model for interval in intervals], state))
+
+
+def require_listable(sector: Sector) -> Sector:
+    """Return `sector`, or refuse if it is past the limits on modes and states."""
+    if (modes := sum(sector.sizes)) > MAX_MODES:
         raise TooLargeError(
             f"the exact reference is limited to {MAX_MODES:,} modes; this model has {modes:,}"
         )
-    require_known(state)
-    sector = conserved_sector([interval.model for interval in intervals], state)
     if sector.dimension > MAX_DIMENSION:
         fitting = MAX_DIMENSION if len(sector.sizes) > 1 else available_bytes() // _STORED_BYTES
         raise TooLargeError(

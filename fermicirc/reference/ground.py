@@ -1,19 +1,21 @@
-"""The lowest energy in a sector, or in the part of it that an initial state can reach."""
+"""The lowest energy at a filling, or among the states that an initial state can reach."""
 
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
+from fermicirc.fermions.bogoliubov import is_odd_vacuum
+from fermicirc.fermions.fillings import Electrons
 from fermicirc.fermions.gate_lists import GateList
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.operators import FermionOperator, blocks_of, products
+from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.states import Dimers, Initial, State, initial_state
 from fermicirc.reference import connectivity, exact, free
+from fermicirc.reference.doublons import allowed_states
 from fermicirc.reference.lanczos import lowest_eigenvalue
-from fermicirc.reference.propagation import Interval
-from fermicirc.reference.sectors import Sector, conserved_sector
+from fermicirc.reference.searches import Search, search_of
+from fermicirc.reference.sectors import Sector
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import TooLargeError
 from fermicirc.support.faces import record_of
@@ -23,141 +25,130 @@ from fermicirc.support.progress import Progress, silent
 MAX_LEVELS = 16_384
 _DENSE_DIMENSION = 400
 _USUAL_STEPS = 100
-# The most states that are listed only to check the answer from a quadratic model's levels.
-_CHECKED_DIMENSION = 200_000
-_CONSERVES_MORE = (
-    "the Hamiltonian conserves more than the numbers of particles, so the initial state"
-)
 
 
 def ground_energy(
-    model: Model, *, initial: Initial = None, reachable: bool = False, progress: Progress = silent
+    model: Model,
+    *,
+    initial: Initial = None,
+    electrons: Electrons = None,
+    reachable: bool | None = None,
+    progress: Progress = silent,
 ) -> float:
-    """Return the exact lowest energy among states with the conserved quantities of `initial`.
+    """Return the exact lowest energy among the states that keep what the user fixed.
 
-    Those quantities are the particles of each spin, their total, or only its parity. A Hamiltonian
-    may conserve more, as the Kondo model does. A warning then says if `initial` cannot reach any
-    state of the energy found. A model from `t_j` keeps to the states with no doubly occupied site.
-    A quadratic model is solved from its one-particle levels, at any filling, and any other by the
-    Lanczos method.
+    A state, given here or as the model's `initial`, confines the search to the basis states that
+    the Hamiltonian's matrix elements connect to it. Without one the search covers every Sz at the
+    default number of electrons, and with pairing both parities. A model from `t_j` keeps to the
+    states with no doubly occupied site. A quadratic model is solved from its one-particle levels,
+    at any filling, and any other by the Lanczos method.
 
     Args:
         model: The model. For a ramp, its Hamiltonian at the start is meant.
-        initial: A state of the sector; by default the model's own initial state.
-        reachable: Whether to take only the basis states that the Hamiltonian's matrix elements
-            connect to those of `initial`. Symmetries that mix basis states, such as total spin or
-            momentum, are not imposed.
+        initial: A state. Symmetries that mix basis states, such as total spin or momentum, are not
+            imposed.
+        electrons: Instead of a state, the numbers (up, down), or a total of any Sz.
+        reachable: False keeps only the state's numbers of particles, or its parity. True confines
+            the search to what the default state can reach, if no other is given.
         progress: Called with a line of text, the steps done and 0, while the Lanczos method runs.
 
     Returns:
         The energy, in the units of the Hamiltonian.
 
     Raises:
-        TooLargeError: If the sector is past the limit or the free memory, or would take hours.
+        ValueError: If the electrons do not suit the model, or are given beside a state.
+        TooLargeError: If a sector is past the limit or the free memory, or would take hours.
     """
-    state, operator = initial_state(model, initial), model.hamiltonian
-    exact.require_known(state)
-    sector = conserved_sector([model], state)
-    if model.excludes_doublons and not reachable:
-        return _many_body_solver(model, state, True, progress)[0](allowed_states(model, sector))
-    is_linked = connectivity.links_whole_sector(operator, sector)
-    if not free.is_quadratic(operator):
-        lowest, within = _many_body_solver(model, state, is_linked, progress)
-        if within is None or reachable:
-            return lowest(within)
-        energy, bound = lowest(None), lowest(within)
-    elif is_linked:
-        return _quadratic_energy(operator, sector)
-    elif reachable:
-        return _reachable_if_quadratic(model, state, progress, exact.MAX_DIMENSION)
-    else:
-        energy = _quadratic_energy(operator, sector)
-        try:
-            bound = _reachable_if_quadratic(model, state, progress, _CHECKED_DIMENSION)
-        except TooLargeError:
-            warnings.warn(
-                f"{_CONSERVES_MORE} may not reach the ground state, and the model is too large to "
-                "check that for this superposition; start from a pattern to check it",
-                stacklevel=2,
-            )
-            return energy
-    sizes = np.concatenate([[0], *(abs(values) for _, values in blocks_of(operator))])
-    if bound - energy > 1e-8 * min(sizes.max(), 1) + 1e-13 * sizes.sum():
-        warnings.warn(
-            f"{_CONSERVES_MORE} cannot reach the ground state at {energy:.9g}; give reachable=True "
-            f"for the lowest level that it is connected to, {bound:.9g}",
-            stacklevel=2,
-        )
-    return energy
-
-
-def allowed_states(model: Model, sector: Sector) -> Array | None:
-    """Return which basis states have no doubly occupied site, if the model allows only those."""
-    if not model.excludes_doublons:
-        return None
-    up = np.arange(model.num_sites)
-    doublons = products([up, up, up + len(up), up + len(up)], (1, 0, 1, 0), 1.0)
-    if not (allowed := sector.diagonal(doublons) < 0.5).any():
-        raise ValueError("the t-J model holds at most one electron a site, and this state has more")
-    return allowed.reshape([axis.count for axis in sector.acting_axes])
-
-
-def _many_body_solver(
-    model: Model, state: State, is_linked: bool, progress: Progress
-) -> tuple[Callable[[Array | None], float], Array | None]:
-    """Return a solver for the lowest energy within a mask, and the mask that `state` reaches.
-
-    A mask selects basis states of the sector, and None stands for all of them.
-    """
-    sector, operator = exact.listable_sector([Interval(model)], state), model.hamiltonian
-    load = exact.load_of(sector, operator)
-    exact.require_room(sector, (16 if load.is_real else 32) + (0 if is_linked else 2), [load])
-    if _USUAL_STEPS * load.seconds > exact.MAX_SECONDS:
-        raise TooLargeError(
-            f"the ground energy, with {sector.dimension:,} states, would take about "
-            f"{_USUAL_STEPS * load.seconds / 3600:.1f} hours; use fewer orbitals or particles"
-        )
-    action = exact.hermitian_action(sector, operator)
-
-    def lowest(within: Array | None) -> float:
-        if sector.dimension > _DENSE_DIMENSION:
-            return lowest_eigenvalue(action, progress, within)
-        kept = slice(None) if within is None else within.ravel()
-        return float(np.linalg.eigvalsh(sector.matrix(operator).toarray()[kept][:, kept])[0])
-
-    found = None if is_linked else connectivity.reached(operator, action, sector, state, progress)
-    return lowest, None if found is None or found.all() else found
-
-
-def _quadratic_energy(operator: FermionOperator, sector: Sector) -> float:
-    """Return the lowest energy of a quadratic operator in a whole sector."""
-    count = sum(sector.sizes)
-    groups = np.arange(count).reshape(len(sector.sizes), -1)
-    if not sector.conserves_number:
-        groups = np.arange(2 * count)[None]
-    amounts = sector.particles if sector.conserves_parity else (None,)
-    return _energy_from_levels(operator, count, list(zip(groups, amounts, strict=True)))
-
-
-def _reachable_if_quadratic(model: Model, state: State, progress: Progress, limit: int) -> float:
-    """Return the lowest energy that `state` is connected to under a quadratic Hamiltonian.
-
-    It comes from the levels of each linked group of modes if `state` has a definite filling of
-    each, and otherwise from a list of at most `limit` basis states.
-    """
-    count = model.num_modes
-    groups = connectivity.linked_groups(model.hamiltonian, count)
-    if (amounts := _conserved_numbers(state, groups)) is not None:
-        return _energy_from_levels(
-            model.hamiltonian, count, list(zip(groups, amounts, strict=True))
-        )
-    if conserved_sector([model], state).dimension > limit:
+    if reachable and initial is None and electrons is None:
+        initial = initial_state(model)
+    search = search_of(model, initial, electrons)
+    start = None if reachable is False else search.state
+    energy = _quadratic_energy(search, start) if search.is_quadratic else None
+    if energy is not None:
+        return energy
+    if search.is_quadratic and search.first_sector.dimension > exact.MAX_DIMENSION:
         raise TooLargeError(
             "the initial state shares its particles among parts of the model that no term joins, "
-            "and has too many occupation strings to list; start from a pattern"
+            "and has too many occupation strings to list; start from a pattern, or give "
+            "reachable=False"
         )
-    lowest, within = _many_body_solver(model, state, False, progress)
-    return lowest(within)
+    sectors = search.sectors()
+    _require_solvable(search.model, sectors)
+    # A sector is let go once it is solved, and with it the tables of its Hamiltonian.
+    energies = []
+    while sectors:
+        energies.append(_lowest_in(search.model, sectors.pop(0), start, progress))
+    return min(energies)
+
+
+def states_to_search(
+    model: Model, sector: Sector, start: State | None, progress: Progress = silent
+) -> Array | None:
+    """Return a mask of the basis states that the model allows and `start` reaches, or None for all.
+
+    Raises:
+        ValueError: If there is none.
+    """
+    operator, mask = model.hamiltonian, allowed_states(model, sector)
+    if start is not None and not connectivity.links_whole_sector(operator, sector):
+        reached = connectivity.reached(operator, sector.action(operator), sector, start, progress)
+        mask = reached if mask is None else mask & reached
+    if mask is not None and not mask.any():
+        raise ValueError(
+            "the t-J model excludes doubly occupied sites, and every state here has some; give a "
+            "pattern of u, d and 0, or at most as many electrons as sites"
+        )
+    return None if mask is None or mask.all() else mask
+
+
+def _require_solvable(model: Model, sectors: list[Sector]) -> None:
+    """Refuse sectors, the largest of them first, that would not fit or would take hours."""
+    largest, states = sectors[0], sum(sector.dimension for sector in sectors)
+    load = exact.load_of(largest, model.hamiltonian)
+    # Two vectors, and two masks.
+    exact.require_room(largest, (16 if load.is_real else 32) + 2, [load])
+    seconds = _USUAL_STEPS * load.seconds * states / largest.dimension
+    if seconds > exact.MAX_SECONDS:
+        raise TooLargeError(
+            f"the ground energy, with {states:,} states, would take about {seconds / 3600:.1f} "
+            "hours; use fewer orbitals or particles"
+            + (", or give electrons=(up, down)" if len(sectors) > 2 else "")
+        )
+
+
+def _lowest_in(model: Model, sector: Sector, start: State | None, progress: Progress) -> float:
+    action = exact.hermitian_action(sector, model.hamiltonian)
+    mask = states_to_search(model, sector, start, progress)
+    if sector.dimension > _DENSE_DIMENSION:
+        return lowest_eigenvalue(action, progress, mask)
+    kept = slice(None) if mask is None else mask.ravel()
+    matrix = sector.matrix(model.hamiltonian).toarray()
+    return float(np.linalg.eigvalsh(matrix[kept][:, kept])[0])
+
+
+def _quadratic_energy(search: Search, start: State | None) -> float | None:
+    """Return the lowest energy from one-particle levels, or None if `start` defeats them.
+
+    The levels go by groups of α = (a_0, a_1, ..., a†_0, a†_1, ...). One without pairing conserves
+    its Σ α†α, and fills that many levels. One with pairing conserves only its parity.
+    """
+    operator, count, sector = search.model.hamiltonian, search.model.num_modes, search.first_sector
+    if start is None or connectivity.links_whole_sector(operator, sector):
+        if not sector.conserves_number:
+            is_kept = search.state is not None and sector.conserves_parity
+            amount = sector.particles[0] if is_kept else None
+            return _Levels(operator, count, [np.arange(2 * count)]).energy([amount])
+        levels = _Levels(operator, count, np.split(np.arange(count), len(sector.sizes)))
+        if search.is_sz_open:
+            return levels.energy(levels.lowest_amounts(search.filling.total))
+        return levels.energy(sector.particles)
+    groups = connectivity.linked_groups(operator, count)
+    if (amounts := _conserved_numbers(start, groups)) is not None:
+        return _Levels(operator, count, groups).energy(amounts)
+    if start.orbitals and sector.conserves_number:
+        levels = _Levels(operator, count, groups)
+        return levels.energy(levels.lowest_amounts_in(free.gaussian(start).orbitals))
+    return None
 
 
 def _conserved_numbers(state: State, groups: list[Array]) -> list[int] | None:
@@ -186,48 +177,85 @@ def _gaussian_number(orbitals: Array, is_paired: bool) -> int | None:
     weights, vectors = np.linalg.eigh(-orbitals @ orbitals.conj().T)
     if abs(weights - weights.round()).max() > 1e-12:
         return None
-    return int(_is_odd(vectors)) if is_paired else round(-weights.sum())
+    return (
+        int(is_odd_vacuum(vectors[:, : len(vectors) // 2])) if is_paired else round(-weights.sum())
+    )
 
 
 def _is_paired(group: Array, count: int) -> bool:
     return bool(group[0] + count in group)
 
 
-def _is_odd(vectors: Array) -> bool:
-    """Return the parity of the Bogoliubov vacuum that fills the first half of the columns.
+class _Levels:
+    """The one-particle levels of a quadratic operator, for each group of α that it keeps apart."""
 
-    It follows from the determinant of the transformation, which is completed in place.
-    """
-    half = len(vectors) // 2
-    vectors[:, half:] = np.roll(vectors[:, :half], half, axis=0).conj()
-    return bool((np.linalg.slogdet(vectors)[0].real < 0) != half % 2)
+    def __init__(self, operator: FermionOperator, count: int, groups: list[Array]) -> None:
+        largest = max(groups, key=len)
+        work, remedy = f"finding {len(largest):,} one-particle levels", "use a smaller lattice"
+        if len(largest) > MAX_LEVELS:
+            raise TooLargeError(f"{work} is past the limit of {MAX_LEVELS:,}; {remedy}")
+        matrix, constant = free.one_particle(operator, count, True)
+        copies = 5 if _is_paired(largest, count) else 2
+        require_memory(len(largest) ** 2 * matrix.dtype.itemsize * copies, work, remedy)
+        self._groups, self._constants = groups, [constant]
+        self._levels: list[Array] = []
+        # The parity of the vacuum of each group with pairing, and None for any other.
+        self._is_odd: list[bool | None] = []
+        order = np.concatenate(groups)
+        matrix, ends = matrix[order][:, order], np.cumsum([len(group) for group in groups])
+        for group, end in zip(groups, ends.tolist(), strict=True):
+            span = slice(end - len(group), end)
+            self._add(matrix[span, span].toarray(), _is_paired(group, count))
 
+    def _add(self, block: Array, is_paired: bool) -> None:
+        if is_paired:
+            (levels, vectors), half = np.linalg.eigh(block), len(block) // 2
+            self._constants.append(levels[:half].sum() / 2)
+            self._levels.append(levels[half:])
+            # A level at zero spoils the vacuum's parity, but then both parities have one energy.
+            self._is_odd.append(is_odd_vacuum(vectors[:, :half]))
+        else:
+            self._constants.append(-block.trace().real / 2)
+            self._levels.append(np.linalg.eigvalsh(block))
+            self._is_odd.append(None)
 
-def _energy_from_levels(
-    operator: FermionOperator, count: int, groups: list[tuple[Array, int | None]]
-) -> float:
-    """Return the lowest energy of a quadratic operator, from its one-particle levels.
+    def energy(self, amounts: Sequence[int | None]) -> float:
+        """Return the lowest energy with that Σ α†α in each group.
 
-    Each group of α = (a_0, a_1, ..., a†_0, a†_1, ...) comes with its value of Σ α†α. A group with
-    pairing comes with a number of the parity wanted instead, or with None for either parity.
-    """
-    largest = max((group for group, _ in groups), key=len)
-    work, remedy = f"finding {len(largest):,} one-particle levels", "use a smaller lattice"
-    if len(largest) > MAX_LEVELS:
-        raise TooLargeError(f"{work} is past the limit of {MAX_LEVELS:,}; {remedy}")
-    matrix, constant = free.one_particle(operator, count, True)
-    copies = 5 if _is_paired(largest, count) else 2
-    require_memory(len(largest) ** 2 * matrix.dtype.itemsize * copies, work, remedy)
-    order = np.concatenate([group for group, _ in groups])
-    matrix, start, parts = matrix[order][:, order], 0, [constant]
-    for group, amount in groups:
-        own = slice(start, start := start + len(group))
-        block, half = matrix[own, own].toarray(), len(group) // 2
-        if not _is_paired(group, count):
-            parts += [-block.trace().real / 2, np.linalg.eigvalsh(block)[:amount].sum()]
-            continue
-        levels, vectors = np.linalg.eigh(block)
-        # A level at zero spoils the vacuum's parity, but then both parities have the same energy.
-        is_excited = amount is not None and _is_odd(vectors) != amount % 2
-        parts += [levels[:half].sum() / 2, is_excited * levels[half]]
-    return math.fsum(parts)
+        For a group with pairing the amount is a number of the parity wanted, or None for either.
+        """
+        parts = list(self._constants)
+        for levels, is_odd, amount in zip(self._levels, self._is_odd, amounts, strict=True):
+            if amount is not None:
+                parts.append(levels[: amount if is_odd is None else (amount + is_odd) % 2].sum())
+        return math.fsum(parts)
+
+    def lowest_amounts(self, total: int) -> list[int]:
+        """Return the particles of each group when the lowest levels of them all are filled."""
+        return np.bincount(self._ascending_groups()[:total], minlength=len(self._groups)).tolist()
+
+    def lowest_amounts_in(self, orbitals: Array) -> list[int]:
+        """Return the same, among the amounts that the determinant of these columns has a part of.
+
+        It has one where so many rows of each group are independent. So each level in turn stands
+        for a random mixture of its group's rows, and is filled if that is independent of those
+        before it. For a matroid, as this is, the greedy choice is the best.
+        """
+        rng, amounts = np.random.default_rng(0), [0] * len(self._groups)
+        # What is left of each row, once its parts along the chosen mixtures are taken away.
+        rows = orbitals.copy()
+        for index in self._ascending_groups().tolist():
+            group = self._groups[index]
+            mixture = rng.normal(size=len(group)) @ rows[group]
+            if (
+                sum(amounts) < orbitals.shape[1]
+                and (size := np.linalg.norm(mixture)) > connectivity.ABSENT
+            ):
+                rows -= np.outer(rows @ mixture.conj(), mixture / size**2)
+                amounts[index] += 1
+        return amounts
+
+    def _ascending_groups(self) -> Array:
+        """Return the group of each level, from the lowest level up."""
+        groups = np.repeat(np.arange(len(self._groups)), [len(group) for group in self._groups])
+        return groups[np.concatenate(self._levels).argsort(kind="stable")]

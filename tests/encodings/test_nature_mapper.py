@@ -7,7 +7,8 @@ from qiskit_algorithms import NumPyMinimumEigensolver
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
 from qiskit_nature.second_q.drivers import PySCFDriver
-from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.mappers import InterleavedQubitMapper, JordanWignerMapper
+from qiskit_nature.second_q.properties.s_operators import s_plus_operator
 
 import fermicirc as fc
 
@@ -59,6 +60,25 @@ def test_an_ansatz_made_with_our_mapper_can_be_an_initial_state(problem, name):
     )
     assert found.occupations == pytest.approx(wanted.occupations)
     assert found.energy == pytest.approx(wanted.energy)
+
+
+def test_operators_that_change_the_spin_are_read_in_the_models_layout():
+    encoding = fc.get_encoding("jw", fc.hubbard(fc.grid(4)), ordering="paper")
+    mappers = encoding.nature_mapper(), JordanWignerMapper()
+    for ours, theirs in (mappers, map(InterleavedQubitMapper, mappers)):
+        assert ours.map(s_plus_operator(4)).equiv(theirs.map(s_plus_operator(4)))
+        for electrons in ((4, 2), (2, 0), (3, 1)):
+            found, wanted = (HartreeFock(4, electrons, mapper) for mapper in (ours, theirs))
+            assert Statevector(found) == Statevector(wanted)
+
+
+@pytest.mark.slow
+def test_an_ansatz_with_our_mapper_interleaved_can_be_an_initial_state(problem):
+    model = fc.as_model(problem)
+    mapper = InterleavedQubitMapper(fc.get_encoding("bk", model).nature_mapper())
+    evolution = fc.trotterize(model, initial=ansatz(problem, mapper), steps=1, time=0.1)
+    wanted = energy(problem, mapper) + problem.nuclear_repulsion_energy
+    assert fc.simulate(evolution).energy[0] == pytest.approx(wanted)
 
 
 def test_a_stabilizer_code_maps_operators_and_refuses_what_ignores_its_codespace():

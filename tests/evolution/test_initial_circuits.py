@@ -123,10 +123,10 @@ def test_gates_after_hartree_fock_count():
         fc.trotterize(CHAIN, initial=circuit)
 
 
-def test_a_plain_circuit_on_an_interleaved_model_is_blocked_with_a_warning():
+def test_a_plain_circuit_on_an_interleaved_model_must_state_its_spins():
     model, orbitals = nature_model(), random_unitary(6, seed=1).data[:3]
     circuit = SlaterDeterminant(orbitals)
-    with pytest.warns(UserWarning, match='"spins": "interleaved"'):
+    with pytest.raises(ValueError, match='"spins": "interleaved"'):
         fc.trotterize(model, initial=circuit)
     for spins, modes in (("interleaved", [0, 3, 1, 4, 2, 5]), ("blocked", range(6))):
         vector = fock.basis_state([0] * 6)
@@ -140,11 +140,28 @@ def test_a_plain_circuit_on_an_interleaved_model_is_blocked_with_a_warning():
     pattern.x([0, 5])
     assert start_of(model, pattern).occupations[0] == pytest.approx([1, 0, 0, 0, 0, 1])
     pattern.x(1)
-    with pytest.warns(UserWarning, match="which qubits are spin up"):
-        start = start_of(model, pattern)
-    assert start.occupations[0] == pytest.approx([1, 1, 0, 0, 0, 1])
-    assert "which qubits are spin up" in start.notes[-1]
+    with pytest.raises(ValueError, match="which qubits are spin up"):
+        start_of(model, pattern)
     assert "qubit k as mode k. It makes the pattern uud." in start_of(CHAIN, pattern).notes[-1]
+
+
+def test_bits_and_vectors_on_an_interleaved_model_are_refused_where_the_readings_differ():
+    model, bits = nature_model(), [1, 1, 0, 0, 0, 0]
+    with pytest.raises(ValueError, match="'uu0' if the first half are, or '200' if the even"):
+        fc.trotterize(model, initial=bits)
+    vector = Statevector(0.6 * fock.basis_state(bits) + 0.8 * fock.basis_state(bits[::-1]))
+    with pytest.raises(ValueError, match="prepare_state"):
+        fc.trotterize(model, initial=vector)
+    circuit = QuantumCircuit(6, metadata={"spins": "interleaved"})
+    circuit.prepare_state(vector)
+    assert start_of(model, circuit).charge[0] == pytest.approx([0.72, 0, 1.28])
+    # The first and the last mode are the same in both layouts.
+    ends = QuantumCircuit(6)
+    ends.x(0)
+    ends.append(XXPlusYYGate(np.pi / 2), [0, 5])
+    for initial in (ends, Statevector(ends)):
+        assert start_of(model, initial).occupations[0] == pytest.approx([0.5, 0, 0, 0, 0, 0.5])
+    assert start_of(model, [1, 0, 0, 0, 0, 1]).charge[0] == pytest.approx([1, 0, 1])
 
 
 def test_a_plain_circuit_on_a_model_from_openfermion():
@@ -153,8 +170,10 @@ def test_a_plain_circuit_on_a_model_from_openfermion():
     model = fc.as_model(openfermion.fermi_hubbard(3, 1, 1.0, 4.0), spins="interleaved")
     circuit = QuantumCircuit(6, metadata={"fermicirc": "a remark of the user's"})
     circuit.x([0, 1])
-    with pytest.warns(UserWarning, match="which qubits are spin up"):
-        assert start_of(model, circuit).energy[0] == pytest.approx(0)
+    with pytest.raises(ValueError, match="which qubits are spin up"):
+        start_of(model, circuit)
+    circuit.metadata["spins"] = "blocked"
+    assert start_of(model, circuit).energy[0] == pytest.approx(0)
     circuit.metadata["spins"] = "interleaved"
     assert start_of(model, circuit).energy[0] == pytest.approx(4)
 

@@ -85,7 +85,8 @@ def test_a_superconductor_quenched_to_a_model_that_keeps_the_number():
 
 
 def test_a_paired_state_must_be_unique():
-    kitaev = fc.hubbard(fc.grid(4), spinless=True, pairing=1.0)
+    # Two chains have two zero modes, and so two states of each parity.
+    kitaev = fc.hubbard(fc.graph([(0, 1), (2, 3)]), spinless=True, pairing=1.0)
     with pytest.raises(ValueError, match="not unique"):
         fc.slater(kitaev)
     with pytest.raises(ValueError, match="drop electrons"):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fermicirc as fc
+from fermicirc.support import memory
 
 
 def spin_operators(site, count):
@@ -63,6 +64,43 @@ def test_kanamori_hops_between_orbitals():
         one[i % 6, k % 6] += value / 2
     forward = np.kron(np.roll(np.eye(3), 1, axis=1), hops)
     assert one == pytest.approx(np.diag(energies * 3) - forward - forward.conj().T)
+
+
+def test_kanamori_is_staggered_by_atom():
+    model = fc.kanamori(fc.grid(2))
+    names = ["staggered_magnetisation", "structure_factors", "structure_factors(pi)"]
+    for initial in (None, "neel", "uudd"):
+        result = fc.simulate(fc.trotterize(model, steps=1, initial=initial), observables=names)
+        assert result.spin[0] == pytest.approx([0.5, 0.5, -0.5, -0.5])
+        values = [series[0] for series in result.observables.values()]
+        assert values == pytest.approx([0.5, 1, 0, 1, 0])
+    ring = fc.trotterize(fc.kanamori(fc.grid(3, periodic=True)), steps=1)
+    assert fc.simulate(ring, samples=1).spin[0] == pytest.approx(np.repeat([0.5, -0.5, 0.5], 2))
+
+
+def test_kanamori_has_plane_waves_and_neighbours_by_atom():
+    model = fc.kanamori(fc.grid(2), t=[1.0, -0.5])
+    evolution = fc.trotterize(model, steps=1, initial="slater")
+    result = fc.simulate(evolution, observables="momentum_distribution")
+    # The first orbital's band is lowest at k = 0, and the second's at k = π.
+    assert result.observables["momentum_distribution"][0] == pytest.approx([1, 0, 0, 1] * 2)
+    samples = fc.run(fc.trotterize(model, steps=1), shots=20, samples=1, seed=1)
+    assert samples.neighbour_spin[0] == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: fc.t_j(fc.grid(200, 200)),
+        lambda: fc.kanamori(fc.grid(2), orbitals=3000),
+        lambda: fc.kanamori(fc.grid(30, 30), orbitals=64),
+        lambda: fc.hubbard([(0, leaf) for leaf in range(1, 5000)], t2=0.1),
+    ],
+)
+def test_a_model_that_cannot_fit_is_refused(build, monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2**29)
+    with pytest.raises(ValueError, match=r"of memory|past the limit"):
+        build()
 
 
 @pytest.mark.parametrize(

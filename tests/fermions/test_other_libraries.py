@@ -132,6 +132,13 @@ def test_the_molecules_of_openfermion(tmp_path):
     assert_same(fc.as_model(theirs.get_molecular_hamiltonian()), model)
 
 
+def test_the_molecules_of_ffsim():
+    field = solved(H3, "ROHF", spin=1)
+    model = fc.as_model(ffsim.MolecularData.from_scf(field))
+    assert default_energy(model) == pytest.approx(field.e_tot, abs=1e-8)
+    assert fc.ground_energy(model) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-8)
+
+
 WORDS = {(): 0.5, (0, 1): 2j, (3, 0): 1 - 1j, (5,): 0.3, (2, 4, 2, 1): 0.7, (5, 4, 1, 0, 3): -1j}
 
 

@@ -62,7 +62,8 @@ def test_slater_fills_each_spin_as_asked():
     ("build", "message"),
     [
         (lambda: fc.slater(fc.hubbard(fc.grid(2, 2))), "open shell.*use 1 or 3 electrons"),
-        (lambda: fc.slater(CHAIN, electrons=3), "open shell.*use 2 or 4 electrons"),
+        (lambda: fc.slater(CHAIN, parity="odd"), "give electrons"),
+        (lambda: fc.slater(fc.hubbard(fc.grid(2), pairing=1), electrons=2), "give parity"),
         (lambda: fc.slater(CHAIN, electrons=(5, 0)), "do not fit"),
         (lambda: fc.slater(CHAIN, CHAIN.hamiltonian), "must be quadratic"),
         (lambda: fc.slater(CHAIN, fc.creation(0) * fc.annihilation(1)), "not Hermitian"),

@@ -1,7 +1,6 @@
 """The lowest level that an initial state can reach, against a search of the Fock-space matrix."""
 
 import itertools
-import warnings
 from dataclasses import replace
 
 import fock
@@ -45,7 +44,7 @@ def kondo():
 
 
 def check(model, initial):
-    """Compare both energies and the warning with dense ones, and return the two energies."""
+    """Check the lowest energies of the sector and of what is reached, and return the two."""
     state = initial_state(model, initial)
     sector = conserved_sector([model], state)
     matrix = fock.sparse_matrix(model.hamiltonian, model.num_modes)
@@ -53,15 +52,9 @@ def check(model, initial):
     labels = connected_components(abs(matrix) > 1e-13, directed=False)[1]
     kept = np.isin(labels, labels[abs(sector.vector(state)) > 1e-9])
     lowest, bound = (np.linalg.eigvalsh(m)[0] for m in (matrix, matrix[np.ix_(kept, kept)]))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        found = fc.ground_energy(model, initial=initial, reachable=True)
-        assert found == pytest.approx(bound, abs=1e-9)
-        assert not caught
-        assert fc.ground_energy(model, initial=initial) == pytest.approx(lowest, abs=1e-9)
-    assert ["reachable=True" in str(w.message) for w in caught] == [True] * int(
-        bound > lowest + 1e-7
-    )
+    assert fc.ground_energy(model, initial=initial) == pytest.approx(bound, abs=1e-9)
+    whole = fc.ground_energy(model, initial=initial, reachable=False)
+    assert whole == pytest.approx(lowest, abs=1e-9)
     return lowest, bound
 
 
@@ -144,7 +137,7 @@ def test_random_graphs_of_hops_and_pairings(seed):
             check(varied, initial)
 
 
-def test_a_degenerate_level_that_can_be_reached_gives_no_warning():
+def test_a_degenerate_level_without_hops():
     assert check(fc.hubbard(fc.grid(4), t=0), "udud") == (0, 0)
     assert check(fc.hubbard(fc.grid(4), t=0), "20ud") == (0, 4)
 
@@ -152,7 +145,7 @@ def test_a_degenerate_level_that_can_be_reached_gives_no_warning():
 def test_a_connected_lattice_is_not_searched(monkeypatch):
     monkeypatch.delattr(connectivity, "reached")
     for options in ({"v": 1}, {"spinless": True, "pairing": 1, "v": 1}):
-        check(fc.hubbard(fc.grid(2, 2), **options), None)
+        check(fc.hubbard(fc.grid(2, 2), **options), "neel")
 
 
 def test_large_quadratic_models_in_two_parts():
@@ -165,7 +158,6 @@ def test_large_quadratic_models_in_two_parts():
         found = fc.ground_energy(model, initial=state, reachable=True)
         assert found == pytest.approx(4 * band[:20].sum())
     across = fc.slater(fc.hubbard(fc.grid(80)))
-    with pytest.warns(UserWarning, match="too large to check"):
-        assert fc.ground_energy(model, initial=across) == pytest.approx(4 * band[:20].sum())
+    assert fc.ground_energy(model, initial=across) == pytest.approx(4 * band[:20].sum())
     with pytest.raises(TooLargeError, match="start from a pattern"):
-        fc.ground_energy(model, initial=across, reachable=True)
+        fc.ground_energy(model, initial=fc.dimers(model, [(k, 79 - k) for k in range(40)]))

@@ -8,8 +8,6 @@ from fermicirc.reference import ground
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.support.checks import TooLargeError
 
-pytestmark = pytest.mark.filterwarnings("ignore:the Hamiltonian conserves more")
-
 # These energies, at t = 1, were computed with ffsim and rounded to nine places.
 GROUND_ENERGIES = [
     ((2, 1), "", 4, (1, 1), -0.828427125),
@@ -69,7 +67,7 @@ def test_lanczos_with_complex_degenerate_and_far_apart_levels(options, monkeypat
     scale = max(abs(value) for value in model.hamiltonian.terms.values())
     for initial in ("ududud", "2u0d0u"):
         expected = pytest.approx(dense_energy(model, initial), abs=2e-13 * scale, rel=0)
-        assert fc.ground_energy(model, initial=initial) == expected
+        assert fc.ground_energy(model, initial=initial, reachable=False) == expected
 
 
 @pytest.mark.parametrize("sites", [4, 5])
@@ -90,7 +88,8 @@ def test_quadratic_models_in_each_sector(sites, options, periodic):
     for particles in (2, 3):
         initial = np.arange(model.num_modes) < particles
         expected = dense_energy(model, initial)
-        assert fc.ground_energy(model, initial=initial) == pytest.approx(expected, abs=1e-12)
+        found = fc.ground_energy(model, initial=initial, reachable=False)
+        assert found == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_large_open_shell():
