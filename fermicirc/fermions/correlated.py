@@ -118,7 +118,7 @@ def kanamori(
             f"t and epsilon take one number or one for each of {size} orbitals; t may be a matrix"
         )
     matrix = np.asarray(t) if np.ndim(t) == 2 else np.diag(np.broadcast_to(t, size))
-    terms = 5 * count * size + 4 * np.count_nonzero(matrix) * len(atoms.edges)
+    terms = 5 * count * size + 4 * int(np.count_nonzero(matrix)) * len(atoms.edges)
     require_memory(
         _KANAMORI_TERM_BYTES * terms,
         f"a Kanamori model of {terms:,} terms",

@@ -64,7 +64,7 @@ def filling_of(model: Model, occupations: Array) -> Filling:
     return Filling(total, 2 * up - total, is_sz_given or not model.spinful)
 
 
-def given_filling(model: Model, electrons: Electrons, *, conserves_sz: bool) -> Filling:
+def given_filling(model: Model, electrons: int | tuple[int, int], *, conserves_sz: bool) -> Filling:
     """Return the filling that the user gave, as a total or as (up, down)."""
     amounts = [whole("electrons", amount, 0) for amount in np.atleast_1d(electrons).tolist()]
     if len(amounts) != 1 and (len(amounts) != 2 or not conserves_sz or not model.spinful):

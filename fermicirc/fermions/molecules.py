@@ -23,10 +23,6 @@ MAX_ORBITALS = 64
 _INTEGRAL_BYTES = 200
 # What turns <pq|rs> and OpenFermion's two_body_integrals into (pq|rs).
 _OTHER_ORDERS = {"physicists'": (0, 2, 1, 3), "OpenFermion's": (0, 3, 1, 2)}
-_SPIN_ORBITALS = (
-    "Warning: the integrals look to be over spin orbitals, yet each orbital was given both spins; "
-    "pass integrals over spatial orbitals, or use as_model."
-)
 
 
 def molecule(
@@ -61,7 +57,7 @@ def molecule(
 
     Raises:
         ValueError: If the integrals have the wrong shape, are not Hermitian, or have the symmetry
-            of another order of the indices; or if there are over 64 orbitals, or over 32
+            of another order of the indices or of spin orbitals; or if there are over 64 orbitals, or over 32
             unrestricted ones.
     """
     one = np.asarray(one_body)
@@ -79,7 +75,11 @@ def molecule(
         two = _unpacked(one, two_body)
         notes = _order_notes(two)
         if has_spin_partners(two):
-            notes += (_SPIN_ORBITALS,)
+            raise ValueError(
+                "the integrals look to be over spin orbitals, and here each orbital holds both "
+                "spins; pass integrals over spatial orbitals, or use as_model. If these are "
+                "spatial, give them by spin, as (one_body, one_body) and three times two_body"
+            )
         hamiltonian = over_spatial_orbitals(one, two, constant)
     model = without_small_integrals(Model(hamiltonian, count, name=name, notes=notes), cutoff)
     model = on_own_lattice(model, two)
@@ -97,7 +97,7 @@ def on_own_lattice(model: Model, two_body: Array) -> Model:
 
 def over_spatial_orbitals(one_body: Array, two_body: Array, constant: float) -> FermionOperator:
     """Return the Hamiltonian of restricted orbitals, in which both spins share the integrals."""
-    integrals = np.count_nonzero(two_body)
+    integrals = int(np.count_nonzero(two_body))
     work = f"a molecule with {integrals:,} integrals"
     require_memory(_INTEGRAL_BYTES * integrals, work, "choose an active space")
     one_body, two_body = _checked(one_body, two_body)

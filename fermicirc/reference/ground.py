@@ -32,7 +32,7 @@ def ground_energy(
     *,
     initial: Initial = None,
     electrons: Electrons = None,
-    reachable: bool | None = None,
+    reachable: bool = False,
     progress: Progress = silent,
 ) -> float:
     """Return the exact lowest energy among the states that keep what the user fixed.
@@ -48,8 +48,7 @@ def ground_energy(
         initial: A state. Symmetries that mix basis states, such as total spin or momentum, are not
             imposed.
         electrons: Instead of a state, the numbers (up, down), or a total of any Sz.
-        reachable: False keeps only the state's numbers of particles, or its parity. True confines
-            the search to what the default state can reach, if no other is given.
+        reachable: Whether the default state confines the search too, if no other is given.
         progress: Called with a line of text, the steps done and 0, while the Lanczos method runs.
 
     Returns:
@@ -62,34 +61,31 @@ def ground_energy(
     if reachable and initial is None and electrons is None:
         initial = initial_state(model)
     search = search_of(model, initial, electrons)
-    start = None if reachable is False else search.state
-    energy = _quadratic_energy(search, start) if search.is_quadratic else None
+    energy = _quadratic_energy(search) if search.is_quadratic else None
     if energy is not None:
         return energy
     if search.is_quadratic and search.first_sector.dimension > exact.MAX_DIMENSION:
         raise TooLargeError(
             "the initial state shares its particles among parts of the model that no term joins, "
-            "and has too many occupation strings to list; start from a pattern, or give "
-            "reachable=False"
+            "and has too many occupation strings to list; start from a pattern"
         )
     sectors = search.sectors()
     _require_solvable(search.model, sectors)
     # A sector is let go once it is solved, and with it the tables of its Hamiltonian.
     energies = []
     while sectors:
-        energies.append(_lowest_in(search.model, sectors.pop(0), start, progress))
+        energies.append(_lowest_in(search, sectors.pop(0), progress))
     return min(energies)
 
 
-def states_to_search(
-    model: Model, sector: Sector, start: State | None, progress: Progress = silent
-) -> Array | None:
-    """Return a mask of the basis states that the model allows and `start` reaches, or None for all.
+def states_to_search(search: Search, sector: Sector, progress: Progress = silent) -> Array | None:
+    """Return a mask of the states that the model allows and the user's reaches, or None for all.
 
     Raises:
         ValueError: If there is none.
     """
-    operator, mask = model.hamiltonian, allowed_states(model, sector)
+    operator, start = search.model.hamiltonian, search.state
+    mask = allowed_states(search.model, sector)
     if start is not None and not connectivity.links_whole_sector(operator, sector):
         reached = connectivity.reached(operator, sector.action(operator), sector, start, progress)
         mask = reached if mask is None else mask & reached
@@ -116,26 +112,28 @@ def _require_solvable(model: Model, sectors: list[Sector]) -> None:
         )
 
 
-def _lowest_in(model: Model, sector: Sector, start: State | None, progress: Progress) -> float:
-    action = exact.hermitian_action(sector, model.hamiltonian)
-    mask = states_to_search(model, sector, start, progress)
+def _lowest_in(search: Search, sector: Sector, progress: Progress) -> float:
+    operator = search.model.hamiltonian
+    action = exact.hermitian_action(sector, operator)
+    mask = states_to_search(search, sector, progress)
     if sector.dimension > _DENSE_DIMENSION:
         return lowest_eigenvalue(action, progress, mask)
     kept = slice(None) if mask is None else mask.ravel()
-    matrix = sector.matrix(model.hamiltonian).toarray()
+    matrix = sector.matrix(operator).toarray()
     return float(np.linalg.eigvalsh(matrix[kept][:, kept])[0])
 
 
-def _quadratic_energy(search: Search, start: State | None) -> float | None:
-    """Return the lowest energy from one-particle levels, or None if `start` defeats them.
+def _quadratic_energy(search: Search) -> float | None:
+    """Return the lowest energy from one-particle levels, or None if the state's basis is needed.
 
     The levels go by groups of α = (a_0, a_1, ..., a†_0, a†_1, ...). One without pairing conserves
     its Σ α†α, and fills that many levels. One with pairing conserves only its parity.
     """
     operator, count, sector = search.model.hamiltonian, search.model.num_modes, search.first_sector
+    start = search.state
     if start is None or connectivity.links_whole_sector(operator, sector):
         if not sector.conserves_number:
-            is_kept = search.state is not None and sector.conserves_parity
+            is_kept = start is not None and sector.conserves_parity
             amount = sector.particles[0] if is_kept else None
             return _Levels(operator, count, [np.arange(2 * count)]).energy([amount])
         levels = _Levels(operator, count, np.split(np.arange(count), len(sector.sizes)))

@@ -17,6 +17,7 @@ from fermicirc.fermions.states import Initial, State, initial_state, slater, sta
 from fermicirc.reference import doublons
 from fermicirc.reference.ground import states_to_search
 from fermicirc.reference.searches import Search, search_of
+from fermicirc.reference.symmetries import is_spin_symmetric
 from fermicirc.support.arrays import Array
 
 _DENSE_DIMENSION = 1300
@@ -91,15 +92,19 @@ def _parts(search: Search) -> Iterator[tuple[int, tuple[Array, sparse.csr_array]
     model, excess = search.model, search.filling.excess
     changes = gains([model.hamiltonian], model.num_sites)
     conserves_sz = model.spinful and not np.diff(changes).any()
-    # The first sector wins a tie, so it is solved even where it cannot lie lower.
+    is_open = search.state is None and conserves_sz
+    needs_least_sz_only = is_open and is_spin_symmetric(model.hamiltonian, model.num_sites)
+    # The filling's sector wins a tie, so it is solved even where it cannot lie lower.
     for sector in dict.fromkeys([search.first_sector, *search.sectors()]):
         states, matrix = sector.states, sector.matrix(model.hamiltonian)
-        mask = states_to_search(model, sector, search.state)
+        mask = states_to_search(search, sector)
         is_kept = np.ones(len(states), dtype=bool) if mask is None else mask.ravel()
         if conserves_sz:
             names = _excess(states, model.num_sites)
         else:
             names = np.full(len(states), excess + (sector != search.first_sector))
+        if needs_least_sz_only:
+            is_kept = is_kept & ((abs(names) <= 1) | (names == excess))
         for name in np.unique(names[is_kept]).tolist():
             kept = np.flatnonzero(is_kept & (names == name))
             yield name, (states[kept], matrix[kept][:, kept])

@@ -57,10 +57,12 @@ def test_another_order_of_indices_is_refused(axes, back):
         fc.molecule(one_body(field, field.mo_coeff), theirs)
 
 
-def test_integrals_over_spin_orbitals_get_a_warning():
+def test_integrals_over_spin_orbitals_are_refused_unless_given_by_spin():
     field = solved(H4)
     integrals = over_spinors(field, *(np.kron(field.mo_coeff, spin) for spin in np.eye(2)))
-    assert "over spin orbitals" in fc.molecule(*integrals).notes[0]
+    with pytest.raises(ValueError, match="over spin orbitals"):
+        fc.molecule(*integrals)
+    assert fc.molecule([integrals[0]] * 2, [integrals[1]] * 3).num_sites == 8
 
 
 @pytest.mark.parametrize(

@@ -53,8 +53,9 @@ def check(model, initial):
     kept = np.isin(labels, labels[abs(sector.vector(state)) > 1e-9])
     lowest, bound = (np.linalg.eigvalsh(m)[0] for m in (matrix, matrix[np.ix_(kept, kept)]))
     assert fc.ground_energy(model, initial=initial) == pytest.approx(bound, abs=1e-9)
-    whole = fc.ground_energy(model, initial=initial, reachable=False)
-    assert whole == pytest.approx(lowest, abs=1e-9)
+    if sector.conserves_number:
+        whole = fc.ground_energy(model, electrons=sector.particles)
+        assert whole == pytest.approx(lowest, abs=1e-9)
     return lowest, bound
 
 

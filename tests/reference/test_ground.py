@@ -43,7 +43,13 @@ def test_a_large_sector_with_a_ground_energy_of_zero():
 
 
 def dense_energy(model, initial):
-    states = conserved_sector([model], initial_state(model, initial)).states
+    state = initial_state(model, initial)
+    states = conserved_sector([model], state).states
+    if model.spinful:
+        # Singlet pairing conserves Sz as well.
+        up, down = state.occupations.reshape(2, -1).sum(axis=1).tolist()
+        downs = np.bitwise_count(states >> model.num_sites).astype(int)
+        states = states[np.bitwise_count(states) - 2 * downs == up - down]
     matrix = fock.sparse_matrix(model.hamiltonian, model.num_modes)[states][:, states]
     return np.linalg.eigvalsh(matrix.toarray())[0]
 
@@ -65,9 +71,9 @@ def test_lanczos_with_complex_degenerate_and_far_apart_levels(options, monkeypat
     monkeypatch.setattr(ground, "_DENSE_DIMENSION", 0)
     model = fc.hubbard(fc.grid(3, 2, periodic="x"), **options)
     scale = max(abs(value) for value in model.hamiltonian.terms.values())
-    for initial in ("ududud", "2u0d0u"):
+    for initial, electrons in (("ududud", (3, 3)), ("2u0d0u", (3, 2))):
         expected = pytest.approx(dense_energy(model, initial), abs=2e-13 * scale, rel=0)
-        assert fc.ground_energy(model, initial=initial, reachable=False) == expected
+        assert fc.ground_energy(model, electrons=electrons) == expected
 
 
 @pytest.mark.parametrize("sites", [4, 5])
@@ -88,8 +94,7 @@ def test_quadratic_models_in_each_sector(sites, options, periodic):
     for particles in (2, 3):
         initial = np.arange(model.num_modes) < particles
         expected = dense_energy(model, initial)
-        found = fc.ground_energy(model, initial=initial, reachable=False)
-        assert found == pytest.approx(expected, abs=1e-12)
+        assert fc.ground_energy(model, initial=initial) == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_large_open_shell():

@@ -206,7 +206,8 @@ def test_either_parity_of_a_topological_chain(sites, epsilon):
 def test_t_j_ground_states_have_no_doubly_occupied_site():
     model = fc.t_j(fc.grid(2), j=0.4, epsilon=[-5, 0])
     assert_finds(in_field(model, 1.0), -7)
-    assert fc.ground_energy(fc.t_j(fc.grid(2), j=0.4), initial="slater") == pytest.approx(-0.4)
+    bonding = fc.slater(fc.hubbard(fc.grid(2)))
+    assert fc.ground_energy(model, initial=bonding) == pytest.approx(-5.4)
     assert fc.ground_energy(fc.t_j(fc.graph([], sites=2), epsilon=[-5, 0])) == pytest.approx(-5)
     for options in ({"initial": "20"}, {"electrons": 3}):
         with pytest.raises(ValueError, match="excludes doubly occupied"):
