@@ -57,8 +57,8 @@ def molecule(
 
     Raises:
         ValueError: If the integrals have the wrong shape, are not Hermitian, or have the symmetry
-            of another order of the indices or of spin orbitals; or if there are over 64 orbitals, or over 32
-            unrestricted ones.
+            of another order of the indices or of spin orbitals; or if there are over 64 orbitals,
+            or over 32 unrestricted ones.
     """
     one = np.asarray(one_body)
     count = one.shape[-1] if one.ndim else 0

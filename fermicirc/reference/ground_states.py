@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 
 from fermicirc.fermions.amplitude_gates import require_few_modes
@@ -104,7 +105,7 @@ def _parts(search: Search) -> Iterator[tuple[int, tuple[Array, sparse.csr_array]
         else:
             names = np.full(len(states), excess + (sector != search.first_sector))
         if needs_least_sz_only:
-            is_kept = is_kept & ((abs(names) <= 1) | (names == excess))
+            is_kept = is_kept & np.isin(names, [excess, 0, -1 if excess < 0 else 1])
         for name in np.unique(names[is_kept]).tolist():
             kept = np.flatnonzero(is_kept & (names == name))
             yield name, (states[kept], matrix[kept][:, kept])
@@ -112,7 +113,7 @@ def _parts(search: Search) -> Iterator[tuple[int, tuple[Array, sparse.csr_array]
 
 def _lowest(states: Array, matrix: sparse.csr_array) -> _Lowest:
     if len(states) <= _DENSE_DIMENSION:
-        levels, vectors = np.linalg.eigh(matrix.toarray())
+        levels, vectors = eigh(matrix.toarray(), subset_by_index=(0, min(len(states) - 1, 1)))
     else:
         start = np.random.default_rng(0).normal(size=len(states))
         levels, vectors = eigsh(matrix, k=4, which="SA", v0=start)
