@@ -15,6 +15,7 @@ from fermicirc.encodings.registry import encoding_names, get_encoding
 from fermicirc.evolution.accuracy import ERROR_MEANT, accuracy_note
 from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import Evolution, accuracy_report
+from fermicirc.evolution.pieces import Request
 from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Model
 from fermicirc.formats.circuit_headers import expectation_lines
@@ -303,7 +304,7 @@ def _resolved(
         return name, settings
     if steps is None and "accuracy" not in settings:
         # Left to itself `compare` would count one step, and the circuit takes more.
-        steps = trotterize(model, time=settings["time"], order=settings["order"]).steps
+        steps = Request(model, settings["time"], None, settings["order"]).checked().steps
     comparison = compare(model, steps=steps, fit=False, **settings)
     if comparison.recommended is None:
         raise ValueError(f"no encoding can be used; for jw, {comparison.rows[0].note}")

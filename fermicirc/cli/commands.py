@@ -81,7 +81,7 @@ def compare(
         Option("--noisy", help="Rehearse each whole circuit under the noise of --backend."),
     ] = False,
     error_rate: Annotated[
-        float | None, number(help="Rehearse on all-to-all qubits with this two-qubit gate error.")
+        float | None, number(help="Rehearse with this error on each two-qubit gate.")
     ] = None,
     mitigate: Annotated[
         bool, Option("--mitigate", help="Rank the rehearsals by their error after mitigation.")
@@ -278,14 +278,23 @@ def fetch(
         bool, Option("--partial", help="If a split run lacks some jobs, give the other times.")
     ] = False,
     counts: Annotated[
-        Path | None, text(shown="FILE", help="The counts of an exported experiment, as JSON.")
+        Path | None,
+        text(
+            shown="PATH",
+            help="An exported experiment's counts: a file, or a folder with one a circuit.",
+        ),
     ] = None,
     shots: Annotated[int | None, text(shown="N", help="The shots behind probabilities.")] = None,
     bit_order: Annotated[
-        str | None, text(shown="ORDER", help="qiskit (bit 0 last) or first. [default: qiskit]")
+        str | None,
+        text(
+            shown="ORDER",
+            help="qiskit (bit 0 last) or first. Alone, it corrects a record. "
+            "[default: what the counts show]",
+        ),
     ] = None,
     no_check: Annotated[
-        bool, Option("--no-check", help="Take counts that look reversed or out of order.")
+        bool, Option("--no-check", help="Take counts that fail the checks.")
     ] = False,
     output: ReportPath = None,
     as_json: Json = False,

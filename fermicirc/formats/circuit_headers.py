@@ -59,14 +59,19 @@ def expectation_lines(compiled: Compiled, most_modes: int) -> list[str]:
 
 
 def _measured_bits(circuit: QuantumCircuit) -> dict[int, str]:
-    """Return the name of the bit into which each qubit is measured as the circuit ends."""
+    """Return, for each qubit that is measured into the register `meas`, the name of its bit."""
+    unread = {
+        bit: f"{REGISTER}[{index}]"
+        for register in circuit.cregs
+        if register.name == REGISTER
+        for index, bit in enumerate(register)
+    }
     bits: dict[int, str] = {}
     for gate in reversed(circuit.data):
-        if gate.name != "measure":
+        if not unread:
             break
-        for register, index in circuit.find_bit(gate.clbits[0]).registers:
-            if register.name == REGISTER:
-                bits[circuit.find_bit(gate.qubits[0]).index] = f"{REGISTER}[{index}]"
+        if gate.name == "measure" and gate.clbits[0] in unread:
+            bits[circuit.find_bit(gate.qubits[0]).index] = unread.pop(gate.clbits[0])
     return dict(sorted(bits.items()))
 
 

@@ -22,8 +22,8 @@ _OUTPUT_START = re.compile(
     r"model,(encoding|order),|response,(time|frequency),|part,\w+,"
 )
 _MARKDOWN_END = re.compile(r"Made with fermicirc \S+, python .*\s*\Z")
-# JSON, or what Python prints, such as Counter({...}).
-_NESTED_DATA = re.compile(r"\s*(\w*\(\s*)?[\[{]")
+# JSON or what Python prints, such as Counter({...}), perhaps after a circuit's name.
+_NESTED_DATA = re.compile(r"\s*(.*\{|(\S+[ \t]+)?[\w.(]*\[)")
 
 
 def require_replaceable(path: str | os.PathLike[str]) -> None:

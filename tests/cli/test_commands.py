@@ -87,6 +87,12 @@ def test_auto_takes_the_recommendation(cli):
     assert cli(f"circuit -e auto {options}")["encoding"] == cli(f"compare {options}")["recommended"]
 
 
+@pytest.mark.parametrize("encoding", ["jw", "auto"])
+def test_the_default_steps_are_those_of_the_library(cli, encoding):
+    steps = fc.trotterize(fc.hubbard(fc.grid(2), u=8), time=3.0).steps
+    assert cli("circuit --lattice 2 --u 8 --time 3 --json -e", encoding)["steps"] == steps > 10
+
+
 def test_accuracy(cli):
     error = cli("circuit --lattice 2x2 --accuracy 0.01 --json")["accuracy"]
     assert error["measured"] < error["bound"] <= 0.01

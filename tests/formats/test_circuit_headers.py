@@ -57,6 +57,21 @@ def test_the_header_decodes_a_shot(name, options, tmp_path):
     assert occupations_by_header(path.read_text(), bits) == OCCUPATIONS
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["jw", "lsfs"])
+def test_the_headers_of_an_experiment_decode_its_twirled_circuits(name, tmp_path):
+    evolution = fc.trotterize(SQUARE, name, **STILL)
+    fc.experiment(evolution, twirling=True, shots=8, seed=0).export(tmp_path / "out")
+    decoded = []
+    for path in sorted((tmp_path / "out").glob("*.qasm")):
+        header = path.read_text()
+        assert "// Measured bits: meas[0] is qubit" in header
+        if '{"basis": "occupations"}' in header:
+            decoded.append(occupations_by_header(header, one_shot(path)))
+    assert len(decoded) > 2
+    assert decoded == [OCCUPATIONS] * len(decoded)
+
+
 def test_the_header_places_the_modes_at_both_ends(tmp_path):
     evolution, path = fc.trotterize(SQUARE, **STILL), tmp_path / "out.qasm"
     places = []

@@ -20,6 +20,8 @@ INPUTS = {
     "wide.csv": "0;0,5\r\n0,5;0\r\n".encode("utf-16"),
     "pasted.md": b"# My model\n\n```\nversion = 1\n```\n",
     "counts.json": b'{"t0": {"01": 17}}',
+    "named.txt": b"circuit_000.qasm: {'01': 17}",
+    "shots.json": b'["01", "10"]',
     "printed.txt": b"Counter({'01': 17})",
 }
 

@@ -138,6 +138,14 @@ def test_the_first_picture_of_a_comparison_has_the_figures_of_its_verdict():
     assert all(label in result.reason for label in labels)
 
 
+@pytest.mark.slow
+def test_the_page_of_a_comparison_that_starts_from_an_evolution(tmp_path):
+    model = fc.hubbard(fc.grid(2))
+    earlier = fc.trotterize(model, "bk", steps=1)
+    fc.write_report(fc.compare(model, initial=earlier), tmp_path / "r.html")
+    assert "<h2>Dynamics</h2>" in (tmp_path / "r.html").read_text()
+
+
 def test_no_bound_above_two_is_drawn():
     model = fc.hubbard(fc.grid(3))
     *_, section = dynamics_sections(model, ["jw"], {"time": 3.0})
