@@ -93,8 +93,7 @@ def circuit_bytes(
     dynamic = circuit.has_control_flow_op() or bool(circuit.num_parameters)
     name = circuit_format(path, name, dynamic or bool(_not_in_qasm2(circuit)))
     if name == "qpy":
-        places = compiled_of(evolution).expectations() if isinstance(evolution, Evolution) else {}
-        return _qpy(circuit, places | {HEADER_KEY: lines})
+        return _qpy(circuit, lines)
     if name == "qasm2" and dynamic:
         raise ValueError("OpenQASM 2 holds neither parameters nor feed-forward; use qasm3 or qpy")
     # Qiskit would write the definition of any other gate, which may only approximate it.
@@ -118,10 +117,10 @@ def _described(
     return circuit, evolution_header(repr(source)[1:-1], compiled, circuit)
 
 
-def _qpy(circuit: QuantumCircuit, metadata: dict[str, object]) -> bytes:
-    """Return QPY with further metadata. Qiskit reads no version that is newer than its own."""
+def _qpy(circuit: QuantumCircuit, header: list[str]) -> bytes:
+    """Return QPY with the header in its metadata. Qiskit reads no version newer than its own."""
     described = circuit.copy()
-    described.metadata = circuit.metadata | metadata
+    described.metadata = circuit.metadata | {HEADER_KEY: header}
 
     def dumped(version: int) -> bytes:
         stream = io.BytesIO()

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fermicirc.evolution.doublons import within_space_of
 from fermicirc.fermions.correlated import kanamori, t_j
 from fermicirc.fermions.hubbard import hubbard
 from fermicirc.fermions.lattices import (
@@ -109,9 +110,10 @@ def parse_description(text: str, name: str, *, lattice: Lattice | None = None) -
         raise ValueError(
             "there is no Hamiltonian; add a [hubbard] table or [[terms]], or [t_j] or [kanamori]"
         )
+    further = within_space_of(model, _explicit_terms(text, terms, sites, spinless))
     model = replace(
         model,
-        hamiltonian=model.hamiltonian + _explicit_terms(text, terms, sites, spinless),
+        hamiltonian=model.hamiltonian + further,
         name=document.get("name", str, name),
     )
     # A file that lists only sites leaves the bonds to its terms.

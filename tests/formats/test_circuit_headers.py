@@ -53,7 +53,8 @@ def test_the_header_decodes_a_shot(name, options, tmp_path):
         occupations_by_header("\n".join(circuit.metadata["fermicirc_header"]), bits) == OCCUPATIONS
     )
     assert "fermicirc_header" not in evolution.circuit.metadata
-    fc.write_circuit(evolution, path, format="qasm3", measure=True)
+    assert len(circuit.metadata["parities"]) == len(circuit.metadata["initial_parities"]) == 8
+    fc.write_circuit(evolution.measured_circuit(), path, format="qasm3")
     assert occupations_by_header(path.read_text(), bits) == OCCUPATIONS
 
 
@@ -85,7 +86,7 @@ def test_the_header_places_the_modes_at_both_ends(tmp_path):
 
 
 def test_a_transpiled_circuit_does_not_claim_the_old_places(tmp_path):
-    circuit = fc.trotterize(SQUARE, **STILL | {"prepare": "none"}).circuit
+    circuit = fc.trotterize(SQUARE, **STILL).circuit
     moved = transpile(circuit, coupling_map=CouplingMap.from_line(8), optimization_level=0)
     for each, has_places in ((circuit, True), (moved, False)):
         fc.write_circuit(each, tmp_path / "out.qasm3")

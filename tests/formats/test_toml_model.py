@@ -120,3 +120,12 @@ def test_terms_alone_on_sites_that_count_from_one():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text, "model.toml")
+
+
+def test_further_terms_of_a_t_j_model_make_no_doubly_occupied_site():
+    hops = "".join(
+        f'[[terms]]\ncoefficient = -0.3\noperators = "0.{spin}^ 2.{spin}"\nadd_conjugate = true\n'
+        for spin in ("up", "down")
+    )
+    model = read(f"{CHAIN}[t_j]\nj = 0.5\n{hops}", "model.toml")
+    assert_same(model, fc.t_j(fc.grid(3), j=0.5, t2=0.3))
