@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.fermions.conservation import conserved
 from fermicirc.fermions.gate_lists import Definite
-from fermicirc.fermions.majoranas import to_majoranas
 from fermicirc.fermions.models import Model, parts_of
 from fermicirc.fermions.operators import FermionOperator, Term
 from fermicirc.reference.ground_states import resolved_state
+from fermicirc.reference.symmetries import conserves_doublons
 
 
 def within_space_of(model: Model, operator: FermionOperator) -> FermionOperator:
@@ -34,7 +34,9 @@ def require_no_doublons(compiled: Compiled, model: Model) -> None:
     if _has_one_spin(compiled):
         return
     for earlier in compiled.models:
-        if not (earlier.excludes_doublons or _makes_no_doublons(earlier, model)):
+        if earlier.excludes_doublons:
+            continue
+        if not all(conserves_doublons(part, model.num_sites) for part in parts_of(earlier)):
             raise ValueError(
                 f"{earlier.name} leaves doubly occupied sites, which {model.name} excludes; "
                 "prepare the state with a t-J model too"
@@ -53,11 +55,6 @@ def _projected(term: Term, num_sites: int) -> Term | None:
         if gain and not gains[other_spin]:
             term = (*term, (other_spin, 0), (other_spin, 1))
     return term
-
-
-def _makes_no_doublons(earlier: Model, model: Model) -> bool:
-    differences = (part - within_space_of(model, part) for part in parts_of(earlier))
-    return not any(len(to_majoranas(difference).coefficients) for difference in differences)
 
 
 def _has_one_spin(compiled: Compiled) -> bool:

@@ -3,6 +3,7 @@
 from qiskit.circuit import QuantumCircuit
 
 from fermicirc.evolution.compiled import Compiled
+from fermicirc.fermions.placements import marked_as_shortened
 from fermicirc.synthesis.gates.emission import circuit_cost
 from fermicirc.synthesis.gates.ends import without_unseen
 from fermicirc.synthesis.gates.ops import REF, Op, cost_of
@@ -33,4 +34,4 @@ def before_measuring(compiled: Compiled, *, then: list[Op]) -> QuantumCircuit:
     if circuit_cost(shorter).gates >= circuit_cost(parts[place]).gates:
         return compiled.circuit
     parts[place] = shorter
-    return compiled.joined(parts)
+    return marked_as_shortened(compiled.joined(parts))

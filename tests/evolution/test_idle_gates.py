@@ -6,6 +6,7 @@ import pytest
 from qiskit import qasm2
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector
+from sampling.outside import measuring_circuits
 
 import fermicirc as fc
 
@@ -73,7 +74,7 @@ def test_a_parameter_can_be_bound_before_or_after():
 def test_a_measurement_of_occupations_needs_no_last_interaction(miami):
     evolution = fc.trotterize(fc.hubbard(fc.grid(3, 3)), steps=2, backend=miami)
     plan = fc.experiment(evolution, samples=1)
-    _, occupations, *hops = (circuit.num_nonlocal_gates() for circuit in plan.circuits)
+    _, occupations, *hops = (circuit.num_nonlocal_gates() for circuit in measuring_circuits(plan))
     assert (
         occupations <= evolution.two_qubit_gates - 2 * 9 and min(hops) >= evolution.two_qubit_gates
     )
@@ -94,3 +95,11 @@ def test_a_circuit_whose_preparation_has_no_gate_keeps_every_gate(encoding):
         for prepare in ("unitary", "none")
     )
     assert empty == bare and len(empty) > 0
+
+
+def test_a_measured_circuit_that_lacks_gates_is_no_initial_state():
+    model = fc.hubbard(fc.grid(3))
+    circuit = fc.trotterize(model, steps=2).measured_circuit()
+    circuit.remove_final_measurements()
+    with pytest.raises(ValueError, match="lacks"):
+        fc.trotterize(model, initial=circuit)
