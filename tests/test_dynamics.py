@@ -13,22 +13,23 @@ SITES, MODES = 3, 6
 BITS = np.arange(2**MODES)[:, None] >> np.arange(MODES) & 1
 ENCODINGS = ("jw", "bk", "parity", "ternary", "af", "lsfs", "sbk")
 RING = fc.grid(SITES, periodic=True)
+WITHOUT_DOUBLONS = np.diag(~(BITS[:, :SITES] & BITS[:, SITES:]).any(axis=1)).astype(float)
 
 
-def dense(operator):
-    return fock.matrix(operator, MODES)
+def dense(operator, excludes_doublons=False):
+    matrix = fock.matrix(operator, MODES)
+    return WITHOUT_DOUBLONS @ matrix @ WITHOUT_DOUBLONS if excludes_doublons else matrix
 
 
-def random_model(rng):
+def random_model(rng, excludes_doublons):
     """A model, and its dense Hamiltonian as a function of time."""
     u, tilt, rate = rng.uniform(1, 5), rng.normal(size=SITES), rng.uniform(2, 4)
 
     def at(time):
         return fc.hubbard(RING, t=np.exp(1j * np.sin(rate * time)), u=u, epsilon=tilt * time)
 
-    kind = rng.choice(["fixed", "driven", "t-J"], p=[0.3, 0.55, 0.15])
-    if kind != "driven":
-        model = at(0.4) if kind == "fixed" else fc.t_j(RING, t=0.8, j=0.5)
+    if excludes_doublons or rng.random() < 0.35:
+        model = fc.t_j(RING, t=0.8, j=0.5) if excludes_doublons else at(0.4)
         matrix = dense(model.hamiltonian)
         return model, lambda time: matrix
     still, real, imaginary, tilted = (
@@ -64,6 +65,10 @@ def random_kick(rng):
     ]
 
 
+def is_t_j(seed):
+    return seed % 4 == 2
+
+
 def random_experiment(seed, fez):
     """An evolution, its state at time 0, and its exact effect on any vectors at that time."""
     rng = np.random.default_rng(seed)
@@ -71,17 +76,19 @@ def random_experiment(seed, fez):
     options |= {"encoding": ENCODINGS[seed % len(ENCODINGS)], "initial": "ud0"}
     start = fock.basis_state([1, 0, 0, 0, 1, 0])
     if rng.random() < 0.6:
-        first = fc.trotterize(fc.hubbard(RING, t=0.7j), time=0.6, steps=1, order=1, **options)
+        preparing = (fc.t_j if is_t_j(seed) else fc.hubbard)(RING, t=0.7j)
+        first = fc.trotterize(preparing, time=0.6, steps=1, order=1, **options)
         first = first.kick(random_kick(rng), 0.3)
         options, start = {"initial": first}, oracle.product_formula(first, start)
-    model, matrix_at = random_model(rng)
+    model, matrix_at = random_model(rng, is_t_j(seed))
     order = int(rng.choice([1, 2, 4]))
     evolution = fc.trotterize(model, time=0.4, steps=3, order=order, **options)
-    kick, angle, (later, later_at) = random_kick(rng), rng.normal(), random_model(rng)
+    kick, angle = random_kick(rng), rng.normal()
+    later, later_at = random_model(rng, is_t_j(seed) and rng.random() < 0.5)
     evolution = evolution.kick(kick, angle).then(later, time=0.3, steps=2)
 
     def exactly(vectors):
-        kicked = expm(-1j * angle * dense(kick)) @ evolved(matrix_at, 0.4, vectors)
+        kicked = expm(-1j * angle * dense(kick, is_t_j(seed))) @ evolved(matrix_at, 0.4, vectors)
         return evolved(later_at, 0.3, kicked)
 
     return evolution, start, exactly, later_at(0.3)
@@ -140,7 +147,8 @@ def test_responses(seed, is_odd, fez):
         with pytest.raises(ValueError, match=r"lsfs cannot map.*parity"):
             fc.response(evolution, source, {"a": probe})
         return
-    asked, b, a = fc.response(evolution, source, {"a": probe}), dense(source), dense(probe)
+    asked = fc.response(evolution, source, {"a": probe})
+    b, a = dense(source, is_t_j(seed)), dense(probe)
     plain, ahead, behind = exactly(np.c_[start, b @ start, b.conj().T @ start]).T
     wanted = -1j * (np.vdot(plain, a @ ahead) - (-1) ** is_odd * np.vdot(behind, a @ plain))
     result = fc.simulate(asked, samples=1, method="sector" if seed % 2 else None)
