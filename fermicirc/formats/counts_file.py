@@ -78,7 +78,8 @@ def _printed_values(text: str, json_error: Exception) -> list[Any]:
         raise ValueError(
             f"it is not valid JSON ({json_error}), which a file of over 16 MiB must be"
         )
-    text = "\n".join(line.strip() for line in text.replace("<class 'int'>, ", "").split("\n"))
+    lines = (line.strip() for line in text.replace("<class 'int'>, ", "").split("\n"))
+    text = "\n".join(line for line in lines if not line.startswith("//"))
     try:
         tree = _PlainValues().visit(ast.parse(_NAMED_LINE.sub(r'{"\1": \2}', text)))
         values = [ast.literal_eval(statement.value) for statement in tree.body]

@@ -188,7 +188,7 @@ class PlanOptions(TypedDict, total=False):
     """The keyword arguments that `experiment` and `run` share, for type checkers."""
 
     shots: int
-    samples: int
+    samples: int | None
     energy: str
     observables: Observables
     check_stabilizers: bool | str
@@ -212,7 +212,7 @@ def experiment(
     evolution: Evolution | Sequence[Evolution] | Response,
     *,
     shots: int = defaults.SHOTS,
-    samples: int = defaults.MEASURED_SAMPLES,
+    samples: int | None = None,
     energy: str = defaults.ENERGY_TIMES,
     observables: Observables = None,
     check_stabilizers: bool | str = False,

@@ -15,7 +15,7 @@ from qiskit.circuit import QuantumCircuit
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
 from fermicirc.evolution.hardware import Hardware
-from fermicirc.evolution.responses import Response, response_parts
+from fermicirc.evolution.responses import Response, response_parts, samples_needed
 from fermicirc.fermions.observables import Observables, observables_for
 from fermicirc.sampling.executing.executor import Circuits, Source
 from fermicirc.sampling.planning.checks import with_near_bits
@@ -40,6 +40,7 @@ from fermicirc.sampling.planning.sizes import (
 from fermicirc.sampling.planning.symmetries import orbits_of
 from fermicirc.sampling.planning.twirling import Twirler, one_qubit_pulses
 from fermicirc.sampling.record import CheckUse, Description, Execution, Record, Setting
+from fermicirc.support import defaults
 from fermicirc.support.backends import is_remote, load_backend
 from fermicirc.support.checks import TooLargeError, one_of
 from fermicirc.support.progress import Progress, in_turn, silent
@@ -79,7 +80,7 @@ class Measurements:
     def of(
         cls,
         evolutions: Evolution | Sequence[Evolution] | Response,
-        samples: int,
+        samples: int | None,
         energy: str,
         observables: Observables,
         check_stabilizers: bool | str,
@@ -95,6 +96,8 @@ class Measurements:
         if isinstance(evolutions, Response):
             labels, kicked = response_parts(evolutions, observables)
             given, energy = [Evolution(one.compiled) for one in kicked], "none"
+            samples = samples_needed(evolutions) if samples is None else samples
+        samples = defaults.MEASURED_SAMPLES if samples is None else samples
         sources = []
         for index, evolution in enumerate(given):
             try:

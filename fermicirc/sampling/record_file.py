@@ -7,6 +7,7 @@ import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fermicirc.formats.text import located, read_text
 from fermicirc.sampling.record import Record
 from fermicirc.sampling.record_json import Json, as_json, from_json
 from fermicirc.support.files import require_writable, write_atomically
@@ -57,13 +58,11 @@ class RecordFile:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "RecordFile":
         """Read a record, however an editor or a mail program re-encoded it on its way here."""
+        with located(f"cannot read {path}"):
+            text, _ = read_text(Path(path), MAX_RECORD_BYTES, "record")
         try:
-            if not Path(path).is_file() or Path(path).stat().st_size > MAX_RECORD_BYTES:
-                raise ValueError(f"cannot read {path}: it is not a file of at most 1 GiB")
-            content = json.loads(Path(path).read_bytes())
-        except OSError as error:
-            raise ValueError(f"cannot read {path}: {error.strerror}") from None
-        except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+            content = json.loads(text)
+        except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(
                 f"{path} is not a run record: it is not valid JSON ({error})"
             ) from None

@@ -99,7 +99,10 @@ def from_json(content: Any, name: str) -> Record:
     """Return the record that a file's JSON holds. `name` stands for the file in errors."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{name} is not a run record; give the file that `fermicirc run` wrote")
-    if (version := content.get("version")) not in range(1, LATEST_VERSION + 1):
+    version = content.get("version")
+    if not isinstance(version, int | float):
+        raise ValueError(f"{name} is damaged: its version is {version!r}, and not a number")
+    if version not in range(1, LATEST_VERSION + 1):
         raise ValueError(
             f"{name} has record version {version!r} and this fermicirc reads "
             f"versions 1 to {LATEST_VERSION}; upgrade fermicirc"
@@ -255,8 +258,16 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
     if origin is tuple:
         readers = list(map(_reader, parts))
         return lambda value: tuple(f(item) for f, item in zip(readers, value, strict=True))
+    if kind is int:
+        return _whole_number
     allowed = {Any: object, float: int | float}.get(kind, kind)
     return lambda value: _checked(value, allowed)
+
+
+def _whole_number(value: Any) -> int:
+    """Some programs save 2 as 2.0."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return int(value if is_whole else _checked(value, int))
 
 
 def _checked(value: Any, kind: Any) -> Any:

@@ -48,7 +48,7 @@ def run(
     evolution: Evolution | Sequence[Evolution] | Response,
     *,
     shots: int = defaults.SHOTS,
-    samples: int = defaults.MEASURED_SAMPLES,
+    samples: int | None = None,
     energy: str = defaults.ENERGY_TIMES,
     observables: Observables = None,
     check_stabilizers: bool | str = False,
@@ -71,7 +71,8 @@ def run(
             for one backend, is run as one job with one record and one calibration of the readout.
             So is a `response`, which gives `Responses`.
         shots: For each circuit. Its twirled copies share them, which may round them up.
-        samples: At most this many evenly spaced steps are measured, and time 0.
+        samples: At most this many evenly spaced steps are measured, and time 0. By default ten,
+            and for a response as many as its energies need.
         energy: When to measure it: at the "final" time, at "all" or at "none".
         observables: Hermitian fermionic operators by name, or a list of the names that
             `--observe` takes. They are measured at every sampled time.

@@ -58,3 +58,18 @@ def test_a_simulation_that_is_still_going_leaves_its_file_to_the_run_that_took_i
         samples = fc.run(EVOLUTION, record=path, progress=taking, **SMALL)
     assert json.loads(path.read_text())["is_exported"]
     assert fc.fetch(samples.record).to_dict() == samples.to_dict()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode("utf-16"),
+        lambda text: f"Here it is:\r\n```json\r\n{text}```\r\n".encode("utf-8-sig"),
+        lambda text: json.dumps(json.loads(text, parse_int=float), indent=2).encode(),
+    ],
+)
+def test_a_record_reads_the_same_however_it_was_saved(tmp_path, saved):
+    path = tmp_path / "r.json"
+    samples = fc.run(EVOLUTION, record=path, **SMALL)
+    path.write_bytes(saved(path.read_text()))
+    assert fc.fetch(path).to_dict() == samples.to_dict()

@@ -218,3 +218,16 @@ def test_a_record_keeps_observables_and_positions(tmp_path):
     assert (samples.charge[0].tolist(), abs(samples.spin[0]).tolist()) == ([1] * 4, [0.5] * 4)
     assert sorted(record_of(samples).description.positions) == [(0, 0), (0, 1), (1, 0), (1, 1)]
     assert "aer_simulator" in str(samples)
+
+
+def test_an_experiment_samples_a_response_as_often_as_its_energies_need():
+    """The dimer's outer lines are at ±(√20 + 1), and a spacing of 1 would fold them back."""
+    model = fc.hubbard(fc.grid(2), u=8, epsilon=-4)
+    evolution = fc.trotterize(model, time=10, steps=50)
+    green = fc.response(evolution, fc.creation(0), {"g": fc.annihilation(0)})
+
+    def times(asked, **options):
+        return record_of(fc.experiment(asked, **options)).record.description.times
+
+    assert np.diff(times(green)).max() < np.pi / (np.sqrt(20) + 1)
+    assert len(times(green, samples=2)) == 3

@@ -169,7 +169,7 @@ def _of_mapping(result: Mapping[Any, Any]) -> Outcomes:
         task = result.get("taskMetadata")
         shots = task.get("shots") if isinstance(task, Mapping) else None
         return replace(_of_braket(measured, result.get("measuredQubits")), shots=shots)
-    if not all(isinstance(amount, numbers.Number | str) for amount in result.values()):
+    if any(isinstance(amount, Mapping | list) for amount in result.values()):
         raise ValueError(f"it has the keys {list(result)!s:.80}, and is not counts. {SHAPES}")
     if isinstance(result, QuasiDistribution | ProbDistribution):
         return Outcomes(list(result.items()), result.shots, has_known_order=True)
