@@ -10,9 +10,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fermicirc.fermions.determinants import in_lowest_determinant
+from fermicirc.fermions.determinants import in_lowest_determinant, starting_in
 from fermicirc.fermions.lattices import Lattice, require_sites, tiling_of
-from fermicirc.fermions.models import Model, half_filled, with_found_lattice, with_lattice
+from fermicirc.fermions.models import (
+    Model,
+    half_filled,
+    with_found_lattice,
+    with_lattice,
+)
 from fermicirc.fermions.molecules import require_electrons
 from fermicirc.fermions.operators import FermionOperator, blocks_of, relabelled, require_operator
 from fermicirc.fermions.other_libraries import (
@@ -122,6 +127,8 @@ def as_model(
         return model
     if source.electrons and spinful:
         return in_lowest_determinant(model, require_electrons(count, source.electrons))
+    if spins is None and not spinful:
+        return with_both_spins_filled(half_filled(model))
     return half_filled(model)
 
 
@@ -190,7 +197,13 @@ def _only_the_other_conserves(source: ImportedOperator) -> bool:
     count = source.stated_modes or source.operator.num_modes
     if source.spins not in _OTHER or count % 2:
         return False
-    blocks = blocks_of(source.operator)
+    conserving = _layouts_that_conserve_spin(source.operator, count)
+    return conserving == [_OTHER[source.spins]]
+
+
+def _layouts_that_conserve_spin(operator: FermionOperator, count: int) -> list[str]:
+    """Return the layouts of so many spin orbitals in which the operator conserves S_z."""
+    blocks = blocks_of(operator)
     noise = 1e-12 * max((abs(values).max() for _, values in blocks), default=0)
 
     def conserves(spins: str) -> bool:
@@ -198,7 +211,24 @@ def _only_the_other_conserves(source: ImportedOperator) -> bool:
         change = np.stack([-sign, sign], axis=1).ravel()
         return not any(change[codes[abs(v) > noise]].sum(axis=1).any() for codes, v in blocks)
 
-    return not conserves(source.spins) and conserves(_OTHER[source.spins])
+    return [spins for spins in _OTHER if conserves(spins)]
+
+
+def with_both_spins_filled(model: Model) -> Model:
+    """Return a model that was only assumed spinless, with a default state that suits any spins.
+
+    If its modes are really two spins, filling every other one could leave a spin empty. Where the
+    conservation of S_z shows a layout, the state is that of the spinful model, in the same modes.
+    """
+    count = model.num_modes
+    layouts = [] if count % 2 else _layouts_that_conserve_spin(model.hamiltonian, count)
+    if len(layouts) != 1:
+        return model
+    modes = modes_of(count, layouts[0])
+    spinful = with_found_lattice(Model(relabelled(model.hamiltonian, modes), count // 2))
+    state = initial_state(spinful)
+    reason = f"which is half filled, and {state.label!r} if the modes are {layouts[0]} spins"
+    return starting_in(model, state.occupations[modes], reason, is_sz_given=False)
 
 
 def _converted(source: ImportedOperator, num_sites: int | None) -> FermionOperator:

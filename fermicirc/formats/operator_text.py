@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fermicirc.fermions.interop import as_model
+from fermicirc.fermions.interop import as_model, with_both_spins_filled
 from fermicirc.fermions.lattices import Lattice
 from fermicirc.fermions.majoranas import MAX_MODES_IN_A_TERM, hermitian_majoranas
 from fermicirc.fermions.models import Model
@@ -46,6 +46,8 @@ def parse_operator_text(
         raise ValueError("the operator acts on no modes; write terms like 0.5 [0^ 1]")
     hermitian_majoranas(operator, "the sum of the terms", "add the missing terms")
     model = as_model(operator, spins=spins or "none", lattice=lattice, cutoff=0)
+    if spins is None:
+        model = with_both_spins_filled(model)
     reading = f"{model.num_sites} sites with {spins} spins"
     if not model.spinful:
         reading = f"{model.num_modes} spinless modes{'' if spins else ' (spins not given)'}"

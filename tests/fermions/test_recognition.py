@@ -182,7 +182,7 @@ def test_a_molecule_has_no_lattice(atoms, spin):
 def test_spins_read_as_sites_make_no_lattice():
     model = read(str(from_openfermion(2, 2, False)))
     assert model.lattice is None
-    assert "'alternating' (10101010)" in model.notes[-1]
+    assert model.initial == "10010110" and "interleaved spins" in model.notes[-1]
 
 
 def test_a_lattice_may_be_given():

@@ -71,3 +71,18 @@ def test_typed_operators(text):
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("spins", ["interleaved", "blocked"])
+def test_a_spinful_model_without_spins_still_starts_with_both(spins):
+    operator = of.fermi_hubbard(2, 2, 1.0, 4.0)
+    if spins == "blocked":
+        operator = of.reorder(operator, of.up_then_down)
+    coulomb = of.get_diagonal_coulomb_hamiltonian(operator)
+    wanted = fc.simulate(fc.trotterize(fc.hubbard(fc.grid(2, 2)), steps=1)).exact_occupations[-1]
+    if spins == "interleaved":
+        wanted = wanted.reshape(2, 4).T.ravel()
+    for model in (read(str(operator)), fc.as_model(coulomb)):
+        assert not model.spinful
+        found = fc.simulate(fc.trotterize(model, steps=1)).exact_occupations[-1]
+        assert found == pytest.approx(wanted)
