@@ -91,7 +91,7 @@ class Measurements:
             one_of("check_stabilizers", check_stabilizers, (FREE, "local"))
         else:
             check_stabilizers = bool(check_stabilizers)
-        given = _within_the_limit(evolutions) if is_list else [evolutions]
+        given: Any = _within_the_limit(evolutions) if is_list else [evolutions]
         labels, energy = None, one_of("energy", energy, ENERGY_TIMES)
         if isinstance(evolutions, Response):
             labels, kicked = response_parts(evolutions, observables)

@@ -20,14 +20,14 @@ from qiskit.result import ProbDistribution, QuasiDistribution, Result
 
 REGISTER = "meas"
 SHAPES = (
-    "Give one result for each circuit, in a list or by the circuits' names. A result is counts or "
-    'probabilities such as {"0110": 17}, also under a key "counts" or "meas"; a list of shots; an '
-    "object of Qiskit, Braket, pytket or Cirq; or what RuntimeEncoder, Qiskit's Result.to_dict or "
-    "Braket's results.json holds"
+    "Give one result for each circuit, in a list or by their names: circuit_000 and so on. "
+    'A result is counts or probabilities such as {"0110": 17}, also under a key "counts" or '
+    '"meas"; a list of shots; an object of Qiskit, Braket, pytket or Cirq; or what '
+    "RuntimeEncoder, Qiskit's Result.to_dict or Braket's results.json holds"
 )
 # The keys under which results stand, those that are preferred first.
 _WRAPPERS = ("data", REGISTER, "counts", "probabilities", "results", "samples", "memory")
-_NAME = re.compile(r"(?:.*[/\\])?(circuit_\d+)(?:\.\w+)*")
+_NAME = re.compile(r"(?:.*[/\\])?(circuit_\d{3,})(?:\.\w+)*")
 _MOST_ARRAY_BYTES = 2**30
 
 
@@ -71,8 +71,10 @@ def results_in(given: Any) -> tuple[list[Named], Any]:
     if isinstance(given, BitArray):
         # Its first axis must run over the circuits.
         given = [given[index] for index in range(given.shape[0])] if given.shape else [given]
+    elif hasattr(given, "get_counts"):
+        given = given.get_counts()
     if isinstance(given, Mapping):
-        raise ValueError(f"this is one circuit's counts, or has none of the names. {SHAPES}")
+        raise ValueError(f"this is one circuit's counts, or names no circuit. {SHAPES}")
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise ValueError(f"these are not counts: got {type(given).__name__}. {SHAPES}")
     return _each_of(given), shots

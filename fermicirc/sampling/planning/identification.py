@@ -16,7 +16,7 @@ from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from fermicirc.encodings.paulis import X
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.hardware import Hardware, measured
-from fermicirc.sampling.record import Setting
+from fermicirc.sampling.record import OCCUPATIONS, Setting
 from fermicirc.synthesis.gates.ops import turn
 
 # The outcomes have at least this many bits together. With few shots a majority can be wrong, and
@@ -31,7 +31,7 @@ _DIGITS = 6
 def fingerprint(
     evolutions: Sequence[Compiled], circuits: Sequence[QuantumCircuit], settings: Sequence[Setting]
 ) -> bytes:
-    """Return a hash of the gates of each evolution, and of those that end each circuit."""
+    """Return a hash of the gates of each evolution, and of how each circuit measures it."""
     digest = hashlib.sha256()
     for compiled in evolutions:
         # Most steps are the very same circuit, which is read only once.
@@ -41,9 +41,9 @@ def fingerprint(
         for part in parts:
             digest.update(hashes[id(part)])
     for circuit, setting in zip(circuits, settings, strict=True):
-        digest.update(repr((setting.fold, setting.is_echo, setting.flips)).encode())
-        if not (setting.twirl or setting.is_for_mitigation):
-            digest.update(str(len(circuit)).encode())
+        kind = setting.wires, setting.fold, setting.is_echo, setting.flips
+        digest.update(repr((len(circuit), *kind)).encode())
+        if setting.basis != OCCUPATIONS and not (setting.twirl or setting.is_for_mitigation):
             start = max(len(circuit) - _ENDING * setting.bits, 0)
             digest.update(_hashed(circuit, circuit.data[start:]))
     return digest.digest()
