@@ -25,8 +25,13 @@ def stored(release, name):
 
 
 # With no method named, a simulation picks one: the default of 0.1.0 wherever that was quick.
-# With no number of samples, a run takes ten as it did, and a response more if it needs them.
-WIDENED_DEFAULTS = {("simulate", "method"), ("run", "samples"), ("experiment", "samples")}
+# With no number of samples, as many are taken as before, and for a response more if it needs them.
+WIDENED_DEFAULTS = {
+    ("simulate", "method"),
+    ("simulate", "samples"),
+    ("run", "samples"),
+    ("experiment", "samples"),
+}
 
 
 def assert_accepts_the_same_calls(name, released, current):
