@@ -2,6 +2,7 @@ import fock
 import numpy as np
 import pytest
 from cases import observables_of
+from sampling.outside import measuring_circuits
 
 import fermicirc as fc
 
@@ -78,7 +79,7 @@ def test_all_pairs_take_few_circuits_and_are_filtered():
     evolution = fc.trotterize(fc.hubbard(fc.grid(7), t=1j, u=0), time=0.5, steps=1)
     names = ["density_matrix", "momentum_distribution", "return_probability"]
     options = {"observables": names, "energy": "none", "shots": 2000}
-    assert len(fc.experiment(evolution, **options).shots) <= 2 * (1 + 2 * 7)
+    assert len(measuring_circuits(fc.experiment(evolution, **options))) <= 2 * (1 + 2 * 7)
     samples, true = (
         fc.run(evolution, error_rate=0.0, seed=1, **options),
         fc.simulate(evolution, observables=names),

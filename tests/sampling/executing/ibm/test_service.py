@@ -122,7 +122,7 @@ def test_a_version_1_record_decodes(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"format": "other"}, "not a run record"),
         ({"times": None}, "damaged"),
         ({"counts": [{"111": 3}]}, "damaged"),

@@ -54,7 +54,7 @@ def test_each_request_is_within_the_limit_and_the_result_is_that_of_one_job(cli,
         assert parts.to_dict()[key] == whole[key]
     assert "split into" in parts.notes[-1] and "job1, job2" in parts.notes[-1]
     assert fc.fetch(parts.record).to_dict() == parts.to_dict()
-    assert sorted(record["version"] for record in records()) == [3, 3]
+    assert sorted(record["version"] for record in records()) == [4, 4]
 
 
 @pytest.mark.slow
