@@ -15,7 +15,8 @@ from fermicirc.support.checks import NotApplicableError, TooLargeError
 from fermicirc.support.progress import Progress
 
 Obstacle = NotApplicableError | TooLargeError | None
-# For each time at which the state is read, the operators whose expectation values are wanted.
+# For each time at which the state is read, the operators whose expectation values are wanted. The
+# first is the Hamiltonian.
 OperatorsByTime = Sequence[Sequence[FermionOperator]]
 
 
@@ -77,8 +78,8 @@ class Expectations(NamedTuple):
     """The expectation values at one time: of each n_j, each wanted operator and each stabilizer.
 
     `infidelity` takes the reference's state at that time and returns 1 - |⟨exact|circuit⟩|². Call
-    it before asking for the next time, since an engine may overwrite its state. `errors` are
-    those of the `values`, if the engine estimates them one by one.
+    it before asking for the next time, since an engine may overwrite its state. An approximate
+    engine gives the `errors` of the `values`, and the largest error of an occupation.
     """
 
     occupations: Array
@@ -86,6 +87,7 @@ class Expectations(NamedTuple):
     stabilizers: Array
     infidelity: Callable[[Any], float] | None = None
     errors: Array | None = None
+    occupation_error: float = 0.0
 
 
 class ReferenceStates(NamedTuple):
@@ -101,8 +103,9 @@ class ReferenceStates(NamedTuple):
 
 
 class Approximation(NamedTuple):
-    """An engine's estimate, by time, of the largest error in an occupation.
+    """An engine's estimate, by time, of the largest error in an occupation or a wanted operator.
 
+    An operator's error is taken relative to its size, so that those of n and 1000·n count alike.
     `cause` and `remedy` are clauses of the warning. An empty cause means that none is needed.
     `weights` are those that a matrix product state had discarded by each time.
     """

@@ -46,13 +46,13 @@ class Simulation(HoldsSeries, Result):
     two are None without spin. `infidelity` is 1 - |⟨exact|circuit⟩|². `method` names the one
     used.
 
-    An approximate method estimates its own `error` by time, as the largest in an occupation or in
-    a site's double occupancy. Each series then has errors too, named as those of `Estimates`. With
-    local, `trusted` is false and the values are NaN from the time at which `error` reaches 0.01.
+    An approximate method estimates its own `error` by time. That is the largest in an occupation,
+    a site's double occupancy, the energy or an observable, each relative to its size. Each series
+    then has errors too, named as those of `Estimates`. From the first time at which the method
+    fails, `trusted` is false and the values are NaN.
 
     For mps, `discarded_weights` is the sum of the squared Schmidt values that had been cut away by
-    each time, and `discarded_weight` is the last of them. `trusted` is false from the time at which
-    that sum reaches 0.01. The values at such a time are no answer, and no table or plot shows them.
+    each time, and `discarded_weight` is the last of them.
     """
 
     model: str
@@ -191,8 +191,7 @@ def simulated(
     if own and own.cause:
         warnings.warn(text := _warning(own, task, wanted.times, trusted), stacklevel=3)
         notes.append(f"Warning: {text}.")
-    # Matrix product states keep their untrusted values, as programs written for 0.2 expect.
-    series = wanted.series(readings, own, trusted if weights is None else None)
+    series, blank = wanted.series(readings, trusted), np.where(trusted, 0, np.nan)
     if exact:
         series = [
             replace(a, reference=b.values)
@@ -210,8 +209,8 @@ def simulated(
         two_qubit_depth=compiled.cost.depth,
         times=wanted.times,
         **flattened(series, errors=own is not None, reference="exact_"),
-        stabilizers=np.array([reading.stabilizers for reading in readings[last]]),
-        infidelity=np.array(infidelity[last]) if infidelity else None,
+        stabilizers=np.array([reading.stabilizers for reading in readings[last]]) + blank[:, None],
+        infidelity=np.array(infidelity[last]) + blank if infidelity else None,
         notes=notes,
         discarded_weight=None if weights is None else float(weights[-1]),
         discarded_weights=weights,
@@ -251,7 +250,7 @@ def _reference(method: str, job: SimulationJob, wanted: WantedSeries) -> Referen
         error=own.errors[-len(trusted) :],
         trusted=trusted,
         reason=reason,
-        **flattened(wanted.series(list(run.by_time), own, trusted), errors=True),
+        **flattened(wanted.series(list(run.by_time), trusted), errors=True),
     )
 
 

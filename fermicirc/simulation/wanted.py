@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
-from fermicirc.fermions.majoranas import to_majoranas
 from fermicirc.fermions.observables import Named, under
-from fermicirc.fermions.occupation_products import split_off_products
-from fermicirc.fermions.operators import FermionOperator
 from fermicirc.fermions.quantities import ENERGY, QUANTITIES, Quantity, bonds_of
-from fermicirc.simulation.engine import Approximation, Expectations
+from fermicirc.simulation.engine import Expectations
 from fermicirc.support.arrays import Array
 from fermicirc.support.series import Series
 
@@ -42,7 +39,6 @@ class WantedSeries:
     def series(
         self,
         readings: Sequence[Expectations],
-        approximation: Approximation | None = None,
         trusted: Sequence[bool] | None = None,
     ) -> list[Series]:
         """Return the series from the last readings, with NaN at any time that is not `trusted`."""
@@ -51,14 +47,13 @@ class WantedSeries:
         occupations, values = (np.array([one[k] for one in readings]) + blank for k in (0, 1))
         every = self._by_name(occupations, values)
         errors: list[Any] = [None] * len(every)
-        if approximation:
-            error = approximation.errors[-len(readings) :, None] + blank
-            sizes = np.array([list(map(_sizes, own)) for own in self.operators])
-            if readings[0].errors is None:
-                own = error * sizes[..., 0]
-            else:
-                own = np.maximum(np.array([one.errors for one in readings]), error * sizes[..., 1])
-            errors = self._by_name(error + 0 * occupations, own, as_errors=True)
+        if readings[0].errors is not None:
+            on_site = np.array([[reading.occupation_error] for reading in readings])
+            errors = self._by_name(
+                np.broadcast_to(on_site + blank, occupations.shape),
+                np.array([reading.errors for reading in readings]) + blank,
+                as_errors=True,
+            )
         names = [*self._names, *(quantity.name for quantity in self._quantities)]
         return [
             Series(*parts, None, 0 < index < len(self._names))
@@ -76,11 +71,3 @@ class WantedSeries:
             each = [quantity.values(occupations * s, model.spinful, bonds_of(model)) for s in signs]
             found[quantity] = np.abs(each).max(axis=0) if as_errors else each[0]
         return [*values.T[:count], *map(found.get, self._quantities)]
-
-
-def _sizes(operator: FermionOperator) -> tuple[float, float]:
-    """Return the sizes of the terms, added and added in quadrature. That of n is 1."""
-    short, products = split_off_products(operator)
-    expansion = to_majoranas(short)
-    sizes = 2 * abs(expansion.coefficients[(expansion.monomials >= 0).any(axis=1)])
-    return float(sizes.sum()) + 2 * len(products), float(np.linalg.norm(sizes))

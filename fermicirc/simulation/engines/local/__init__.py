@@ -5,8 +5,11 @@ of small clusters (Rigol, Bryant and Singh, arXiv:cond-mat/0611102), whose sum c
 until the light cone outgrows them. The order rises until the values settle or the clusters get too
 large, and the change in the last orders is the estimate of the error.
 
-Read `clusters` next, then `dynamics` and `expansion`.
+Read `clusters` next, then `dynamics`, `expansion` and `convergence`.
 """
+
+from collections import defaultdict
+from functools import cache
 
 import numpy as np
 
@@ -26,13 +29,14 @@ from fermicirc.simulation.engine import (
     Task,
 )
 from fermicirc.simulation.engines.local.clusters import Boxes
+from fermicirc.simulation.engines.local.convergence import Convergence, Errors, Strides
 from fermicirc.simulation.engines.local.dynamics import (
     Dynamics,
     Gates,
     Hamiltonians,
     weighted_monomials,
 )
-from fermicirc.simulation.engines.local.expansion import Expansion, Sums
+from fermicirc.simulation.engines.local.expansion import Expansion
 from fermicirc.simulation.references import any_reference, gaussian_reference
 from fermicirc.simulation.rotations.mode_terms import Monomial, TermCircuit
 from fermicirc.support.arrays import Array
@@ -43,13 +47,10 @@ from fermicirc.tables.trust import UNTRUSTED_ERROR
 # The largest cluster: its basis states with both spins conserved and otherwise, and its sites.
 MOST_STATES, MOST_LISTED_STATES, MOST_SITES = 1_000_000, 200_000, 30
 _CONVERGED = 5e-5
-# The error is taken as these shares of the last change and, as that may be small by chance, of the
-# one before. Against exact solutions they err on the safe side.
-_SHARE_OF_LAST, _SHARE_OF_EARLIER = 0.5, 0.04
 # Clusters with more states than this are not followed to times whose error is still above that.
 _MANY_STATES, _HOPELESS = 50_000, 0.1
-# The connected ⟨z·z⟩ of sites that share no cluster, in units of the error of an occupation.
-_DISTANT_CORRELATION = 8
+# A hop is strong from this share of the strongest on.
+_STRONG = 0.1
 _BYTES = 2**29
 # Whoever asks for this method does not want to wait longer for the exact answer.
 _EXACT_SECONDS = 60
@@ -110,11 +111,11 @@ ENGINE: Engine = _LocalEngine()
 def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> EngineRun:
     tiling, times = tiling_of(job.task.models[0].lattice), len(job.steps)
     assert tiling
-    boxes, expansion = Boxes(tiling, job.task.state), Expansion(job, circuit, dynamics)
+    boxes = Boxes(tiling, job.task.state)
+    expansion = Expansion(job, circuit, dynamics, boxes)
     needed = _lowest_order(job, boxes, expansion.others)
-    # By order: the largest change of a local quantity, and the change of each operator.
-    changes, error, sites = list[Array](), np.ones((times, 1)), 0
-    found: list[Sums] = []
+    convergence = Convergence(expansion, _strides(job, boxes))
+    errors, reached, sites = None, -1, 0
     for order in range(boxes.whole + 1):
         factors = boxes.of_order(order)
         sectors = list(map(expansion.sector_of, factors))
@@ -124,44 +125,49 @@ def _expanded(job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> E
             or largest > MOST_SITES
         ):
             break
-        if states > _MANY_STATES and order < boxes.whole:
-            times = max(int((error[:, 0] < _HOPELESS).sum()), 1)
-        sites = largest
-        found.append(expansion.summed(factors, times, f"solving clusters of up to {sites} sites"))
-        now, old = found[-1], found[max(order - 1, 0)]
-        local, values, connected = (
-            abs(new - was[:times]) for new, was in zip(now[:3], old, strict=False)
-        )
-        # The changes of many correlations can cancel in their sum by chance.
-        change = np.c_[local.max(axis=1), np.maximum(values, expansion.effect_of(connected))]
-        # Single cells say nothing of their own error, once time has passed.
-        change[1:] += not order
-        changes.append(np.maximum.accumulate(change, axis=0))
-        error = np.maximum(
-            _SHARE_OF_LAST * changes[-1], _SHARE_OF_EARLIER * changes[max(order - 1, 0)][:times]
-        )
-        error[:, 1:] += expansion.effect_of(_DISTANT_CORRELATION * error[:, :1] * now.is_apart)
-        error *= order < boxes.whole
-        if order >= needed and error[-1, 0] < _CONVERGED:
+        if errors and states > _MANY_STATES and order < boxes.whole:
+            times = max(int((errors.largest < _HOPELESS).sum()), 1)
+        reached, sites = order, largest
+        sums = expansion.summed(order, factors, times, f"solving clusters of up to {sites} sites")
+        errors = convergence.add(sums) if order < boxes.whole else Errors.of_whole_lattice(sums)
+        if order >= needed and errors.largest.max() < _CONVERGED:
             break
-    if len(found) <= needed:
+    if errors is None or reached < needed:
         raise NotApplicableError(
             "the local method cannot hold every term of the model and of the observables in a "
             "cluster that is small enough to solve; leave out long products, or use mps"
         )
-    missing = [(0, len(job.steps) - times), (0, 0)]
-    local, values, error = (
-        np.pad(one, missing, constant_values=np.nan) for one in (*found[-1][:2], error)
-    )
-    ones, modes = np.ones(len(job.compiled.code.stabilizers)), len(circuit.pattern)
+
+    def at_all_times(by_time: Array) -> Array:
+        missing = np.full((len(job.steps) - times, *by_time.shape[1:]), np.nan)
+        return np.concatenate([by_time, missing])
+
+    occupations = at_all_times(sums.local[:, : len(circuit.pattern)])
+    values, errors = at_all_times(sums.values), Errors(*map(at_all_times, errors))
+    stabilizers = np.ones(len(job.compiled.code.stabilizers))
     readings = (
-        Expectations(n[:modes], own, ones, None, errors[1:])
-        for n, own, errors in zip(local, values, error, strict=True)
+        Expectations(occupations[k], values[k], stabilizers, None, errors.values[k], on_site)
+        for k, on_site in enumerate(errors.on_site)
     )
     notes, cause = [f"The local method summed clusters of up to {sites} sites."], ""
-    if not error[-1, 0] < UNTRUSTED_ERROR:
+    if not (errors.largest < UNTRUSTED_ERROR).all():
         cause = f"the error of the sum over clusters of up to {sites} sites keeps growing"
-    return EngineRun(readings, notes, Approximation(error[:, 0], cause, "take a shorter time"))
+    return EngineRun(readings, notes, Approximation(errors.largest, cause, "take a shorter time"))
+
+
+def _strides(job: SimulationJob, boxes: Boxes) -> Strides:
+    """Return the fewest and the most orders that the strong hops between two cells span."""
+    count, order_of = job.compiled.model.num_sites, cache(boxes.order_of)
+    strides = [Strides(1, 1)]
+    for model in job.task.models:
+        sizes = defaultdict[int, float](float)
+        for row, weight in (term for part in parts_of(model) for term in weighted_monomials(part)):
+            moved = frozenset((index >> 1) % count for index in row if index ^ 1 not in row)
+            if order := order_of(moved):
+                sizes[order] = max(sizes[order], abs(weight))
+        if strong := [k for k, size in sizes.items() if size >= _STRONG * max(sizes.values())]:
+            strides.append(Strides(min(strong), max(strong)))
+    return Strides(*np.max(strides, axis=0).tolist())
 
 
 def _lowest_order(job: SimulationJob, boxes: Boxes, observed: list[Monomial]) -> int:

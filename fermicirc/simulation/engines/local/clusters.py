@@ -21,6 +21,7 @@ from fermicirc.fermions.lattices import Tiling
 from fermicirc.fermions.states import Dimers, State
 from fermicirc.simulation.rotations.mode_terms import Monomial
 from fermicirc.simulation.rotations.paulis import set_bits
+from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
 
 
@@ -43,6 +44,14 @@ class Boxes:
             gaps = np.diff(own, append=own[:1] + side)
             order += side - int(gaps.max() if is_periodic else gaps[-1]) if sites else 0
         return order
+
+    def orders_between(self, first: Array, second: Array) -> Array:
+        """Return `order_of` for each pair of a site of `first` and one of `second`."""
+        orders = np.zeros(np.broadcast_shapes(first.shape, second.shape), dtype=int)
+        for row, side, is_periodic in zip(self._rows, self._sides, self._periodic, strict=True):
+            distances = abs(row[first] - row[second])
+            orders += np.minimum(distances, side - distances) if is_periodic else distances
+        return orders
 
     def of_order(self, order: int) -> dict[int, int]:
         """Return each cluster whose a(c) is not 0, with that."""

@@ -1,4 +1,4 @@
-"""Summing the values on the clusters, order by order, until they have converged.
+"""Summing the values on the clusters, order by order, for `convergence` to judge.
 
 With z = 2n - 1, a product of two occupations is ⟨z_j⟩⟨z_k⟩ plus a connected part. Only that part is
 expanded, since it vanishes between distant sites where the product does not.
@@ -8,6 +8,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy import sparse
 from fermicirc.fermions.operators import FermionOperator
 from fermicirc.reference.sectors import Sector
 from fermicirc.simulation.engine import SimulationJob
-from fermicirc.simulation.engines.local.clusters import BySite, Cluster
+from fermicirc.simulation.engines.local.clusters import Boxes, BySite, Cluster
 from fermicirc.simulation.engines.local.dynamics import (
     Dynamics,
     Gates,
@@ -26,6 +27,7 @@ from fermicirc.simulation.engines.local.dynamics import (
     weighted_monomials,
 )
 from fermicirc.simulation.rotations.mode_terms import Monomial, TermCircuit
+from fermicirc.simulation.term_sizes import term_sizes
 from fermicirc.support.arrays import Array
 
 
@@ -44,13 +46,13 @@ class Sums(NamedTuple):
         local: The occupations, then any double occupancies.
         values: Those of the job's operators.
         connected: The connected part of each product z·z in them.
-        is_apart: Whether no cluster holds that product.
+        reach: The largest connected ⟨z·z⟩ of two sites that no lower order holds together.
     """
 
     local: Array
     values: Array
     connected: Array
-    is_apart: Array
+    reach: Array
 
 
 class Expansion:
@@ -58,9 +60,15 @@ class Expansion:
 
     Attributes:
         others: The monomials of the operators that are no product of one or two z.
+        pair_orders: The lowest order that holds each product z·z of the operators.
+        other_orders: The same for each of the `others`.
+        sizes: By time and operator, the sizes of the terms added, and added in quadrature.
     """
 
-    def __init__(self, job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics) -> None:
+    def __init__(
+        self, job: SimulationJob, circuit: TermCircuit, dynamics: Dynamics, boxes: Boxes
+    ) -> None:
+        self._boxes = boxes
         self._job, self._dynamics, self._pattern = job, dynamics, circuit.pattern
         self._sites, modes = job.compiled.model.num_sites, len(circuit.pattern)
         self._preparation = Gates([circuit.preparation], self._sites)
@@ -74,6 +82,19 @@ class Expansion:
         self._rest, self.others = rest, [row for _, row, _ in rest]
         self._rest_index = BySite(([i >> 1 for i in row] for row in self.others), self._sites)
         self._pair_index = BySite(self._pairs[:, :1].tolist(), self._sites)
+        self.pair_orders = boxes.orders_between(*self._pairs.T % self._sites)
+        order_of = cache(boxes.order_of)
+        supports = (frozenset((i >> 1) % self._sites for i in row) for row in self.others)
+        self.other_orders = np.array(list(map(order_of, supports)), dtype=int)
+        places = np.array([[owner for owner, _, _ in rest], range(len(rest))], dtype=int)
+        self._other_weights = sparse.csr_array(
+            ([abs(weight) for _, _, weight in rest], tuple(places)), (len(distinct), len(rest))
+        )
+        sizes = [term_sizes(operator, self._sites) for operator in distinct]
+        self.sizes = (
+            np.array([size.total for size in sizes])[self._wanted],
+            np.array([size.in_quadrature for size in sizes])[self._wanted],
+        )
         self._known, self._by_box = (
             dict[Hashable, _Solution](),
             dict[int, tuple[_Solution, list[list[int]]]](),
@@ -90,14 +111,14 @@ class Expansion:
     def _cluster(self, box: int) -> Cluster:
         return Cluster(box, self._sites, self._parities)
 
-    def summed(self, factors: dict[int, int], times: int, title: str) -> Sums:
-        """Return the sums over these clusters, at the first `times`."""
+    def summed(self, order: int, factors: dict[int, int], times: int, title: str) -> Sums:
+        """Return the sums over the clusters of that order, at the first `times`."""
         means, connected = (
             np.zeros((times, len(self._pattern))),
             np.zeros((times, len(self._pairs))),
         )
         others, place = np.zeros((times, self._form.shape[0])), np.full(len(self._pattern), -1)
-        is_apart = np.ones(len(self._pairs), dtype=bool)
+        reach = np.zeros(times)
         for done, (box, factor) in enumerate(factors.items()):
             self._job.progress(title, done, len(factors))
             cluster = self._cluster(box)
@@ -109,20 +130,25 @@ class Expansion:
             near = np.array(self._pair_index.touching(cluster), dtype=int)
             near = near[place[self._pairs[near, 1]] >= 0]
             connected[:, near] += factor * solution.connected[:times, *place[self._pairs[near].T]]
-            place[cluster.modes], is_apart[near] = -1, False
+            place[cluster.modes] = -1
+            sites = np.array(cluster.modes) % self._sites
+            is_farthest = self._boxes.orders_between(sites[:, None], sites) == order
+            farthest = abs(solution.connected[:times, is_farthest])
+            reach = np.maximum(reach, farthest.max(axis=1, initial=0))
             for row, own, values in zip(others, owners, solution.others, strict=False):
                 row[own] += factor * np.array(values)
         products = connected + means[:, self._pairs].prod(axis=2)
         values = others + np.c_[np.ones(times), means, products] @ self._form.T
         on_site = products[:, : len(self._pattern) - self._sites]
         doubles = (1 + means[:, : on_site.shape[1]] + means[:, self._sites :] + on_site) / 4
-        return Sums(
-            np.c_[(1 + means) / 2, doubles], self._wanted_among(values), connected, is_apart
-        )
+        return Sums(np.c_[(1 + means) / 2, doubles], self._wanted_among(values), connected, reach)
 
-    def effect_of(self, errors: Array) -> Array:
-        """Return by time how far errors in the `connected` parts can move each of the `values`."""
-        return self._wanted_among(errors @ abs(self._form[:, 1 + len(self._pattern) :]).T)
+    def effect_of(self, connected: Array, others: Array | None = None) -> Array:
+        """Return by time how far errors in the `connected` parts and `others` move each value."""
+        effects = connected @ abs(self._form[:, 1 + len(self._pattern) :]).T
+        if others is not None:
+            effects += others @ self._other_weights.T
+        return self._wanted_among(effects)
 
     def _wanted_among(self, values: Array) -> Array:
         return np.take_along_axis(values, np.array(self._wanted[: len(values)]), 1)

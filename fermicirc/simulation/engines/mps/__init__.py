@@ -4,16 +4,13 @@ With TeNPy installed it holds the sites, with their particle numbers conserved, 
 gates as rotations of the modes (`chain`). Without it, Aer holds the qubits (`on_aer`). Either keeps
 the largest `bond_dimension` Schmidt values after each gate. The squares of the others, summed over
 the gates so far, are the discarded weight. While that is small it estimates the infidelity that the
-truncation has added; it is not a bound.
-
-Successive cuts of one bond tend to remove the same states, so their norms add, and not their
-squares. The square of the largest such sum is the estimate of the error in an occupation.
+truncation has added; it is not a bound. `errors` estimates what the cuts do to each value.
 """
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -37,10 +34,12 @@ from fermicirc.simulation.engine import (
     Task,
 )
 from fermicirc.simulation.engines.mps import on_aer
+from fermicirc.simulation.engines.mps.errors import Cuts
 from fermicirc.simulation.engines.mps.fine_steps import fine_steps
 from fermicirc.simulation.references import any_reference, gaussian_reference
 from fermicirc.simulation.rotations.mode_map import LeakageError
 from fermicirc.simulation.rotations.mode_terms import ModeTerm, TermCircuit
+from fermicirc.simulation.term_sizes import term_sizes
 from fermicirc.support.arrays import Array
 from fermicirc.support.checks import NotApplicableError, TooLargeError
 from fermicirc.support.faces import record_of
@@ -51,8 +50,9 @@ _MOST_AMPLITUDES = 200_000
 # The sites of one gate, and the span of a term on a lattice that is still like a chain.
 _MOST_SITES = 4
 _HARMLESS_WEIGHT = 1e-10
-# Aer does not tell its cuts by bond. Errors of up to so many times the weight have been seen.
-_ERROR_ON_AER = 3
+# Aer does not tell its cuts by bond. The squared norm that one bond loses is taken as so many times
+# the whole discarded weight.
+_SHARE_ON_AER = 1.5
 _NO_TENPY = 'TeNPy is not installed (pip install "fermicirc[mps]")'
 
 
@@ -99,7 +99,8 @@ class _MatrixProductEngine(Engine):
                     raise NotApplicableError(reason) from None
         readings, notes, weights = on_aer.run(job, reference, _MOST_AMPLITUDES)
         slow = f"This ran on Aer, since {reason}. TeNPy is far quicker, and gives a reference."
-        return _with_weights(job, readings, [*notes, slow], weights, _ERROR_ON_AER * weights)
+        norms = np.sqrt(_SHARE_ON_AER * weights)
+        return _with_errors(job, readings, [*notes, slow], list(map(Cuts, weights, norms, norms)))
 
     def approximate_reference(self, job: SimulationJob) -> EngineRun:
         if reason := _why_on_aer(job.task):
@@ -165,7 +166,7 @@ def _on_sites(
     chain = Chain(task.sector, _layout(task)[0], circuit.pattern, task.bond_dimension)
     reader, numbers = Reader(chain, task.sector), list(map(number, range(len(circuit.pattern))))
     compares = reference and reference.in_sector and task.sector.dimension <= _MOST_AMPLITUDES
-    readings, weights, errors = [], [], []
+    readings, cuts = [], []
     for index, (terms, step_error) in enumerate(
         itertools.chain([(circuit.preparation, 0)], slices)
     ):
@@ -175,10 +176,10 @@ def _on_sites(
         )
         infidelity = partial(_infidelity, reader.amplitudes()) if compares else None
         readings.append(Expectations(occupations, values, stabilizers, infidelity))
-        weights.append(chain.discarded)
-        errors.append(min(step_error + chain.lost.max() ** 2, 1))
-    notes = [NO_INFIDELITY] * bool(reference and not compares)
-    return _with_weights(job, iter(readings), notes, np.array(weights), np.array(errors))
+        lost = chain.lost
+        cuts.append(Cuts(chain.discarded, lost.max(), float(np.linalg.norm(lost)), step_error))
+    notes = [NO_INFIDELITY] if reference and not compares else []
+    return _with_errors(job, readings, notes, cuts)
 
 
 def _report(job: SimulationJob, index: int, share: float) -> None:
@@ -190,18 +191,25 @@ def _infidelity(state: Array, exact: Array) -> float:
     return max(0.0, 1 - float(abs(np.vdot(exact, state))) ** 2)
 
 
-def _with_weights(
-    job: SimulationJob,
-    readings: Iterator[Expectations],
-    notes: list[str],
-    weights: Array,
-    errors: Array,
+def _with_errors(
+    job: SimulationJob, readings: Iterable[Expectations], notes: list[str], cuts: Sequence[Cuts]
 ) -> EngineRun:
-    task = job.task
+    """Return the run whose `readings` were taken after these `cuts`."""
+    task, estimated, largest = job.task, [], []
+    sizes_of = cache(partial(term_sizes, num_sites=job.compiled.model.num_sites))
+    for reading, cut, (hamiltonian, *others) in zip(readings, cuts, job.operators, strict=True):
+        # What H has added to the state is imaginary beside the rest, so that cutting it does not
+        # move the energy in first order.
+        errors = [cut.on_site * sizes_of(hamiltonian).total]
+        errors += [cut.of_operator(sizes_of(operator)) for operator in others]
+        estimated.append(reading._replace(errors=np.array(errors), occupation_error=cut.on_site))
+        by_operator = (cut.of_worst_term(sizes_of(operator)) for operator in others)
+        largest.append(max(by_operator, default=cut.on_site))
+    weights = np.array([cut.weight for cut in cuts])
     cause, bond = "", f"bond dimension of {task.bond_dimension}"
     if weights[-1] <= _HARMLESS_WEIGHT:
         notes = [*notes, f"The {bond} cut nothing away in {task.encoding}."]
     else:
         cause = f"the {bond} discarded a weight of {weights[-1]:.2g} in {task.encoding}"
-    own = Approximation(errors, cause, "raise it until they settle", weights)
-    return EngineRun(readings, notes, own)
+    approximation = Approximation(np.array(largest), cause, "raise it until they settle", weights)
+    return EngineRun(iter(estimated), notes, approximation)
