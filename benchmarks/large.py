@@ -122,11 +122,25 @@ def _local_values(result, prefix=""):
     return np.column_stack([next(found), *next(found).values()])
 
 
-def _without_exact(evolution, method, **options):
+def _between_sites(model):
+    """Hops, currents and correlations from the middle site to each of the others."""
+    count, found = model.num_sites, {}
+    origin = count // 2
+    for site in set(range(count)) - {origin}:
+        hop = fc.creation(origin) * fc.annihilation(site)
+        terms = {"hop": hop, "current": 1j * hop, "density": fc.number(origin) * fc.number(site)}
+        if model.spinful:
+            down = fc.creation(origin + count) * fc.annihilation(site + count)
+            terms |= {"pair": hop * down, "exchange": hop * down.adjoint()}
+        found |= {f"{name} {site}": (term + term.adjoint()) / 2 for name, term in terms.items()}
+    return found
+
+
+def _without_exact(evolution, method, observables=_doubles, **options):
     """An approximate method as it runs where the exact answer does not fit."""
     with patch.object(all_engines()[method], "reference", side_effect=TooLargeError):
         return fc.simulate(
-            evolution, method=method, observables=_doubles(evolution.model), **options
+            evolution, method=method, observables=observables(evolution.model), **options
         )
 
 
@@ -186,6 +200,27 @@ def estimates():
         ratios = (misses / errors)[misses > 1e-7]
         figures = f"{misses.max():.1g}", f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"
         yield [label, method, f"{len(pairs)} of {count}", *figures]
+
+
+def between_sites():
+    """The real error over its bar, for hops, currents and correlations at every distance"""
+    yield ["", "method", "trusted times", "largest error", "error over bar: median", "worst"]
+    for method, label, model, initial, total in _held_out():
+        evolution = fc.trotterize(model, time=total / 2, steps=8, initial=initial)
+        true, pairs, trusted = fc.simulate(evolution, observables=_between_sites(model)), [], []
+        with patch.object(local, "MOST_SITES", min(model.num_sites - 1, 9)):
+            for bond in (16, 48) if method == "mps" else (1,):
+                result = _without_exact(evolution, method, _between_sites, bond_dimension=bond)
+                known = (result, true.observables), (result.reference, true.exact_observables)
+                for found, right in known:
+                    trusted += found.trusted[1:]
+                    for name, values in found.observables.items():
+                        both = np.c_[abs(values - right[name]), found.observable_errors[name]]
+                        pairs += both[found.trusted].tolist()
+        misses, bars = np.transpose([pair for pair in pairs if pair[0] > 1e-7])
+        ratios = misses / bars
+        figures = f"{misses.max():.1g}", f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"
+        yield [label, method, f"{sum(trusted)} of {len(trusted)}", *figures]
 
 
 def _forecast_cases():
@@ -313,4 +348,13 @@ def whole_way():
         yield [label, *(f"{figure:,.0f}" for figure in _fresh(_page, name, changes))]
 
 
-TABLES = (beside_tenpy, chain_of_60, planes, four_by_four, estimates, forecasts, whole_way)
+TABLES = (
+    beside_tenpy,
+    chain_of_60,
+    planes,
+    four_by_four,
+    estimates,
+    between_sites,
+    forecasts,
+    whole_way,
+)

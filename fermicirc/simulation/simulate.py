@@ -12,7 +12,7 @@ import numpy as np
 
 from fermicirc.evolution.compiled import Compiled
 from fermicirc.evolution.core import Evolution, compiled_of
-from fermicirc.evolution.responses import Response, response_parts
+from fermicirc.evolution.responses import Response, response_parts, samples_needed
 from fermicirc.fermions.observables import Named, Observables, observables_for
 from fermicirc.simulation.choice import (
     chosen_engine,
@@ -107,7 +107,7 @@ def _tables(result: Simulation) -> list[Table]:
 class _Options(TypedDict, total=False):
     method: str | None
     bond_dimension: int
-    samples: int
+    samples: int | None
     progress: Progress
 
 
@@ -123,7 +123,7 @@ def simulate(
     observables: Observables = None,
     method: str | None = defaults.METHOD,
     bond_dimension: int = defaults.BOND_DIMENSION,
-    samples: int = defaults.SIMULATED_SAMPLES,
+    samples: int | None = None,
     progress: Progress = silent,
 ) -> Simulation | Responses:
     """Run the emitted gates once without noise, beside exact evolution.
@@ -137,12 +137,15 @@ def simulate(
             the first wherever it is quick. "mps", a matrix product state for chains, and "local",
             a sum over clusters for short times, are approximate and reach any size.
         bond_dimension: Where "mps" cuts the state. The result gives the weight discarded.
-        samples: The state is read at the start and after at most this many steps.
+        samples: The state is read at the start and after at most this many steps. By default
+            that is 200, or for a response more if its energies need more.
         progress: Called with what is being done, the parts finished, and their number.
     """
     asked, bond_dimension = named_engine(method), whole("bond_dimension", bond_dimension)
     if isinstance(evolution, Response):
         (labels, kicked), parts = response_parts(evolution, observables), []
+        if samples is None:
+            samples = samples_needed(evolution, fewest=defaults.SIMULATED_SAMPLES)
         for index, report in in_turn("simulating kicked evolutions", len(kicked), progress):
             compiled, own = kicked[index]
             steps = compiled.sampled_steps(samples)
@@ -152,9 +155,8 @@ def simulate(
     compiled.require_runnable()
     require_engine(Task.of(compiled, bond_dimension), asked)
     own = observables_for(compiled, observables, any_keys=True)
-    return simulated(
-        compiled, compiled.sampled_steps(samples), own, asked, bond_dimension, progress
-    )
+    steps = compiled.sampled_steps(defaults.SIMULATED_SAMPLES if samples is None else samples)
+    return simulated(compiled, steps, own, asked, bond_dimension, progress)
 
 
 def simulated(

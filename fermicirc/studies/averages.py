@@ -5,7 +5,8 @@ Let R realisations have the values y_r with the standard errors e_r. Their mean 
     max(s², ⟨e²⟩)/R,    where s² = Σ_r (y_r - ⟨y⟩)²/(R - 1).
 
 The scatter s² already holds the shot noise. ⟨e²⟩ only keeps a few realisations that happen to agree
-from giving too small an error.
+from giving too small an error. Simulated runs with one seed share their shot noise, which the
+scatter then misses. If J_r others had the seed of run r, ⟨J·e²⟩/R is added.
 """
 
 import re
@@ -19,6 +20,7 @@ import numpy as np
 from fermicirc.fermions.quantities import NAMES
 from fermicirc.sampling.analysis.results import Estimates, Mitigated, Samples, mitigated_mean
 from fermicirc.simulation.simulate import Simulation
+from fermicirc.studies.shared_shots import require_distinct_shots, runs_with_same_seed
 from fermicirc.support.arrays import Array
 from fermicirc.support.faces import record_of
 from fermicirc.support.references import Reference, reference_from
@@ -58,7 +60,8 @@ def average(results: Iterable[Samples] | Iterable[Simulation]) -> Samples | Simu
         `charge_errors` and the other standard errors that `Samples` have.
 
     Raises:
-        ValueError: If the results cannot be averaged, naming the first that differs.
+        ValueError: If the results cannot be averaged, naming the first that differs, or if two of
+            them hold the same shots.
     """
     every: list[Any] = list(results) if isinstance(results, Iterable) else [results]
     _require_alike(every)
@@ -68,11 +71,16 @@ def average(results: Iterable[Samples] | Iterable[Simulation]) -> Samples | Simu
 def _require_alike(results: Sequence[Any]) -> None:
     if len(results) < 2:
         raise ValueError("average needs a list of at least two results, to find their scatter")
-    first = results[0]
+    first, places = results[0], dict[int, int]()
     for index, result in enumerate(results):
         if not isinstance(result, Samples | Simulation):
             raise ValueError(
                 f"result {index} is {type(result).__name__}, not Samples or a Simulation"
+            )
+        if (earlier := places.setdefault(id(result), index)) != index:
+            raise ValueError(
+                f"results {earlier} and {index} are the same one, so their mean is no more precise "
+                "than it is; give each result once"
             )
         if getattr(result, "realisations", 1) > 1:
             raise ValueError(f"result {index} is already an average; give all the results at once")
@@ -94,10 +102,17 @@ def _sizes(result: Samples | Simulation) -> tuple[Any, ...]:
 
 
 def _of_samples(results: Sequence[Samples]) -> Samples:
-    first, notes = results[0], _notes(results)
+    first, notes, records = results[0], _notes(results), list(map(record_of, results))
+    require_distinct_shots(records)
+    same_seed = runs_with_same_seed(records)
+    if any(same_seed):
+        notes.append(
+            "Some runs had the same seed, so their shot noise does not average out, and the errors "
+            "allow for that. With a seed for each, or as one list, they would be smaller."
+        )
     mitigated = None
     if all(result.mitigated and record_of(result).has_echoes for result in results):
-        mitigated = _mitigated(results)
+        mitigated = _mitigated(results, same_seed)
     elif any(result.mitigated for result in results):
         notes.append(
             "Nothing is mitigated, since not all of the results are mitigated with echoes."
@@ -109,7 +124,7 @@ def _of_samples(results: Sequence[Samples]) -> Samples:
     return with_series(
         Samples,
         **vars(first)
-        | flattened(_means(results), errors=True)
+        | flattened(_means(results, same_seed), errors=True)
         | _plain_means(results, [key for key in vars(first) if key.startswith("ideal_")])
         | _labels(results, ("encoding", "backend", "job_id"))
         | {
@@ -118,7 +133,7 @@ def _of_samples(results: Sequence[Samples]) -> Samples:
             "kept_shots": sum(result.kept_shots for result in results),
             "kept_share": np.mean([result.kept_share for result in results], axis=0).tolist(),
             "raw": with_series(
-                Estimates, **flattened(_means([r.raw for r in results]), errors=True)
+                Estimates, **flattened(_means([r.raw for r in results], same_seed), errors=True)
             ),
             "mitigated": mitigated,
             "reference": _mean_reference(results),
@@ -128,14 +143,14 @@ def _of_samples(results: Sequence[Samples]) -> Samples:
     )
 
 
-def _mitigated(results: Sequence[Samples]) -> Mitigated:
+def _mitigated(results: Sequence[Samples], same_seed: Sequence[int]) -> Mitigated:
     """Extrapolate the mean, and add the scatter to the error of that.
 
     The mean of the single extrapolations would not do. Each of those holds back a correction that
     its own few shots cannot confirm, and that bias is common to all, so it does not average out.
     """
     pooled = mitigated_mean([record_of(result) for result in results])
-    scatters = _means([result.mitigated for result in results], with_own_errors=False)
+    scatters = _means([result.mitigated for result in results], same_seed, with_own_errors=False)
     series = []
     for own, scatter in zip(_series_of(pooled), scatters, strict=True):
         pairs = zip(own.errors, scatter.errors, strict=True)
@@ -149,7 +164,7 @@ def _of_simulations(results: Sequence[Simulation]) -> MeanSimulation:
     first = results[0]
     series = [
         Series(one.name, _stacked(one.values), _stacked(one.errors), None, one.is_observable)
-        for one in _means(results, with_own_errors=False)
+        for one in _means(results)
     ]
     # What an approximate method gets wrong need not average out.
     for one, *every in zip(
@@ -208,7 +223,12 @@ def _series_of(result: Any, observables: Iterable[str] | None = None) -> list[Se
     return own + [Series(n, result.observables[n], errors.get(n), None, True) for n in names]
 
 
-def _means(results: Sequence[HoldsSeries | None], with_own_errors: bool = True) -> list[Series]:
+def _means(
+    results: Sequence[HoldsSeries | None],
+    same_seed: Sequence[int] = (),
+    with_own_errors: bool = True,
+) -> list[Series]:
+    """Return each series' mean. For runs, `same_seed` counts the others with the seed of each."""
     names, count, means = vars(results[0])["observables"], len(results), []
     for every in zip(*(_series_of(result, names) for result in results), strict=True):
         if every[0].values is None:
@@ -222,9 +242,11 @@ def _means(results: Sequence[HoldsSeries | None], with_own_errors: bool = True) 
                 errors.append(None)
                 continue
             variance = np.var(found, axis=0, ddof=1)
-            if with_own_errors and every[0].errors is not None:
-                shot_noise = np.mean([np.square(series.errors[index]) for series in every], axis=0)
-                variance = np.maximum(variance, shot_noise)
+            if same_seed and every[0].errors is not None:
+                shot_noise = np.square([series.errors[index] for series in every])
+                if with_own_errors:
+                    variance = np.maximum(variance, shot_noise.mean(axis=0))
+                variance = variance + np.tensordot(same_seed, shot_noise, 1) / count
             values.append(np.mean(found, axis=0))
             errors.append(np.sqrt(variance / count))
         means.append(Series(every[0].name, values, errors, None, every[0].is_observable))

@@ -17,17 +17,19 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from fermicirc import __version__
+from fermicirc.evolution.compiled import Compiled
+from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.amplitude_gates import VectorLike
 from fermicirc.fermions.lattices import graph
 from fermicirc.fermions.models import Drive, Model, has_found_lattice
 from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.placements import Placement, jordan_wigner, placement_of
-from fermicirc.fermions.quantities import QUANTITIES, bonds_of
 from fermicirc.fermions.states import State, initial_state, model_notes
 from fermicirc.studies.cases import Case
+from fermicirc.studies.old_cases import completed, still_holds
 from fermicirc.studies.study import Row
+from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_writable, write_atomically
-from fermicirc.support.results import plain
 
 FORMAT, VERSION = "fermicirc-case", 1
 # The key of a row that an earlier release made, which holds that release's version.
@@ -53,7 +55,7 @@ def save_result(store: Path, case: Case, result: Row) -> None:
 
 
 def load_result(store: Path, case: Case) -> Row | None:
-    """Return a stored case, or None if it is missing or unreadable and must be run again."""
+    """Return a stored case, or None if it is missing, unreadable or known to be wrong."""
     try:
         places = [*_paths(store, case), *_paths_without_found_lattice(store, case)]
     except ValueError:
@@ -65,14 +67,23 @@ def load_result(store: Path, case: Case) -> Row | None:
             if (content["format"], content["version"]) != (FORMAT, VERSION):
                 continue
             row = dict(content["result"])
-            if case.task == "simulate":
-                notes = model_notes(case.model, case.settings.get("initial"))
-                row["notes"] = list(dict.fromkeys([*notes, *row["notes"]]))
-                row = row if release == __version__ else _completed(row, case.model, release)
-            return row if release == __version__ else row | {MADE_BY: release}
+            if release == __version__:
+                return _with_model_notes(row, case)
+            if still_holds(case, row):
+                row = completed(row, case.model) if case.task == "simulate" else row
+                return _with_model_notes(row, case) | {MADE_BY: release}
         except (OSError, ValueError, LookupError, TypeError):
             continue
     return None
+
+
+def _with_model_notes(row: Row, case: Case) -> Row:
+    """Return the row with the model's notes, which do not enter the name of a case."""
+    if case.task != "simulate":
+        return row
+    initial = case.settings.get("initial")
+    state = record_of(initial).state if isinstance(initial, Evolution) else initial
+    return row | {"notes": list(dict.fromkeys([*model_notes(case.model, state), *row["notes"]]))}
 
 
 def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
@@ -84,14 +95,32 @@ def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:
         settings["placement"] = placement
     method = settings.pop("method", None)
     named = {} if method in (None, "auto") else {"method": method}
-    spellings = [(release, named) for release in (__version__, *_EARLIER_RELEASES)]
+    yield __version__, _path(store, __version__, case, settings | named | _facts_of(case.model))
+    if isinstance(settings.get("initial"), Evolution):
+        # No earlier release could run such a case.
+        return
+    spellings = [(release, named) for release in _EARLIER_RELEASES]
     if method in (None, "auto", "statevector"):
         # The first release took a statevector when no method was named.
         spellings.append(("0.1.0", {} if named else {"method": "statevector"}))
     for release, extra in spellings:
-        digest = hashlib.sha256(release.encode())
-        _absorb(digest, [case.task, case.model, case.encoding, case.steps, settings | extra])
-        yield release, store / f"{case.task}-{case.encoding}-{digest.hexdigest()[:20]}.json"
+        yield release, _path(store, release, case, settings | extra)
+
+
+def _path(store: Path, release: str, case: Case, settings: Mapping[str, Any]) -> Path:
+    digest = hashlib.sha256(release.encode())
+    _absorb(digest, [case.task, case.model, case.encoding, case.steps, settings])
+    return store / f"{case.task}-{case.encoding}-{digest.hexdigest()[:20]}.json"
+
+
+def _facts_of(model: Model) -> dict[str, Any]:
+    """Return what a result depends on, of the fields that the hash of a model leaves out."""
+    return {
+        "atoms": model.lattice and model.lattice.atoms,
+        "is_sz_given": model.chosen_state and model.chosen_state.is_sz_given,
+        "excludes_doublons": model.excludes_doublons,
+        "from_interleaved": model.from_interleaved,
+    }
 
 
 def _unusual_placement(case: Case) -> Placement | None:
@@ -126,24 +155,6 @@ def _paths_without_found_lattice(store: Path, case: Case) -> Iterator[tuple[str,
                     yield release, path
 
 
-def _completed(row: Row, model: Model, release: str) -> Row:
-    """Add to an earlier release's simulation the quantities that follow from its occupations."""
-    bonds = bonds_of(model)
-    for prefix in ("", "exact_"):
-        occupations = row[f"{prefix}occupations"]
-        for quantity in (q for q in QUANTITIES if q.is_linear):
-            values = None
-            if occupations and quantity.applies(model.spinful, bonds):
-                values = quantity.values(np.array(occupations), model.spinful, bonds)
-            row.setdefault(prefix + quantity.name, plain(values))
-    if row["method"] == "mps" and row.get("discarded_weight") is None:
-        row["notes"].append(
-            f"Warning: fermicirc {release} did not record how much of the state mps cut away, so "
-            "these values may be far off; recompute them to learn the discarded weight."
-        )
-    return {**row, "discarded_weight": row.get("discarded_weight")}
-
-
 def _absorb(digest: Any, value: Any) -> None:
     """Add a value to a hash by its content.
 
@@ -158,6 +169,8 @@ def _absorb(digest: Any, value: Any) -> None:
     elif isinstance(value, Drive):
         strengths = value.profile(np.linspace(0, 1, _PROFILE_POINTS))
         _absorb(digest, [*value.operators, *strengths.T.tolist()])
+    elif isinstance(value, Evolution):
+        _absorb(digest, _content_of_evolution(record_of(value)))
     elif dataclasses.is_dataclass(value):
         _absorb(digest, _content(value))
     elif isinstance(value, QuantumCircuit):
@@ -194,6 +207,25 @@ def _content(record: Any) -> list[Any]:
         elif isinstance(record, State) and is_set and value is not field.default:
             content.append((field.name, value))
     return content
+
+
+def _content_of_evolution(compiled: Compiled) -> list[Any]:
+    """Return what an evolution does, and on which qubits, without its plans and their caches."""
+    hardware, preparation = compiled.hardware, compiled.initialization.circuit
+    return [
+        compiled.state,
+        compiled.code.name,
+        compiled.expectations(),
+        [compiled.prepares, compiled.origin, compiled.pieces[0].program.plan.problem.objective],
+        [hardware.gate_set, hardware.device and [hardware.device.name, hardware.device.target]],
+        [
+            (piece.model, _facts_of(piece.model), piece.time, piece.steps, piece.is_kick)
+            for piece in compiled.pieces
+        ],
+        # A measured preparation has conditions, whose text differs from one process to the next.
+        dict(preparation.count_ops()),
+        dataclasses.replace(compiled, prepares=False).circuit,
+    ]
 
 
 def _gates(circuit: QuantumCircuit) -> Iterator[Any]:

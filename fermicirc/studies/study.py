@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from fermicirc.encodings.orderings import Ordering
+from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.observables import Observables
 from fermicirc.fermions.states import Initial
@@ -18,7 +19,7 @@ class CircuitSettings(TypedDict, total=False):
     """The arguments that `compare` passes on to `trotterize`."""
 
     time: Time
-    initial: Initial
+    initial: Initial | Evolution
     objective: str
     basis: str | None
     backend: BackendLike | None

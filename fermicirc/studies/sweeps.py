@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import pickle
 import queue
 import warnings
 from collections import Counter
@@ -18,9 +19,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from fermicirc import __version__
+from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.drives import frozen
 from fermicirc.fermions.models import Model
-from fermicirc.studies.cases import Case, run_case
+from fermicirc.studies.cases import Case, for_workers, run_case
 from fermicirc.studies.clusters import empty_scheduler, require_same_version, require_version
 from fermicirc.studies.comparison import chosen_encodings
 from fermicirc.studies.recommendation import rivals_in
@@ -37,7 +39,6 @@ from fermicirc.support.tables import Table, counted
 from fermicirc.synthesis.devices.calibration import Device
 from fermicirc.tables.costs import cost_tables
 from fermicirc.tables.simulations import physics_tables, summary_table
-from fermicirc.tables.trust import with_trust
 from fermicirc.trotter.schedule import require_order
 
 MAX_CASES = 10_000
@@ -93,7 +94,7 @@ def sweep(
     models: Sequence[Model],
     encodings: Sequence[str] | str | None = None,
     *,
-    steps: Sequence[int] | None = None,
+    steps: Sequence[int | None] | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
@@ -106,14 +107,14 @@ def sweep(
     Args:
         task: "compare" or "simulate".
         models: The models.
-        encodings: Their names; by default all.
-        steps: The numbers of steps; by default that of the task.
+        encodings: Their names; by default all, or that of an evolution given as `initial`.
+        steps: The numbers of steps. None stands for the task's default.
         executor: Where cases run, such as a Dask client's `get_executor()`. A cluster is refused
             unless its scheduler and workers have this version of fermicirc.
         workers: Without an executor, the size of a pool of processes; 0 for this process. By
             default there is one for each core that this process may use.
-        store: A folder that keeps each finished case. Those in it are not run again, even if an
-            earlier release made them.
+        store: A folder that keeps each finished case. Those in it are not run again. That holds
+            for an earlier release's too, unless it is known to have got them wrong.
         recompute: Run every case, whatever the store holds.
         progress: Called with the task, the cases finished and their number.
         **settings: Passed to the task.
@@ -122,9 +123,12 @@ def sweep(
         A row for each finished case, and the reason for each other.
     """
     one_of("task", task, ("compare", "simulate"))
+    if isinstance(earlier := settings.get("initial"), Evolution):
+        settings["initial"] = for_workers(earlier)
+        encodings = earlier.encoding.name if encodings is None else encodings
     names = chosen_encodings(encodings)
     require_order(1 if settings.get("order") is None else settings["order"])
-    counts = [whole("steps", count) for count in steps] if steps is not None else [None]
+    counts = [None] if steps is None else [n if n is None else whole("steps", n) for n in steps]
     if not 0 < (size := len(models) * len(counts) * len(names)) <= MAX_CASES:
         raise TooLargeError(f"a sweep needs 1 to {MAX_CASES:,} cases, got {size:,}")
     workers = None if workers is None else whole("workers", workers, 0)
@@ -184,8 +188,7 @@ def sweep(
     failures = []
     for index, case in enumerate(cases):
         if isinstance(outcome := outcomes[index], dict):
-            row = with_trust(outcome) if task == "simulate" else outcome
-            groups.setdefault(index // len(names), []).append(row)
+            groups.setdefault(index // len(names), []).append(outcome)
             continue
         failures.append(
             {
@@ -202,10 +205,17 @@ def sweep(
 
 
 def _reason(error: BaseException) -> str:
+    """Return why a case failed, without the addresses and paths that no report may hold."""
     if isinstance(error, CancelledError):
         return "the executor cancelled it, as Dask does if its scheduler stops; run the sweep again"
     if isinstance(error, MemoryError):
         return "out of memory; use a smaller model"
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        return "its worker died, as when memory runs out; use a smaller model"
+    if isinstance(error, OSError):
+        return f"{type(error).__name__}: {error.strerror or 'a file or a connection failed'}"
+    if isinstance(error, pickle.PicklingError):
+        return "it cannot be sent to a worker; use a named function for a lambda, or workers=0"
     return str(error) if isinstance(error, ValueError) else repr(error)
 
 

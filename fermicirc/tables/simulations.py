@@ -63,7 +63,7 @@ def summary_table(results: Sequence[Document]) -> Table:
 def _own_error(result: Document) -> str:
     last = max(sum(result["trusted"]) - 1, 0)
     time, error = result["times"][last], result["error"][last]
-    return f"up to time {time:g}, the method moves an occupation by at most about {error:.1g}."
+    return f"up to time {time:g}, the method moves a value of size 1 by at most about {error:.1g}."
 
 
 def _at_the_end(result: Document) -> tuple[float, float | None, float | None]:

@@ -129,3 +129,11 @@ def test_aer_running_out_of_memory_is_an_error(monkeypatch):
     monkeypatch.setattr(recording, "AerSimulator", partial(recording.AerSimulator, max_memory_mb=1))
     with pytest.raises(TooLargeError, match="Aer could not run"):
         fc.simulate(fc.trotterize(fc.hubbard(fc.grid(3, 3)), steps=1))
+
+
+@pytest.mark.slow
+def test_a_long_response_is_read_as_often_as_its_energies_need():
+    model = fc.hubbard(fc.grid(1), epsilon=20, spinless=True)
+    asked = fc.response(fc.trotterize(model, time=40, steps=1000), fc.creation(0))
+    assert np.diff(fc.simulate(asked).times).max() < np.pi / 20
+    assert len(fc.simulate(asked, samples=200).times) == 201

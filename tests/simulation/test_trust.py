@@ -2,6 +2,7 @@ import csv
 import json
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -19,10 +20,10 @@ SQUARE = fc.hubbard(fc.grid(2, 2))
 OBSERVABLES = {"both": fc.number(0) * fc.number(5)}
 
 
-def cut(name="jw", bond_dimension=8, **options):
+def cut(name="jw", bond_dimension=8, observables=OBSERVABLES, **options):
     evolution = fc.trotterize(SQUARE, name, **options)
     return fc.simulate(
-        evolution, method="mps", bond_dimension=bond_dimension, observables=OBSERVABLES
+        evolution, method="mps", bond_dimension=bond_dimension, observables=observables
     )
 
 
@@ -38,13 +39,13 @@ def cut(name="jw", bond_dimension=8, **options):
 )
 def test_trusted_times_are_close_to_the_statevector(name, options):
     with pytest.warns(UserWarning, match=r"from time 0\.\d on are not trusted"):
-        result = cut(name, **options)
+        result = cut(name, observables=None, **options)
     options = {key: value for key, value in options.items() if key != "bond_dimension"}
     whole = fc.simulate(fc.trotterize(SQUARE, name, **options), method="statevector")
     errors = abs(result.occupations - whole.occupations).max(axis=1)
     assert result.trusted == (result.discarded_weights < UNTRUSTED_WEIGHT).tolist()
     assert 2 <= sum(result.trusted) < 8
-    assert errors[result.trusted].max() < 0.03 < errors[-1]
+    assert errors[result.trusted].max() < 0.03 and np.isnan(errors[-1])
     assert all(whole.trusted) and whole.discarded_weights is None
 
 
@@ -114,22 +115,21 @@ def test_encodings_side_by_side(cli):
     assert ["0", "1.0000", "1.0000", "1.0000"] in rows
 
 
-@pytest.mark.parametrize(
-    ("bond_dimension", "missing", "trusted"),
-    [(4, [], 1), (16, [], 5), (4, ["discarded_weight"], 1), (16, ["discarded_weight"], 5)],
-)
-def test_cases_stored_without_the_weight_by_time(tmp_path, bond_dimension, missing, trusted):
-    options = {"method": "mps", "bond_dimension": bond_dimension, "steps": [4], "order": 4}
-    options |= {"workers": 0, "store": tmp_path / "store"}
-    fc.sweep("simulate", [SQUARE], "jw", **options)
-    (path,) = (tmp_path / "store").iterdir()
-    case = json.loads(path.read_text())
-    for key in ("trusted", "discarded_weights", *missing):
-        del case["result"][key]
-    path.write_text(json.dumps(case))
-    result = fc.sweep("simulate", [SQUARE], "jw", **options)
-    assert (result.resumed, sum(result.rows[0]["trusted"])) == (1, trusted)
-    assert result.rows[0]["occupations"] == case["result"]["occupations"]
-    assert ("untrusted" in str(result)) == (trusted < 5)
-    fc.write_report(result, tmp_path / "r.csv")
-    assert np.nanmax(drawn(result)) < 2
+@pytest.mark.parametrize("has_tenpy", [False, True])
+def test_untrusted_values_are_nowhere(has_tenpy, monkeypatch):
+    if has_tenpy:
+        monkeypatch.setattr("fermicirc.simulation.engines.mps.find_spec", find_spec)
+    options = {"method": "mps", "bond_dimension": 3}
+    evolution = fc.trotterize(SQUARE, time=0.5, steps=10)
+    result, other = (fc.simulate(evolution, observables=OBSERVABLES, **options) for _ in range(2))
+    late = [not is_trusted for is_trusted in result.trusted]
+    assert late[-1] and not late[0]
+    (row,) = fc.sweep("simulate", [SQUARE], "jw", time=0.5, steps=[10], workers=0, **options).rows
+    assert row["energy"][-1] is None is row["occupations"][-1]
+    for found in (result, fc.average([result, other])):
+        content = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+        for name in ("occupations", "spin", "energy", "double_occupancy", "errors", "infidelity"):
+            assert np.isnan(getattr(found, name)).reshape(11, -1).all(axis=1).tolist() == late
+            assert [entry is None for entry in content[name]] == late
+        assert np.isnan(found.observables["both"]).tolist() == late
+        assert np.isfinite(found.exact_occupations).all() and "untrusted" in str(found)

@@ -38,8 +38,37 @@ def test_the_error_of_sampled_means_is_the_scatter_or_else_the_shot_noise():
     assert mean.spin_errors[-1] == pytest.approx(single.std(axis=0, ddof=1) / 6**0.5)
     assert (mean.energy[0], mean.realisations, mean.kept_shots) == (None, 6, 12000)
     assert mean.ideal_spin == pytest.approx(np.mean([r.ideal_spin for r in results], axis=0))
-    twice = fc.average([results[0]] * 2)
-    assert twice.raw.errors[-1] == pytest.approx(results[0].errors[-1] / 2**0.5)
+    alike = fc.run(realisations(1) * 2, shots=2000, seed=1)
+    shot_noise = np.hypot(*(result.errors[-1] for result in alike)) / 2
+    assert (fc.average(alike).errors[-1] >= shot_noise - 1e-12).all()
+
+
+def test_the_same_shots_are_refused():
+    (evolution,), options = realisations(1), {"shots": 200, "samples": 1, "energy": "none"}
+    run, other = (fc.run(evolution, seed=n, record=f"{n}.json", **options) for n in (1, 2))
+    for results in (
+        [run] * 16,
+        [fc.simulate(evolution)] * 2,
+        [fc.fetch("1.json"), other, fc.fetch("1.json")],
+        [run, fc.run(evolution, seed=1, **options)],
+    ):
+        with pytest.raises(ValueError, match="no more precise"):
+            fc.average(results)
+    assert fc.average([run, other]).realisations == 2
+
+
+def test_runs_that_agree_by_chance_are_averaged():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2), spinless=True), steps=1)
+    results = fc.run([evolution] * 12, shots=4, samples=1, energy="none", seed=1)
+    assert len({result.occupations[-1][0] for result in results}) < 6
+    assert fc.average(results).realisations == 12
+
+
+def test_the_shot_noise_of_one_seed_does_not_average_out():
+    options = {"shots": 500, "samples": 1, "energy": "none", "seed": 1}
+    results = [fc.run(evolution, **options) for evolution in realisations(4, width=0.3)]
+    single = np.mean([result.errors[-1] for result in results], axis=0)
+    assert fc.average(results).errors[-1] == pytest.approx(single, rel=0.2)
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
-import json
 import shutil
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -48,19 +48,71 @@ def test_a_default_method_finds_an_old_statevector(store, method):
     assert sweeps.on_a_graph(store, method=method).resumed == 2
 
 
-def test_an_old_mps_case_warns_that_its_error_is_unknown(tmp_path, monkeypatch):
-    options = {"steps": [1], "workers": 0, "store": tmp_path, "method": "mps"}
-    with monkeypatch.context() as patch:
-        patch.setattr("fermicirc.studies.store.__version__", "0.1.0")
-        fc.sweep("simulate", [DIMER], "jw", **options)
-    (path,) = tmp_path.iterdir()
-    case = json.loads(path.read_text())
-    case["result"].pop("discarded_weight", None)
-    path.write_text(json.dumps(case))
-    result = fc.sweep("simulate", [DIMER], "jw", **options)
-    assert (result.resumed, result.rows[0]["discarded_weight"]) == (1, None)
-    assert "may be far off" in str(result)
-    assert fc.sweep("simulate", [DIMER], "jw", **options | {"method": "statevector"}).resumed == 0
+STAR = fc.hubbard(fc.graph([(0, 1), (0, 2), (0, 3)]), u=[4, 0, 0, 0], epsilon=[-2, -1, 0, 1])
+SITES = {"steps": [1], "initial": "uudd"}
+
+
+@pytest.mark.parametrize(
+    ("is_reused", "task", "model", "options", "row"),
+    [
+        (True, "simulate", DIMER, {}, {}),
+        (False, "simulate", DIMER, {"time": 4}, {}),
+        (True, "simulate", DIMER, {"time": 4, "steps": [10]}, {}),
+        (True, "compare", DIMER, {"time": 4}, {"steps": 1}),
+        (True, "compare", DIMER, {"error_rate": 0.01}, {}),
+        (False, "compare", DIMER, {"time": 4, "error_rate": 0.01}, {}),
+        (False, "compare", DIMER, {"error_rate": 0.01, "mitigate": True}, {}),
+        (True, "simulate", DIMER, {"initial": "ground"}, {}),
+        (True, "compare", DIMER, {"initial": "slater"}, {}),
+        (False, "simulate", STAR, {"initial": "ground", "steps": [1]}, {}),
+        (False, "compare", STAR, {"initial": "slater"}, {}),
+        (False, "compare", fc.kanamori(fc.grid(2)), {}, {}),
+        (True, "simulate", fc.kanamori(fc.grid(2)), SITES, {}),
+        (
+            False,
+            "simulate",
+            fc.kanamori(fc.grid(2)),
+            SITES | {"observables": "structure_factors"},
+            {},
+        ),
+        (False, "simulate", fc.t_j(fc.grid(2)), {"initial": "20", "steps": [1]}, {}),
+        (False, "simulate", DIMER, {"method": "local"}, {"method": "local"}),
+        (True, "simulate", DIMER, {"method": "mps"}, {"method": "mps"}),
+        (False, "simulate", DIMER, {"method": "mps", "bond_dimension": 2}, {"method": "mps"}),
+        (False, "simulate", DIMER, {"method": "mps"}, {"method": "mps", "discarded_weight": 1e-4}),
+    ],
+)
+def test_an_old_case_is_reused_only_if_right(is_reused, task, model, options, row, tmp_path):
+    settings = {key: value for key, value in options.items() if key != "steps"}
+    case = Case(task, model, "jw", options.get("steps", [None])[0], settings)
+    old = {"steps": 10, "qubits": 4, "method": "sector", "times": [], "notes": []}
+    old |= {"occupations": None, "exact_occupations": None} | row
+    with (
+        patch("fermicirc.studies.store.__version__", "0.3.0"),
+        patch("fermicirc.studies.store._facts_of", return_value={}),
+    ):
+        save_result(tmp_path, case, old)
+    found = load_result(tmp_path, case)
+    assert (found and found["made_by"]) == ("0.3.0" if is_reused else None)
+
+
+def test_default_steps_are_stored_and_found(tmp_path):
+    options = {"time": 3, "workers": 0, "store": tmp_path, "samples": 1}
+    (row,) = fc.sweep("simulate", [DIMER], "jw", **options).rows
+    assert row["steps"] == fc.trotterize(DIMER, time=3).steps > 10
+    again = fc.sweep("simulate", [DIMER], "jw", steps=[None, 2], **options)
+    assert (again.resumed, again.rows[0]) == (1, row)
+
+
+def test_an_evolution_names_a_case_by_what_it_does(tmp_path):
+    def resumed(angle=0.3, time=0.5, **options):
+        first = fc.trotterize(DIMER, time=time, steps=1, **options).kick(fc.number(0), angle)
+        settings = {"steps": [1], "workers": 0, "store": tmp_path}
+        return fc.sweep("simulate", [DIMER], initial=first, **settings).resumed
+
+    changes = [{}, {"angle": 0.4}, {"time": 0.6}, {"initial": "du"}, {"basis": "cz"}, {"order": 1}]
+    assert [resumed(**change) for change in changes] == [0] * len(changes)
+    assert resumed() == 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,55 @@ def test_a_failed_case_spoils_no_other():
     assert "6 sites" in result.failures[0]["reason"]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "workers"), [("jw", 0), pytest.param("lsfs", 1, marks=pytest.mark.slow)]
+)
+def test_a_sweep_starts_from_an_evolution(encoding, workers, tmp_path):
+    def first():
+        ramped = fc.driven(lambda time: fc.hubbard(fc.grid(2, 2), u=time))
+        return fc.trotterize(ramped, encoding, steps=1, prepare="measured")
+
+    options = {"steps": [1], "workers": workers, "store": tmp_path, "method": "sector"}
+    result = fc.sweep("simulate", MODELS[:1], [encoding, "bk"], initial=first(), **options)
+    single = fc.simulate(fc.trotterize(MODELS[0], initial=first(), steps=1), method="sector")
+    assert result.rows[0]["energy"] == pytest.approx(single.energy)
+    assert f"keeps that one's qubits ({encoding})" in result.failures[0]["reason"]
+    again = fc.sweep("simulate", MODELS[:1], initial=first(), **options)
+    assert (again.resumed, again.failures) == (1, [])
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_killed_sweep_end():
+    program = """
+import multiprocessing, threading
+import fermicirc as fc
+
+def stop_midway(task, done, total):
+    if done:
+        print(*(worker.pid for worker in multiprocessing.active_children()), flush=True)
+        threading.Event().wait()
+
+fc.sweep("compare", [fc.hubbard(fc.grid(2))], ["jw", "bk"], workers=2, progress=stop_midway)
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as sweep:
+        workers = list(map(int, sweep.stdout.readline().split()))
+        sweep.kill()
+        try:
+            # The workers share its output, which therefore ends only when they all have.
+            sweep.communicate(timeout=120)
+        except subprocess.TimeoutExpired:
+            for worker in workers:
+                os.kill(worker, signal.SIGKILL)
+            raise
+    assert len(workers) == 2
+
+
+def test_a_failure_names_no_path(monkeypatch):
+    monkeypatch.setattr(Case, "run", lambda case: Path("/no/such/folder").read_text())
+    with ThreadPoolExecutor(1) as executor, pytest.raises(ValueError, match=r"^FileNot[^/]*$"):
+        fc.sweep("compare", MODELS, "jw", executor=executor)
+
+
 def test_cases_that_a_stopped_scheduler_cancels():
     class Stopped(Executor):
         def submit(self, *arguments):

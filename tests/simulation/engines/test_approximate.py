@@ -39,7 +39,12 @@ def assert_within_errors(found, true, prefix):
     for name, values in found.observables.items():
         misses = abs(values - getattr(true, prefix + "observables")[name])
         assert (misses <= found.observable_errors[name] + 1e-9)[good].all()
-    # An estimate that is far too large would be of no use.
+
+
+def assert_close_to_errors(found, true, prefix):
+    """An estimate that is far too large would be of no use."""
+    assert_within_errors(found, true, prefix)
+    good = np.array(found.trusted)
     miss = max(
         abs(getattr(found, name) - getattr(true, prefix + name))[good][-1].max()
         for name in ("occupations", "double_occupancy")
@@ -87,8 +92,8 @@ def test_the_errors_of_a_cut_chain(model, initial):
     evolution = fc.trotterize(model, time=1.2, steps=4, initial=initial)
     true = fc.simulate(evolution, observables=doubles(model), method="sector")
     found = past_exact(evolution, "mps", observables=doubles(model), bond_dimension=12)
-    assert_within_errors(found, true, "")
-    assert_within_errors(found.reference, true, "exact_")
+    assert_close_to_errors(found, true, "")
+    assert_close_to_errors(found.reference, true, "exact_")
     assert found.reference.method == "mps"
 
 
@@ -99,6 +104,7 @@ def test_without_tenpy_aer_runs_and_a_note_names_it(without_tenpy):
     assert result.reference is None and any("fermicirc[mps]" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "encoding", "initial", "time", "sites"),
     [
@@ -125,6 +131,98 @@ def test_the_errors_of_linked_clusters(model, encoding, initial, time, sites, mo
     assert sum(found.trusted) > 2
     assert_within_errors(found, true, "")
     assert_within_errors(found.reference, true, "exact_")
+    on_sites = past_exact(evolution, "local", observables=doubles(model))
+    assert_close_to_errors(on_sites, true, "")
+    assert_close_to_errors(on_sites.reference, true, "exact_")
+
+
+def between(model, origin):
+    """Currents, hops and correlations of every kind, from one site to each other."""
+    up, count = fc.creation(origin), model.num_sites
+    found = {}
+    for site in set(range(count)) - {origin}:
+        hop = up * fc.annihilation(site)
+        products = {"hop": hop, "current": 1j * hop, "density": fc.number(origin) * fc.number(site)}
+        if model.spinful:
+            down = fc.creation(origin + count) * fc.annihilation(site + count)
+            products |= {"pair": hop * down, "exchange": hop * down.adjoint()}
+        found |= {f"{name} {site}": term + term.adjoint() for name, term in products.items()}
+    return found
+
+
+def worst_miss_in_bars(found, true):
+    assert sum(found.trusted) > 1
+    misses = {name: abs(values - true[name]) for name, values in found.observables.items()}
+    assert np.nanmax(list(misses.values())) > 1e-6
+    return max(np.nanmax(misses[n] / (found.observable_errors[n] + 1e-9)) for n in misses)
+
+
+def test_clusters_grow_where_symmetry_fixes_every_occupation():
+    evolution = fc.trotterize(fc.t_j(fc.grid(3, 2), j=1), time=2, steps=8, initial="singlets")
+    spins = {"zz": (fc.number(2) - fc.number(8)) * (fc.number(3) - fc.number(9)) / 4}
+    result = fc.simulate(evolution, method="local", observables=spins, samples=1)
+    assert result.observables["zz"][-1] == pytest.approx(-0.115812, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "initial", "time", "sites"),
+    [
+        (fc.t_j(fc.grid(8), j=1), "singlets", 2, 6),
+        (fc.hubbard(fc.grid(7), u=-4), "2020202", 0.8, 5),
+        (fc.hubbard(fc.grid(14), spinless=True), "1" * 7 + "0" * 7, 2, 6),
+        (fc.hubbard(fc.grid(14), spinless=True, t=0, t2=1), "11001100110011", 1, 9),
+    ],
+)
+def test_clusters_watch_every_observable(model, initial, time, sites, monkeypatch):
+    monkeypatch.setattr(local, "MOST_SITES", sites)
+    evolution = fc.trotterize(model, time=time, steps=8, initial=initial)
+    names = between(model, 0) | {
+        f"{k}'": v for k, v in between(model, model.num_sites // 2).items()
+    }
+    true = fc.simulate(evolution, observables=names, method="sector")
+    found = past_exact(evolution, "local", observables=names)
+    assert worst_miss_in_bars(found, true.observables) < 1.5 and not found.trusted[-1]
+    assert worst_miss_in_bars(found.reference, true.exact_observables) < 1.5
+
+
+@pytest.mark.parametrize("is_on_aer", [False, True])
+def test_a_cut_moves_a_current_far_more_than_an_occupation(is_on_aer, request):
+    if is_on_aer:
+        request.getfixturevalue("without_tenpy")
+    model = fc.hubbard(fc.grid(8), spinless=True, v=1)
+    evolution, names = fc.trotterize(model, time=0.6, steps=4), between(model, 2)
+    true = fc.simulate(evolution, observables=names)
+    found = past_exact(evolution, "mps", observables=names, bond_dimension=4)
+    assert 0.05 < worst_miss_in_bars(found, true.observables) < 1
+    misses = [abs(found.observables[name] - true.observables[name]) / 2 for name in names]
+    assert not (np.max(misses, axis=0) > found.error + 1e-9).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["mps", "local"])
+def test_a_response_has_the_errors_of_its_method(method, monkeypatch):
+    monkeypatch.setattr(local, "MOST_SITES", 7)
+    evolution = fc.trotterize(fc.hubbard(fc.grid(10), spinless=True, v=1), time=1.6, steps=8)
+    current = 1j * fc.creation(4) * fc.annihilation(5)
+    asked = fc.response(evolution, current + current.adjoint(), between(evolution.model, 4))
+    true, found = fc.simulate(asked), past_exact(asked, method, bond_dimension=4)
+    assert found.trusted[1] and not found.trusted[-1]
+    for name, values in found.responses.items():
+        assert np.isnan(values).tolist() == [not is_trusted for is_trusted in found.trusted]
+        misses, bars = abs(values - true.responses[name]), abs(found.response_errors[name])
+        assert not (misses > 1.5 * bars + 1e-9).any()
+
+
+@pytest.mark.slow
+def test_a_run_takes_no_reference_that_has_not_converged(monkeypatch):
+    monkeypatch.setattr(local, "MOST_SITES", 4)
+    evolution = fc.trotterize(fc.t_j(fc.grid(6), j=1), time=3, steps=3, initial="singlets")
+    options = {"observables": "structure_factors", "shots": 10, "energy": "none"}
+    with patch.object(all_engines()["local"], "reference", side_effect=TooLargeError):
+        reference = fc.run(evolution, reference="local", **options).reference
+    assert reference.trusted[0] and not reference.trusted[-1]
+    assert all(np.isnan(values[-1]) for values in reference.observables.values())
 
 
 def test_past_convergence_there_is_no_value(tmp_path, monkeypatch):

@@ -210,7 +210,7 @@ def test_an_error_rate_and_a_coherent_error_match_aer():
     turn = coherent_unitary_error(RZZGate(0.1).to_matrix())
     model = NoiseModel()
     model.add_all_qubit_quantum_error(turn.compose(depolarizing_error(0.04 / 3, 2)), "cx")
-    bare = fc.experiment(evolution, **options).circuits[-1].remove_final_measurements(False)
+    bare = fc.experiment(evolution, **options).circuits[1].remove_final_measurements(False)
     bare.save_probabilities()
     result = AerSimulator(method="density_matrix", noise_model=model).run(bare).result()
     assert_drawn_from(record_of(samples).counts[-1], result.data()["probabilities"])

@@ -6,7 +6,7 @@ occupation of the t-J model ever changes.
 A value may also not have begun to change, as that of a term whose sites no cluster holds. At order
 n, the shortest process that is left out of a term of order d has the length
 
-    L = n + 1 + |n + 1 - d|.
+    L = d  if d > n,  and otherwise  L = 2(n + 1) - d.
 
 Its size is extrapolated from the sites that are farthest apart in a cluster, whose connected ⟨z·z⟩
 falls as C(L) ∝ (x^L/L!)². By Wick's theorem, a hop errs by √C(L).
@@ -24,7 +24,7 @@ from fermicirc.support.arrays import Array
 # one before. Against exact solutions they err on the safe side.
 _SHARE_OF_LAST, _SHARE_OF_EARLIER = 0.5, 0.04
 # The extrapolated correlations are taken so many times, to be on the safe side too.
-_MARGIN = 2
+_MARGIN = 4
 
 
 class Errors(NamedTuple):
@@ -110,14 +110,16 @@ class Convergence:
         before = reaches[-2 * stride : -stride].max(axis=0) if order >= stride else now
         decay = np.divide(now, before, out=np.ones(times), where=before > now) ** (1 / stride)
 
-        def connected(orders: Array) -> Array:
-            beyond = 1 + abs(order + 1 - orders)
+        def connected(lengths: Array) -> Array:
+            beyond = lengths - order
             # The decay quickens from one length to the next, as the factorial grows.
-            factorials = gammaln(order + 1 + beyond) - gammaln(order + 1)
+            factorials = gammaln(lengths + 1) - gammaln(order + 1)
             quickening = np.exp(2 * (beyond * np.log(order + 1) - factorials) / stride)
-            extrapolated = now[:, None] * decay[:, None] ** beyond * quickening
-            # A term between neighbours begins to change as soon as their occupations do.
-            return np.where(orders > 1, _MARGIN * extrapolated, 0)
+            return np.asarray(_MARGIN * now[:, None] * decay[:, None] ** beyond * quickening)
 
-        expansion = self._expansion
-        return connected(expansion.pair_orders), np.sqrt(connected(expansion.other_orders))
+        pairs, others = self._expansion.pair_orders, self._expansion.other_orders
+        # A correlation that is held errs by the cross term with a shorter process, which is more.
+        of_pairs = connected(np.maximum(pairs, 2 * order + 1 - pairs))
+        of_others = np.sqrt(connected(np.maximum(others, 2 * order + 2 - others)))
+        # A term between neighbours begins to change as soon as their occupations do.
+        return np.where(pairs > 1, of_pairs, 0), np.where(others > 1, of_others, 0)
