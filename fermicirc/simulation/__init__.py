@@ -4,6 +4,6 @@ In: a `Compiled` run. Out: a `Simulation` beside the exact answer, or the counts
 Read `simulate` first. It asks `choice` for one of the `engines`, which all follow the protocol in
 `engine`, and `costs` holds the estimates of time and memory behind that choice.
 
-Two engines run every qubit on Aer, through `aer`. The other two, and the noisy sampler in
-`pauli_noise`, first rewrite the gates as `rotations` of the fermionic modes and apply those.
+`statevector`, and `mps` without TeNPy, run every qubit on Aer, through `aer`. The others, and the
+noisy sampler in `pauli_noise`, first rewrite the gates as `rotations` of the fermionic modes.
 """

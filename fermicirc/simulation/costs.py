@@ -3,7 +3,7 @@
 A time is a count of basic operations times the seconds that one core takes for each, and a size is
 a count of stored numbers times the bytes of each. Each engine or sampler counts its own
 operations. The rates here are rough: they serve to choose and to refuse, and enter no result.
-The exact reference, which shares no code with the engines, makes its own estimates.
+The exact reference makes its own estimates.
 """
 
 from collections.abc import Sequence

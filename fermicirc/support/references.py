@@ -19,7 +19,7 @@ class Reference(HoldsSeries):
 
     Attributes:
         method: "mps", "local" or "exact".
-        error: By time, the estimated largest error of an occupation or a site's double occupancy.
+        error: By time, the estimated largest error of any series, relative to its size.
         trusted: Whether each time has values.
         reason: Why the later times have none, or None if all have.
     """

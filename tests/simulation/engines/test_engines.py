@@ -248,7 +248,7 @@ def test_refusals_name_what_would_fit():
 
 
 def test_a_cut_state_says_so():
-    evolution = fc.trotterize(fc.hubbard(fc.grid(2, 2)), time=0.4, steps=1)
+    evolution = fc.trotterize(fc.hubbard(fc.grid(2, 2)), time=0.2, steps=1)
     with pytest.warns(UserWarning, match="discarded a weight of"):
         cut = fc.simulate(evolution, method="mps", bond_dimension=8, samples=1)
     whole = fc.simulate(evolution, method="mps", samples=1)

@@ -8,7 +8,6 @@ import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +59,8 @@ class Expansion:
 
     Attributes:
         others: The monomials of the operators that are no product of one or two z.
-        pair_orders: The lowest order that holds each product z·z of the operators.
+        pair_orders: The lowest order that holds each product z·z of the operators. Neighbours,
+            which a term of the Hamiltonian joins, count as 1.
         other_orders: The same for each of the `others`.
         sizes: By time and operator, the sizes of the terms added, and added in quadrature.
     """
@@ -82,10 +82,7 @@ class Expansion:
         self._rest, self.others = rest, [row for _, row, _ in rest]
         self._rest_index = BySite(([i >> 1 for i in row] for row in self.others), self._sites)
         self._pair_index = BySite(self._pairs[:, :1].tolist(), self._sites)
-        self.pair_orders = boxes.orders_between(*self._pairs.T % self._sites)
-        order_of = cache(boxes.order_of)
-        supports = (frozenset((i >> 1) % self._sites for i in row) for row in self.others)
-        self.other_orders = np.array(list(map(order_of, supports)), dtype=int)
+        self.pair_orders, self.other_orders = self._orders({own[0] for own in self._wanted})
         places = np.array([[owner for owner, _, _ in rest], range(len(rest))], dtype=int)
         self._other_weights = sparse.csr_array(
             ([abs(weight) for _, _, weight in rest], tuple(places)), (len(distinct), len(rest))
@@ -98,6 +95,22 @@ class Expansion:
         self._known, self._by_box = (
             dict[Hashable, _Solution](),
             dict[int, tuple[_Solution, list[list[int]]]](),
+        )
+
+    def _orders(self, hamiltonians: set[int]) -> tuple[Array, Array]:
+        """Return `pair_orders` and `other_orders`, given which operators are Hamiltonians."""
+        supports = [frozenset((index >> 1) % self._sites for index in row) for row in self.others]
+        neighbours = {
+            sites
+            for sites, (owner, _, _) in zip(supports, self._rest, strict=True)
+            if owner in hamiltonians
+        }
+        orders = {sites: self._boxes.order_of(sites) for sites in set(supports) - neighbours}
+        ends = self._pairs % self._sites
+        are_neighbours = [frozenset(pair) in neighbours for pair in ends.tolist()]
+        return (
+            np.where(are_neighbours, 1, self._boxes.orders_between(*ends.T)),
+            np.array([orders.get(sites, 1) for sites in supports], dtype=int),
         )
 
     def sector_of(self, box: int) -> Sector:
