@@ -14,6 +14,8 @@ from qiskit_aer.noise import (
     depolarizing_error,
 )
 
+from fermicirc.support.faces import record_of
+
 # Each is added to a depolarizing error of 0.002 on every CX, and a readout error of 1% and 3%.
 KINDS = {
     "ZZ": {"zz": 0.04},
@@ -60,10 +62,12 @@ def counts_of(plan, seed, drift=0, depolarizing=0.002, **noise):
     With `drift` the depolarizing error climbs by that much from the first circuit to the last, and
     each circuit is besides up to a quarter of the climb ahead or behind.
     """
-    rng, count = np.random.default_rng(seed), len(plan.circuits)
+    rng, count = np.random.default_rng(seed), len(record_of(plan).record.settings)
     places = np.arange(count) / count + rng.uniform(-0.25, 0.25, count)
     rates = depolarizing + drift * np.round(places, 1)
-    counts = [None] * count
+    # The identifying circuits follow the last of the others, and have its noise.
+    rates = np.pad(rates, (0, len(plan.circuits) - count), "edge")
+    counts = [None] * len(rates)
     for rate in np.unique(rates):
         simulator = AerSimulator(noise_model=noise_model(rate, **noise), method="density_matrix")
         own = np.flatnonzero(rates == rate)

@@ -87,9 +87,8 @@ def test_a_later_piece_gets_the_steps_that_it_needs():
     given = fc.trotterize(HUBBARD, time=0.5, steps=5)
     assert given.then().then(time=-1).then(fc.hubbard(CHAIN, u=6), time=0.1).steps == 20
     for first in (given, fc.trotterize(HUBBARD, time=0.5)):
-        for model, time in ((HUBBARD, 5), (fc.hubbard(CHAIN, u=60), 1)):
-            alone = fc.trotterize(model, time=time)
-            assert first.then(model, time=time).steps == first.steps + alone.steps
+        assert first.then(time=5).steps == first.steps + fc.trotterize(HUBBARD, time=5).steps
+        assert worst_error(first.then(fc.hubbard(CHAIN, u=60), time=1)) < 0.005
     coarse = fc.trotterize(HUBBARD, time=0.5, steps=1)
     assert coarse.then(time=2).steps == 1 + 8
     assert given.then(time=5).then(time=0.5).steps == given.then(time=5).steps + 5
