@@ -89,6 +89,9 @@ def _has_same_state(case: Case) -> bool:
     if has_orbitals and (is_neel or case.settings.get("observables")):
         return False
     state = resolved_state(model, case.settings.get("initial"))
+    if not state.occupations.any():
+        # The circuit from the vacuum lacked the gates that do nothing to it.
+        return False
     if name not in ("ground", "slater"):
         return True
     # These were sought among the states with the default pattern's electrons of each spin.

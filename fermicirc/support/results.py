@@ -52,7 +52,7 @@ def tables_of(result: Result) -> list[Table]:
 def plain(value: Any) -> Any:
     """Return `value` with dataclasses, arrays and tuples converted to the types of JSON.
 
-    A complex number becomes [real, imaginary]. In an array, a row of NaN becomes None.
+    A complex number becomes [real, imaginary]. NaN becomes None, and so does a row of it.
     """
     if dataclasses.is_dataclass(value):
         fields = [field.name for field in dataclasses.fields(value)]
@@ -61,12 +61,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return list(map(_plain_row, value))
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "c":
             return plain(np.stack([value.real, value.imag], axis=-1))
         if value.dtype.kind == "f" and np.isnan(value).any():
-            is_row = np.isnan(value).all() and value.ndim < 2
-            return None if is_row else list(map(plain, np.asarray(value)))
+            return list(map(_plain_row, np.asarray(value))) if value.ndim else None
         return value.tolist()
     return [value.real, value.imag] if isinstance(value, complex) else value
+
+
+def _plain_row(row: Any) -> Any:
+    is_vector = isinstance(row, np.ndarray) and row.dtype.kind == "f" and row.ndim == 1
+    return None if is_vector and row.size and np.isnan(row).all() else plain(row)

@@ -64,6 +64,7 @@ SITES = {"steps": [1], "initial": "uudd"}
         (False, "compare", DIMER, {"error_rate": 0.01, "mitigate": True}, {}),
         (True, "simulate", DIMER, {"initial": "ground"}, {}),
         (True, "compare", DIMER, {"initial": "slater"}, {}),
+        (False, "compare", DIMER, {"initial": "empty"}, {}),
         (False, "simulate", STAR, {"initial": "ground", "steps": [1]}, {}),
         (False, "compare", STAR, {"initial": "slater"}, {}),
         (False, "compare", fc.kanamori(fc.grid(2)), {}, {}),

@@ -243,6 +243,16 @@ def test_past_convergence_there_is_no_value(tmp_path, monkeypatch):
     assert not rows[-1]["n0"] and not rows[-1]["reference_n0"]
 
 
+def test_a_result_that_is_never_trusted_has_an_entry_for_each_time():
+    evolution = fc.trotterize(fc.hubbard(fc.grid(4)), initial="slater", time=0.1, steps=1)
+    options = {"bond_dimension": 1, "observables": "bond_currents"}
+    results = [past_exact(evolution, "mps", **options) for _ in range(2)]
+    for result in (results[0], fc.average(results)):
+        content = result.to_dict()
+        assert content["energy"] == content["reference"]["energy"] == [None, None]
+        assert "no reference from time 0" in str(result)
+
+
 def test_a_mean_keeps_the_errors_of_the_method(monkeypatch):
     monkeypatch.setattr(local, "MOST_SITES", 4)
     evolution = fc.trotterize(fc.hubbard(fc.grid(20)), time=0.5, steps=2)
