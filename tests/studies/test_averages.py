@@ -43,13 +43,15 @@ def test_the_error_of_sampled_means_is_the_scatter_or_else_the_shot_noise():
     assert (fc.average(alike).errors[-1] >= shot_noise - 1e-12).all()
 
 
-def test_the_same_shots_are_refused():
+def test_the_same_shots_are_refused(tmp_path):
     (evolution,), options = realisations(1), {"shots": 200, "samples": 1, "energy": "none"}
-    run, other = (fc.run(evolution, seed=n, record=f"{n}.json", **options) for n in (1, 2))
+    run, other = (
+        fc.run(evolution, seed=n, record=tmp_path / f"{n}.json", **options) for n in (1, 2)
+    )
     for results in (
         [run] * 16,
         [fc.simulate(evolution)] * 2,
-        [fc.fetch("1.json"), other, fc.fetch("1.json")],
+        [fc.fetch(tmp_path / "1.json"), other, fc.fetch(tmp_path / "1.json")],
         [run, fc.run(evolution, seed=1, **options)],
     ):
         with pytest.raises(ValueError, match="no more precise"):
