@@ -26,7 +26,7 @@ from fermicirc.support.checks import NotApplicableError
 from fermicirc.support.faces import record_of
 from fermicirc.support.series import Series, series_in
 from fermicirc.tables.costs import ranked_keys
-from fermicirc.tables.trust import UNTRUSTED_WEIGHT, most_trusted, trusted_part
+from fermicirc.tables.trust import UNTRUSTED_WEIGHT, most_trusted
 from fermicirc.trotter.schedule import FITTED
 
 _Rows = Sequence[Mapping[str, Any]]
@@ -129,7 +129,7 @@ def dynamics_panels(results: _Rows, model: Model, fine: Sequence[Trace] = ()) ->
     for result in results:
         label = result["encoding"] + (f" ({result['steps']} steps)" if repeated else "")
         label += "" if all(result["trusted"]) else " (while trusted)"
-        traces.append(Trace(label, result["times"], series_in(trusted_part(result), NAMES)))
+        traces.append(Trace(label, result["times"], series_in(result, NAMES)))
     main = traces[[*map(id, results)].index(id(most_trusted(results)))]
     exact_values = max(traces, key=lambda trace: len(trace.times)).reference("exact")
     tiling = tiling_of(model.lattice)

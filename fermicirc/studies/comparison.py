@@ -198,7 +198,9 @@ def compare(
         ]
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
-    notes = list(model_notes(model, earlier.state if earlier else settings.get("initial")))
+    initial = settings.get("initial")
+    state = record_of(initial).state if isinstance(initial, Evolution) else initial
+    notes = model_notes(model, state)
     if rehearsal:
         notes.append(rehearsal.note)
     shared |= {"notes": notes} if notes else {}

@@ -10,7 +10,6 @@ import numpy as np
 from fermicirc.fermions.quantities import NAMES, QUANTITIES
 from fermicirc.support.series import Document, Series, series_in
 from fermicirc.support.tables import Table, records_table
-from fermicirc.tables.trust import trusted_part
 
 _BY_SITE = ("charge", "spin")
 _BY_MODE_OR_SITE = ("occupations", *_BY_SITE)
@@ -25,7 +24,7 @@ _OUR_COLUMN = re.compile(
 def simulation_rows(results: Sequence[Document]) -> Table:
     """Return every trusted value of these simulations, with a row for each encoding and time."""
     lines = []
-    for result in map(trusted_part, results):
+    for result in results:
         every = sorted(
             series_in(result, NAMES),
             key=lambda s: s.name in _BY_MODE_OR_SITE and not s.is_observable,

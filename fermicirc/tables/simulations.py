@@ -10,7 +10,7 @@ from fermicirc.fermions.quantities import NAMES
 from fermicirc.support.series import Document, beside_reference, series_in, spread
 from fermicirc.support.tables import Table
 from fermicirc.tables.series import series_tables
-from fermicirc.tables.trust import most_trusted, trusted_part
+from fermicirc.tables.trust import most_trusted
 
 _UNTRUSTED = "untrusted"
 
@@ -92,7 +92,7 @@ def _occupation_table(results: Sequence[Document]) -> Table:
     first = results[0]
     alike = [result for result in results if result["times"] == first["times"]][:7]
     series = {"exact": first["exact_occupations"]} | {
-        r["encoding"]: trusted_part(r)["occupations"] for r in alike
+        r["encoding"]: r["occupations"] for r in alike
     }
 
     def cell(by_time: Any, k: int) -> Any:

@@ -20,7 +20,6 @@ from fermicirc.support.checks import NotApplicableError, one_of
 from fermicirc.support.progress import Progress, in_turn
 from fermicirc.support.results import plain
 from fermicirc.support.series import Series, flattened
-from fermicirc.tables.trust import trusted_part
 
 # A correlation takes an operator for each pair of sites.
 _MOST_CORRELATED_SITES = 9
@@ -98,13 +97,14 @@ def with_references(
             causes = [note for note in result.notes if note not in of_the_evolution]
             raise NotApplicableError(f"there is no reference. {' '.join(causes)}")
         if result.error is not None and old.ideal is None:
-            error = result.error[result.trusted].max()
-            notes.append(
-                f"The noiseless values are from the {method} method, to about {error:.1g}."
-            )
+            if any(result.trusted):
+                error = result.error[result.trusted].max()
+                notes.append(
+                    f"The noiseless values are from the {method} method, to about {error:.1g}."
+                )
             if not all(result.trusted):
                 end = result.times[result.trusted.index(False)]
                 notes.append(f"From time {end:g} on that method is not trusted, and has no answer.")
-        ideal = old.ideal or {key: trusted_part(content)[key] for key in keys}
+        ideal = old.ideal or {key: content[key] for key in keys}
         descriptions.append(replace(old, ideal=ideal, reference=reference, notes=tuple(notes)))
     return replace(record, descriptions=tuple(descriptions))
