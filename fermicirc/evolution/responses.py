@@ -135,6 +135,11 @@ def response(
     if frequency:
         compiled = with_enough_steps(compiled, longest_step=math.pi / frequency)
     source = within_space_of(compiled.timed_models[0], source)
+    if not (to_majoranas(source).monomials >= 0).any():
+        raise ValueError(
+            "the perturbation only makes or empties doubly occupied sites, which the t-J model "
+            "excludes, so it has no response; put the two spins of a pair on different sites"
+        )
     try:
         compiled.code.map(to_majoranas(sum(named.values(), source)).monomials)
         kicked = [

@@ -82,3 +82,8 @@ def test_an_evolution_that_makes_none_can(hop, initial):
     first = fc.trotterize(fc.hubbard(CHAIN, t=hop, epsilon=[1, 0, 2]), steps=1, initial=initial)
     result = fc.simulate(fc.trotterize(MODEL, steps=1, initial=first), method="sector")
     assert result.double_occupancy == pytest.approx(0, abs=1e-12)
+
+
+def test_a_perturbation_that_only_makes_doublons_is_refused():
+    with pytest.raises(ValueError, match="has no response"):
+        fc.response(fc.trotterize(MODEL, steps=1), fc.creation(2) * fc.creation(5))
