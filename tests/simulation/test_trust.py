@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
@@ -78,17 +79,18 @@ def drawn(result):
 
 
 def test_no_table_or_plot_shows_an_untrusted_value(tmp_path):
-    result, marker = cut(), 7.7777
+    result = cut()
     late = ~np.array(result.trusted)
+    assert late.any()
     for name in ("occupations", "charge", "spin", "double_occupancy", "energy", "infidelity"):
-        getattr(result, name)[late] = marker
-    result.observables["both"][late] = marker
+        assert np.isnan(getattr(result, name)[late]).all()
+    assert np.isnan(result.observables["both"][late]).all()
     for suffix in ("md", "csv", "json"):
         fc.write_report(result, tmp_path / f"r.{suffix}")
     texts = [(tmp_path / name).read_text("utf-8") for name in ("r.md", "r.csv")]
     for text in (str(result), result._repr_html_(), *texts):
         assert "trusted" in text
-        assert "7.777" not in text and "7.78" not in text
+        assert not re.search(r"\bnan\b", text, re.IGNORECASE)
     assert np.nanmax(drawn(result)) < 2
     rows = list(csv.DictReader(texts[1].splitlines()))
     assert [row["trusted"] == "True" for row in rows] == result.trusted
