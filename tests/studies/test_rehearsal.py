@@ -89,8 +89,11 @@ def test_each_use_of_the_stabilizers_is_tried_and_the_error_over_time_ranks():
         result.recommended == best.encoding and f"{best.rms_error_over_time:.3f}" in result.reason
     )
     assert jw.rms_error_over_time < jw.rms_error
+    # A gate error of 0.01 lies at the edge of trust, past which a mitigated row has no figure.
+    options |= {"error_rate": 0.006, "shots": 16_000}
+    (filtered,) = fc.compare(model, "jw", **options).rows
     (mitigated,) = fc.compare(model, "jw", mitigate=True, **options).rows
-    assert mitigated.rms_error_over_time < 0.6 * jw.rms_error_over_time
+    assert mitigated.rms_error_over_time < 0.6 * filtered.rms_error_over_time
 
 
 def test_a_sweep_rehearses_with_the_same_readout_as_a_single_call():
