@@ -18,6 +18,7 @@ import numpy as np
 from fermicirc.fermions.majoranas import hermitian_majoranas
 from fermicirc.fermions.models import Drive, Model, drive_of, parts_of
 from fermicirc.fermions.operators import FermionOperator
+from fermicirc.support.arrays import Array
 from fermicirc.trotter.energy_scales import energy_scales
 
 FEWEST_STEPS = 10
@@ -57,21 +58,23 @@ def default_steps(model: Model, time: float, order: int) -> int:
     tens = energy * duration / _SERVED_ENERGY * (strength * duration) ** (1 / order)
     steps = FEWEST_STEPS * max(1, round(min(tens, _MOST_STEPS)))
     drive = drive_of(model)
-    while drive and steps < _MOST_DRIVE_STEPS:
-        if duration * _reading_error(drive, steps) <= _DRIVE_ERROR:
+    if drive is None:
+        return steps
+    sizes = [_largest_coefficient(operator) for operator in drive.operators]
+    while steps < _MOST_DRIVE_STEPS:
+        if duration * float(_reading_errors(drive, steps) @ sizes) <= _DRIVE_ERROR:
             break
         steps = FEWEST_STEPS * math.ceil(1.2 * steps / FEWEST_STEPS)
     return steps
 
 
-def _reading_error(drive: Drive, steps: int) -> float:
-    """Return by how much a coefficient at the centre of a step differs from its mean there."""
+def _reading_errors(drive: Drive, steps: int) -> Array:
+    """Return by how much each strength at the centre of a step differs from its mean there."""
     points_a_step = 2 * max(2, _DRIVE_POINTS // steps) + 1
     points = steps * points_a_step
     strengths = drive.profile((np.arange(points) + 0.5) / points)
     by_step = strengths.reshape(steps, points_a_step, len(drive.operators))
-    misses = abs(by_step.mean(axis=1) - by_step[:, points_a_step // 2]).mean(axis=0)
-    return float(misses @ [_largest_coefficient(operator) for operator in drive.operators])
+    return np.asarray(abs(by_step.mean(axis=1) - by_step[:, points_a_step // 2]).mean(axis=0))
 
 
 def _largest_coefficient(operator: FermionOperator) -> float:

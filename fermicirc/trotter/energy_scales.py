@@ -7,6 +7,7 @@ model a move is a hop of strength t, a level is ε + U/2, and the other spin shi
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -58,8 +59,18 @@ class EnergyScales:
         return largest
 
 
-def energy_scales(model: Model) -> list[EnergyScales]:
+# The default steps, each later piece, every binding and a response all ask for the same scales.
+_SCALES: WeakKeyDictionary[Model, tuple[EnergyScales, ...]] = WeakKeyDictionary()
+
+
+def energy_scales(model: Model) -> tuple[EnergyScales, ...]:
     """Return the scales at time 0, and wherever a part of the drive is at its least or greatest."""
+    if model not in _SCALES:
+        _SCALES[model] = tuple(_scales_over_time(model))
+    return _SCALES[model]
+
+
+def _scales_over_time(model: Model) -> list[EnergyScales]:
     parts = [hermitian_majoranas(part) for part in parts_of(model)]
     monomials, rows = distinct_rows(stacked([part.monomials for part in parts]))
     flips = flipped_modes(monomials)
