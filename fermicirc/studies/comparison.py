@@ -14,13 +14,12 @@ from fermicirc.evolution.compiler import trotterize
 from fermicirc.evolution.core import Evolution
 from fermicirc.evolution.pieces import Request
 from fermicirc.fermions.models import Model
-from fermicirc.fermions.states import model_notes
 from fermicirc.reference.ground_states import resolved_state
 from fermicirc.reference.sectors import conserved_sector
 from fermicirc.studies.gate_counts import counts_after_evolution, counts_by_repeating
 from fermicirc.studies.recommendation import recommend
 from fermicirc.studies.rehearsal import Rehearsal
-from fermicirc.studies.study import CircuitSettings, Row, Study
+from fermicirc.studies.study import CircuitSettings, Row, Study, notes_on_model
 from fermicirc.support import defaults
 from fermicirc.support.backends import load_backend
 from fermicirc.support.checks import NotApplicableError, TooLargeError, one_of, whole
@@ -198,9 +197,7 @@ def compare(
         ]
     kept = {**given, "steps": steps, "accuracy": accuracy}
     shared: Row = {"model": model.name, "order": order, "objective": objective, "backend": label}
-    initial = settings.get("initial")
-    state = record_of(initial).state if isinstance(initial, Evolution) else initial
-    notes = model_notes(model, state)
+    notes = notes_on_model(model, settings)
     if rehearsal:
         notes.append(rehearsal.note)
     shared |= {"notes": notes} if notes else {}

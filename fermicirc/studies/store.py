@@ -24,10 +24,10 @@ from fermicirc.fermions.lattices import graph
 from fermicirc.fermions.models import Drive, Model, has_found_lattice
 from fermicirc.fermions.operators import FermionOperator, blocks_of
 from fermicirc.fermions.placements import Placement, jordan_wigner, placement_of
-from fermicirc.fermions.states import State, initial_state, model_notes
+from fermicirc.fermions.states import State, initial_state
 from fermicirc.studies.cases import Case
 from fermicirc.studies.old_cases import completed, still_holds
-from fermicirc.studies.study import Row
+from fermicirc.studies.study import Row, notes_on_model
 from fermicirc.support.faces import record_of
 from fermicirc.support.files import require_writable, write_atomically
 
@@ -81,9 +81,8 @@ def _with_model_notes(row: Row, case: Case) -> Row:
     """Return the row with the model's notes, which do not enter the name of a case."""
     if case.task != "simulate":
         return row
-    initial = case.settings.get("initial")
-    state = record_of(initial).state if isinstance(initial, Evolution) else initial
-    return row | {"notes": list(dict.fromkeys([*model_notes(case.model, state), *row["notes"]]))}
+    notes = [*notes_on_model(case.model, case.settings), *row["notes"]]
+    return row | {"notes": list(dict.fromkeys(notes))}
 
 
 def _paths(store: Path, case: Case) -> Iterator[tuple[str, Path]]:

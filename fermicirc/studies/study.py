@@ -1,6 +1,6 @@
 """The settings of a comparison or a sweep, and the record behind its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -8,8 +8,9 @@ from fermicirc.encodings.orderings import Ordering
 from fermicirc.evolution.core import Evolution
 from fermicirc.fermions.models import Model
 from fermicirc.fermions.observables import Observables
-from fermicirc.fermions.states import Initial
+from fermicirc.fermions.states import Initial, model_notes
 from fermicirc.support.backends import BackendLike
+from fermicirc.support.faces import record_of
 from fermicirc.trotter.schedule import Time
 
 Row = dict[str, Any]
@@ -63,3 +64,10 @@ class Study:
     def rows(self) -> list[Row]:
         """The rows of all groups, in order."""
         return [row for group in self.groups for row in group]
+
+
+def notes_on_model(model: Model, settings: Mapping[str, Any]) -> list[str]:
+    """Return the model's notes for a study with these settings, whose state may be an evolution."""
+    initial = settings.get("initial")
+    state = record_of(initial).state if isinstance(initial, Evolution) else initial
+    return model_notes(model, state)
