@@ -52,6 +52,15 @@ class Dimers:
     pairs: Array
     sign: int
 
+    def lies_across(self, parts: Array) -> bool:
+        """Return whether a dimer leaves the electrons of some part indefinite.
+
+        Each row of `parts` labels the sites, for one spin. The two terms of a dimer differ by
+        swapping its spins between its sites, so those must be in one part.
+        """
+        ends = parts[:, self.pairs]
+        return bool((ends[..., 0] != ends[..., 1]).any())
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -245,14 +254,11 @@ def _pattern_to_keep(model: Model, linked_modes: list[Array]) -> Array:
     for index, modes in enumerate(linked_modes):
         block[modes] = index
     recipe = record_of(state)
-    if isinstance(recipe, Dimers):
-        # The two terms of a dimer differ by swapping its spins between its sites.
-        ends = block.reshape(2, -1)[:, recipe.pairs]
-        if (ends[..., 0] != ends[..., 1]).any():
-            raise ValueError(
-                f"the model's initial state ({state.label}) shares its electrons among parts that "
-                "no hop joins; give the model a pattern as its initial, or give slater electrons"
-            )
+    if isinstance(recipe, Dimers) and recipe.lies_across(block.reshape(2, -1)):
+        raise ValueError(
+            f"the model's initial state ({state.label}) shares its electrons among parts that "
+            "no hop joins; give the model a pattern as its initial, or give slater electrons"
+        )
     return state.occupations
 
 

@@ -51,12 +51,10 @@ def _conserved_numbers(state: State, groups: list[Array]) -> list[int] | None:
     if isinstance(recipe, GateList):
         return None
     if isinstance(recipe, Dimers):
-        # The two terms of a dimer differ by swapping its spins between its sites.
         label = np.full(2 * count, -1)
         for number, group in enumerate(groups):
             label[group] = number
-        sides = label.reshape(4, -1)[:, recipe.pairs]
-        if (sides[..., 0] != sides[..., 1]).any():
+        if recipe.lies_across(label.reshape(4, -1)):
             return None
     elif recipe or state.orbitals:
         orbitals = free.gaussian(state, True).orbitals
